@@ -3,9 +3,8 @@
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property, wraps
+from functools import cached_property
 from typing import Any, Self, cast
-from weakref import WeakKeyDictionary
 
 import polars as pl
 from pydantic import BaseModel
@@ -137,18 +136,17 @@ class Context:
         inner._started = self._started
         return other.run(inner)
 
+    def narrowed(self, reads: Stage) -> "Context":
+        """A view of fewer tables and columns, all of which this stage must declare."""
+        for name, columns in reads.columns.items():
+            if missing := set(columns) - set(self._stage.columns.get(name, ())):
+                raise KeyError(f"Stage {self._stage.name} does not declare that it reads {name}:{min(missing)}.")
+        return Context(reads, self._tables, self._settings)
 
-def once_per_stage(derive: Callable[[Context], pl.DataFrame]) -> Callable[[Context], pl.DataFrame]:
-    """Keeps a derived table for as long as the stage runs, since several of its parts may ask for it."""
-    derived: WeakKeyDictionary[Context, pl.DataFrame] = WeakKeyDictionary()
-
-    @wraps(derive)
-    def remembered(context: Context) -> pl.DataFrame:
-        if context not in derived:
-            derived[context] = derive(context)
-        return derived[context]
-
-    return remembered
+    @property
+    def sources(self) -> list[pl.DataFrame | None]:
+        """The very frames behind the declared tables."""
+        return [self._tables.get(name) for name in self._stage.columns]
 
 
 class _Declared:

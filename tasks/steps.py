@@ -8,7 +8,8 @@ import heapq
 import polars as pl
 
 from cellwright.schemas.names import listing, rank, sort_rows
-from cellwright.tasks.stage import Context, once_per_stage
+from cellwright.tasks.derived import derived_from
+from cellwright.tasks.stage import Context
 
 STEP = ["part", "step"]
 
@@ -41,7 +42,7 @@ def precedences(context: Context) -> pl.DataFrame:
     return pairs.filter(pl.col("earlier") != "").unique(maintain_order=True)
 
 
-@once_per_stage
+@derived_from(ORDER_READS)
 def step_order(context: Context) -> pl.DataFrame:
     """(part, step, position, free): ascending steps, or for a free part the nearest order that `after` allows.
 
@@ -83,7 +84,7 @@ def _earliest_first(steps: list[str], rules: pl.DataFrame) -> list[str]:
     return [steps[i] for i in (*order, *(i for i, count in enumerate(waits) if count))]
 
 
-@once_per_stage
+@derived_from(OPTION_READS)
 def step_options(context: Context) -> pl.DataFrame:
     """(part, step, position, free, operation, machine, run_time, setup_time): each way to do each step.
 
@@ -117,7 +118,7 @@ def step_options(context: Context) -> pl.DataFrame:
     return options.unique([*STEP, "machine"], keep="first", maintain_order=True)
 
 
-@once_per_stage
+@derived_from(LOAD_READS)
 def step_loads(context: Context) -> pl.DataFrame:
     """`step_options` with (period, quantity, time): the time that the step's whole demand takes on that machine.
 
@@ -128,7 +129,7 @@ def step_loads(context: Context) -> pl.DataFrame:
     return demand.join(step_options(context), on="part", maintain_order="left_right").with_columns(time=time)
 
 
-@once_per_stage
+@derived_from(MOVE_READS)
 def step_moves(context: Context) -> pl.DataFrame:
     """(period, part, step, position, free, quantity, unit_load, trips): the move out of each step.
 
