@@ -56,8 +56,9 @@ def search(problem: SitesProblem, start: Placement, limits: Limits) -> tuple[Pla
     """The best placement found, and whether time ran out."""
     tables = _tables(problem)
     swaps = problem.units * problem.sites
-    most = 2.5e9 if problem.sites <= _LARGE else 1.5e9
-    work = limits.scaled(min(3e5 + 150 * problem.units**2 * swaps, 1e8 + 1.5e5 * swaps, most))
+    most = 2.2e9 if problem.sites <= _LARGE else 1.5e9
+    # Up to about 60 units a second or so finds the best; beyond, the work needed rises steeply.
+    work = limits.scaled(min(3e5 + 150 * problem.units**2 * swaps, 3.2e8 + swaps**3 / 550, most))
     start = np.concatenate([start, np.setdiff1d(np.arange(problem.sites), start)])
     found, timed_out = run_chains(lambda seed, stop: _chain(tables, start, work, seed, stop), _CHAINS, limits)
     return min((member[: problem.units] for member in found), key=problem.cost), timed_out
