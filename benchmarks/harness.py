@@ -55,6 +55,10 @@ class Trials(list):
     def objective(self):
         return median(trial.row["objective"] for trial in self)
 
+    def reaching(self, least):
+        """How many seeds reach this value of an objective that is minimised."""
+        return sum(trial.row["objective"] <= least * (1 + 1e-12) for trial in self)
+
 
 def table(header, rows):
     """A Markdown table."""

@@ -61,12 +61,12 @@ def _efficacy(bench):
         baseline = efficacy(bench.solve(plant, "cells", greedy, seeds=[0])[0].result, ones)
         reached, slowest = reached + (median(values) >= best - ROUNDING), max(slowest, trials.seconds)
         mark = "" if known["proven"] == "yes" else " (unproven)"
-        ours = f"{median(values):.4f}", f"{trials.seconds:.2f}"
+        ours = f"{median(values):.4f}", sum(value >= best - ROUNDING for value in values), f"{trials.seconds:.2f}"
         rows.append([name, f"{machines} x {parts}", known["best"] + mark, *ours, f"{baseline:.4f}"])
     return (
         "Grouping efficacy on the standard matrices, with the seconds of all stages up to `cells`. The baseline is "
         "Kim and Oh's greedy start, with cells of the mean size that the search found.\n\n"
-        + table(["matrix", "machines x parts", "best known", "Cellwright", "seconds", "greedy start"], rows)
+        + table(["matrix", "machines x parts", "best known", "ours", "seeds at it", "seconds", "greedy start"], rows)
         + _verdict("the best known efficacy", reached, len(rows), slowest, 1)
     )
 
@@ -88,7 +88,7 @@ def _boctor(bench):
     )
     return (
         "Exceptional elements on Boctor's matrices, summed over each one's limits on the number and size of cells.\n\n"
-        + table(["matrix", "optima reached", "optimum", "Cellwright", "greedy start", "most seconds"], rows.rows())
+        + table(["matrix", "optima reached", "optimum", "ours", "greedy start", "most seconds"], rows.rows())
         + _verdict("the optimum", runs["reached"].sum(), runs.height, runs["seconds"].max(), 0.5)
     )
 

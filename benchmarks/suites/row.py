@@ -32,11 +32,12 @@ def run(bench):
         built = bench.solve(plant, "layout", {"layout.method": "published"}, seeds=[0]).objective
         if trials.objective > best * (1 + 1e-12) or trials.seconds > 2:
             missed.append(name)
-        ours = f"{trials.objective:,.1f}", trials[0].row["status"], f"{trials.seconds:.2f}"
+        ours = f"{trials.objective:,.1f}", trials.reaching(best), trials[0].row["status"], f"{trials.seconds:.2f}"
         rows.append((name, known["size"], f"{best:,.1f}", *ours, f"{built / best - 1:.1%}"))
+    header = ("instance", "units", "best known", "ours", "seeds at it", "status", "seconds", "gap of `published`")
     return (
         "Single-row instances as plants of flows and widths, with no clearance.\n\n"
-        + table(("instance", "units", "best known", "ours", "status", "seconds", "gap of `published`"), rows)
+        + table(header, rows)
         + "\n\nTarget: the best known value on every instance within 2 s. "
         + (f"Missed on {', '.join(missed)}." if missed else "Met.")
     )

@@ -69,11 +69,11 @@ def _ordering(bench):
         trials = bench.solve(plant, "sequencing")
         if trials.objective > best * (1 + gap) or trials.seconds > seconds:
             missed.append(name)
-        ours = f"{trials.objective:,.0f}", trials[0].row["status"], f"{trials.seconds:.2f}"
+        ours = f"{trials.objective:,.0f}", trials.reaching(best), trials[0].row["status"], f"{trials.seconds:.2f}"
         rows.append((name, known["nodes"], f"{best:,.0f}", *ours, f"{_published(bench, plant, seconds):,.0f}"))
     return (
         "TSPLIB's sequential ordering instances, each as one free part with a machine for each step.\n\n"
-        + table(("instance", "steps", "best known", "ours", "status", "seconds", "`published`"), rows)
+        + table(("instance", "steps", "best known", "ours", "seeds at it", "status", "seconds", "`published`"), rows)
         + "\n\nTarget: the optimum within 2 s up to 27 steps, and within 2% in 10 s beyond. "
         + (f"Missed on {', '.join(missed)}." if missed else "Met.")
     )

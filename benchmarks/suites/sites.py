@@ -58,13 +58,14 @@ def run(bench):
         in_target = trials.seconds <= 10 if size > 64 else trials.seconds <= 2 and trials.objective <= best
         if not in_target or trials.objective > peer:
             missed.append(name)
-        rows.append((name, size, f"{best:,.0f}", f"{trials.seconds:.2f}", *(f"{gap:.3%}" for gap in gaps)))
+        ours = trials.reaching(best), f"{trials.seconds:.2f}"
+        rows.append((name, size, f"{best:,.0f}", *ours, *(f"{gap:.3%}" for gap in gaps)))
     large_gap = mean(large_gaps or [0])
     missed += ["the mean gap"] * (large_gap > 0.0003)
     return (
         "QAPLIB instances as plants of flows, sites and distances. The last three columns are gaps to the best known "
         "value; SciPy's `quadratic_assignment` is restarted for as long as our run took.\n\n"
-        + table(("instance", "units", "best known", "seconds", "ours", "SciPy", "`published`"), rows)
+        + table(("instance", "units", "best known", "seeds at it", "seconds", "ours", "SciPy", "`published`"), rows)
         + "\n\nTarget: the best known value within 2 s up to 64 units; beyond, a mean gap of at most 0.03% within 10 s "
         + f"(it is {large_gap:.3%}); never worse than SciPy. "
         + (f"Missed on {', '.join(missed)}." if missed else "Met.")

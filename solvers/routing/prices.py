@@ -127,11 +127,9 @@ class Market:
         guide = best = self.climb(start)
         if not problem.chooses_makespan:
             return best, np.array([best.makespan]), np.array([best.value])
-        node_spans = problem.work * problem.resources.pace[problem.network.place]
-        quickest = np.minimum.reduceat(node_spans, problem.network.first_node[:-1]).sum()
-        shortest = max(problem.shortest, quickest / max(start.most[:VEHICLES].sum(), 1))
-        spans = np.geomspace(min(max(shortest, problem.longest * 1e-6), problem.longest), problem.longest, _INTERVALS)
-        overhead, rooms = (problem.overhead_cost or 0) * np.append(shortest, spans[:-1]), problem.room(spans[:, None])
+        first = min(max(self._shortest, problem.longest * 1e-6), problem.longest)
+        spans = np.geomspace(first, problem.longest, _INTERVALS)
+        overhead, rooms = self.overhead_below(spans), problem.room(spans[:, None])
         bounds = guide.paths + overhead + self._units_cost(guide, rooms)
         for _ in range(probes):
             lowest = int(np.argmin(bounds))
@@ -142,26 +140,16 @@ class Market:
             best = guide if guide.value < best.value else best
         return best, spans, bounds
 
-    def bound_with_tolls(self, relaxed: Guide) -> float:
-        """A second bound, for workstations that might be switched off but would cost a whole start-up if used at all.
+    def overhead_below(self, spans: Floats) -> Floats:
+        """For each of `survey`'s makespans: the least overhead of those down to the one before."""
+        problem = self.problem
+        starts = np.append(self._shortest, spans[:-1]) if problem.chooses_makespan else spans
+        return problem.overhead_cost * starts if problem.overhead_cost else np.zeros(len(spans))
 
-        The steps there pay that start-up as tolls, as far as they would rather pay than move.
-        """
-        problem, place, resources = self.problem, self.problem.network.place, self.problem.resources
-        room = problem.room(relaxed.makespan)
-        optional = (relaxed.least == 0) & (relaxed.most > 0) & (resources.startup_cost > 0) & (relaxed.load < room)
-        optional[VEHICLES] = False
-        if not optional.any():
-            return relaxed.value
-        guide = self.climb(replace(relaxed, least=relaxed.least + optional))
-        rate = resources.run_cost + guide.price
-        paths, _, route = self.cheapest(rate, guide.most)
-        regret, toll = self.regrets(rate, route), np.zeros(len(place))
-        regret[route] = resources.startup_cost.max()
-        toll[route] = np.minimum.reduceat(regret, problem.network.first_node[:-1]).clip(0)
-        unpaid = np.where(optional, np.maximum(resources.startup_cost - guide.price * room, 0), 0)
-        toll *= np.minimum(1, unpaid / np.maximum(problem.by_resource(place, toll), 1e-9))[place]
-        return guide.value - float(unpaid.sum()) + self.cheapest(rate, guide.most, toll)[0] - paths
+    def unit_cost(self, price: Floats, room: Floats) -> Floats:
+        """A unit's start-up, less the worth of its time."""
+        # The hair of extra room keeps a rounding error in a full unit from driving its price up for ever.
+        return self.problem.resources.startup_cost - price * room * (1 + 1e-12)
 
     def settle_counts(self, relaxed: Guide, trials: int) -> Guide:
         """Round up the counts that cost money, then switch units off or on for as long as that lowers the value."""
@@ -193,6 +181,14 @@ class Market:
         return guide
 
     @cached_property
+    def _shortest(self) -> float:
+        """A makespan that no plan beats: the quickest work, shared evenly among all units."""
+        problem = self.problem
+        node_spans = problem.work * problem.resources.pace[problem.network.place]
+        quickest = np.minimum.reduceat(node_spans, problem.network.first_node[:-1]).sum()
+        return float(max(problem.shortest, quickest / max(problem.resources.most[:VEHICLES].sum(), 1)))
+
+    @cached_property
     def _reserved(self) -> Floats:
         problem, place = self.problem, self.problem.network.place
         steps = np.maximum(problem.by_resource(place, np.ones(len(place))), 1)
@@ -211,7 +207,6 @@ class Market:
         )
 
     def _units_cost(self, guide: Guide, room: Floats) -> Floats:
-        # The hair of extra room keeps a rounding error in a full unit from driving its price up for ever.
-        each = self.problem.resources.startup_cost - guide.price * room * (1 + 1e-12)
+        each = self.unit_cost(guide.price, room)
         cost: Floats = (each * np.where(each > 0, guide.least, guide.most)).sum(axis=-1)
         return cost

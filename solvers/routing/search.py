@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from cellwright.solvers.chains import run_chains
+from cellwright.solvers.routing.branching import PASSES, Branch, Tree
 from cellwright.solvers.routing.prices import Guide, Market
 from cellwright.solvers.routing.problem import VEHICLES, Flags, Floats, Moves, Plan, Problem, Splitting, ranges
 from cellwright.solvers.routing.reroute import Terms, reroute
@@ -22,6 +23,8 @@ _ARC_VISITS = 1.5e8
 _SHIFTS = 3e6
 _LP_ARCS = 30_000
 _RESERVE = 0.15
+# A plan within this share of its bound is not worth more branching, and no stage climbs in more branches than this.
+_CLOSE, _MOST_CLIMBS = 0.0015, 30
 # Where time costs nothing, it still settles ties at this share of the dearest rate.
 _TIE = 1e-6
 
@@ -39,16 +42,20 @@ class Found:
 def search(problem: Problem, splitting: Splitting, limits: Limits, periods: int = 1) -> Found:
     """`periods` such problems share the effort."""
     searcher = _Search(problem, splitting, limits, periods)
-    market = searcher.market
-    guide, spans, bounds = market.survey(market.opening(), probes=market.passes // 3)
-    bound = float(bounds.min()) if problem.chooses_makespan else max(guide.value, market.bound_with_tolls(guide))
+    relaxed, spans, bounds = searcher.market.survey(searcher.market.opening(), probes=searcher.market.passes // 3)
+    bound, guide, planner = float(bounds.min()), relaxed, searcher
     if problem.quotas:
-        searcher = replace(searcher, problem=_within_quotas(problem, guide.load))
-        guide = searcher.market.survey(searcher.market.opening(), probes=4)[0]
-    plan, hopeless = searcher.best_plan(searcher.settled(guide, spans, bounds), bound)
-    too_short = spans[: np.argmax(bounds <= plan.cost)] if not plan.overload else spans[:0]
-    hopeless = (hopeless and not problem.quotas) or (plan.overload > 0 and bound > 2 * _dearest(problem))
-    return Found(plan, bound, hopeless, float(too_short.max(initial=0)))
+        planner = replace(searcher, problem=_within_quotas(problem, relaxed.load))
+        guide = planner.market.survey(planner.market.opening(), probes=4)[0]
+    plan, hopeless = planner.best_plan(planner.settled(guide, spans, bounds), bound)
+    if plan.overload:
+        return Found(plan, bound, (hopeless and not problem.quotas) or bound > 2 * _dearest(problem), 0)
+    if plan.cost - bound > _CLOSE * plan.cost and problem.resources.startup_cost.any() and limits.seconds_left:
+        branches = Tree(searcher.market, spans, plan.cost * (1 - _CLOSE)).grow(relaxed, bounds, searcher.climbs)
+        bounds = np.min([branch.bounds for branch in branches], axis=0)
+        plan = planner.with_fewer_workstations(plan, branches)
+    too_short = spans[: np.argmax(bounds <= plan.cost)]
+    return Found(plan, float(bounds.min()), False, float(too_short.max(initial=0)))
 
 
 def _dearest(problem: Problem) -> float:
@@ -91,6 +98,11 @@ class _Search:
         wanted = min(30 + len(problem.network.quantity) / 2, 150)
         return Market(problem, trips, self.limits.scaled(max(25, min(wanted, affordable))), self.limits)
 
+    @property
+    def climbs(self) -> int:
+        affordable = self._visits / (2 * PASSES * self.problem.arc_count)
+        return self.limits.scaled(min(affordable, 1 + _MOST_CLIMBS / self.periods))
+
     def settled(self, relaxed: Guide, spans: Floats, bounds: Floats) -> list[Guide]:
         """Prices with whole counts, for the best few makespans."""
         market = replace(self.market, reserve=_RESERVE)
@@ -118,6 +130,17 @@ class _Search:
             if self.splitting == "fine" or not splits_steps(problem, allocated):
                 plan = better(plan, allocated)
         return plan, hopeless
+
+    def with_fewer_workstations(self, plan: Plan, branches: list[Branch]) -> Plan:
+        """Plan again without the workstations that the best branch leaves off, if that promises a saving."""
+        problem, best = self.problem, next(branch for branch in branches if branch.counts is not None)
+        unused = best.unused & (problem.resources.startup_cost > 0)
+        if best.bound > plan.cost * (1 - _CLOSE) or not plan.counts[unused].any() or not self.limits.seconds_left:
+            return plan
+        fewer = replace(self, problem=problem.with_resources(most=problem.resources.most * ~unused))
+        surveyed = fewer.market.survey(fewer.market.opening(), probes=4)
+        found, _ = fewer.best_plan(fewer.settled(*surveyed)[:1], best.bound)
+        return better(plan, None if found.overload else plan_of(problem, found.moves))
 
     def _terms(self, guide: Guide) -> Terms:
         problem, resources = self.problem, self.problem.resources
@@ -186,7 +209,9 @@ class _Search:
         if not (split or plan.overload or used.sum() > len(problem.pieces)):
             return None
         allowed = np.isin(problem.layer_pool, problem.layer_pool[used]) | split
-        largest = self.limits.scaled(_LP_ARCS * (5 if plan.overload and split else 1))
+        # Single routes that fit gain only hundredths of a percent here, so many periods share a few LPs' work.
+        wanted = 5 if plan.overload and split else 1 if plan.overload or split else min(1, 4 / self.periods)
+        largest = self.limits.scaled(_LP_ARCS * wanted)
         return next((nodes for nodes in (allowed, used) if problem.arcs_among(nodes) <= largest), None)
 
     def _rounded(self, terms: Terms, shares: Moves, allowed: Flags, room: Floats) -> Moves:

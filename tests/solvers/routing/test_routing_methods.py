@@ -135,6 +135,15 @@ def test_search_proves_a_small_gap_and_repeats_itself_on_any_number_of_threads(t
     assert results[0]["routes"].equals(results[1]["routes"])
 
 
+@pytest.mark.parametrize(("units", "overhead"), [(1, False), (1, True), (2, False)])
+def test_the_bound_is_valid_and_close_where_machines_may_stay_off(tmp_path, units, overhead):
+    plant = flexible_plant(tmp_path, parts=12, steps=3, machines=8, units=units, overhead=overhead, load=0.3)
+    exact, search = (routed(plant, method) for method in ("exact", "search"))
+    assert exact["status"] == "optimal"
+    assert exact["objective"] * 0.98 <= search["bound"] <= exact["objective"] * (1 + 1e-9)
+    assert search["objective"] <= exact["objective"] * 1.005
+
+
 def test_a_plant_with_little_slack_fits_every_unit_in_whole_pieces():
     result = cellwright.solve(examples()["ro-lee"], "routing", settings={"routing.method": "search"})
     steps = result["routes"].drop_nulls("step")
