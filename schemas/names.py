@@ -1,11 +1,12 @@
 """How names sort, and how units are named."""
 
 import re
+import sys
 from collections.abc import Iterable, Sequence
 
 import polars as pl
 
-_DIGITS = re.compile(r"([0-9]+)")
+_DIGITS = re.compile(r"[0-9]+")
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
     name: number for number, month in enumerate(_MONTHS.split(), 1) for name in (month, month[:3], month[:4])
@@ -13,14 +14,18 @@ _MONTH_NUMBERS = {
 _MONTH_LABEL = re.compile(r"([a-z]+)\.?[ '/-]*([0-9]{2}|[0-9]{4})?")
 
 
-def natural_key(name: str) -> tuple[list[str | tuple[int, str]], str]:
+def natural_key(name: str) -> tuple[str, str]:
     """Sorts 9, 10, 10A and M2, M10 as people do."""
-    pieces = _DIGITS.split(name.casefold())
-    # Runs of digits compare by length, then text, because int() refuses very long ones.
-    return [(len(p.lstrip("0")), p.lstrip("0")) if i % 2 else p for i, p in enumerate(pieces)], name
+    return _DIGITS.sub(_by_length, name.casefold()), name
 
 
-def period_key(label: str) -> tuple[list[str | tuple[int, str]], str]:
+def _by_length(digits: re.Match[str]) -> str:
+    """A number comes before any text, and a short one before a long one. `int` would refuse a very long one."""
+    number = digits[0].lstrip("0")
+    return f"\0{chr(min(len(number), sys.maxunicode))}{number}"
+
+
+def period_key(label: str) -> tuple[str, str]:
     """Like `natural_key`, but labels such as `Mar` and `March 2027` follow the calendar."""
     match = _MONTH_LABEL.fullmatch(label.casefold())
     if match and match[1] in _MONTH_NUMBERS:

@@ -17,6 +17,8 @@ from cellwright.solvers.threads import thread_count
 
 Found = TypeVar("Found")
 Function = TypeVar("Function", bound=Callable[..., Any])
+# How the clock and one chain talk: [0] tells it to stop, [1] is the percentage of its cooling that it should have
+# behind it by now, and it sets [2] once it has skipped ahead to that.
 StopFlag = NDArray[np.int8]
 
 
@@ -44,29 +46,36 @@ def kernel_helper(function: Function) -> Function:
     return register_jitable(_nrt=False, error_model="numpy")(function)
 
 
+def running() -> StopFlag:
+    """A flag that asks nothing of the chain."""
+    return np.zeros(3, np.int8)
+
+
 def run_chains(search: Callable[[int, StopFlag], Found], chains: int, limits: Limits) -> tuple[list[Found], bool]:
     """Call `search(seed, stop)` for each chain. Returns the results in chain order, and whether time ran out.
 
-    A search must look at `stop[0]` every few milliseconds, and return its best so far once that is set.
+    A search must look at `stop[0]` every few milliseconds, and return its best so far once that is set. One long
+    cooling should heed `stop[1]` too, because it is worth little if cut off while hot.
     The first chain always runs; the others are left out if time ran out before they began.
     """
     seeds = np.random.SeedSequence(limits.seed).generate_state(chains) >> 1
     waiting: SimpleQueue[int] = SimpleQueue()
     for chain in range(chains):
         waiting.put(chain)
-    stop = np.zeros(1, np.int8)
+    flags, time_at_start = np.stack([running()] * chains), np.zeros(chains)
     found: dict[int, Found] = {}
     failures: list[Exception] = []
 
     def work() -> None:
         try:
-            while (chain := waiting.get_nowait()) == 0 or not stop[0]:
-                found[chain] = search(int(seeds[chain]), stop)
+            while (chain := waiting.get_nowait()) == 0 or not flags[:, 0].any():
+                time_at_start[chain] = limits.seconds_left
+                found[chain] = search(int(seeds[chain]), flags[chain])
         except Empty:
             pass
         except Exception as failure:
             failures.append(failure)
-            stop[0] = 1
+            flags[:, 0] = 1
 
     # Daemon threads, so that Ctrl-C need not wait for a kernel that is still compiling.
     threads = [threading.Thread(target=work, daemon=True) for _ in range(min(chains, thread_count()))]
@@ -75,12 +84,18 @@ def run_chains(search: Callable[[int, StopFlag], Found], chains: int, limits: Li
             thread.start()
         for thread in threads:
             while thread.is_alive():
-                if not limits.seconds_left:
-                    stop[0] = 1
+                left = limits.seconds_left
+                flags[:, 0] |= not left
+                flags[:, 1] = _due(left, time_at_start)
                 thread.join(0.02)
-        timed_out = bool(stop[0])
+        timed_out = bool(flags[:, [0, 2]].any())
     finally:
-        stop[0] = 1
+        flags[:, 0] = 1
     if failures:
         raise failures[0]
     return [found[chain] for chain in sorted(found)], timed_out
+
+
+def _due(left: float, time_at_start: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Nothing is due in the first half of a chain's time, so one that is on course to finish is never hurried."""
+    return np.interp(left / time_at_start.clip(1e-9), (0.05, 0.5), (100, 0))

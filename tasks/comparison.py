@@ -122,4 +122,5 @@ STAGE = Stage(
     settings=(*(key for stage in _BORROWED for key in stage.settings if key not in _OVERRIDES), "improve.rounds"),
     writes=("comparison",),
     run=run,
+    closing=5,
 )

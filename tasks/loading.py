@@ -102,4 +102,5 @@ STAGE = Stage(
     settings=(*CAPACITY_SETTINGS, *LIMITS, "loading"),
     writes=("loading", "magazines"),
     run=run,
+    closing=3,
 )

@@ -32,7 +32,8 @@ def run(context: Context) -> Outcome:
     risks = assess(problem, context.limits)
     if risks.estimated:
         which = listing(machines[plan[group].machine] for group in risks.estimated)
-        context.assume("risks", f"So much work is shared among {which} that their risks are cautious estimates.")
+        why = " Raise time_limit for exact ones." if risks.timed_out else ""
+        context.assume("risks", f"So much work is shared among {which} that their risks are cautious estimates.{why}")
     named = [
         (None, risks.plant),
         *((unit, risk) for its, risk in zip(names, risks.groups, strict=True) for unit in its),
@@ -47,7 +48,8 @@ def run(context: Context) -> Outcome:
         }
         for unit, risk in named
     ]
-    return Outcome("computed", {"risks": pl.DataFrame(table, infer_schema_length=None)})
+    tables = {"risks": pl.DataFrame(table, infer_schema_length=None)}
+    return Outcome("computed", tables, stopped_by="time_limit" if risks.timed_out else None)
 
 
 STAGE = Stage(

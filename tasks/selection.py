@@ -166,4 +166,5 @@ STAGE = Stage(
     settings=(*CAPACITY_SETTINGS, *LIMITS, "selection", "stations"),
     writes=("selection", "units", "packing"),
     run=run,
+    closing=2,
 )

@@ -75,7 +75,8 @@ class Stage:
     table's key along). `settings` names keys (`cells.max_size`) or whole groups (`cells`).
     `inactive` gives the reason why the settings rule the stage out, and `replaces` names the stage that it stands in
     for when they do not. `ignores` names result tables that this plant lets it do without: they arrive empty, and
-    the stages that write them are not needed.
+    the stages that write them are not needed. `closing` is about the seconds that no deadline cuts short once the
+    solver is done (completing, checking and writing the plan), for a million steps of all periods together.
     """
 
     name: str
@@ -86,6 +87,7 @@ class Stage:
     inactive: Callable[[Settings], str | None] = lambda _: None
     replaces: str | None = None
     ignores: Callable[[Plant], Collection[str]] = lambda _: ()
+    closing: float = 0.0
 
     @cached_property
     def columns(self) -> dict[str, list[str]]:
@@ -108,6 +110,7 @@ class Context:
         self._tables = tables
         self._settings = settings
         self._started = CLOCK.now()
+        self._lent = 0.0  # what the stage that borrows this one keeps back for itself
         self.settings = cast(Settings, _Declared(settings, stage))
         self.assumptions: list[Assumption] = []
 
@@ -121,7 +124,17 @@ class Context:
     @property
     def limits(self) -> Limits:
         settings = self.settings
-        return Limits(settings.seed, settings.effort, self._started + settings.time_limit, settings.solver)
+        deadline = self._started + settings.time_limit - min(self._reserved, settings.time_limit / 2)
+        return Limits(settings.seed, settings.effort, deadline, settings.solver)
+
+    @cached_property
+    def _reserved(self) -> float:
+        """The seconds kept back from the solver. A stage with a `closing` reads demand and routings."""
+        if not self._stage.closing:
+            return self._lent
+        routings = self["input.routings"]
+        steps = self["demand"].height * routings.height / max(1, routings["part"].n_unique())
+        return self._lent + self._stage.closing * steps / 1e6
 
     def assume(self, subject: str, note: str, kind: NoteKind = "default") -> None:
         """Record a default, warning or advice. A note that an earlier stage made is listed once."""
@@ -133,7 +146,7 @@ class Context:
             raise KeyError(f"Stage {self._stage.name} does not declare that it reads the setting {missing[0]}.")
         read = {name: tables[name] if name in tables else self[name] for name in other.columns}
         inner = Context(other, read, with_overrides(self._settings, overrides))
-        inner._started = self._started
+        inner._started, inner._lent = self._started, self._reserved
         return other.run(inner)
 
     def narrowed(self, reads: Stage) -> "Context":

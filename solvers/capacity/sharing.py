@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from cellwright.solvers.capacity.balance import FULL, balance
+from cellwright.solvers.capacity.balance import FULL, ROUNDS, balance
 from cellwright.solvers.capacity.problem import CapacityProblem, Plan, Sharing
 from cellwright.solvers.capacity.work import PLAIN, Floats, Ints, Work, connected
 
 # A search asks often, so it does without a linear programme of more rows of work than this.
 QUICK_ROWS = 10_000
+# A programme of more rows than this takes far longer than balancing again, more patiently.
+_SLOW_ROWS = 3_000
 
 
 def on_groups(work: Work, plan: Plan) -> tuple[Work, Ints]:
@@ -76,9 +78,13 @@ def lacking(problem: CapacityProblem, plan: Plan, *, largest: float = QUICK_ROWS
 def _share_among(work: Work, counts: Ints, usable: Floats, largest: float) -> Floats:
     loads = work.in_units(usable)
     shares = balance(loads, counts)
-    over = np.flatnonzero((loads.table(shares * loads.time) > counts * FULL).any(axis=1))
-    if not len(over) or work.places == 1 or np.isin(work.period, over).sum() > largest:
+    over = _overloaded(loads, shares, counts)
+    rows_over = np.isin(work.period, over).sum()
+    if not len(over) or work.places == 1 or rows_over > largest:
         return shares
+    if rows_over > _SLOW_ROWS:
+        shares = balance(loads, counts, rounds=4 * ROUNDS)
+        over = _overloaded(loads, shares, counts)
     from cellwright.solvers.capacity.throughput import Throughput
 
     for period in over:
@@ -90,3 +96,8 @@ def _share_among(work: Work, counts: Ints, usable: Floats, largest: float) -> Fl
         done[own.best_rows(own.time)] += np.maximum(1 - own.total(done), 0)
         shares[rows] = done
     return shares
+
+
+def _overloaded(loads: Work, shares: Floats, counts: Ints) -> Ints:
+    """The periods in which some group is."""
+    return np.flatnonzero((loads.table(shares * loads.time) > counts * FULL).any(axis=1))

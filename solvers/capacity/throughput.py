@@ -12,6 +12,7 @@ import numpy as np
 
 from cellwright.schemas.errors import CellwrightError
 from cellwright.solvers.capacity.work import Floats, Ints, Work
+from cellwright.solvers.solved import Limits
 
 # HiGHS hands control back after so many pivots, so that Ctrl-C is heard. It may start afresh, so they grow each time.
 _PIVOTS = 2000
@@ -52,7 +53,8 @@ class Throughput:
         self._highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
         self._highs.passModel(lp)
 
-    def solve(self, counts: Ints) -> Output:
+    def solve(self, counts: Ints, limits: Limits | None = None) -> Output:
+        """Raises `TimeoutError` at the deadline."""
         work, highs = self._work, self._highs
         rows, cells = len(work), work.periods * work.places
         capacity = np.tile(counts, work.periods).astype(float)
@@ -62,9 +64,14 @@ class Throughput:
         highs.changeColsBounds(rows, np.arange(rows, dtype=np.int32), np.zeros(rows), allowed)
         for allowance in itertools.count(_PIVOTS, _PIVOTS):
             highs.setOptionValue("simplex_iteration_limit", allowance)
+            if limits:
+                # HiGHS counts the time of all its runs.
+                highs.setOptionValue("time_limit", highs.getRunTime() + limits.seconds_left)
             highs.run()
             if highs.getModelStatus() != highspy.HighsModelStatus.kIterationLimit:
                 break
+        if highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+            raise TimeoutError
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             raise CellwrightError("The work cannot be shared out. Look for a time or capacity of absurd size.")
         solution = highs.getSolution()

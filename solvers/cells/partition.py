@@ -109,6 +109,9 @@ def _anneal(
     for step in range(rounds * len(schedule)):
         if stop[0]:
             break
+        if 100 * (step + 1) < stop[1] * rounds * len(schedule):
+            stop[2] = 1
+            continue
         temperature = schedule[step % len(schedule)]
         for _ in range(_MOVES_PER_TEMPERATURE):
             node = graph.free[_pick(len(graph.free))]

@@ -46,7 +46,10 @@ def anneal(
             sums[_COST] += _seat(shop, pieces, benches, piece, now.choice[piece], now.place[step], 1)
     record = math.inf
     prices[_COST] = 1
-    for temperature in schedule:
+    for turn, temperature in enumerate(schedule):
+        if 100 * (turn + 1) < stop[1] * len(schedule):
+            stop[2] = 1
+            continue
         estimate = -sums[_INSIDE] / max(sums[_AREA] + sums[_COST], DUST) if shop.as_ratio else sums[_COST]
         if estimate < record:
             record = estimate

@@ -359,7 +359,10 @@ def anneal(
         _stiffen(items, rules, rules.give * max(0.0, 1 - progress / _FIRM))
         if crowding:
             _audit(items, links, raster, drives, rules)
-        for _ in range(sweeps // _STEPS + 1):
+        for sweep in range(sweeps // _STEPS + 1):
+            if sweep and 100 * (step + 1) < stop[1] * _STEPS:
+                stop[2] = 1
+                break
             for i in range(0 if stop[0] else rules.movable):
                 j, box, other_box = _propose(items, i, links, shapes, hints, rules)
                 budget = -(heat + _JOLT * items[i].crowding) * np.log(1 - np.random.random())

@@ -8,7 +8,7 @@ aisle's width between them, and no blocked zone, hand loads over directly.
 import numpy as np
 
 from cellwright.solvers.layout.grid import Grid, inside, middles
-from cellwright.solvers.layout.problem import SLACK, Floor, Indices, Numbers, gaps, highs, lows, spanning
+from cellwright.solvers.layout.problem import SLACK, Floor, Indices, Numbers, apart, gaps, highs, lows, spanning
 
 # How much a driver dislikes each length off the centre line, and outside the aisles. They choose the path only.
 _OFF_CENTRE, _OFF_AISLE = 3.0, 1000.0
@@ -31,7 +31,7 @@ def distances(floor: Floor, boxes: Numbers) -> Numbers:
     driven = walks[:, None] + walks + aisles.between(stops)
     first, second = np.nonzero(np.maximum(gaps(boxes, boxes), 0).sum(axis=2) <= aisles.narrowest + SLACK)
     ends = np.stack([boxes[first, :2], boxes[second, :2]])
-    clear = (gaps(spanning(ends.min(axis=0), ends.max(axis=0)), floor.boxes("blocked")).max(axis=2) >= 0).all(axis=1)
+    clear = (apart(spanning(ends.min(axis=0), ends.max(axis=0)), floor.boxes("blocked")) >= 0).all(axis=1)
     driven[first[clear], second[clear]] = np.inf
     np.fill_diagonal(driven, 0)
     return np.where(np.isfinite(driven), driven, direct)

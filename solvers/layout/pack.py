@@ -12,8 +12,8 @@ from cellwright.solvers.layout.problem import (
     FloorProblem,
     Indices,
     Numbers,
+    apart,
     around,
-    gaps,
     grown,
     highs,
     lows,
@@ -51,7 +51,9 @@ class Space:
         pieces = pieces.reshape(-1, 2, 2)
         pieces = pieces[(pieces[:, 1] - pieces[:, 0]).min(axis=1) >= self.least]
         rooms = np.concatenate([pieces, kept])
-        within = ((pieces[:, None, 0] >= rooms[:, 0]) & (pieces[:, None, 1] <= rooms[:, 1])).all(axis=2)
+        within = np.ones((len(pieces), len(rooms)), bool)
+        for axis in (0, 1):
+            within &= (pieces[:, None, 0, axis] >= rooms[:, 0, axis]) & (pieces[:, None, 1, axis] <= rooms[:, 1, axis])
         twins = within[:, : len(pieces)] & within[:, : len(pieces)].T
         within[:, : len(pieces)] &= ~np.triu(twins)
         self.rooms = np.concatenate([kept, pieces[~within.any(axis=1)]])
@@ -83,8 +85,8 @@ def pack(problem: FloorProblem, order: Iterable[int], target: Target, rate: Rati
         wanted = target(unit, layout)
         spots = np.concatenate([space.spots(size, wanted) for size in problem.turns(unit)])
         if cells is not None:
-            spots = spots[~(gaps(joined(outline, spots), others).max(axis=2) < problem.clearance - SLACK).any(axis=1)]
-            spots = spots[(gaps(spots, dead_ends).max(axis=2) >= 0).all(axis=1)]
+            spots = spots[~(apart(joined(outline, spots), others) < problem.clearance - SLACK).any(axis=1)]
+            spots = spots[(apart(spots, dead_ends) >= 0).all(axis=1)]
         if len(spots):
             layout[unit] = spots[rate(unit, spots, layout).round(6).argmin()]
             space.take(layout[unit])
@@ -140,7 +142,7 @@ def pack_near(problem: FloorProblem, wanted: Numbers) -> Numbers | None:
         return np.asarray((np.abs(spots - wanted[unit]) * (1, 1, 0.1, 0.1)).sum(axis=1))
 
     def crowd(these: Numbers, those: Numbers, least: float) -> Flags:
-        return np.asarray(gaps(these, those).max(axis=2) < least - SLACK / 10)
+        return np.asarray(apart(these, those) < least - SLACK / 10)
 
     in_the_way = np.asarray(crowd(wanted, problem.floor.boxes(), 0).any(axis=1))
     in_the_way |= (

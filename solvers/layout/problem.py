@@ -50,6 +50,12 @@ def gaps(these: Numbers, those: Numbers) -> Numbers:
     return between
 
 
+def apart(these: Numbers, those: Numbers) -> Numbers:
+    """[this, that]: the wider of the two `gaps`. An axis at a time is several times as quick."""
+    along = (np.abs(these[:, None, k] - those[:, k]) - (these[:, None, k + 2] + those[:, k + 2]) / 2 for k in (0, 1))
+    return np.asarray(np.maximum(*along))
+
+
 def rounded_up(value: float) -> float:
     """To three digits, for a cure that the user will type."""
     digits = 2 - int(np.floor(np.log10(value)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellwright.solvers.chains import StopFlag
+from cellwright.solvers.chains import StopFlag, running
 from cellwright.solvers.layout.anneal import anneal
 from cellwright.solvers.layout.distances import Aisles
 from cellwright.solvers.layout.problem import SLACK, FloorProblem, Numbers, around, grown, highs, lows, points
@@ -169,11 +169,8 @@ class Scene:
 
     def best(self, layouts: Sequence[Numbers | None]) -> Numbers | None:
         """Of layouts within the walls, the one without overlap that annealing likes most."""
-        arrays, running = (
-            (self.links, self.shapes, self.roads.raster, self.roads.drives, self.rules),
-            np.zeros(1, np.int8),
-        )
-        costs = [np.inf if it is None else anneal(self._items(it), *arrays, 0, 0, running)[0] for it in layouts]
+        arrays = self.links, self.shapes, self.roads.raster, self.roads.drives, self.rules
+        costs = [np.inf if it is None else anneal(self._items(it), *arrays, 0, 0, running())[0] for it in layouts]
         return layouts[costs.index(min(costs))] if np.isfinite(min(costs)) else None
 
     def _boxes(self, layout: Numbers) -> Numbers:

@@ -26,38 +26,54 @@ class Risks:
     plant: Risk
     groups: list[Risk]
     estimated: list[int]
+    timed_out: bool
+
+
+@dataclass(frozen=True)
+class _Strains:
+    """Of one set of groups: with every unit, the group that is then full first by period, and less a unit of each."""
+
+    whole: Strain
+    fullest: Ints
+    losses: list[Strain]
+
+    @classmethod
+    def of(cls, model: _Model, groups: int) -> "_Strains":
+        return cls(*model.whole(), [model.without_one_of(group) for group in range(groups)])
 
 
 def assess(problem: RisksProblem, limits: Limits) -> Risks:
     work = problem.work
     pieces = np.bincount(problem.period, problem.pieces, work.periods).astype(float)
     sets = connected(work.places, work.links())
-    models: list[_Model] = []
+    found: list[_Strains] = []
     estimated: list[int] = []
+    timed_out, exact_limits = False, limits.share(0.7)
     for groups, (own, rows) in zip(sets, work.split(sets), strict=True):
         part = problem.part(own, rows, problem.counts[groups])
         shared = len(groups) > 1 and bool(own.time.any())
         if shared and len(own) * len(groups) <= limits.scaled(_EXACT_SIZE):
             from cellwright.solvers.risks.exact import ExactStrain
 
-            models.append(ExactStrain(part))
-        else:
-            models.append(EstimatedStrain(part))
-            estimated += groups if shared else []
-    wholes = [model.whole() for model in models]
-    multiples = np.array([strain.multiple for strain, _ in wholes])
+            try:
+                found.append(_Strains.of(ExactStrain(part, exact_limits), len(groups)))
+                continue
+            except TimeoutError:
+                timed_out = True
+        found.append(_Strains.of(EstimatedStrain(part), len(groups)))
+        estimated += groups if shared else []
+    multiples = np.array([strains.whole.multiple for strains in found])
     risks: dict[int, Risk] = {}
-    for index, (groups, model) in enumerate(zip(sets, models, strict=True)):
+    for index, (groups, strains) in enumerate(zip(sets, found, strict=True)):
         others = np.delete(multiples, index, axis=0).min(axis=0, initial=np.inf)
-        for place, group in enumerate(groups):
-            strain = model.without_one_of(place)
+        for group, strain in zip(groups, strains.losses, strict=True):
             risks[group] = _risk(group, 1 - strain.lost / pieces, np.minimum(strain.multiple, others))
     tightest, period = np.unravel_index(multiples.argmin(), multiples.shape)
-    fullest = sets[tightest][wholes[tightest][1][period]] if np.isfinite(multiples.min()) else None
+    fullest = sets[tightest][found[tightest].fullest[period]] if np.isfinite(multiples.min()) else None
     # Short of 1 only under a demand that the units were not chosen for, as in a sweep: the share of the same mix.
     multiple = multiples.min(axis=0)
     plant = _risk(fullest, np.where(multiple < 1 - TOLERANCE, multiple, 1), multiple)
-    return Risks(plant, [risks[group] for group in range(work.places)], estimated)
+    return Risks(plant, [risks[group] for group in range(work.places)], estimated, timed_out)
 
 
 def _risk(group: int | None, met: Floats, multiple: Floats) -> Risk:

@@ -8,14 +8,17 @@ from cellwright.solvers.capacity.balance import FULL
 from cellwright.solvers.capacity.throughput import Throughput
 from cellwright.solvers.capacity.work import Floats, Ints
 from cellwright.solvers.risks.problem import RisksProblem, Strain
+from cellwright.solvers.solved import Limits
 
 # Demand that can grow this many times over counts as unlimited.
 _UNLIMITED = 1e6
 
 
 class ExactStrain:
-    def __init__(self, problem: RisksProblem) -> None:
-        self._problem = problem
+    """Raises `TimeoutError` at the deadline."""
+
+    def __init__(self, problem: RisksProblem, limits: Limits) -> None:
+        self._problem, self._limits = problem, limits
         work, _ = problem.work.merged()
         self._growth = Throughput(work, work.period[work.starts], np.ones(work.periods), _UNLIMITED)
         self._orders, self._bundle = np.unique(problem.order[problem.work.starts], return_inverse=True)
@@ -23,13 +26,13 @@ class ExactStrain:
     def whole(self) -> tuple[Strain, Ints]:
         """The strain with every unit, and the group that is full first in each period."""
         counts = self._problem.counts
-        output = self._growth.solve(counts)
+        output = self._growth.solve(counts, self._limits)
         return self._strain(counts, output.made), (output.worth * counts).argmax(axis=1)
 
     def without_one_of(self, group: int) -> Strain:
         counts = self._problem.counts.copy()
         counts[group] -= 1
-        return self._strain(counts, self._growth.solve(counts).made)
+        return self._strain(counts, self._growth.solve(counts, self._limits).made)
 
     @cached_property
     def _pieces(self) -> Throughput:
@@ -39,6 +42,6 @@ class ExactStrain:
     def _strain(self, counts: Ints, multiple: Floats) -> Strain:
         problem, lost = self._problem, np.zeros(len(multiple))
         if (short := multiple * FULL < 1).any():
-            missing = problem.pieces[self._orders] * (1 - self._pieces.solve(counts).made)
+            missing = problem.pieces[self._orders] * (1 - self._pieces.solve(counts, self._limits).made)
             lost = np.bincount(problem.period[self._orders], missing, len(multiple)).astype(float) * short
         return Strain(lost, np.where(multiple * FULL < _UNLIMITED, multiple, np.inf))

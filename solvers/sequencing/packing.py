@@ -38,7 +38,9 @@ def pack(problem: SequencingProblem, limits: Limits, share: float, *, insist: bo
     def chain(seed: int, stop: StopFlag) -> Route:
         best = route
         for warmth, moves_per_option in _TRIES:
-            moves = limits.scaled(min(moves_per_option * len(problem.time), _MOST_MOVES * share))
+            moves = max(1, int(min(moves_per_option * len(problem.time), _MOST_MOVES * share)))
+            # Any fit will do, so more effort lengthens only the last try.
+            moves = limits.scaled(moves) if limits.effort < 1 or warmth == _TRIES[-1][0] else moves
             best = anneal(at_rest, best, Reach(slots), warmth * heat, prices, moves, seed, stop)
             if problem.fits(best):
                 break

@@ -401,6 +401,10 @@ def anneal(
     scale = max(cost, _EPSILON) / shop.unit_count
     price, spent, on_units = heat[3] * scale, 0, 0
     while spent < budget and not stop[0]:
+        due = budget // 101 * int(stop[1])
+        if due > spent:
+            on_units += int(heat[2] * (due - spent))
+            spent, stop[2] = due, 1
         temperature = scale * heat[0] * math.exp(math.log(heat[1] / heat[0]) * spent / budget)
         allowed = -math.log(1 - np.random.random()) * temperature
         if on_units < heat[2] * spent:

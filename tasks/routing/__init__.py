@@ -160,4 +160,5 @@ STAGE = Stage(
     writes=("routes", "fleet", "costs"),
     run=run,
     ignores=_ignores,
+    closing=6,
 )

@@ -171,4 +171,5 @@ STAGE = Stage(
     writes=("sequences",),
     run=run,
     ignores=_ignores,
+    closing=5,
 )

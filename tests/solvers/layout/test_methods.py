@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from cellwright.solvers.chains import running
 from cellwright.solvers.layout.evaluate import faults
 from cellwright.solvers.layout.exact import solve_exactly
 from cellwright.solvers.layout.explain import cannot_fit
@@ -111,7 +112,7 @@ def test_settled_coordinates_equal_a_linear_programme(seed):
                 rows.append([*(unit[i] - unit[j]) * np.sign(centres[j, axis] - centres[i, axis]), *0 * own])
                 limits.append(-halves[i, axis] - halves[j, axis])
         expected += linprog([0] * count + [weights[pair] for pair in pairs], rows, limits).fun
-    walls, stop = np.array([[-np.inf] * 2, [np.inf] * 2]), np.zeros(1, np.int8)
+    walls, stop = np.array([[-np.inf] * 2, [np.inf] * 2]), running()
     arrays = centres, halves, np.full(count, -1), count, walls, np.pad(weights + weights.T, (0, 1))
     # Settling again from the first result may find looser relations, so a stop flag ends it after the first.
     assert rearrange(*arrays, False, 0.0, 0, 0, stop + 1)[0] == pytest.approx(expected)
