@@ -1,20 +1,33 @@
 """Whether every step can have one machine to itself, within capacity. The order of the steps plays no part in that."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from cellwright.solvers.chains import StopFlag, run_chains
+from cellwright.solvers.chains import run_chains
 from cellwright.solvers.sequencing.annealing import Reach, anneal, temperatures
+from cellwright.solvers.sequencing.pricing import find_prices
 from cellwright.solvers.sequencing.problem import Route, SequencingProblem
+from cellwright.solvers.sequencing.progress import progress_of
 from cellwright.solvers.solved import Limits
 
-# The heat and the moves per option of each try. A large problem needs a mild heat, and a small one a strong.
-_TRIES = ((0.1, 30), (0.05, 300), (0.5, 600))
+
+class _Try(NamedTuple):
+    """A `priced` one starts from the least work at prices on the pools' time, and so wastes none of it."""
+
+    warmth: float
+    moves_per_option: int
+    priced: bool = False
+
+
+# A large problem needs a mild heat, and a small one a strong.
+_TRIES = (_Try(0.1, 30), _Try(0.03, 300, priced=True), _Try(0.05, 300), _Try(0.5, 600))
 # The most moves of one try in a whole stage.
 _MOST_MOVES = 2e7
-# The most options for which the exact model is asked.
-_LARGEST_MODEL = 20_000
+# The most options for which the exact model is asked: by any method, and by method `exact`.
+_HOPEFUL_MODEL, _LARGEST_MODEL = 2_000, 20_000
 
 
 @dataclass(frozen=True)
@@ -26,30 +39,35 @@ class Packing:
     hopeless: bool = False
 
 
-def pack(problem: SequencingProblem, limits: Limits, share: float, *, insist: bool) -> Packing:
-    """With `insist`, the exact model has the last word where annealing finds no fit."""
+def pack(problem: SequencingProblem, method: str, limits: Limits, share: float, *, insist: bool) -> Packing:
+    """With `insist` or method `exact`, the exact model has the last word where annealing finds no fit."""
     route = problem.quickest()
-    slots = np.flatnonzero(np.diff(problem.first_option) > 1)
-    if problem.fits(route) or not len(slots):
+    if problem.fits(route) or len(problem.time) == problem.steps:
         return Packing(route, problem.fits(route), not problem.fits(route))
-    at_rest = problem._replace(travel=np.zeros_like(problem.travel), free=np.zeros_like(problem.free))
-    heat, prices = temperatures(at_rest, route), np.zeros(len(problem.capacity))
-
-    def chain(seed: int, stop: StopFlag) -> Route:
-        best = route
-        for warmth, moves_per_option in _TRIES:
-            moves = max(1, int(min(moves_per_option * len(problem.time), _MOST_MOVES * share)))
-            # Any fit will do, so more effort lengthens only the last try.
-            moves = limits.scaled(moves) if limits.effort < 1 or warmth == _TRIES[-1][0] else moves
-            best = anneal(at_rest, best, Reach(slots), warmth * heat, prices, moves, seed, stop)
-            if problem.fits(best):
-                break
-        return best
-
-    route = run_chains(chain, 1, limits)[0][0]
-    if problem.fits(route) or not insist or len(problem.time) > _LARGEST_MODEL:
+    route = _annealed(problem, limits, share)
+    largest = _LARGEST_MODEL if method == "exact" else limits.scaled(_HOPEFUL_MODEL) * insist
+    if problem.fits(route) or len(problem.time) > min(largest, _LARGEST_MODEL):
         return Packing(route, problem.fits(route))
     from cellwright.solvers.sequencing.exact import least_overload
 
     route, hopeless = least_overload(problem, route, limits)
     return Packing(route, problem.fits(route), hopeless)
+
+
+def _annealed(problem: SequencingProblem, limits: Limits, share: float) -> Route:
+    """Tries in turn until one fits. Any fit will do, so more effort lengthens only the last."""
+    at_rest = problem._replace(travel=np.zeros_like(problem.travel), free=np.zeros_like(problem.free))
+    reach, best = Reach(np.flatnonzero(np.diff(problem.first_option) > 1)), problem.quickest()
+    heat = temperatures(at_rest, best)
+    for attempt in _TRIES:
+        start, prices = best, np.zeros(len(problem.capacity))
+        if attempt.priced:
+            priced = find_prices(at_rest, progress_of(at_rest, 0), best, limits, share)
+            start, prices = priced.route, priced.prices
+        moves = min(attempt.moves_per_option * len(problem.time), _MOST_MOVES * share)
+        moves = limits.scaled(moves if attempt is _TRIES[-1] else moves / max(limits.effort, 1))
+        chain = partial(anneal, at_rest, start, reach, attempt.warmth * heat, prices, moves)
+        best = min(*run_chains(chain, 1, limits)[0], best, key=lambda route: problem.overloads(route).sum())
+        if problem.fits(best) or not limits.seconds_left:
+            break
+    return best

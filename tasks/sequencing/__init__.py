@@ -78,12 +78,11 @@ def _packed(context: Context, facts: Facts, *, insist: bool) -> list[_Period]:
 
     options = facts.steps.select(LOT_STEP).join(facts.options, on=LOT_STEP, maintain_order="left_right")
     options_in = options.partition_by("period", as_dict=True)
-    insist |= context.settings.sequencing.method == "exact"
-    periods = []
+    periods, method = [], context.settings.sequencing.method
     for key, steps in facts.steps.partition_by("period", as_dict=True).items():
         rules = facts.rules.join(steps.filter("free"), on=["part", "step"], how="semi")
         problem = problem_of(facts, steps, options_in[key], pl.concat([rules, in_line(steps.filter(~pl.col("free")))]))
-        packing = pack(problem, context.limits, 1 / len(options_in), insist=insist)
+        packing = pack(problem, method, context.limits, 1 / len(options_in), insist=insist)
         periods.append(_Period(str(key[0]), options_in[key], problem, packing.route, packing.hopeless))
     return periods
 
