@@ -1,6 +1,8 @@
 """Anneals routes. A move gives a step another machine, or takes a run of steps elsewhere in their part, or both.
 
-Pools may be overloaded on the way, at a fine that rises while they are and falls while they are not.
+Pools may be overloaded on the way, at a fine that rises while they are and falls while they are not. A gentle run is
+for a large plant whose prices are about right: its fines move slowly, and at first most of a fine is charged on all of
+a pool's time, so that a step can leave a full pool before another takes its place.
 """
 
 from typing import NamedTuple
@@ -14,6 +16,8 @@ from cellwright.solvers.sequencing.problem import INPUT, OUTPUT, Floats, Ints, R
 _COOLING = 0.05
 _LEAST_FINE, _MOST_FINE = 0.01, 1e9
 _RISE = 1.05
+# In a gentle run: the logarithm of the most that a fine can rise in all, and the first share of it for overload alone.
+_GENTLE_RISE, _GENTLE_EDGE = 16.0, 0.25
 _NEAREST = 6
 _MOVES_A_SLOT = 8
 # The kinds of move. The first three also choose the step's machine anew, and all from `_GUIDED` on are alike.
@@ -57,11 +61,14 @@ def anneal(
     moves: int,
     seed: int,
     stop: StopFlag,
+    *,
+    gentle: bool = False,
 ) -> Route:
     """The cheapest route met that fits, else the least overloaded. `heat` is by part."""
     slot_of = np.argsort(problem.step[start])
     excess = problem.loads(start) - problem.room
-    return _anneal(problem, start.copy(), slot_of, excess, reach, heat, 1.2 * prices + 0.1, moves, seed, stop)
+    fines = 1.02 * prices + 0.01 if gentle else 1.2 * prices + 0.1
+    return _anneal(problem, start.copy(), slot_of, excess, reach, heat, fines, gentle, moves, seed, stop)
 
 
 @kernel
@@ -73,6 +80,7 @@ def _anneal(
     reach: Reach,
     heat: Floats,
     fines: Floats,
+    gentle: bool,
     moves: int,
     seed: int,
     stop: StopFlag,
@@ -81,18 +89,20 @@ def _anneal(
     best, best_overload, best_cost = route.copy(), _overload(excess), 0.0
     cost = 0.0
     spell = 8 + len(reach.slots) // 2
+    rise = min(_RISE, np.exp(_GENTLE_RISE * spell / moves)) if gentle else _RISE
     for move in range(0, moves, spell):
         if stop[0]:
             break
         elapsed = move / moves
-        cost += _try_moves(problem, route, slot_of, excess, reach, heat, _COOLING**elapsed, fines, spell)
+        edge = _GENTLE_EDGE ** max(0.0, 1 - elapsed / 0.9) if gentle else 1.0
+        cost += _try_moves(problem, route, slot_of, excess, reach, heat, _COOLING**elapsed, fines, edge, spell)
         overload = _overload(excess)
         if overload < best_overload or (overload == best_overload and cost < best_cost):
             best, best_overload, best_cost = route.copy(), overload, cost
         # Fines fall ever more slowly, so that in the end all pools fit at once.
-        fall = _RISE ** -(0.5 * (1 - elapsed) ** 3)
+        fall = rise ** -((1.2 if gentle else 0.5) * (1 - elapsed) ** 3)
         for pool in range(len(fines)):
-            fines[pool] = min(max(fines[pool] * (_RISE if excess[pool] > 0 else fall), _LEAST_FINE), _MOST_FINE)
+            fines[pool] = min(max(fines[pool] * (rise if excess[pool] > 0 else fall), _LEAST_FINE), _MOST_FINE)
     return best
 
 
@@ -114,9 +124,10 @@ def _try_moves(
     heat: Floats,
     cooled: float,
     fines: Floats,
+    edge: float,
     moves: int,
 ) -> float:
-    """Returns the rise in cost, fines aside."""
+    """Returns the rise in cost, fines aside. The share `edge` of a fine is on overload, and the rest on all time."""
     step_of, pool, place, time, travel = problem.step, problem.pool, problem.place, problem.time, problem.travel
     total, luck = 0.0, np.uint64(np.random.randint(1, 2**62))
 
@@ -151,6 +162,7 @@ def _try_moves(
             rise += link(part, slot - 1, slot) + link(part, slot, slot + 1)
             fine = fines[pool[old]] * (max(excess[pool[old]] - time[old], 0) - max(excess[pool[old]], 0))
             fine += fines[pool[new]] * (max(excess[pool[new]] + time[new], 0) - max(excess[pool[new]], 0))
+            fine = edge * fine + (1 - edge) * (fines[pool[new]] * time[new] - fines[pool[old]] * time[old])
         if first < middle < end:
             rise += link(part, first - 1, middle) + link(part, end - 1, first) + link(part, middle - 1, end)
             rise -= link(part, first - 1, first) + link(part, middle - 1, middle) + link(part, end - 1, end)

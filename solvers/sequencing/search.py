@@ -14,6 +14,8 @@ _CHAINS = 2
 # The most moves of one chain in a whole stage.
 _MOST_MOVES = 4e7
 _PROOF_GAP = 1e-9
+# With fewer steps to move than this, prices say too little for a gentle run.
+_MANY_SLOTS = 50
 _SWEEPS_PER_ROUND, _MOST_ROUNDS = 30, 20
 # First temperatures, as multiples of a part's own: from mild to warm for a part with a best route, hot for a held one.
 _MILD, _WARM, _HOT = 0.02, 0.5, 2.0
@@ -72,11 +74,18 @@ def _chain(
     wanted = 1000 * ordering + min(80 * repairing, _MOST_MOVES * share / 3) + min(1000 * repairing, 3e5 * share)
     moves = limits.scaled(min(_MOST_MOVES * share, wanted))
     rounds = int(np.clip(moves // (_SWEEPS_PER_ROUND * (ordering + repairing)), 1, _MOST_ROUNDS))
-    route = priced.route
+    route, large = priced.route, len(slots) >= _MANY_SLOTS and bool(priced.prices.any())
     for round in range(rounds):
         warmth = _MILD * (_WARM / _MILD) ** (round / max(rounds - 1, 4))
-        heat = temperatures(problem, route) * np.where(progress.held, _HOT, warmth)
-        route = anneal(problem, route, reach, heat, priced.prices, moves // rounds, int(random.integers(2**31)), stop)
+        heat = temperatures(problem, route) * np.where(progress.held, _HOT, warmth / 2 if large else warmth)
+        # What a gentle run leaves overloaded, a firm one mends.
+        for gentle in (True, False) if large else (False,):
+            seed = int(random.integers(2**31))
+            route = anneal(
+                problem, route, reach, heat, priced.prices, max(1, moves // rounds), seed, stop, gentle=gentle
+            )
+            if problem.fits(route):
+                break
         best = _best(problem, [best, route])
     return best
 
