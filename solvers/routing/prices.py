@@ -67,7 +67,8 @@ class Market:
     """Finds prices for a problem, in `passes` over its network at a time.
 
     `trips` is by layer. With a `reserve`, that share of a typical step is kept free on each workstation, which whole
-    steps cannot fill to the brim; the values are then estimates, and no bounds.
+    steps cannot fill to the brim; the values are then estimates, and no bounds. `rounding` is vehicle time that
+    every plan takes beyond `trips`.
     """
 
     problem: Problem
@@ -75,6 +76,7 @@ class Market:
     passes: int
     limits: Limits
     reserve: float = 0.0
+    rounding: float = 0.0
 
     def opening(self) -> Guide:
         nothing = np.zeros_like(self.problem.least)
@@ -86,7 +88,9 @@ class Market:
         barrier = 1e3 * ((rate * self.problem.heaviest).sum() + resources.startup_cost.sum() + 1)
         load, route = np.zeros_like(rate), network.first_node[:-1].copy()
         tolls = (barrier * (most == 0))[network.place] + toll
-        return _cheapest_paths(network, self.trips, rate, tolls, load, route), load, route
+        load[VEHICLES] = self.rounding
+        cost = _cheapest_paths(network, self.trips, rate, tolls, load, route) + self.rounding * rate[VEHICLES]
+        return cost, load, route
 
     def regrets(self, rate: Floats, route: Ints) -> Floats:
         """By node: what more it costs to do the step there, with the other steps staying on `route`."""

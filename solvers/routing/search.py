@@ -66,6 +66,16 @@ def _dearest(problem: Problem) -> float:
     return float(units.sum() + overhead + problem.fixed_cost + 1)
 
 
+def _least_rounding(problem: Problem, trips: Floats) -> float:
+    """A layer's trips are whole in sum, and what that adds to these goes at best by the layer's quickest move."""
+    if trips is problem.trips:
+        return 0.0
+    network, (source, target) = problem.network, problem.arcs()
+    quickest = np.full(len(trips), np.inf)
+    np.minimum.at(quickest, problem.layer[target], network.travel[network.place[source], network.place[target]])
+    return float((np.maximum(problem.trips - trips, 0) * np.nan_to_num(quickest, posinf=0)).sum())
+
+
 def _within_quotas(problem: Problem, load: Floats) -> Problem:
     """Give each quota's units to the workstations with the most work."""
     most, room = problem.resources.most.copy(), problem.room(problem.longest)
@@ -96,7 +106,8 @@ class _Search:
         trips = problem.trips if self.splitting == "single" else problem.pieces / problem.network.unit_load
         affordable = self._visits / problem.arc_count / (12 if problem.chooses_makespan else 3)
         wanted = min(30 + len(problem.network.quantity) / 2, 150)
-        return Market(problem, trips, self.limits.scaled(max(25, min(wanted, affordable))), self.limits)
+        passes = self.limits.scaled(max(25, min(wanted, affordable)))
+        return Market(problem, trips, passes, self.limits, rounding=_least_rounding(problem, trips))
 
     @property
     def climbs(self) -> int:
@@ -174,7 +185,7 @@ class _Search:
         problem = self.problem
         if not guide.price.any() or not self.limits.seconds_left:
             return None
-        packing = prepare(replace(self.market, trips=problem.trips), guide, self._terms(guide).run_cost)
+        packing = prepare(replace(self.market, trips=problem.trips, rounding=0.0), guide, self._terms(guide).run_cost)
         moves = min(2 * len(packing.shifts) ** 2, _SHIFTS) / self.periods**2
         if moves < 20 * len(packing.shifts) or not moves:
             return None

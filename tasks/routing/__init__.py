@@ -160,5 +160,5 @@ STAGE = Stage(
     writes=("routes", "fleet", "costs"),
     run=run,
     ignores=_ignores,
-    closing=6,
+    closing=8,
 )
