@@ -99,7 +99,7 @@ def _searched(problem: Problem, splitting: Splitting, limits: Limits, periods: i
     if plan and proven(plan, found.bound):
         return Solved(plan, "optimal", "search", plan.cost, found.bound, "proof"), 0
     solved = Solved(plan, "feasible" if plan else "unsolved", "search", plan.cost if plan else None, found.bound)
-    return replace(solved, stopped_by="moves" if limits.seconds_left else "time_limit"), found.shortest
+    return replace(solved, stopped_by="time_limit" if found.timed_out else "moves"), found.shortest
 
 
 def _plainly_too_large(problem: Problem, splitting: Splitting) -> bool:

@@ -37,25 +37,30 @@ class Found:
     bound: float
     hopeless: bool
     shortest: float
+    timed_out: bool
 
 
 def search(problem: Problem, splitting: Splitting, limits: Limits, periods: int = 1) -> Found:
     """`periods` such problems share the effort."""
     searcher = _Search(problem, splitting, limits, periods)
     relaxed, spans, bounds = searcher.market.survey(searcher.market.opening(), probes=searcher.market.passes // 3)
-    bound, guide, planner = float(bounds.min()), relaxed, searcher
+    # Some time is kept for the bound.
+    bound, guide, planner = float(bounds.min()), relaxed, replace(searcher, limits=limits.share(0.9))
     if problem.quotas:
-        planner = replace(searcher, problem=_within_quotas(problem, relaxed.load))
+        planner = replace(planner, problem=_within_quotas(problem, relaxed.load))
         guide = planner.market.survey(planner.market.opening(), probes=4)[0]
     plan, hopeless = planner.best_plan(planner.settled(guide, spans, bounds), bound)
+    timed_out = not planner.limits.seconds_left
     if plan.overload:
-        return Found(plan, bound, (hopeless and not problem.quotas) or bound > 2 * _dearest(problem), 0)
+        return Found(plan, bound, (hopeless and not problem.quotas) or bound > 2 * _dearest(problem), 0, timed_out)
     if plan.cost - bound > _CLOSE * plan.cost and problem.resources.startup_cost.any() and limits.seconds_left:
         branches = Tree(searcher.market, spans, plan.cost * (1 - _CLOSE)).grow(relaxed, bounds, searcher.climbs)
         bounds = np.min([branch.bounds for branch in branches], axis=0)
-        plan = planner.with_fewer_workstations(plan, branches)
+        plan = replace(planner, limits=limits).with_fewer_workstations(plan, branches)
     too_short = spans[: np.argmax(bounds <= plan.cost)]
-    return Found(plan, float(bounds.min()), False, float(too_short.max(initial=0)))
+    return Found(
+        plan, float(bounds.min()), False, float(too_short.max(initial=0)), timed_out or not limits.seconds_left
+    )
 
 
 def _dearest(problem: Problem) -> float:
