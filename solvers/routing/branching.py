@@ -19,6 +19,8 @@ PASSES = 60
 _TOLL_PACE = 4.0
 # A count this near a whole number is taken for it.
 _WHOLE = 0.04
+# The makespans at which one set of prices has its best closing worked out.
+_CLOSINGS = 12
 
 
 @dataclass(frozen=True)
@@ -34,18 +36,9 @@ class Branch:
     def bound(self) -> float:
         return float(self.bounds.min())
 
-    @property
-    def unused(self) -> Flags:
-        """The workstations that the relaxed plan all but leaves off."""
-        assert self.counts is not None
-        unused = self.counts < _WHOLE
-        unused[VEHICLES] = False
-        return unused
-
-    @property
-    def wants_prices(self) -> bool:
-        """Whether it has none, or another makespan than the one priced looks better."""
-        return self.counts is None or self.guide.value - self.bound > 2e-4 * self.bound
+    def wants_prices(self, enough: float) -> bool:
+        """Whether it has none, or another makespan than the one priced looks much better."""
+        return self.counts is None or self.guide.value - self.bound > 0.25 * (enough - self.bound)
 
 
 @dataclass(frozen=True)
@@ -63,13 +56,30 @@ class Tree:
         for _ in range(climbs):
             if branches[0].bound >= self.enough or not self.market.limits.seconds_left:
                 break
-            if not branches[0].wants_prices:
+            if not branches[0].wants_prices(self.enough):
                 if not (halves := self._halves(branches[0])):
                     break
                 branches[:1] = halves
             branches[0] = self._priced(branches[0])
             branches.sort(key=lambda branch: branch.bound)
         return branches
+
+    def proposal(self, branches: list[Branch], wanted: float) -> Guide | None:
+        """The branch that promises the cheapest plan, with each workstation on or off and its counts rounded up.
+
+        The promise is the bound, and a share of the start-ups that are rounded. None if none is below `wanted`.
+        """
+        startup = self.market.problem.resources.startup_cost
+        priced = [(branch, branch.counts) for branch in branches if branch.counts is not None]
+        guesses = [branch.bound + 0.2 * float(startup @ abs(counts - counts.round())) for branch, counts in priced]
+        if not priced or min(guesses) >= wanted:
+            return None
+        branch, counts = priced[int(np.argmin(guesses))]
+        guide, closable = branch.guide, self._optional(branch.guide) & (counts < 0.7)
+        off = best_closed(self._covers, np.where(guide.most == 0, len(counts), (1 - counts) * closable)[None])[0]
+        most = np.where(startup > 0, np.maximum(np.ceil(counts), 1) * ~off, guide.most)
+        most[VEHICLES] = guide.most[VEHICLES]
+        return replace(guide, least=guide.least + (self._optional(guide) & ~off), most=most)
 
     def _halves(self, branch: Branch) -> list[Branch]:
         """Split on the count whose fraction is worth most."""
@@ -101,7 +111,7 @@ class Tree:
         for number in range(PASSES):
             paths, load, route = self.market.cheapest(resources.run_cost + price, best.most, toll)
             trial = replace(best, price=price, paths=paths + problem.fixed_cost)
-            (value,), (closed,) = self._values(trial, toll, span)
+            (value,), closed = self._values(trial, toll, span)
             share = max(0.1, 1 / (number + 1))
             average, on = average + share * (load - average), on + share * (~(closed & optional) - on)
             used *= 1 - share
@@ -117,20 +127,24 @@ class Tree:
             )
             toll = np.maximum(best_toll + step * pace * (used - on[place]), 0)
         bounds, open_ = branch.bounds.copy(), np.flatnonzero(branch.bounds < self.enough)
-        bounds[open_] = np.maximum(bounds[open_], self._values(best, best_toll, open_)[0])
+        if len(open_):
+            bounds[open_] = np.maximum(bounds[open_], self._values(best, best_toll, open_)[0])
         counts = np.clip(np.maximum(on * optional, average / room), best.least, best.most)
         return Branch(replace(best, load=average), best_toll, bounds, counts)
 
     def _values(self, guide: Guide, toll: Floats, spans: Ints) -> tuple[Floats, Flags]:
-        """For each of these makespans: the bound at these prices and tolls, and the resources that are off in it."""
+        """The bound at these prices and tolls for each of these rising makespans, and what is off at the first."""
         problem = self.market.problem
         each = self.market.unit_cost(guide.price, problem.room(self.spans[spans, None]))
         cost = each * np.where(each > 0, np.clip(1, guide.least, guide.most), guide.most)
         cost -= problem.by_resource(problem.network.place, toll)
+        # Closing saves no more at a longer makespan, so a few rows answer for those after them.
+        searched = (np.arange(len(spans)) % (1 + len(spans) // _CLOSINGS) == 0) | (self.spans[spans] == guide.makespan)
         # What this branch has closed must be closed first, so it saves more than all the rest together.
-        saving = np.where(guide.most == 0, problem.resources.startup_cost.sum() + 1, cost * (guide.least == 0))
-        closed = best_closed(self._covers, saving)
-        return guide.paths + self._overhead[spans] + (cost * ~closed).sum(axis=1), closed
+        first = problem.resources.startup_cost.sum() + 1
+        closed = best_closed(self._covers, np.where(guide.most == 0, first, cost[searched] * (guide.least == 0)))
+        saved = (cost[searched] * closed).sum(axis=1)[np.cumsum(searched) - 1]
+        return guide.paths + self._overhead[spans] + cost.sum(axis=1) - saved, closed[0]
 
     def _optional(self, guide: Guide) -> Flags:
         """The workstations that may be on or off, and cost something to start."""

@@ -9,7 +9,8 @@ from cellwright.solvers.routing.problem import Flags, Floats, Ints, Problem, off
 
 # The search keeps a bit for each of the greatest savings. It takes smaller ones as they are, which keeps it a bound.
 _BITS = 62
-_MOST_NODES = 2000
+_MOST_NODES = 4000
+_MASK, _NEXT = 0, 1
 
 
 class Covers(NamedTuple):
@@ -40,56 +41,66 @@ def best_closed(covers: Covers, saving: Floats) -> Flags:
 
 @kernel
 def _keep_covered(covers: Covers, saving: Floats, order: Ints, closed: Flags) -> None:
-    bit_of, masks = np.zeros(saving.shape[1], np.int64), np.zeros(len(covers.first), np.int64)
-    stack, worth = np.zeros((_BITS + 1, 2), np.int64), np.zeros(_BITS)
+    rank_of, worth = np.zeros(saving.shape[1], np.int64), np.zeros(_BITS)
+    stack, chains = np.zeros((_BITS + 1, 3), np.int64), np.zeros((_BITS + len(covers.first), 2), np.int64)
     for row in range(len(saving)):
         count = 0
-        for rank in range(len(bit_of)):
-            searched = rank < _BITS and closed[row, order[row, rank]]
-            bit_of[order[row, rank]] = 1 << rank if searched else 0
-            if searched:
+        for rank in range(len(rank_of)):
+            rank_of[order[row, rank]] = rank
+            if rank < _BITS and closed[row, order[row, rank]]:
                 worth[rank], count = saving[row, order[row, rank]], rank + 1
-        at_risk = 0
-        for cover in range(len(covers.first) - 1):
-            mask, safe = 0, False
-            for entry in range(covers.first[cover], covers.first[cover + 1]):
-                mask |= bit_of[covers.place[entry]]
-                safe |= bit_of[covers.place[entry]] == 0
-            masks[at_risk] = mask
-            at_risk += not safe
-        best = _branch(masks, at_risk, worth, count, stack)
+        best = _branch(chains, _chain_covers(covers, rank_of, count, chains), worth, count, stack)
         for rank in range(count):
             closed[row, order[row, rank]] = best >> rank & 1
 
 
 @kernel_helper
-def _branch(masks: Ints, at_risk: int, worth: Floats, count: int, stack: Ints) -> int:
-    """The bits of greatest worth that hold no mask whole. The stack holds the bits taken and those still free."""
+def _chain_covers(covers: Covers, rank_of: Ints, count: int, chains: Ints) -> int:
+    """List the covers that could be closed whole. Returns the bits that are free to close.
+
+    Bits are taken in order, so a cover can only bar its last, once its last but one is taken. Row n of `chains` leads
+    to the covers whose last but one is bit n; each has a row with its bits, and the next row or zero.
+    """
+    free = (1 << count) - 1
+    for rank in range(count):
+        chains[rank, _NEXT] = 0
+    for cover in range(len(covers.first) - 1):
+        mask, last, second = 0, -1, -1
+        for entry in range(covers.first[cover], covers.first[cover + 1]):
+            rank = min(rank_of[covers.place[entry]], count)
+            mask, last, second = mask | 1 << rank, max(last, rank), max(second, min(last, rank))
+        if last < count and second < 0:
+            free &= ~mask
+        elif last < count:
+            chains[_BITS + cover, _MASK], chains[_BITS + cover, _NEXT] = mask, chains[second, _NEXT]
+            chains[second, _NEXT] = _BITS + cover
+    return free
+
+
+@kernel_helper
+def _branch(chains: Ints, free: int, worth: Floats, count: int, stack: Ints) -> int:
+    """The bits of greatest worth that hold no cover whole. The stack has bits taken, bits free, and the next rank."""
     best, best_worth, nodes, depth = 0, 0.0, 0, 1
-    stack[0, 0], stack[0, 1] = 0, _still_free(masks, at_risk, 0, (1 << count) - 1)
+    stack[0, 0], stack[0, 1], stack[0, 2] = 0, free, 0
     while depth:
         depth -= 1
-        taken, free, hope = stack[depth, 0], stack[depth, 1], 0.0
-        for rank in range(count):
-            hope += worth[rank] * ((taken | free) >> rank & 1)
+        taken, free, rank, hope = stack[depth, 0], stack[depth, 1], stack[depth, 2], 0.0
+        for each in range(count):
+            hope += worth[each] * ((taken | free) >> each & 1)
         if hope <= best_worth:
             continue
         nodes += 1
         if not free or nodes > _MOST_NODES:
             best, best_worth = taken | free, hope
             continue
-        bit = free & -free
-        stack[depth, 1] = free ^ bit
-        stack[depth + 1, 0], stack[depth + 1, 1] = taken | bit, _still_free(masks, at_risk, taken | bit, free ^ bit)
+        while not free >> rank & 1:
+            rank += 1
+        taken, free, row = taken | 1 << rank, free ^ 1 << rank, chains[rank, _NEXT]
+        stack[depth, 1] = free
+        while row:
+            rest = chains[row, _MASK] & ~taken
+            free &= ~rest if rest & (rest - 1) == 0 else free
+            row = chains[row, _NEXT]
+        stack[depth + 1, 0], stack[depth + 1, 1], stack[depth + 1, 2] = taken, free, rank
         depth += 2
     return best
-
-
-@kernel_helper
-def _still_free(masks: Ints, at_risk: int, taken: int, free: int) -> int:
-    """`free` without the last place of any cover."""
-    lost = 0
-    for cover in range(at_risk):
-        rest = masks[cover] & ~taken
-        lost |= rest if rest & (rest - 1) == 0 else 0
-    return free & ~lost

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from cellwright.solvers.chains import run_chains
-from cellwright.solvers.routing.branching import PASSES, Branch, Tree
+from cellwright.solvers.routing.branching import PASSES, Tree
 from cellwright.solvers.routing.prices import Guide, Market
 from cellwright.solvers.routing.problem import VEHICLES, Flags, Floats, Moves, Plan, Problem, Splitting, ranges
 from cellwright.solvers.routing.reroute import Terms, reroute
@@ -23,8 +23,9 @@ _ARC_VISITS = 1.5e8
 _SHIFTS = 3e6
 _LP_ARCS = 30_000
 _RESERVE = 0.15
-# A plan within this share of its bound is not worth more branching, and no stage climbs in more branches than this.
-_CLOSE, _MOST_CLIMBS = 0.0015, 30
+_CLOSE = 3e-4
+# The branches that get prices, in all periods together.
+_MOST_CLIMBS = 30
 # Where time costs nothing, it still settles ties at this share of the dearest rate.
 _TIE = 1e-6
 
@@ -53,10 +54,14 @@ def search(problem: Problem, splitting: Splitting, limits: Limits, periods: int 
     timed_out = not planner.limits.seconds_left
     if plan.overload:
         return Found(plan, bound, (hopeless and not problem.quotas) or bound > 2 * _dearest(problem), 0, timed_out)
-    if plan.cost - bound > _CLOSE * plan.cost and problem.resources.startup_cost.any() and limits.seconds_left:
-        branches = Tree(searcher.market, spans, plan.cost * (1 - _CLOSE)).grow(relaxed, bounds, searcher.climbs)
+    if bound < searcher.close_to(plan) and problem.resources.startup_cost.any() and limits.seconds_left:
+        tree = Tree(searcher.market, spans, searcher.close_to(plan))
+        branches = tree.grow(relaxed, bounds, searcher.climbs)
         bounds = np.min([branch.bounds for branch in branches], axis=0)
-        plan = replace(planner, limits=limits).with_fewer_workstations(plan, branches)
+        # A second plan takes far longer where the makespan is chosen, so it must promise more.
+        wanted = min(tree.enough, plan.cost * (1 - 0.002 * problem.chooses_makespan))
+        if proposal := tree.proposal(branches, wanted):
+            plan = replace(planner, limits=limits).replanned(plan, proposal)
     too_short = spans[: np.argmax(bounds <= plan.cost)]
     return Found(
         plan, float(bounds.min()), False, float(too_short.max(initial=0)), timed_out or not limits.seconds_left
@@ -119,6 +124,10 @@ class _Search:
         affordable = self._visits / (2 * PASSES * self.problem.arc_count)
         return self.limits.scaled(min(affordable, 1 + _MOST_CLIMBS / self.periods))
 
+    def close_to(self, plan: Plan) -> float:
+        """A bound so near the plan's cost that a better plan is not worth the search."""
+        return plan.cost * (1 - _CLOSE * min(self.periods, 5))
+
     def settled(self, relaxed: Guide, spans: Floats, bounds: Floats) -> list[Guide]:
         """Prices with whole counts, for the best few makespans."""
         market = replace(self.market, reserve=_RESERVE)
@@ -147,15 +156,16 @@ class _Search:
                 plan = better(plan, allocated)
         return plan, hopeless
 
-    def with_fewer_workstations(self, plan: Plan, branches: list[Branch]) -> Plan:
-        """Plan again without the workstations that the best branch leaves off, if that promises a saving."""
-        problem, best = self.problem, next(branch for branch in branches if branch.counts is not None)
-        unused = best.unused & (problem.resources.startup_cost > 0)
-        if best.bound > plan.cost * (1 - _CLOSE) or not plan.counts[unused].any() or not self.limits.seconds_left:
+    def replanned(self, plan: Plan, proposal: Guide) -> Plan:
+        """The better of the plan and one within the proposed counts, if those or the makespan differ from its own."""
+        problem = self.problem
+        retimed = problem.chooses_makespan and not math.isclose(proposal.makespan, plan.makespan, rel_tol=0.02)
+        if not (retimed or (plan.counts > proposal.most).any()) or not self.limits.seconds_left:
             return plan
-        fewer = replace(self, problem=problem.with_resources(most=problem.resources.most * ~unused))
-        surveyed = fewer.market.survey(fewer.market.opening(), probes=4)
-        found, _ = fewer.best_plan(fewer.settled(*surveyed)[:1], best.bound)
+        fewer = replace(self, problem=problem.with_resources(most=np.minimum(proposal.most, problem.resources.most)))
+        opening = fewer.market.opening()
+        surveyed = fewer.market.survey(replace(opening, least=proposal.least.clip(opening.least, opening.most)), 12)
+        found, _ = fewer.best_plan(fewer.settled(*surveyed)[:1], 0.0)
         return better(plan, None if found.overload else plan_of(problem, found.moves))
 
     def _terms(self, guide: Guide) -> Terms:
