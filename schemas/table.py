@@ -51,9 +51,22 @@ class Column:
             return [pa.Check.isin(self.choices)]
         if self.kind in ("text", "flag"):
             return []
-        least = -sys.float_info.max if self.least is None else self.least
-        most = sys.float_info.max if self.most is None else self.most
-        return [pa.Check.in_range(least, most, include_min=not self.strictly)]
+        return [pa.Check.in_range(*self._range, include_min=not self.strictly)]
+
+    def plainly_passes(self, values: pl.Series) -> bool:
+        """Whether `checks` can find nothing in these values. That takes a hundredth of the time of running them."""
+        if values.dtype != self.dtype or self.choices:
+            return values.dtype == self.dtype and set(values.drop_nulls().unique()) <= set(self.choices)
+        if self.kind in ("text", "flag") or values.null_count() == len(values):
+            return True
+        (least, most), numbers = self._range, values.drop_nulls().to_numpy()
+        lowest = numbers.min()
+        return bool((lowest > least if self.strictly else lowest >= least) and numbers.max() <= most)
+
+    @property
+    def _range(self) -> tuple[float, float]:
+        largest = sys.float_info.max
+        return -largest if self.least is None else self.least, largest if self.most is None else self.most
 
 
 @dataclass(frozen=True)
@@ -76,9 +89,19 @@ class Table:
 
     @cached_property
     def pandera(self) -> pa.DataFrameSchema:
+        return self._schema(value_checks=True)
+
+    @cached_property
+    def _structure(self) -> pa.DataFrameSchema:
+        return self._schema(value_checks=False)
+
+    def _schema(self, *, value_checks: bool) -> pa.DataFrameSchema:
         import pandera.polars as pa
 
-        columns = {c.name: pa.Column(c.dtype, c.checks(), nullable=not c.required) for c in self.columns}
+        columns = {
+            c.name: pa.Column(c.dtype, c.checks() if value_checks else [], nullable=not c.required)
+            for c in self.columns
+        }
         unique = list(self.key) if self.unique and self.key else None
         return pa.DataFrameSchema(columns, name=self.name, strict=True, unique=unique)
 
@@ -88,6 +111,10 @@ class Table:
         return replace(self, columns=columns, unique=False)
 
     def empty(self) -> pl.DataFrame:
+        return self._empty.clone()
+
+    @cached_property
+    def _empty(self) -> pl.DataFrame:
         return pl.DataFrame(schema=self.types)
 
     def conform(self, frame: pl.DataFrame) -> pl.DataFrame:
@@ -97,10 +124,12 @@ class Table:
         if frame.is_empty():
             return self.empty()
         given = [name for name in self.types if name in frame.columns]
-        typed = frame.with_columns(
-            (pl.col(name) if name in given else pl.lit(None)).cast(dtype).alias(name)
-            for name, dtype in self.types.items()
-        ).select(self.types.names())
+        if any(frame.schema.get(name) != dtype for name, dtype in self.types.items()):
+            frame = frame.with_columns(
+                (pl.col(name) if name in given else pl.lit(None)).cast(dtype).alias(name)
+                for name, dtype in self.types.items()
+            )
+        typed = frame[self.types.names()]
         ties = [] if self.unique else [name for name in given if name not in self.key]
         return materialised(sort_rows(typed, [*self.key, *ties]) if self.key else typed)
 
@@ -110,8 +139,9 @@ class Table:
             return
         from pandera.errors import SchemaError, SchemaErrors
 
+        in_range = all(c.name in frame and c.plainly_passes(frame[c.name]) for c in self.columns)
         try:
-            self.pandera.validate(frame)
+            (self._structure if in_range else self.pandera).validate(frame)
         except (SchemaError, SchemaErrors) as error:
             raise CheckFailed(f"Table {self.name} does not fit its schema: {error}") from error
 

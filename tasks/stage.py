@@ -119,7 +119,7 @@ class Context:
         if name not in self._stage.columns:
             raise KeyError(f"Stage {self._stage.name} does not declare that it reads {name}.")
         frame = self._tables[name] if name in self._tables else TABLES[name].empty()
-        return frame.select(self._stage.columns[name])
+        return frame[self._stage.columns[name]]
 
     @property
     def limits(self) -> Limits:

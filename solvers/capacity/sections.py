@@ -51,7 +51,10 @@ def offered(work: Work, operations: list[frozenset[int]]) -> Flags:
 
 
 def sections(problem: CapacityProblem) -> list[Section]:
-    """Sets of machines that have no job, contested operation or scarce tool in common, smallest first."""
+    """Sets of machines that have no job, contested operation or scarce tool in common, smallest first.
+
+    Machines that share nothing and have nothing contested need no search, so they make one section together.
+    """
     at_stake, scarce = contested(problem), scarce_tools(problem)
     tools = [tool if i in scarce else replace(tool, available=math.inf) for i, tool in enumerate(problem.tools)]
     machines = [replace(machine, operations=its) for machine, its in zip(problem.machines, at_stake, strict=True)]
@@ -65,6 +68,8 @@ def sections(problem: CapacityProblem) -> list[Section]:
         claims += [("tool", tool) for tool in tool_copies(problem, its) if tool in scarce]
         links += [(first_user.setdefault(claim, machine), machine) for claim in claims]
     sets, shared = connected(len(machines), links), replace(problem, tools=tuple(tools))
+    alone = [members[0] for members in sets if len(members) == 1 and not at_stake[members[0]]]
+    sets = [members for members in sets if len(members) > 1 or at_stake[members[0]]] + [alone] * bool(alone)
     found = [
         Section(members, replace(shared, machines=tuple(machines[member] for member in members), work=own))
         for members, (own, _) in zip(sets, work.split(sets), strict=True)
