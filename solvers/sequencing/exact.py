@@ -16,6 +16,10 @@ from cellwright.solvers.solved import TOLERANCE, Limits, Solved
 Move = tuple[int, int, int]
 
 _PACKING_NODES = 2000
+# The search's route is all but sure to be the best, so a counted solve spends nothing on looking for others.
+_PROOF_ONLY = {"mip_allow_restart": False, "mip_heuristic_effort": 0.0} | {
+    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+}
 
 
 def solve_exactly(problem: SequencingProblem, start: Route, limits: Limits, nodes: int | None) -> Solved[Route]:
@@ -32,7 +36,7 @@ def solve_exactly(problem: SequencingProblem, start: Route, limits: Limits, node
     _vehicles(model, problem, moves)
     work = pyo.quicksum(time * model.uses[option] for option, time in enumerate(problem.time.tolist()))
     model.total_time = pyo.Objective(expr=work + _carrying(model, problem, moves, problem.travel))
-    verdict = solve_model(model, limits, nodes=nodes, warm_start=True)
+    verdict = solve_model(model, limits, nodes=nodes, warm_start=True, options=_PROOF_ONLY if nodes else None)
     if not verdict.found:
         return Solved(None, "unsolved", "exact", None, verdict.bound, verdict.stopped_by)
     route = _route(model, problem, moves)

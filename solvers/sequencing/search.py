@@ -71,7 +71,8 @@ def _chain(
     # A held part's order is found here, so it needs sweeps of all its exchanges, and many of them.
     ordering = int((sizes**3 // 2)[progress.held].sum())
     repairing = int((options * np.where(problem.free, sizes, 1))[movable].sum())
-    wanted = 1000 * ordering + min(80 * repairing, _MOST_MOVES * share / 3) + min(1000 * repairing, 3e5 * share)
+    sweeps = min(1000, sizes.max() ** 2 // 2)
+    wanted = sweeps * ordering + min(80 * repairing, _MOST_MOVES * share / 3) + min(1000 * repairing, 3e5 * share)
     moves = limits.scaled(min(_MOST_MOVES * share, wanted))
     rounds = int(np.clip(moves // (_SWEEPS_PER_ROUND * (ordering + repairing)), 1, _MOST_ROUNDS))
     route, large = priced.route, len(slots) >= _MANY_SLOTS and bool(priced.prices.any())
