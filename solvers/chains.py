@@ -98,4 +98,4 @@ def run_chains(search: Callable[[int, StopFlag], Found], chains: int, limits: Li
 
 def _due(left: float, time_at_start: NDArray[np.float64]) -> NDArray[np.float64]:
     """Nothing is due in the first half of a chain's time, so one that is on course to finish is never hurried."""
-    return np.interp(left / time_at_start.clip(1e-9), (0.05, 0.5), (100, 0))
+    return np.asarray(np.interp(left / time_at_start.clip(1e-9), (0.05, 0.5), (100, 0)))

@@ -71,9 +71,9 @@ def _rank(found: _Found) -> tuple[float, float]:
 def _budget(problem: TandemProblem) -> float:
     """Jobs routed per chain."""
     work, units = problem.work, int(problem.kinds.count.sum())
-    wanted = 20.0 * units * problem.site_count * (len(work.parts) + 10)
+    wanted = float(np.clip(units, 20, 40)) * units * problem.site_count * (len(work.parts) + 10)
     effort_per_job = len(work.kind) / len(work.period) * (problem.site_count + 10)
-    return min(max(wanted, 10_000), 8e5 * min(max(units, 40), 160) / effort_per_job)
+    return min(max(wanted, 10_000), 8e5 * min(max(2 * units, 40), 80 + units // 2, 160) / effort_per_job)
 
 
 def _anneal(shop: Shop, units: Ints, heat: tuple[float, ...], budget: int, seed: int, stop: StopFlag) -> _Found:

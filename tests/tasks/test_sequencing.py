@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import cellwright
+from benchmarks.suites.sequencing import tight_plant
 from cellwright.data import examples
 from tests.plants import stage_row, write_plant
 
@@ -290,3 +291,9 @@ def test_a_given_order_that_overloads_a_vehicle(tmp_path):
     (violation,) = refusal(tandem_plant(tmp_path, 15, given_sequences=plan({"P": "2 1"}))).violations
     assert (violation.limit, violation.amount) == ("vehicles", 5)
     assert "Set transport.capacity to 20." in violation.cure
+
+
+def test_a_tight_plant_is_packed_and_comes_near_its_bound(tmp_path):
+    plant = tight_plant(tmp_path, 1, 5, parts=600, steps=4)
+    row = stage_row(cellwright.solve(plant, "sequencing", settings={"sequencing.method": "search"}), "sequencing")
+    assert row["bound"] <= row["objective"] <= row["bound"] * 1.01

@@ -1,0 +1,57 @@
+"""What stages do when time is short. The clock is stood in for, so nothing here depends on the machine's speed."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+import cellwright
+from benchmarks.generate import generate_plant
+from cellwright.schemas.catalog import TABLES
+from cellwright.schemas.settings import Settings
+from cellwright.solvers import chains
+from cellwright.solvers.clock import CLOCK
+from cellwright.tasks.stage import Context, Stage
+from tests.plants import stage_row, write_plant
+
+
+def test_a_chain_that_is_on_course_is_never_hurried():
+    for used in np.linspace(0, 0.95, 96):
+        assert chains._due(10 * (1 - used), np.array([10.0])) <= 100 * used / 0.95 + 1e-9
+    assert chains._due(0.5, np.array([10.0])) == 100
+
+
+@pytest.mark.parametrize(("stage", "system"), [("cells", "free"), ("layout", "free"), ("tandem", "tandem")])
+def test_a_hurried_search_ends_with_a_plan_and_says_so(tmp_path, monkeypatch, stage, system):
+    monkeypatch.setattr(chains, "_due", lambda left, time_at_start: 100)
+    plant = generate_plant(tmp_path, parts=12, steps=4, units=10, load=0.5, missing=0)
+    given = {f"{name}.method": "published" for name in ("cells", "layout")} | {f"{stage}.method": "search"}
+    settings = {**given, "transport.system": system, "time_limit": 1e6}
+    row = stage_row(cellwright.solve(plant, stage, settings=settings), stage)
+    assert (row["status"], row["stopped_by"]) == ("feasible", "time_limit")
+
+
+@pytest.mark.parametrize(("time_limit", "for_solver"), [(10, 8), (3, 1.5)])
+def test_a_stage_keeps_time_for_closing_but_never_more_than_half(monkeypatch, time_limit, for_solver):
+    monkeypatch.setattr(CLOCK, "now", lambda: 100.0)
+    routings = pl.DataFrame({"part": ["P"] * 5 + ["Q"] * 5, "step": list("1234512345")})
+    tables = {
+        "input.routings": TABLES["input.routings"].conform(routings),
+        "demand": pl.DataFrame({"period": list("1122"), "part": list("PQPQ")}),
+    }
+    reads, settings = ("input.routings:part", "demand:part"), ("seed", "effort", "time_limit", "solver")
+    stage = Stage("probe", reads, settings, (), None, closing=1e5)
+    assert Context(stage, tables, Settings(time_limit=time_limit)).limits.seconds_left == for_solver
+
+
+def test_risks_fall_back_on_an_estimate(tmp_path):
+    routings = [
+        {"part": part, "step": 1, "machine": (part + other) % 4, "run_time": 1 + (part * 7 + other) % 5}
+        for part in range(30)
+        for other in range(2)
+    ]
+    plant = write_plant(tmp_path, {"period_length": 20}, routings=routings)
+    assert stage_row(cellwright.solve(plant, "risks"), "risks")["stopped_by"] is None
+    result = cellwright.solve(plant, "risks", settings={"time_limit": 1e-6})
+    assert stage_row(result, "risks")["stopped_by"] == "time_limit"
+    assert result["risks"].height == result["units"].height + 1
+    assert any("Raise time_limit" in note for note in result["assumptions"]["note"])
