@@ -1,10 +1,13 @@
 """Maps each top-level source folder to `cellwright.<folder>`, finding subpackages so that none is left out."""
 
+import tomllib
+from pathlib import Path
+
 from setuptools import find_packages, setup
 
+PROJECT = tomllib.loads(Path(__file__).with_name("pyproject.toml").read_text(encoding="utf-8"))
 FOLDERS = {"cellwright": "cellwright"} | {
-    f"cellwright.{folder}": folder
-    for folder in ("flows", "tasks", "solvers", "intake", "store", "report", "schemas", "data")
+    f"cellwright.{name}": name for name in PROJECT["tool"]["cellwright"]["folders"]
 }
 
 setup(

@@ -15,7 +15,7 @@ from cellwright.flows.progress import Progress
 from cellwright.flows.recorder import Recorder
 from cellwright.flows.tracking import as_tasks, finish, publish_design, read_when_settled
 from cellwright.schemas.plant import Plant, Result
-from cellwright.store.manifest import sha256
+from cellwright.store.manifest import file_hashes, sha256
 from cellwright.store.store import Store
 from cellwright.store.writer import writing
 from cellwright.tasks import pipeline
@@ -74,7 +74,7 @@ def _one_at_a_time(store: Store, plant: Plant) -> FileLock:
 
 def _overtaken(store: Store, planned: Replan, due: datetime) -> bool:
     last = next((m for m in store.manifests() if m.kind == "replan" and m.plant == planned.today.name), None)
-    files = {name: sha256(content) for name, content in planned.today.files.items()}
     if last is None or last.status != "done":
         return False
-    return last.started >= due and last.files == files and last.overrides == planned.overrides
+    same_files = last.files == file_hashes(planned.today.files)
+    return last.started >= due and same_files and last.overrides == planned.overrides

@@ -22,7 +22,7 @@ from cellwright.report.headline import figures
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import CellwrightError
 from cellwright.schemas.plant import Plant, Result
-from cellwright.store.manifest import Damaged, canonical, sha256
+from cellwright.store.manifest import Damaged, canonical, file_hashes, sha256
 from cellwright.store.store import Store
 from cellwright.store.writer import writing
 from cellwright.tasks import pipeline
@@ -74,8 +74,7 @@ def require_all(result: Result) -> Result:
 
 def run_sweep(planned: Sweep, store: Store, dask: str | None, processes: int | None, progress: Progress) -> Result:
     plant = planned.plant
-    files = {name: sha256(content) for name, content in plant.files.items()}
-    identity = _id(plant.name, files, plant.settings.model_dump(mode="json"), whole_code())
+    identity = _id(plant.name, file_hashes(plant.files), plant.settings.model_dump(mode="json"), whole_code())
     with (
         writing(store) as writer,
         store.lock(f"sweep-{identity}"),

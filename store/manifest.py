@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Any, Literal
 
@@ -78,6 +78,11 @@ class Manifest(Record):
 
 def sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
+
+
+def file_hashes(files: Mapping[str, bytes]) -> dict[str, str]:
+    """What a manifest's `files` would be for these contents."""
+    return {name: sha256(content) for name, content in files.items()}
 
 
 def canonical(value: Any) -> bytes:

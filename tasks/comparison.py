@@ -8,10 +8,10 @@ import polars as pl
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.results.routes import FLEET
 from cellwright.tasks import evaluation, routing
-from cellwright.tasks.layout.brief import shared_out
+from cellwright.tasks.layout.brief import chart_moves
 from cellwright.tasks.machines import with_catalogue
 from cellwright.tasks.stage import Context, Frames, Outcome, Stage
-from cellwright.tasks.travel import station_names, travel
+from cellwright.tasks.travel import travel
 
 _BORROWED = (routing.STAGE, evaluation.STAGE)
 # The design's own pins and tandem loops say nothing about the baseline.
@@ -84,8 +84,7 @@ def _moves(context: Context, tables: Frames) -> pl.DataFrame:
     """(from_unit, unit, trips, distance): the routes, or the from-to chart of a plant that has none."""
     if not context["demand"].is_empty() or context["input.flows"].is_empty():
         return tables["routes"]
-    units = context["units"].select("unit", group="machine")
-    chart = shared_out(context["input.flows"].rename({"trips": "weight"}), units, station_names(context))
+    chart = chart_moves(context)
     ways = travel(context, tables["layout"], tables["floor"])
     origins, destinations = ([ways.index[name] for name in chart[end]] for end in ("origin", "destination"))
     distance = pl.Series(ways.distance[np.array(origins, int), np.array(destinations, int)], nan_to_null=True)

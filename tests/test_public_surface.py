@@ -9,8 +9,8 @@ from cellwright.schemas.catalog import PLANT_TABLES, RESULT_TABLES
 from cellwright.schemas.overrides import setting_fields
 from cellwright.schemas.sources import ColumnSource, Source
 from docs.make_reference import PAGE, commands, reference
+from tests.checkout import ROOT
 
-ROOT = Path(__file__).resolve().parent.parent
 RELEASED = Path(__file__).with_name("released.txt")
 
 

@@ -2,17 +2,14 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from pathlib import Path
 
+from tests.checkout import ROOT, SOURCE_FOLDERS
 from tests.processes import complete
-
-ROOT = Path(__file__).resolve().parent.parent
-FOLDERS = ("cellwright", "flows", "tasks", "solvers", "intake", "store", "report", "schemas", "data")
 
 
 def test_the_wheel_holds_every_source_file_under_one_package_and_runs(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
-    for folder in FOLDERS:
+    for folder in SOURCE_FOLDERS:
         shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
     expected = {path.relative_to(source).as_posix() for path in source.rglob("*") if path.is_file()}
     for file in ("pyproject.toml", "setup.py", "README.md", "LICENSE"):

@@ -100,10 +100,16 @@ def design_moves(context: Context) -> pl.DataFrame:
         context.assume("flows", "The routings give the layout its trips, so the from-to chart is not used.", "warning")
         return trips
     units, stations = context["units"], station_names(context)
-    chart = context["input.flows"].rename({"trips": "weight"})
+    chart = context["input.flows"]
     if unknown := {*chart["origin"], *chart["destination"]} - {*units["unit"], *units["machine"], *stations}:
         context.assume("flows", f"Flows of machines that have no unit are left out: {listing(unknown)}.", "warning")
-    return shared_out(chart, units.select("unit", group="machine"), stations)
+    return chart_moves(context)
+
+
+def chart_moves(context: Context) -> pl.DataFrame:
+    """(origin, destination, weight): the from-to chart, with a machine's trips shared evenly among its units."""
+    chart = context["input.flows"].rename({"trips": "weight"})
+    return shared_out(chart, context["units"].select("unit", group="machine"), station_names(context))
 
 
 def shared_out(moves: pl.DataFrame, groups: pl.DataFrame, stations: list[str]) -> pl.DataFrame:

@@ -14,7 +14,7 @@ from cellwright.solvers.sites import solve_sites
 from cellwright.solvers.sites.problem import SitesProblem
 from cellwright.tasks import routing
 from cellwright.tasks.floorplan import BOX, CLEARANCE_SETTINGS, boxes_of, clearance
-from cellwright.tasks.layout.brief import shared_out, summed
+from cellwright.tasks.layout.brief import chart_moves, summed
 from cellwright.tasks.machines import with_catalogue
 from cellwright.tasks.routing.facts import resources
 from cellwright.tasks.stage import Context, Frames
@@ -49,8 +49,7 @@ class Floor:
         """[from, to] over the units and then the stations."""
         context, routes = self.context, self.context["routes"]
         if routes.is_empty():
-            chart = context["input.flows"].rename({"trips": "weight"})
-            moves = shared_out(chart, context["units"].select("unit", group="machine"), station_names(context))
+            moves = chart_moves(context)
         else:
             moves = routes.select(origin="from_unit", destination="unit", weight="trips")
             moves = summed(moves, routes["period"].n_unique())

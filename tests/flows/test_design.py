@@ -7,10 +7,10 @@ import pytest
 
 import cellwright
 from cellwright.store.store import Store
+from tests.checkout import ROOT, SOURCE_FOLDERS
 from tests.plants import assert_same_tables, recomputed, write_plant
 from tests.processes import ask_prefect, complete, eventually
 
-ROOT = Path(__file__).resolve().parents[2]
 BEFORE_ROUTING = {"demand", "workload", "selection", "loading", "dissimilarity", "cells", "layout", "sequencing"}
 
 
@@ -62,7 +62,7 @@ def test_a_lost_or_damaged_table_is_recomputed_alone(workshop, store, cli, harm)
 
 def test_a_changed_solver_helper_recomputes_the_stages_behind_it(workshop, store, tmp_path):
     copy = shutil.copytree(ROOT / "cellwright", tmp_path / "installed" / "cellwright")
-    for folder in ("flows", "tasks", "solvers", "intake", "store", "report", "schemas", "data"):
+    for folder in set(SOURCE_FOLDERS) - {"cellwright"}:
         shutil.copytree(ROOT / folder, copy / folder)
     with (copy / "solvers" / "routing" / "sizing.py").open("a") as helper:
         helper.write("\nCHANGED = True\n")
