@@ -35,6 +35,10 @@ def solve_routing(problem: Problem, split: Split, method: Method, limits: Limits
     ruled_out = True
     for splitting in ladder:
         last = splitting == ladder[-1]
+        # Once time is out, the last rung is the one most likely to give a plan at once.
+        if not (last or limits.seconds_left):
+            ruled_out = False
+            continue
         solved = _solve(problem, splitting, method, limits, periods, last=last)
         if solved.plan or last:
             break
