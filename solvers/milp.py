@@ -6,11 +6,9 @@ row at a time, swallows Ctrl-C, and redirects the process's output while it solv
 
 import logging
 import math
-import threading
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import InfeasibleConstraintException
@@ -18,12 +16,12 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, Standar
 
 from cellwright.schemas.errors import CellwrightError, InputError
 from cellwright.schemas.results.run import StoppedBy
+from cellwright.solvers.highs import ONE_AT_A_TIME, Answer, Job, solve_apart, solve_here
 from cellwright.solvers.solved import Limits
 
-# Two solves at once in one process hang.
-_ONE_AT_A_TIME = threading.Lock()
+# A model with more coefficients than this is solved in a process of its own, which costs a third of a second.
+_LARGE_MODEL = 40_000
 _PROOF_GAP = 1e-9
-_Status = highspy.HighsModelStatus
 
 
 @dataclass(frozen=True)
@@ -68,11 +66,12 @@ def solve_model(
     chosen = {"output_flag": False, "mip_rel_gap": _PROOF_GAP, "random_seed": limits.seed % 2**31, **(options or {})}
     if nodes is not None:
         chosen["mip_max_nodes"] = min(nodes, 2**31 - 1)
-    highs = _run(form, start, chosen, limits)
-    if highs.getModelStatus() in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+    job = _job(form, start, chosen)
+    answer = _run(job, limits)
+    if answer.status in ("kInfeasible", "kUnboundedOrInfeasible"):
         # Presolve has been known to call a feasible model infeasible.
-        highs = _run(form, start, chosen | {"presolve": "off"}, limits)
-    return _read_back(highs, form)
+        answer = _run(job._replace(options=chosen | {"presolve": "off"}), limits)
+    return _read_back(answer, form)
 
 
 def require_solver(name: str) -> None:
@@ -96,73 +95,55 @@ def _settle_unused(model: pyo.ConcreteModel) -> None:
             variable.set_value(lower if lower is not None else min(upper or 0, 0), skip_validation=True)
 
 
-def _matrices(form: Any) -> highspy.HighsLp:
-    lp = highspy.HighsLp()
-    matrix = form.A.tocsc()
-    lp.num_row_, lp.num_col_ = len(form.rows), len(form.columns)
-    lp.col_cost_ = form.c.toarray()[0] if form.objectives else np.zeros(lp.num_col_)
-    if form.objectives:
-        lp.offset_ = float(form.c_offset[0])
-        maximise = form.objectives[0].sense == pyo.maximize
-        lp.sense_ = highspy.ObjSense.kMaximize if maximise else highspy.ObjSense.kMinimize
-    bounds = np.array([variable.bounds for variable in form.columns], float)
-    lp.col_lower_ = np.where(np.isnan(bounds[:, 0]), -math.inf, bounds[:, 0])
-    lp.col_upper_ = np.where(np.isnan(bounds[:, 1]), math.inf, bounds[:, 1])
+def _job(form: Any, start: list[float | None], options: dict[str, Any]) -> Job:
+    matrix, bounds = form.A.tocsc(), np.array([variable.bounds for variable in form.columns], float)
     sides, right = np.array([row.bound_type for row in form.rows]), np.asarray(form.rhs, float)
-    lp.row_lower_ = np.where(sides <= 0, right, -math.inf)
-    lp.row_upper_ = np.where(sides >= 0, right, math.inf)
-    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-    if any(whole := [variable.is_integer() for variable in form.columns]):
-        kinds = highspy.HighsVarType
-        lp.integrality_ = [kinds.kInteger if integer else kinds.kContinuous for integer in whole]
-    return lp
+    model = {
+        "num_row_": len(form.rows),
+        "num_col_": len(form.columns),
+        "col_cost_": form.c.toarray()[0] if form.objectives else np.zeros(len(form.columns)),
+        "offset_": float(form.c_offset[0]) if form.objectives else 0.0,
+        "col_lower_": np.where(np.isnan(bounds[:, 0]), -math.inf, bounds[:, 0]),
+        "col_upper_": np.where(np.isnan(bounds[:, 1]), math.inf, bounds[:, 1]),
+        "row_lower_": np.where(sides <= 0, right, -math.inf),
+        "row_upper_": np.where(sides >= 0, right, math.inf),
+    }
+    return Job(
+        model,
+        {"start_": matrix.indptr, "index_": matrix.indices, "value_": matrix.data},
+        bool(form.objectives) and form.objectives[0].sense == pyo.maximize,
+        [variable.is_integer() for variable in form.columns],
+        {column: value for column, value in enumerate(start) if value is not None},
+        options,
+    )
 
 
-def _run(form: Any, start: list[float | None], options: dict[str, Any], limits: Limits) -> highspy.Highs:
-    highs = highspy.Highs()
-    for name, value in options.items():
-        if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
-            raise ValueError(f"HiGHS refuses option {name}={value}")
-    if highs.passModel(_matrices(form)) == highspy.HighsStatus.kError:
-        raise CellwrightError("The solver cannot take this plant's numbers. Look for a time or price of absurd size.")
-    if known := [column for column, value in enumerate(start) if value is not None]:
-        highs.setSolution(len(known), np.array(known, np.int32), np.array([start[c] for c in known], float))
-    highs.HandleUserInterrupt = True
-
-    def work() -> None:
-        with _ONE_AT_A_TIME:
-            highs.setOptionValue("time_limit", max(limits.seconds_left, 1e-3))
-            highs.run()
-
-    # The solve has its own thread so that this one stays free to receive Ctrl-C.
-    thread = threading.Thread(target=work, daemon=True)
-    thread.start()
+def _run(job: Job, limits: Limits) -> Answer:
+    solve = solve_apart if len(job.matrix["value_"]) > _LARGE_MODEL else solve_here
     try:
-        while thread.is_alive():
-            thread.join(0.05)
-    except BaseException:
-        highs.cancelSolve()
-        thread.join(1)
-        raise
-    return highs
+        answer = solve(job, lambda: limits.seconds_left)
+    except MemoryError as error:
+        raise CellwrightError(f"{error} Use method auto or search.") from error
+    if answer.status == "kModelError":
+        raise CellwrightError("The solver cannot take this plant's numbers. Look for a time or price of absurd size.")
+    return answer
 
 
-def _read_back(highs: highspy.Highs, form: Any) -> Verdict:
-    status, info = highs.getModelStatus(), highs.getInfo()
-    if status == _Status.kInfeasible:
+def _read_back(answer: Answer, form: Any) -> Verdict:
+    if answer.status == "kInfeasible":
         return Verdict("infeasible")
-    stopped_by: StoppedBy = "time_limit" if status == _Status.kTimeLimit else "nodes"
+    stopped_by: StoppedBy = "time_limit" if answer.status == "kTimeLimit" else "nodes"
     integer = any(variable.is_integer() for variable in form.columns)
-    bound = info.mip_dual_bound if integer and math.isfinite(info.mip_dual_bound) else None
-    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+    bound = answer.bound if integer and math.isfinite(answer.bound) else None
+    if answer.values is None:
         return Verdict("unsolved", None, bound, stopped_by)
-    for variable, value in zip(form.columns, highs.getSolution().col_value, strict=True):
+    for variable, value in zip(form.columns, answer.values, strict=True):
         variable.set_value(round(value) if variable.is_integer() else value, skip_validation=True)
-    objective = info.objective_function_value
+    objective = answer.objective
     closed = not integer or (
         bound is not None and math.isclose(objective, bound, rel_tol=10 * _PROOF_GAP, abs_tol=2e-6)
     )
-    if status == _Status.kOptimal and closed:
+    if answer.status == "kOptimal" and closed:
         return Verdict("optimal", objective, objective)
     return Verdict("feasible", objective, bound, stopped_by)
 
@@ -170,7 +151,7 @@ def _read_back(highs: highspy.Highs, form: Any) -> Verdict:
 def _solve_with_other(model: pyo.ConcreteModel, limits: Limits) -> Verdict:
     """Other solvers stop by time alone, and take no start."""
     require_solver(limits.solver)
-    with _ONE_AT_A_TIME:
+    with ONE_AT_A_TIME:
         solver = pyo.SolverFactory(limits.solver)
         solver.options.update(_NO_GAP.get(limits.solver.removeprefix("appsi_").partition("_")[0], {}))
         results = solver.solve(model, load_solutions=False, timelimit=max(1, int(limits.seconds_left)))

@@ -22,7 +22,9 @@ def model_size(problem: CapacityProblem, groups: Plan) -> int:
 
 
 def within_reach(problem: CapacityProblem, groups: Plan, limits: Limits) -> bool:
-    return _pairs(groups) <= limits.scaled(_ASSIGNMENTS) and model_size(problem, groups) <= limits.scaled(_SHARES)
+    # The work of a proof grows far faster than the number of assignments.
+    most = _ASSIGNMENTS * min(limits.effort, limits.effort**0.25)
+    return _pairs(groups) <= most and model_size(problem, groups) <= limits.scaled(_SHARES)
 
 
 def is_tiny(problem: CapacityProblem, groups: Plan) -> bool:
