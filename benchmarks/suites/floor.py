@@ -22,23 +22,40 @@ MARGINS = {"P62": 0.15}
 def run(bench):
     others, peer_seconds = (OTHERS[:1], 3) if bench.quick else (OTHERS, 60)
     instances = {name: read(bench.data / "benchmarks" / "floor", name) for name in (*PROVEN, *others)}
+    plants = {name: write(bench.scratch / f"floor-{name}", *instance) for name, instance in instances.items()}
+    bench.solve(plants["D6"], "layout", seeds=[0])
+    ours = {name: bench.solve(plant, "layout") for name, plant in plants.items()}
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         peers = {name: pool.submit(papers_mip, *instances[name], peer_seconds) for name in others}
         peers = {name: peer.result() for name, peer in peers.items()}
-    plants = {name: write(bench.scratch / f"floor-{name}", *instance) for name, instance in instances.items()}
-    bench.solve(plants["D6"], "layout", seeds=[0])
     rows, missed = [], []
     for name, plant in plants.items():
-        trials = bench.solve(plant, "layout")
+        trials = ours[name]
         published = bench.solve(plant, "layout", {"layout.method": "published"}, [0]).objective
         reference, seconds = (PROVEN[name], 1) if name in PROVEN else (peers[name], 5)
         gain = None if reference is None else 1 - trials.objective / reference
         if trials.seconds > seconds or (gain is not None and gain < MARGINS.get(name, 0) - 1e-6):
             missed.append(name)
         shown = "none found" if gain is None else f"{reference:,.1f}{' (proven)' * (name in PROVEN)}"
-        figures = f"{trials.objective:,.1f}", f"{trials.seconds:.2f}", shown, "" if gain is None else f"{gain:z.1%}"
+        worst = max(trial.row["objective"] for trial in trials)
+        figures = (
+            f"{trials.objective:,.1f}",
+            f"{worst:,.1f}",
+            f"{trials.seconds:.2f}",
+            shown,
+            "" if gain is None else f"{gain:z.1%}",
+        )
         rows.append((name, len(instances[name][0]), *figures, f"{published:,.1f}"))
-    header = ("instance", "units", "cost", "seconds", f"MIP 3 after {peer_seconds} s", "better by", "Algorithm 3")
+    header = (
+        "instance",
+        "units",
+        "cost",
+        "worst seed",
+        "seconds",
+        f"MIP 3 after {peer_seconds} s",
+        "better by",
+        "Algorithm 3",
+    )
     return (
         "Centre distances, rotation, no clearance and no floor limit. The peer is the paper's MIP on HiGHS.\n\n"
         f"{table(header, rows)}\n\n"
@@ -48,11 +65,11 @@ def run(bench):
 
 
 def read(folder, name):
-    """Sizes, and flows from row to column."""
+    """Sizes, and flows from row to column. The last unit of P62 is a point, which a plant states as 1 mm square."""
     lines = [line.split() for line in (folder / f"{name}.dims.prn").read_text().splitlines() if line.strip()]
     count = int(lines[0][0])
     flows = np.array((folder / f"{name}.flows.prn").read_text().split()[1:], float).reshape(count, count)
-    return np.array([line[:2] for line in lines[2 : 2 + count]], float), flows
+    return np.array([line[:2] for line in lines[2 : 2 + count]], float).clip(0.001), flows
 
 
 def write(folder, sizes, flows):

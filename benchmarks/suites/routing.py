@@ -14,6 +14,7 @@ KINDS = {
     "several units, makespan chosen": (5, True),
     "several units, one period": (5, False),
     "one unit each, one period": (1, False),
+    "one unit each, makespan chosen": (1, True),
 }
 
 
