@@ -23,9 +23,10 @@ _ARC_VISITS = 1.5e8
 _SHIFTS = 3e6
 _LP_ARCS = 30_000
 _RESERVE = 0.15
+# A single period's plan within this share of its bound is good enough.
 _CLOSE = 3e-4
-# The branches that get prices, in all periods together.
-_MOST_CLIMBS = 30
+# The branches that get prices in all periods together, and the fewest in one that are a sound guide to a second plan.
+_MOST_CLIMBS, _CLIMBS_TO_REPLAN = 30, 12
 # Where time costs nothing, it still settles ties at this share of the dearest rate.
 _TIE = 1e-6
 
@@ -54,13 +55,14 @@ def search(problem: Problem, splitting: Splitting, limits: Limits, periods: int 
     timed_out = not planner.limits.seconds_left
     if plan.overload:
         return Found(plan, bound, (hopeless and not problem.quotas) or bound > 2 * _dearest(problem), 0, timed_out)
-    if bound < searcher.close_to(plan) and problem.resources.startup_cost.any() and limits.seconds_left:
+    worth_branching = bound < searcher.close_to(plan) and problem.resources.startup_cost.any()
+    if worth_branching and searcher.climbs and limits.seconds_left:
         tree = Tree(searcher.market, spans, searcher.close_to(plan))
         branches = tree.grow(relaxed, bounds, searcher.climbs)
         bounds = np.min([branch.bounds for branch in branches], axis=0)
         # A second plan takes far longer where the makespan is chosen, so it must promise more.
         wanted = min(tree.enough, plan.cost * (1 - 0.002 * problem.chooses_makespan))
-        if proposal := tree.proposal(branches, wanted):
+        if searcher.climbs >= _CLIMBS_TO_REPLAN and (proposal := tree.proposal(branches, wanted)):
             plan = replace(planner, limits=limits).replanned(plan, proposal)
     too_short = spans[: np.argmax(bounds <= plan.cost)]
     return Found(
@@ -121,8 +123,9 @@ class _Search:
 
     @property
     def climbs(self) -> int:
+        """None on a very large plant."""
         affordable = self._visits / (2 * PASSES * self.problem.arc_count)
-        return self.limits.scaled(min(affordable, 1 + _MOST_CLIMBS / self.periods))
+        return int(min(affordable, 1 + _MOST_CLIMBS / self.periods) * min(self.limits.effort, 1e6))
 
     def close_to(self, plan: Plan) -> float:
         """A bound so near the plan's cost that a better plan is not worth the search."""
