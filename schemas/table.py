@@ -54,7 +54,9 @@ class Column:
         return [pa.Check.in_range(*self._range, include_min=not self.strictly)]
 
     def plainly_passes(self, values: pl.Series) -> bool:
-        """Whether `checks` can find nothing in these values. That takes a hundredth of the time of running them."""
+        """Whether no value is missing or fails `checks`. That takes a hundredth of the time of running them."""
+        if self.required and values.null_count():
+            return False
         if values.dtype != self.dtype or self.choices:
             return values.dtype == self.dtype and set(values.drop_nulls().unique()) <= set(self.choices)
         if self.kind in ("text", "flag") or values.null_count() == len(values):
@@ -99,7 +101,7 @@ class Table:
         import pandera.polars as pa
 
         columns = {
-            c.name: pa.Column(c.dtype, c.checks() if value_checks else [], nullable=not c.required)
+            c.name: pa.Column(c.dtype, c.checks() if value_checks else [], nullable=not (value_checks and c.required))
             for c in self.columns
         }
         unique = list(self.key) if self.unique and self.key else None
@@ -139,9 +141,9 @@ class Table:
             return
         from pandera.errors import SchemaError, SchemaErrors
 
-        in_range = all(c.name in frame and c.plainly_passes(frame[c.name]) for c in self.columns)
+        plain = all(c.name in frame and c.plainly_passes(frame[c.name]) for c in self.columns)
         try:
-            (self._structure if in_range else self.pandera).validate(frame)
+            (self._structure if plain else self.pandera).validate(frame)
         except (SchemaError, SchemaErrors) as error:
             raise CheckFailed(f"Table {self.name} does not fit its schema: {error}") from error
 

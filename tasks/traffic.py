@@ -9,6 +9,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cellwright.schemas.names import rank, sort_rows
+from cellwright.solvers.arrays import distinct
+from cellwright.tasks.arrays import ints
 from cellwright.tasks.stage import Context
 from cellwright.tasks.steps import MOVE_READS, STEP, step_moves
 
@@ -25,10 +27,10 @@ _LOT = ["period", "part"]
 
 def unit_trips(context: Context, allocation: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
     """(origin, destination, trips): mean trips per period between different units and stations."""
-    trips = part_trips(context, allocation, cells).filter(pl.col("origin") != pl.col("destination"))
+    trips = part_trips(context, allocation, cells).lazy().filter(pl.col("origin") != pl.col("destination"))
     periods = max(1, context["demand"]["period"].n_unique())
     mean = (pl.col("trips").sort().sum() / periods).round_sig_figs(10)
-    return sort_rows(trips.group_by("origin", "destination").agg(mean), ["origin", "destination"])
+    return sort_rows(trips.group_by("origin", "destination").agg(mean).collect(), ["origin", "destination"])
 
 
 def part_trips(context: Context, allocation: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
@@ -37,12 +39,13 @@ def part_trips(context: Context, allocation: pl.DataFrame, cells: pl.DataFrame) 
     if stops.is_empty():
         return stops.select(*_LOT, origin="unit", destination="unit", trips="trips")
     unit = rank(stops["unit"]).cast(pl.Int64).to_numpy()
-    cell = stops.join(cells.select("unit", "cell"), on="unit", how="left", maintain_order="left")["cell"]
+    ranked = cells.select("unit", cell=rank(cells["cell"]).cast(pl.Int64))
+    cell = stops.select("unit").join(ranked, on="unit", how="left", maintain_order="left")["cell"]
     leaves, arrives, grains = _pairs(
         stops["stop"].to_numpy(),
         stops["grains"].to_numpy(),
         stops["trips"].to_numpy() > 0,
-        [unit, rank(cell.fill_null("")).cast(pl.Int64).to_numpy(), np.zeros_like(unit)],
+        [unit, ints(cell.fill_null(-1)) + 1, np.zeros_like(unit)],
     )
     moves = stops[leaves].select(*_LOT, origin="unit", destination=stops["unit"][arrives], trips="trips")
     return moves.with_columns(pl.col("trips") * pl.Series(grains / _GRAINS))
@@ -53,16 +56,19 @@ def _stops(context: Context, allocation: pl.DataFrame) -> pl.DataFrame:
     moves = step_moves(context).select("period", *STEP, "position", "trips")
     if "position" in allocation.columns:
         moves = moves.drop("position")
-    work = allocation.filter(pl.col("quantity") > 0).join(moves, on=["period", *STEP], maintain_order="left")
-    lots = context["demand"].with_row_index("lot").join(work, on=_LOT, how="semi")
-    work = work.join(lots.select(*_LOT, "lot"), on=_LOT, maintain_order="left")
+    lots = context["demand"].with_row_index("lot")
+    done = allocation.lazy().filter(pl.col("quantity") > 0)
+    done = done.join(moves.lazy(), on=["period", *STEP], maintain_order="left")
+    work = done.join(lots.lazy().select(*_LOT, "lot"), on=_LOT, maintain_order="left").drop("step").collect()
+    lots = lots.join(work.select("lot"), on="lot", how="semi")
     stations, longest = context.settings.stations, work["position"].to_numpy().max(initial=0)
     first = lots.with_columns(unit=pl.lit(stations.input), position=-1)
     last = lots.with_columns(unit=pl.lit(stations.output), position=longest + 1, trips=0)
     columns = [*_LOT, "lot", "position", "unit", "quantity", "trips"]
     stops = pl.concat([rows.select(columns) for rows in (first, work, last)], how="vertical_relaxed")
-    stops = stops.sort("lot", "position", maintain_order=True)
-    stop = stops.select(pl.struct("lot", "position").rle_id().cast(pl.Int64)).to_series().to_numpy()
+    along = ints(stops["lot"]) * (longest + 3) + ints(stops["position"])
+    order = np.argsort(along, kind="stable")
+    stops, stop = stops[order], np.cumsum(np.diff(along[order], prepend=along[order[:1]]) > 0)
     quantity = stops["quantity"].to_numpy()
     grains = np.rint(quantity / np.bincount(stop, quantity)[stop] * _GRAINS).astype(np.int64)
     return stops.select(*_LOT, "unit", pl.col("trips").cast(pl.Float64), stop=stop, grains=grains)
@@ -72,25 +78,29 @@ def _pairs(stop: Ints, grains: Ints, moves_on: NDArray[np.bool_], circles: list[
     """(row left, row reached, grains) between consecutive stops, pairing within each ever wider circle in turn."""
     leaving = np.where(moves_on, grains, 0)
     arriving = np.where(np.isin(stop - 1, stop[moves_on]), grains, 0)
-    found = []
+    # Nearly all moves are from one unit to one other, and need no pairing.
+    alone = np.bincount(stop)[stop] == 1
+    plain = np.flatnonzero(moves_on[:-1] & alone[:-1] & alone[1:])
+    found = [np.stack([plain, plain + 1, grains[plain]])]
+    leaving[plain] = arriving[plain + 1] = 0
     for circle in circles:
         width = circle.max() + 1
         source, target = np.flatnonzero(leaving > _DUST), np.flatnonzero(arriving > _DUST)
         keys = np.concatenate([(stop[source] + 1) * width + circle[source], stop[target] * width + circle[target]])
-        distinct, keys = np.unique(keys, return_inverse=True)
+        kinds, keys = np.unique(keys, return_inverse=True)
         source_key, target_key = keys[: len(source)], keys[len(source) :]
         common = np.minimum(
-            np.bincount(source_key, leaving[source], len(distinct)),
-            np.bincount(target_key, arriving[target], len(distinct)),
+            np.bincount(source_key, leaving[source], len(kinds)),
+            np.bincount(target_key, arriving[target], len(kinds)),
         ).astype(np.int64)
         source, source_ends = _take(leaving, source, source_key, common)
         target, target_ends = _take(arriving, target, target_key, common)
-        ends = np.union1d(source_ends, target_ends)
+        ends = distinct(source_ends, target_ends)
         rows = source[np.searchsorted(source_ends, ends)], target[np.searchsorted(target_ends, ends)]
         found.append(np.stack([*rows, np.diff(ends, prepend=0)]))
     pairs = np.concatenate(found, axis=1)
     pairs = pairs[:, pairs[2] > _DUST]
-    leaves, arrives, paired = pairs[:, np.lexsort((pairs[1], pairs[0]))]
+    leaves, arrives, paired = pairs[:, np.argsort(pairs[0] * len(stop) + pairs[1], kind="stable")]
     return leaves, arrives, paired
 
 

@@ -1,6 +1,7 @@
 """Finds how the units of a plan can share the work, if they can."""
 
 import math
+from itertools import chain
 
 import numpy as np
 
@@ -16,16 +17,14 @@ _SLOW_ROWS = 3_000
 
 def on_groups(work: Work, plan: Plan) -> tuple[Work, Ints]:
     """The work with the plan's groups for places, and the row that each came from. A job that none can do is gone."""
-    offers = [
-        (group.machine, operation, index)
-        for index, group in enumerate(plan)
-        if group.count
-        for operation in (PLAIN, *group.operations)
-    ]
-    machine, operation, group = np.array(offers, np.int64).reshape(-1, 3).T
+    offers = [(PLAIN, *group.operations) if group.count else () for group in plan]
+    group = np.repeat(np.arange(len(plan)), np.array([len(its) for its in offers], np.int64))
+    machine = np.array([each.machine for each in plan], np.int64)[group]
+    operation = np.fromiter(chain.from_iterable(offers), np.int64)
     offered, wanted = operation * work.places + machine, work.operation * work.places + work.place
     order = np.argsort(offered, kind="stable")
-    first, last = np.searchsorted(offered[order], wanted), np.searchsorted(offered[order], wanted, "right")
+    kinds, kind = np.unique(wanted, return_inverse=True)
+    first, last = (np.searchsorted(offered[order], kinds, side)[kind] for side in ("left", "right"))
     rows = np.repeat(np.arange(len(work)), last - first)
     place = group[order][np.arange(len(rows)) + (last - np.cumsum(last - first))[rows]]
     taken = work.take(rows)
@@ -84,7 +83,8 @@ def _share_among(work: Work, counts: Ints, usable: Floats, largest: float) -> Fl
         return shares
     if rows_over > _SLOW_ROWS:
         shares = balance(loads, counts, rounds=4 * ROUNDS)
-        over = _overloaded(loads, shares, counts)
+        if not len(over := _overloaded(loads, shares, counts)):
+            return shares
     from cellwright.solvers.capacity.throughput import Throughput
 
     for period in over:

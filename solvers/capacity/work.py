@@ -6,6 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from cellwright.solvers.arrays import distinct
+
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
@@ -110,7 +112,7 @@ class Work:
 
     def links(self) -> list[tuple[int, int]]:
         """Pairs of places that can do the same job: enough of them to connect all that can."""
-        pairs = np.unique((self.place[self.starts][self.job] * self.places + self.place)[self.choices > 1])
+        pairs = distinct((self.place[self.starts][self.job] * self.places + self.place)[self.choices > 1])
         return [divmod(pair, self.places) for pair in pairs.tolist()]
 
     def split(self, sets: list[list[int]]) -> list[tuple["Work", Ints]]:

@@ -33,7 +33,8 @@ class Facts:
 def evaluate(facts: Facts, cells: pl.DataFrame, families: pl.DataFrame, allocation: pl.DataFrame) -> Score:
     placed = facts.units.join(cells.select("unit", "cell"), on="unit")
     homes = facts.parts.join(families.select("part", home="cell"), on="part")
-    work = allocation.select(*_LOT_STEP, "unit", "quantity").filter(pl.col("quantity") > 0).join(placed, on="unit")
+    allocated = allocation.lazy().select(*_LOT_STEP, "unit", "quantity").filter(pl.col("quantity") > 0)
+    work = allocated.join(placed.lazy(), on="unit").collect().lazy()
     violations = (
         *_everything_has_a_cell(facts, placed, homes),
         *_cell_limits(facts.limits, placed),
@@ -68,21 +69,24 @@ def _similarity(facts: Facts, placed: pl.DataFrame) -> float:
     return _sum(medians.group_by("cell").agg(pl.max("value"))["value"])
 
 
-def _moves(facts: Facts, placed: pl.DataFrame, work: pl.DataFrame) -> float:
+def _moves(facts: Facts, placed: pl.DataFrame, work: pl.LazyFrame) -> float:
     if facts.parts.is_empty():
         return _sum(_linked(facts, placed).filter(pl.col("cell") != pl.col("other"))["value"])
-    route = facts.moves.sort("position").with_columns(then=pl.col("step").shift(-1).over("period", "part"))
+    route = facts.moves.sort("position").with_columns(then=pl.col("step").shift(-1).over("period", "part")).lazy()
     done = work.group_by(*_LOT_STEP, "cell").agg(pl.col("quantity").sort().sum().alias("here"))
     onward = done.rename({"step": "then", "here": "stays"})
     legs = route.drop_nulls("then").join(done, on=_LOT_STEP)
     legs = legs.join(onward, on=["period", "part", "then", "cell"], how="left")
     leaving = (pl.col("here") - pl.col("stays").fill_null(0)).clip(0) / pl.col("quantity")
-    return round(_sum(legs.select(pl.col("trips") * leaving).to_series()), 6)
+    return round(_sum(legs.select(pl.col("trips") * leaving).collect().to_series()), 6)
 
 
-def _exceptional(facts: Facts, placed: pl.DataFrame, homes: pl.DataFrame, work: pl.DataFrame) -> float:
-    away = work.join(homes, on="part").filter(pl.col("cell") != pl.col("home"))
-    dormant = facts.options.join(facts.moves, on="part", how="anti", maintain_order="left")
+def _exceptional(facts: Facts, placed: pl.DataFrame, homes: pl.DataFrame, work: pl.LazyFrame) -> float:
+    visits = work.select("part", "machine", "cell").unique().collect()
+    away = visits.join(homes, on="part").filter(pl.col("cell") != pl.col("home"))
+    dormant = facts.options.join(
+        facts.moves.select(pl.col("part").unique()), on="part", how="anti", maintain_order="left"
+    )
     dormant = dormant.join(placed.select("unit", "cell"), on="unit", maintain_order="left")
     steps = dormant.join(homes, on="part", maintain_order="left").group_by(_STEP)
     stranded = steps.agg(pl.first("machine", "weight"), served=(pl.col("cell") == pl.col("home")).any())
@@ -90,7 +94,7 @@ def _exceptional(facts: Facts, placed: pl.DataFrame, homes: pl.DataFrame, work: 
     return _sum(elements.unique()["weight"])
 
 
-def _efficacy(facts: Facts, placed: pl.DataFrame, homes: pl.DataFrame, work: pl.DataFrame) -> float:
+def _efficacy(facts: Facts, placed: pl.DataFrame, homes: pl.DataFrame, work: pl.LazyFrame) -> float:
     able = facts.options.select("part", "unit").unique().with_columns(able=True)
     block = homes.join(placed, left_on="home", right_on="cell").join(able, on=["part", "unit"], how="left")
     entries = block.group_by("part", "machine").agg(pl.first("weight"), pl.col("able").any())
@@ -124,12 +128,12 @@ def _cell_limits(limits: CellLimits, placed: pl.DataFrame) -> Iterator[Violation
             yield Violation("cell count", key, abs(count - limit), cure)
 
 
-def _demand(facts: Facts, work: pl.DataFrame) -> Iterator[Violation]:
+def _demand(facts: Facts, work: pl.LazyFrame) -> Iterator[Violation]:
     done = work.group_by(_LOT_STEP).agg(done=pl.col("quantity").sort().sum())
-    steps = facts.moves.join(done, on=_LOT_STEP, how="full", coalesce=True)
+    steps = facts.moves.lazy().join(done, on=_LOT_STEP, how="full", coalesce=True)
     steps = steps.select(*_LOT_STEP, pl.col("quantity", "done").fill_null(0))
     wrong = steps.filter((pl.col("done") - pl.col("quantity")).abs() > 10 * TOLERANCE * pl.col("quantity"))
-    for period, part, step, quantity, allocated in sort_rows(wrong, _LOT_STEP).iter_rows():
+    for period, part, step, quantity, allocated in sort_rows(wrong.collect(), _LOT_STEP).iter_rows():
         cure = (
             f"Step {step} of {part} has {figure(allocated)} pieces allocated in period {period}: "
             f"make its rows of given/allocation add up to {figure(quantity)}."
@@ -137,22 +141,22 @@ def _demand(facts: Facts, work: pl.DataFrame) -> Iterator[Violation]:
         yield Violation("demand", f"{part}, step {step}, period {period}", abs(quantity - allocated), cure)
 
 
-def _loading(facts: Facts, work: pl.DataFrame) -> Iterator[Violation]:
-    unable = work.join(facts.options, on=[*_STEP, "unit"], how="anti")
+def _loading(facts: Facts, work: pl.LazyFrame) -> Iterator[Violation]:
+    unable = work.join(facts.options.lazy(), on=[*_STEP, "unit"], how="anti")
     unable = unable.group_by(*_STEP, "unit").agg(pl.col("quantity").sort().sum())
-    for part, step, unit, quantity in sort_rows(unable, [*_STEP, "unit"]).iter_rows():
+    for part, step, unit, quantity in sort_rows(unable.collect(), [*_STEP, "unit"]).iter_rows():
         others = listing(facts.options.filter(part=part, step=step)["unit"])
         cure = f"{unit} is not loaded for step {step} of {part}: in given/allocation, give that step to {others}."
         yield Violation("loading", unit, quantity, cure)
 
 
-def _capacity(facts: Facts, work: pl.DataFrame) -> Iterator[Violation]:
-    rates = facts.loads.select(*_LOT_STEP, "machine", rate=pl.col("time") / pl.col("quantity"))
+def _capacity(facts: Facts, work: pl.LazyFrame) -> Iterator[Violation]:
+    rates = facts.loads.lazy().select(*_LOT_STEP, "machine", rate=pl.col("time") / pl.col("quantity"))
     timed = work.filter(pl.col("usable").is_finite()).join(rates, on=[*_LOT_STEP, "machine"])
     busy = (pl.col("quantity") * pl.col("rate")).sort().sum().alias("busy")
     loads = timed.group_by("unit", "period", "machine", "usable").agg(busy)
     over = loads.filter(pl.col("busy") > pl.col("usable") * (1 + 10 * TOLERANCE))
-    for unit, period, machine, usable, load in sort_rows(over, ["unit", "period"]).iter_rows():
+    for unit, period, machine, usable, load in sort_rows(over.collect(), ["unit", "period"]).iter_rows():
         cure = (
             f"{unit} has work for {figure(load)} in period {period}, and {figure(usable)} of usable time: allocate "
             f"{figure(load - usable)} of it to another unit, or give {machine} that much more usable time."

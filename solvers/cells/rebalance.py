@@ -17,16 +17,17 @@ def rebalance(problem: CellsProblem, cell: Ints, place: Ints, shares: Floats) ->
     options, shares = problem.options, shares.copy()
     program = _Program(problem, cell, place)
     has_choice = (problem.by_step(options.open) > 1) & (problem.unpinned > 0)
+    samples_suffice = True
     for period in np.flatnonzero(has_choice.any(axis=1)).tolist():
         over_bench, over_group = program.overloaded(period, shares[period])
         if not over_group.any() and (shares.size > _CHEAP or not over_bench.any()):
             continue
         steps = np.flatnonzero(has_choice[period])
-        if len(steps) > 2 * _SAMPLE:
+        if samples_suffice and len(steps) > 2 * _SAMPLE:
             # A few steps can mostly absorb the overload, and cost a far smaller program.
             sample = np.random.default_rng(period).choice(steps, _SAMPLE, replace=False)
             shares[period] = program.solve(period, shares[period], np.sort(sample))
-            if not program.overloaded(period, shares[period])[1].any():
+            if samples_suffice := not program.overloaded(period, shares[period])[1].any():
                 continue
         shares[period] = program.solve(period, shares[period], steps)
     return shares

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cellwright.solvers.arrays import distinct
 from cellwright.solvers.cells.problem import FREE, CellsPlan, CellsProblem, Flags, Floats, Ints
 
 
@@ -35,7 +36,7 @@ def _machines_among(problem: CellsProblem, groups: Flags) -> Ints:
 def _outside(problem: CellsProblem, plan: CellsPlan, present: Flags) -> Floats:
     """[part, cell]: the part's exceptional elements if that cell were its home."""
     machines, options, work = problem.machine_of_group.max() + 1, problem.options, plan.work
-    used = np.unique(problem.part_of_step[work.step] * problem.units + work.unit)
+    used = distinct(problem.part_of_step[work.step] * problem.units + work.unit)
     part, unit = np.divmod(used, problem.units)
     dormant = np.flatnonzero(problem.dormant)
     covered = np.logical_or.reduceat(present.T[options.group], problem.first_option[:-1])[dormant]
@@ -45,10 +46,14 @@ def _outside(problem: CellsProblem, plan: CellsPlan, present: Flags) -> Floats:
     )
     elements, element = np.unique(keys, return_inverse=True)
     away = np.zeros((len(elements), len(present)), bool)
-    np.logical_or.at(away, element, np.concatenate([plan.cell[unit, None] != np.arange(len(present)), ~covered]))
-    outside = np.zeros((problem.parts, len(present)))
-    np.add.at(outside, elements // machines, away)
-    return outside
+    row, cell = np.nonzero(~covered)
+    away[element[len(unit) + row], cell] = True
+    # An element that is done in two cells is away from any home.
+    element, done_in = element[: len(unit)], np.full(len(elements), FREE)
+    done_in[element] = plan.cell[unit]
+    away |= (done_in[:, None] != np.arange(len(present))) & (done_in[:, None] != FREE)
+    away[element[done_in[element] != plan.cell[unit]]] = True
+    return np.stack([np.bincount(elements // machines, flags, problem.parts) for flags in away.T], axis=1).astype(float)
 
 
 def _moves(problem: CellsProblem, plan: CellsPlan) -> float:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import figure
+from cellwright.schemas.names import sort_rows
 from cellwright.schemas.results.routes import FLEET
 from cellwright.solvers.solved import TOLERANCE, Score
 
@@ -101,39 +102,44 @@ def _place(row: dict[str, object]) -> str:
     return f"{row['part']}, move {row['position']}, period {row['period']}"
 
 
+def _listed(wrong: pl.LazyFrame, *ties: str) -> Iterator[dict[str, Any]]:
+    """The rows by move. Polars answers a lazy query on many groups far sooner, but in no set order."""
+    return sort_rows(wrong.collect(), [*_MOVE, *ties]).iter_rows(named=True)
+
+
 def _demand_met(facts: Facts, rows: pl.DataFrame) -> Iterator[Violation]:
-    arrivals = rows.filter(pl.col("step").eq_missing(pl.col("due"))).group_by(_MOVE).agg(_sum("quantity"))
-    moves = facts.moves.join(arrivals, on=_MOVE, how="full", coalesce=True, maintain_order="left")
+    arrivals = rows.lazy().filter(pl.col("step").eq_missing(pl.col("due"))).group_by(_MOVE).agg(_QUANTITY.sort().sum())
+    moves = facts.moves.lazy().join(arrivals, on=_MOVE, how="full", coalesce=True)
     moves = moves.with_columns(pl.col("quantity", "demand").fill_null(0.0))
-    for row in moves.filter(_differs(_QUANTITY, pl.col("demand"))).iter_rows(named=True):
+    for row in _listed(moves.filter(_differs(_QUANTITY, pl.col("demand")))):
         cure = f"The route carries {figure(row['quantity'])} pieces: make that {figure(row['demand'])}, the demand."
         yield Violation("demand", _place(row), row["demand"] - row["quantity"], cure)
 
 
 def _pieces_conserved(facts: Facts, rows: pl.DataFrame) -> Iterator[Violation]:
     """Pieces start at the input station, leave each unit as they came, and end at the output station."""
-    position, last = pl.col("position"), pl.col("step").is_null()
+    position, last, moves = pl.col("position"), pl.col("step").is_null(), rows.lazy()
     flows = pl.concat(
         [
-            rows.filter(~last | (pl.col("unit") != facts.stations[1])).select(*_MOVE, "index", "quantity", "demand"),
-            rows.filter((position > 1) | (pl.col("from_unit") != facts.stations[0])).select(
+            moves.filter(~last | (pl.col("unit") != facts.stations[1])).select(*_MOVE, "index", "quantity", "demand"),
+            moves.filter((position > 1) | (pl.col("from_unit") != facts.stations[0])).select(
                 "period", "part", position - 1, pl.col("from_index").alias("index"), -_QUANTITY, "demand"
             ),
         ]
     )
-    balance = flows.group_by(*_MOVE, "index", maintain_order=True).agg(_QUANTITY.sum(), pl.col("demand").max())
-    for row in balance.filter(_QUANTITY.abs() > TOLERANCE * pl.col("demand").fill_null(0)).iter_rows(named=True):
+    balance = flows.group_by(*_MOVE, "index").agg(_QUANTITY.sort().sum(), pl.col("demand").max())
+    for row in _listed(balance.filter(_QUANTITY.abs() > TOLERANCE * pl.col("demand").fill_null(0)), "index"):
         unit, amount = facts.points["unit"][row["index"]], abs(row["quantity"])
         cure = f"The pieces that reach {unit} and those that leave it differ by {figure(amount)}: make them equal."
         yield Violation("route", _place(row), amount, cure)
 
 
 def _units_able(rows: pl.DataFrame) -> Iterator[Violation]:
-    steps = rows.drop_nulls("step")
-    for row in steps.filter(pl.col("loaded").is_null()).iter_rows(named=True):
+    is_step = pl.col("step").is_not_null()
+    for row in rows.filter(is_step, pl.col("loaded").is_null()).iter_rows(named=True):
         cure = f"{row['unit']} is not loaded for step {row['step']}: choose a unit that is."
         yield Violation("loading", _place(row), row["quantity"], cure)
-    for row in steps.filter(pl.col("cell") != pl.col("kept_cell")).iter_rows(named=True):
+    for row in rows.filter(is_step, pl.col("cell") != pl.col("kept_cell")).iter_rows(named=True):
         cure = f"Step {row['step']} belongs to cell {row['kept_cell']}: choose a unit there, not {row['unit']}."
         yield Violation("cell", _place(row), row["quantity"], cure)
 
@@ -156,10 +162,10 @@ def _splits_allowed(facts: Facts, rows: pl.DataFrame) -> Iterator[Violation]:
 def _trips_whole(rows: pl.DataFrame) -> Iterator[Violation]:
     trips, loads = pl.col("trips"), pl.col("loads")
     branch = [*_MOVE, "from_stop", "stop"]
-    branches = rows.with_columns(loads=_QUANTITY / pl.col("unit_load"))
-    branches = branches.group_by(branch, maintain_order=True).agg(trips.sum(), loads.sum())
+    branches = rows.lazy().with_columns(loads=_QUANTITY / pl.col("unit_load"))
+    branches = branches.group_by(branch).agg(trips.sort().sum(), loads.sort().sum())
     wrong = _above(loads, trips) | _above(trips, loads + 1 - 1e-9) | _differs(trips, trips.round())
-    for row in branches.filter(wrong).iter_rows(named=True):
+    for row in _listed(branches.filter(wrong), "from_stop", "stop"):
         cure = f"{figure(row['loads'])} unit loads take {math.ceil(row['loads'])} trips, not {figure(row['trips'])}."
         yield Violation("trips", _place(row), row["loads"] - row["trips"], cure)
 
@@ -170,7 +176,7 @@ def _counts_hold(rows: pl.DataFrame, limits: pl.DataFrame) -> Iterator[Violation
         more = f"set transport.max_vehicles to {count}" if resource == FLEET else f"set its owned to {count}"
         cure = f"The fleet switches on {count} of {resource}, and there are {units}: {more}, or lower the count."
         yield Violation("fleet", f"{resource}, period {row['period']}", count - units, cure)
-    working = rows.drop_nulls("machine").group_by("period", resource="machine", maintain_order=True)
+    working = rows.select("period", "unit", resource="machine").drop_nulls().group_by("period", "resource")
     used = working.agg(used=pl.col("unit").n_unique()).join(limits, on=["period", "resource"], how="left")
     used = used.with_columns(pl.col("count").fill_null(0)).filter(pl.col("used") > pl.col("count"))
     for row in used.sort("period", "resource").iter_rows(named=True):

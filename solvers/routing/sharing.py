@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from cellwright.solvers.arrays import distinct
 from cellwright.solvers.routing.problem import Flags, Floats, Moves, Problem
 from cellwright.solvers.solved import Limits
 
@@ -28,7 +29,7 @@ def best_shares(
     scale = np.where(room > 0, np.minimum(room, problem.heaviest), 1)
     loads = coo_array((times / scale[resource], (resource, arcs)), (len(room), len(source)))
     balance = coo_array((np.append(ones, -ones), (np.append(source, target), arcs))).tocsr()
-    senders = np.unique(source)
+    senders = distinct(source)
     supply = np.isin(problem.layer[senders], network.first_layer).astype(float)
     cost = np.bincount(arcs, times * rate[resource])
     options = {"time_limit": limits.seconds_left}

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellwright.solvers.arrays import distinct
 from cellwright.solvers.chains import StopFlag, kernel, kernel_helper
 from cellwright.solvers.routing.prices import Guide, Market
 from cellwright.solvers.routing.problem import VEHICLES, Floats, Ints, Moves, Network, Problem, ranges
@@ -41,10 +42,10 @@ def prepare(market: Market, guide: Guide, run_cost: Floats) -> Packing:
     network, layer = problem.network, problem.layer
     _, load, route = market.cheapest(rate, guide.most)
     regret = market.regrets(rate, route)
-    choices = np.setdiff1d(np.flatnonzero(guide.most[network.place] > 0), route)
+    choices = np.setdiff1d(np.flatnonzero(guide.most[network.place] > 0), route, assume_unique=True)
     choices = choices[np.argsort(regret[choices], kind="stable")]
     choices = choices[: _CHOICES_PER_FULL_RESOURCE * np.count_nonzero(guide.price)]
-    nodes = np.union1d(choices, route)
+    nodes = distinct(choices, route)
     first = np.searchsorted(nodes, network.first_node)
     counts = np.diff(first)[layer[nodes]]
     shifts = np.stack([np.repeat(nodes, counts), nodes[ranges(first[layer[nodes]], counts)]], axis=1)
@@ -63,7 +64,7 @@ def prepare(market: Market, guide: Guide, run_cost: Floats) -> Packing:
 def pack(problem: Problem, packing: Packing, moves: int, seed: int, stop: StopFlag) -> Moves:
     """The best routes that fit, or the starting ones."""
     route = _anneal(problem.network, packing, moves, seed, stop)
-    entered = np.setdiff1d(np.arange(len(route)), problem.network.first_layer)
+    entered = np.setdiff1d(np.arange(len(route)), problem.network.first_layer, assume_unique=True)
     return Moves(route[entered - 1], route[entered], problem.pieces[entered])
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cellwright.solvers.arrays import distinct
 from cellwright.solvers.routing.problem import (
     SLACK,
     UNLIMITED,
@@ -48,7 +49,7 @@ def proven(plan: Plan, bound: float | None) -> bool:
 
 
 def splits_steps(problem: Problem, plan: Plan) -> bool:
-    return len(np.unique(problem.layer_pool[plan.moves.target])) > len(problem.pieces) - len(problem.network.quantity)
+    return len(distinct(problem.layer_pool[plan.moves.target])) > len(problem.pieces) - len(problem.network.quantity)
 
 
 def breaks_pieces(problem: Problem, plan: Plan) -> bool:

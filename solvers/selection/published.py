@@ -45,10 +45,12 @@ class _Shop:
         self.left = np.ones(work.jobs)
         self.effort = 0
         self.magazines = Magazines(problem)
-        keys, batch = np.unique([work.place, work.choices, work.operation], axis=1, return_inverse=True)
+        traits = np.stack([work.place, work.choices, work.operation - PLAIN])
+        kind = np.ravel_multi_index(tuple(traits), traits.max(axis=1, initial=0) + 1)
+        _, first, batch = np.unique(kind, return_index=True, return_inverse=True)
         self._batches: list[list[tuple[int, int, Ints]]] = [[] for _ in problem.machines]
-        for (machine, choices, operation), rows in zip(keys.T.tolist(), rows_by(batch, keys.shape[1]), strict=True):
-            self._batches[machine].append((choices, operation, rows))
+        for row, rows in zip(first, rows_by(batch, len(first)), strict=True):
+            self._batches[work.place[row]].append((int(work.choices[row]), int(work.operation[row]), rows))
 
     def offer(self, machine: int) -> float:
         """The work that one more unit would take on, for its price."""

@@ -24,7 +24,7 @@ def solve_section(section: CapacityProblem, method: Method, limits: Limits) -> S
     if problem is None:
         return Solved(None, "infeasible", name, stopped_by="proof")
     floor = float(problem.prices @ problem.least)
-    for plan in (fully_loaded(problem, problem.least), as_known(problem)):
+    for plan in dict.fromkeys((fully_loaded(problem, problem.least), as_known(problem))):
         if within_limits(problem, plan) and not lacking(problem, plan).any():
             return _judged(problem, plan, floor, name, limits)
     if method in ("auto", "search"):

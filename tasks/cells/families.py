@@ -82,8 +82,8 @@ def _saved_by_duplicates(moves: pl.DataFrame) -> pl.DataFrame:
     """(part, machine, trips_saved) if all the part's work on that machine were done in its own cell."""
     each_end = pl.concat(
         [
-            moves.with_columns(machine="from_machine"),
-            moves.filter(pl.col("to_machine") != pl.col("from_machine")).with_columns(machine="to_machine"),
+            moves.lazy().with_columns(machine="from_machine"),
+            moves.lazy().filter(pl.col("to_machine") != pl.col("from_machine")).with_columns(machine="to_machine"),
         ]
     )
     origin, destination = (
@@ -91,7 +91,7 @@ def _saved_by_duplicates(moves: pl.DataFrame) -> pl.DataFrame:
         for end in ("from", "to")
     )
     spared = (pl.col("from_cell") != pl.col("to_cell")).cast(pl.Int8) - (origin != destination).cast(pl.Int8)
-    return each_end.with_columns(saved=pl.col("trips") * spared).group_by(_ELEMENT).agg(_total("saved"))
+    return each_end.with_columns(saved=pl.col("trips") * spared).group_by(_ELEMENT).agg(_total("saved")).collect()
 
 
 def _total(column: str) -> pl.Expr:

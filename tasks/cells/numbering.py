@@ -47,9 +47,11 @@ class Numbering:
         groups = units.unique("group_no", keep="first").sort("group_no")
         able = np.zeros((facts.parts.height, groups.height), bool)
         able[tuple(self._options.filter("loaded").select("part_no", "group_no").to_numpy().T)] = True
-        moves = facts.moves.join(self._steps, on=STEP).sort("position", "step_no")
-        moves = moves.with_columns(next_no=pl.col("step_no").cast(pl.Int64).shift(-1).over("period", "part"))
-        onward, steps = moves.drop_nulls("next_no"), self._steps.height
+        moves = facts.moves.join(self._steps, on=STEP).drop(STEP)
+        lot = _numbers(moves["period"], self._periods) * facts.parts.height + ints(moves["part_no"])
+        moves = moves.with_columns(lot=lot).sort("lot", "position", "step_no")
+        moves = moves.with_columns(next_no=pl.col("step_no").cast(pl.Int64).shift(-1))
+        onward, steps = moves.filter(pl.col("lot") == pl.col("lot").shift(-1)), self._steps.height
         quantity = self._matrix(moves, "step_no", steps, "quantity")
         links = np.zeros((units.height, units.height))
         a, b = (_numbers(facts.links[end], units["unit"]) for end in ("unit_a", "unit_b"))
@@ -80,14 +82,15 @@ class Numbering:
         cells = self._units.select("unit", "machine", cell=pl.Series([names[number] for number in plan.cell.tolist()]))
         homes = [names.get(number) for number in plan.home.tolist()] if problem.objective == "efficacy" else None
         work = plan.work
-        allocation = self._steps[work.step].select(
+        keys = (work.period * problem.steps + work.step) * problem.units + work.unit
+        _, first, row = np.unique(keys, return_index=True, return_inverse=True)
+        pieces = np.bincount(row, work.share * problem.quantity[work.period, work.step])
+        allocation = self._steps[work.step[first]].select(
             *STEP,
-            period=self._periods[work.period],
-            unit=self._units["unit"][work.unit],
-            quantity=pl.Series(work.share * problem.quantity[work.period, work.step]),
+            period=self._periods[work.period[first]],
+            unit=self._units["unit"][work.unit[first]],
+            quantity=pl.Series(pieces, dtype=pl.Float64).round_sig_figs(12),
         )
-        pieces = pl.col("quantity").sum().round_sig_figs(12)
-        allocation = allocation.group_by("period", *STEP, "unit", maintain_order=True).agg(pieces)
         return (
             cells,
             self._facts.parts.select("part", cell=pl.lit(None) if homes is None else pl.Series(homes)),
