@@ -30,26 +30,37 @@ def run(context: Context) -> Outcome:
     if context["baseline"].is_empty():
         return Outcome.skipped("There is no baseline.")
     kind = context["baseline"]["kind"].item()
-    before = _measures(context, _baseline(context, kind))
+    baseline, hurried = _baseline(context, kind)
+    before = _measures(context, baseline)
     after = _measures(context, {name: context[name] for name in _SCORED})
     rows = [(measure, before[measure], value) for measure, value in after.items() if value is not None]
     table = pl.DataFrame(rows, {"measure": pl.String, "before": pl.Float64, "after": pl.Float64}, orient="row")
     change = pl.when(pl.col("before") > 0).then(pl.col("after") / pl.col("before") - 1)
-    return Outcome("computed", {"comparison": table.with_columns(change=change, baseline=pl.lit(kind))})
+    tables = {"comparison": table.with_columns(change=change, baseline=pl.lit(kind))}
+    return Outcome("computed", tables, stopped_by="time_limit" if hurried else None)
 
 
-def _baseline(context: Context, kind: str) -> Frames:
+def _baseline(context: Context, kind: str) -> tuple[Frames, bool]:
+    """The baseline's tables, and whether time ran out."""
     tables = {name: TABLES[name].empty() for name in (*_WITHHELD, *_SCORED)}
     tables |= {"layout": context["baseline_layout"], "floor": context["baseline_floor"]}
     tables["cells"] = context["cells"] if kind == "unconstrained" else _departments(context)
+    if not context.can_close_in_time and not context["demand"].is_empty():
+        context.assume("comparison", "There was no time to route the baseline. Raise time_limit.", "warning")
+        return tables, True
+    hurried = False
     # Exact routing may rightly take all of time_limit, which the design deserves and its baseline does not.
     for stage in _BORROWED:
         outcome = context.borrow(stage, tables, _OVERRIDES | {"routing.method": "auto"})
+        hurried |= outcome.stopped_by == "time_limit"
         if outcome.status in ("infeasible", "unsolved"):
             context.assume("comparison", f"The baseline's {stage.name} is {outcome.status}.", "warning")
             break
         tables |= {name: TABLES[name].conform(frame) for name, frame in outcome.tables.items()}
-    return tables
+    if hurried:
+        note = "Time ran out while the baseline was routed, so a saving may be overstated. Raise time_limit."
+        context.assume("comparison", note, "warning")
+    return tables, hurried
 
 
 def _departments(context: Context) -> pl.DataFrame:
@@ -64,20 +75,24 @@ def _measures(context: Context, tables: Frames) -> dict[str, float | None]:
     moves = _moves(context, tables)
     cell = dict(tables["cells"].select("unit", "cell").iter_rows())
     ends = (pl.col(end).replace_strict(cell, default=None, return_dtype=pl.String) for end in ("from_unit", "unit"))
-    crossing = moves.filter(next(ends) != next(ends))["trips"]
+    crossing = moves.select(pl.col("trips").filter(next(ends) != next(ends))).to_series()
     periods = max(1, context["demand"]["period"].n_unique())
     # A station without a door has no distance, which is no gap. A move between units without one is.
     between_units = pl.all_horizontal(pl.col("from_unit", "unit").is_in(context["units"]["unit"].implode()))
-    distances = moves.filter(between_units | pl.col("distance").is_not_null())["distance"]
+    distances = moves.select(pl.col("distance").filter(between_units | pl.col("distance").is_not_null())).to_series()
     flow_times = tables["performance"].filter(method="queueing", resource="plant", measure="flow_time")["value"]
     flow_times = flow_times.drop_nulls()
     return {
         "investment": math.fsum(context["selection"]["cost"]),
-        "travel_distance": math.fsum(distances) / periods if len(distances) and not distances.has_nulls() else None,
-        "trips_between_cells": math.fsum(crossing) / periods if cell and moves.height else None,
+        "travel_distance": _sum(distances) / periods if len(distances) and not distances.has_nulls() else None,
+        "trips_between_cells": _sum(crossing) / periods if cell and moves.height else None,
         "vehicles": max(tables["fleet"].filter(resource=FLEET)["count"], default=None),
         "flow_time": math.fsum(flow_times) / len(flow_times) if len(flow_times) else None,
     }
+
+
+def _sum(values: pl.Series) -> float:
+    return math.fsum(values.to_numpy())
 
 
 def _moves(context: Context, tables: Frames) -> pl.DataFrame:
@@ -98,8 +113,8 @@ def _suggest_rounds(context: Context) -> None:
     if context.settings.transport.system == "tandem" or context["given.layout"].height == context["layout"].height:
         return
     key = ["period", "part", "step", "unit"]
-    both = allocation.join(routes.group_by(key).agg(routed=pl.col("quantity").sum()), on=key)
-    kept = both.select(pl.min_horizontal("quantity", "routed").sum()).item()
+    both = allocation.lazy().join(routes.lazy().group_by(key).agg(routed=pl.col("quantity").sort().sum()), on=key)
+    kept = _sum(both.select(pl.min_horizontal("quantity", "routed")).collect().to_series())
     if (share := round(1 - kept / routes["quantity"].sum(), 6)) > _REROUTED:
         note = f"Routing gave {share:.0%} of the work to other units than the layout was made for"
         context.assume("improve.rounds", f"{note}: try --set improve.rounds=3.", "advice")
@@ -121,5 +136,5 @@ STAGE = Stage(
     settings=(*(key for stage in _BORROWED for key in stage.settings if key not in _OVERRIDES), "improve.rounds"),
     writes=("comparison",),
     run=run,
-    closing=5,
+    closing=routing.STAGE.closing + 3,
 )

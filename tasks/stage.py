@@ -22,6 +22,8 @@ Frames = Mapping[str, pl.DataFrame]
 
 # The settings behind `Context.limits`.
 LIMITS = ("seed", "effort", "time_limit", "solver")
+# A solver keeps this much of the time, because a plan made in none is poor and takes longer to complete.
+_LEAST_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,6 @@ class Context:
         self._tables = tables
         self._settings = settings
         self._started = CLOCK.now()
-        self._lent = 0.0  # what the stage that borrows this one keeps back for itself
         self.settings = cast(Settings, _Declared(settings, stage))
         self.assumptions: list[Assumption] = []
 
@@ -121,40 +122,52 @@ class Context:
         frame = self._tables[name] if name in self._tables else TABLES[name].empty()
         return frame[self._stage.columns[name]]
 
-    @property
+    @cached_property
     def limits(self) -> Limits:
+        """Time is kept back for the stage's `closing`."""
         settings = self.settings
-        deadline = self._started + settings.time_limit - min(self._reserved, settings.time_limit / 2)
+        end = self._started + settings.time_limit
+        deadline = max(end - self._closing, min(end, CLOCK.now() + _LEAST_SECONDS))
         return Limits(settings.seed, settings.effort, deadline, settings.solver)
 
-    @cached_property
-    def _reserved(self) -> float:
-        """The seconds kept back from the solver. A stage with a `closing` reads demand and routings."""
+    @property
+    def can_close_in_time(self) -> bool:
+        return CLOCK.now() + self._closing < self._started + self.settings.time_limit
+
+    @property
+    def _closing(self) -> float:
+        """In seconds. A stage with a `closing` reads demand and routings."""
         if not self._stage.closing:
-            return self._lent
+            return 0.0
         routings = self["input.routings"]
         steps = self["demand"].height * routings.height / max(1, routings["part"].n_unique())
-        return self._lent + self._stage.closing * steps / 1e6
+        return self._stage.closing * steps / 1e6
 
     def assume(self, subject: str, note: str, kind: NoteKind = "default") -> None:
         """Record a default, warning or advice. A note that an earlier stage made is listed once."""
         self.assumptions.append(Assumption(subject, note, kind))
 
     def borrow(self, other: Stage, tables: Frames, overrides: Mapping[str, Any]) -> Outcome:
-        """Run another stage on this one's tables and settings, some replaced. This one declares all the rest."""
+        """Run another stage within this one's limits, on its tables and settings, some replaced.
+
+        This one declares all the rest, and its `closing` includes the other's.
+        """
         if missing := [key for key in other.settings if key not in (*self._stage.settings, *overrides)]:
             raise KeyError(f"Stage {self._stage.name} does not declare that it reads the setting {missing[0]}.")
-        read = {name: tables[name] if name in tables else self[name] for name in other.columns}
-        inner = Context(other, read, with_overrides(self._settings, overrides))
-        inner._started, inner._lent = self._started, self._reserved
+        self._require(other, but=tables)
+        inner = Context(other, {**self._tables, **tables}, with_overrides(self._settings, overrides))
+        inner.limits = self.limits
         return other.run(inner)
 
     def narrowed(self, reads: Stage) -> "Context":
         """A view of fewer tables and columns, all of which this stage must declare."""
-        for name, columns in reads.columns.items():
-            if missing := set(columns) - set(self._stage.columns.get(name, ())):
-                raise KeyError(f"Stage {self._stage.name} does not declare that it reads {name}:{min(missing)}.")
+        self._require(reads)
         return Context(reads, self._tables, self._settings)
+
+    def _require(self, other: Stage, but: Collection[str] = ()) -> None:
+        for name, columns in other.columns.items():
+            if name not in but and (missing := set(columns) - set(self._stage.columns.get(name, ()))):
+                raise KeyError(f"Stage {self._stage.name} does not declare that it reads {name}:{min(missing)}.")
 
     @property
     def sources(self) -> list[pl.DataFrame | None]:

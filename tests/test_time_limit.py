@@ -1,15 +1,20 @@
 """What stages do when time is short. The clock is stood in for, so nothing here depends on the machine's speed."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
+from polars.testing import assert_frame_equal
 
 import cellwright
 from benchmarks.generate import generate_plant
+from cellwright.report.headline import headline
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.settings import Settings
 from cellwright.solvers import chains
 from cellwright.solvers.clock import CLOCK
+from cellwright.tasks import comparison, pipeline
 from cellwright.tasks.stage import Context, Stage
 from tests.plants import stage_row, write_plant
 
@@ -30,8 +35,8 @@ def test_a_hurried_search_ends_with_a_plan_and_says_so(tmp_path, monkeypatch, st
     assert (row["status"], row["stopped_by"]) == ("feasible", "time_limit")
 
 
-@pytest.mark.parametrize(("time_limit", "for_solver"), [(10, 8), (3, 1.5)])
-def test_a_stage_keeps_time_for_closing_but_never_more_than_half(monkeypatch, time_limit, for_solver):
+@pytest.mark.parametrize(("time_limit", "for_solver"), [(10, 8), (2.5, 1), (0.5, 0.5)])
+def test_a_stage_keeps_time_for_closing_but_not_the_solvers_last_second(monkeypatch, time_limit, for_solver):
     monkeypatch.setattr(CLOCK, "now", lambda: 100.0)
     routings = pl.DataFrame({"part": ["P"] * 5 + ["Q"] * 5, "step": list("1234512345")})
     tables = {
@@ -41,6 +46,37 @@ def test_a_stage_keeps_time_for_closing_but_never_more_than_half(monkeypatch, ti
     reads, settings = ("input.routings:part", "demand:part"), ("seed", "effort", "time_limit", "solver")
     stage = Stage("probe", reads, settings, (), None, closing=1e5)
     assert Context(stage, tables, Settings(time_limit=time_limit)).limits.seconds_left == for_solver
+
+
+def test_a_comparison_that_lacks_time_says_so(tmp_path, monkeypatch):
+    def compared(result):
+        warnings = result["assumptions"].filter(subject="comparison")["note"].to_list()
+        before = result["comparison"].filter(measure="travel_distance")["before"].item()
+        return stage_row(result, "comparison")["stopped_by"], before is not None, " ".join(warnings)
+
+    plant = generate_plant(tmp_path, parts=12, steps=4, units=10, load=0.5, missing=0)
+    settings = {"effort": 0.05, "cells.method": "published", "layout.method": "published"}
+    assert compared(cellwright.solve(plant, settings=settings)) == (None, True, "")
+
+    borrow = Context.borrow
+    monkeypatch.setattr(Context, "borrow", lambda *given: replace(borrow(*given), stopped_by="time_limit"))
+    stopped_by, routed, warning = compared(cellwright.solve(plant, settings=settings))
+    assert (stopped_by, routed) == ("time_limit", True) and "may be overstated" in warning
+
+    monkeypatch.setitem(pipeline.stages(), "comparison", replace(comparison.STAGE, closing=1e12))
+    result = cellwright.solve(plant, settings=settings)
+    stopped_by, routed, warning = compared(result)
+    assert (stopped_by, routed) == ("time_limit", False) and "no time to route" in warning
+    assert "%" not in dict(headline(result).findings)["Travel"]
+
+
+def test_routing_with_no_time_keeps_the_allocation(tmp_path):
+    plant = generate_plant(tmp_path, parts=12, steps=4, units=10, load=0.5, missing=0)
+    result = cellwright.solve(plant, "routing", settings={"time_limit": 1e-6})
+    assert stage_row(result, "routing")["stopped_by"] == "time_limit"
+    key = ["period", "part", "step", "unit"]
+    routed = result["routes"].drop_nulls("step").group_by(key).agg(pl.sum("quantity"))
+    assert_frame_equal(routed, result["allocation"], check_row_order=False, check_column_order=False)
 
 
 def test_risks_fall_back_on_an_estimate(tmp_path):

@@ -11,9 +11,9 @@ _WEAKEST_FIRST: tuple[StoppedBy, ...] = ("time_limit", "nodes", "moves", "proof"
 
 
 def with_time(parts: list[Section], limits: Limits) -> Iterator[tuple[Section, Limits]]:
-    """Each section with its share of the time that is left when its turn comes. Some is kept for the checks."""
+    """Each section with its share of the time that is left when its turn comes."""
     for part in parts:
-        yield part, limits.share(0.95 if part is parts[-1] else 0.6)
+        yield part, limits.share(1 if part is parts[-1] else 0.6)
 
 
 def combined(answers: Sequence[Solved[Plan]], plan: Plan, objective: float, method: str) -> Solved[Plan]:

@@ -94,9 +94,22 @@ class Problem:
         return self.network.quantity[self.part]
 
     @cached_property
+    def loads(self) -> Floats:
+        """By layer: the unit loads that go into it, the last perhaps in part."""
+        return self.pieces / self.network.unit_load
+
+    @cached_property
     def trips(self) -> Floats:
         """By layer: the trips into it on a single route."""
-        return whole_trips(self.pieces / self.network.unit_load)
+        return whole_trips(self.loads)
+
+    @cached_property
+    def least_rounding(self) -> float:
+        """The vehicle time that whole trips add to `loads`: at best, that goes by each layer's quickest move."""
+        network, (source, target) = self.network, self.arcs()
+        quickest = np.full(len(self.loads), np.inf)
+        np.minimum.at(quickest, self.layer[target], network.travel[network.place[source], network.place[target]])
+        return float((np.maximum(self.trips - self.loads, 0) * np.nan_to_num(quickest, posinf=0)).sum())
 
     @cached_property
     def work(self) -> Floats:

@@ -46,6 +46,8 @@ def search(problem: Problem, splitting: Splitting, limits: Limits, periods: int 
     """`periods` such problems share the effort."""
     searcher = _Search(problem, splitting, limits, periods)
     relaxed, spans, bounds = searcher.market.survey(searcher.market.opening(), probes=searcher.market.passes // 3)
+    if not limits.seconds_left and (ready := searcher.allocated()) and not ready.overload:
+        return Found(ready, float(bounds.min()), False, 0, True)
     # Some time is kept for the bound.
     bound, guide, planner = float(bounds.min()), relaxed, replace(searcher, limits=limits.share(0.9))
     if problem.quotas:
@@ -78,16 +80,6 @@ def _dearest(problem: Problem) -> float:
     return float(units.sum() + overhead + problem.fixed_cost + 1)
 
 
-def _least_rounding(problem: Problem, trips: Floats) -> float:
-    """A layer's trips are whole in sum, and what that adds to these goes at best by the layer's quickest move."""
-    if trips is problem.trips:
-        return 0.0
-    network, (source, target) = problem.network, problem.arcs()
-    quickest = np.full(len(trips), np.inf)
-    np.minimum.at(quickest, problem.layer[target], network.travel[network.place[source], network.place[target]])
-    return float((np.maximum(problem.trips - trips, 0) * np.nan_to_num(quickest, posinf=0)).sum())
-
-
 def _within_quotas(problem: Problem, load: Floats) -> Problem:
     """Give each quota's units to the workstations with the most work."""
     most, room = problem.resources.most.copy(), problem.room(problem.longest)
@@ -114,12 +106,13 @@ class _Search:
     @cached_property
     def market(self) -> Market:
         problem = self.problem
-        # Split routes may fill their trips better than the single route does, so their bound counts part trips.
-        trips = problem.trips if self.splitting == "single" else problem.pieces / problem.network.unit_load
         affordable = self._visits / problem.arc_count / (12 if problem.chooses_makespan else 3)
         wanted = min(30 + len(problem.network.quantity) / 2, 150)
         passes = self.limits.scaled(max(25, min(wanted, affordable)))
-        return Market(problem, trips, passes, self.limits, rounding=_least_rounding(problem, trips))
+        if self.splitting == "single":
+            return Market(problem, problem.trips, passes, self.limits)
+        # Split routes may fill their trips better than the single route does, so their bound counts part trips.
+        return Market(problem, problem.loads, passes, self.limits, rounding=problem.least_rounding)
 
     @property
     def climbs(self) -> int:
@@ -148,16 +141,19 @@ class _Search:
 
     def best_plan(self, guides: list[Guide], bound: float) -> tuple[Plan, bool]:
         """The plan, and whether it is proven that none fits."""
-        problem = self.problem
         plan = better(*(self._rerouted(guide, bound, len(guides)) for guide in guides))
         if not plan.overload and proven(plan, bound):
             return plan, False
         plan, hopeless = self._shared_out(guides[0], better(plan, self._packed(guides[0])))
-        if plan.overload and problem.provisional is not None:
-            allocated = plan_of(problem, paired_in_order(problem, problem.provisional))
-            if self.splitting == "fine" or not splits_steps(problem, allocated):
-                plan = better(plan, allocated)
-        return plan, hopeless
+        return better(plan, self.allocated() if plan.overload else None), hopeless
+
+    def allocated(self) -> Plan | None:
+        """The allocation that an earlier stage made, if it splits no more than it may."""
+        problem = self.problem
+        if problem.provisional is None:
+            return None
+        plan = plan_of(problem, paired_in_order(problem, problem.provisional))
+        return plan if self.splitting == "fine" or not splits_steps(problem, plan) else None
 
     def replanned(self, plan: Plan, proposal: Guide) -> Plan:
         """The better of the plan and one within the proposed counts, if those or the makespan differ from its own."""

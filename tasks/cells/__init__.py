@@ -104,5 +104,5 @@ STAGE = Stage(
     writes=("cells", "families", "allocation", "remedies"),
     run=run,
     inactive=lambda settings: "Stage tandem forms the cells." if settings.transport.system == "tandem" else None,
-    closing=7,
+    closing=8,
 )

@@ -51,11 +51,9 @@ def run(context: Context) -> Outcome:
 
 def _solve(context: Context, shop: Shop, every: Sequence[Period], distance: Floats) -> Outcome:
     routing, results = context.settings.routing, []
-    # The rest of the time is for writing and checking the tables.
-    solving = context.limits.share(0.9)
     for done, period in enumerate(every):
         # A search ends by its count of moves. A MILP would take all the time from the periods after it.
-        limits = solving.share(1 if routing.method in ("auto", "search") else 1 / (len(every) - done))
+        limits = context.limits.share(1 if routing.method in ("auto", "search") else 1 / (len(every) - done))
         results.append(solve_routing(period.problem, routing.split, routing.method, limits, len(every)))
     plans = [solved.plan for solved in results if solved.plan]
     if len(plans) < len(every):
@@ -160,5 +158,5 @@ STAGE = Stage(
     writes=("routes", "fleet", "costs"),
     run=run,
     ignores=_ignores,
-    closing=8,
+    closing=7,
 )
