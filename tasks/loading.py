@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import polars as pl
 
-from cellwright.schemas.errors import InputError, Problem, nearest
-from cellwright.schemas.names import in_order, listing
+from cellwright.schemas.errors import InputError
+from cellwright.schemas.names import listing
 from cellwright.solvers.capacity.evaluate import score_loading
 from cellwright.solvers.capacity.problem import CapacityProblem
 from cellwright.solvers.capacity.sharing import share_work
@@ -22,6 +22,7 @@ from cellwright.tasks.capacity import (
 from cellwright.tasks.machines import resolve_units
 from cellwright.tasks.stage import LIMITS, Context, Frames, Outcome, Stage
 from cellwright.tasks.steps import step_options
+from cellwright.tasks.unknown import unknown_names
 
 
 def run(context: Context) -> Outcome:
@@ -59,17 +60,8 @@ def _score_given(context: Context, options: pl.DataFrame) -> Outcome:
     named = [options, capabilities, context["input.routings"], context["input.operations"], context["input.tooling"]]
     known = pl.concat(table["operation"] for table in named).drop_nulls().unique(maintain_order=True).to_list()
     given = resolve_units(context["given.loading"], context["units"], "given.loading")
-    if unknown := in_order(given.filter(~pl.col("operation").is_in(known))["operation"]):
-        raise InputError(
-            Problem(
-                f"{name} is not an operation of this plant.",
-                f"Did you mean {nearest(name, known, 0)}?",
-                "given/loading",
-                column="operation",
-                value=name,
-            )
-            for name in unknown
-        )
+    if problems := unknown_names(given, "loading", operation=known):
+        raise InputError(problems)
     problem = capacity_problem(context, options, _counts(context), given.clear(), known)
     number = {operation.name: index for index, operation in enumerate(problem.operations)}
     able = pl.concat(table.select("machine", "operation") for table in named[1:3]).drop_nulls()

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from cellwright.schemas.errors import InputError, Problem, nearest
+from cellwright.schemas.errors import InputError, Problem
 from cellwright.schemas.measures import figure
 from cellwright.schemas.names import in_order, listing
 from cellwright.solvers.capacity.evaluate import count_violations, purchase_cost, score_selection
@@ -17,6 +17,7 @@ from cellwright.tasks.capacity import CAPACITY_READS, CAPACITY_SETTINGS, assignm
 from cellwright.tasks.machines import with_catalogue
 from cellwright.tasks.stage import LIMITS, Context, Frames, Outcome, Stage
 from cellwright.tasks.steps import step_options
+from cellwright.tasks.unknown import unknown_names
 
 # More than any factory has: a sign of times and capacities in different units.
 _ABSURD_UNITS = 100_000
@@ -74,17 +75,8 @@ def _machines(context: Context, options: pl.DataFrame) -> pl.DataFrame:
 
 def _pinned(context: Context, machines: pl.DataFrame) -> pl.DataFrame:
     """The machines with the given counts. Of a machine that is not listed, none is bought."""
-    given, known = context["given.selection"], machines["machine"].to_list()
-    problems = [
-        Problem(
-            f"{name} is not a machine of this plant.",
-            f"Did you mean {nearest(name, known, 0)}?",
-            "given/selection",
-            column="machine",
-            value=name,
-        )
-        for name in given.filter(~pl.col("machine").is_in(known))["machine"]
-    ] + [
+    given = context["given.selection"]
+    problems = unknown_names(given, "selection", machine=machines["machine"]) + [
         Problem(
             f"{name} is listed twice.",
             "Give it one row, with its units.",

@@ -2,12 +2,13 @@
 
 import polars as pl
 
-from cellwright.schemas.errors import InputError, Problem, nearest
-from cellwright.schemas.names import in_order, sort_rows
+from cellwright.schemas.errors import InputError, Problem
+from cellwright.schemas.names import sort_rows
 from cellwright.tasks.dissimilarity import LOADED_READS, loaded_options
 from cellwright.tasks.machines import resolve_units
 from cellwright.tasks.stage import Context
 from cellwright.tasks.steps import STEP
+from cellwright.tasks.unknown import unknown_names
 
 GIVEN_READS = ("given.cells:cell", "given.families", "given.allocation", "units", "demand:quantity", *LOADED_READS)
 
@@ -23,7 +24,7 @@ def given_cells(context: Context) -> pl.DataFrame:
 def given_families(context: Context) -> pl.DataFrame:
     """(part, cell) of the parts that given/families lists."""
     plan = context["given.families"]
-    _refuse(_unknown(plan, "part", context["input.routings"], "families"))
+    _refuse(unknown_names(plan, "families", part=context["input.routings"]["part"]))
     return _one_cell_each(plan, "families")
 
 
@@ -36,7 +37,7 @@ def given_allocation(context: Context) -> pl.DataFrame:
     if plan.is_empty():
         return plan
     plan = resolve_units(plan, context["units"], "given.allocation")
-    _refuse(_unknown(plan, "part", routings, "allocation") + _unknown(plan, "period", demand, "allocation"))
+    _refuse(unknown_names(plan, "allocation", part=routings["part"], period=demand["period"]))
     stepped, stepless = plan.drop_nulls("step"), plan.filter(pl.col("step").is_null()).drop("step")
     loaded = loaded_options(context).select(*STEP, "unit")
     strays = stepped.join(routings, on=STEP, how="anti", maintain_order="left").select(STEP)
@@ -65,20 +66,6 @@ def _one_cell_each(plan: pl.DataFrame, table: str) -> pl.DataFrame:
         [Problem(f"{name} is in several cells.", "Keep one row.", f"given/{table}", column=member) for name in twice]
     )
     return plan
-
-
-def _unknown(plan: pl.DataFrame, column: str, known: pl.DataFrame, table: str) -> list[Problem]:
-    names = plan.drop_nulls(column).join(known.select(column), on=column, how="anti")[column]
-    return [
-        Problem(
-            f"This plant has no {column} {name}.",
-            f"Did you mean {guess}?" if (guess := nearest(name, in_order(known[column]), 0)) else "Remove the row.",
-            f"given/{table}",
-            column=column,
-            value=name,
-        )
-        for name in in_order(names)
-    ]
 
 
 def _refuse(problems: list[Problem]) -> None:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from cellwright.schemas.errors import InputError, Problem, Violation, nearest
+from cellwright.schemas.errors import InputError, Problem, Violation
 from cellwright.schemas.measures import figure
 from cellwright.schemas.names import listing
 from cellwright.solvers.routing.evaluate import Facts
@@ -21,6 +21,7 @@ from cellwright.solvers.routing.sizing import plan_of
 from cellwright.solvers.solved import TOLERANCE, Limits
 from cellwright.tasks.routing.shop import Period, Pins, Shop
 from cellwright.tasks.stage import Context
+from cellwright.tasks.unknown import unknown_names
 
 _CRUMB = 1e-9
 
@@ -47,9 +48,9 @@ def check_names(context: Context, facts: Facts) -> None:
     periods, machines = facts.moves["period"].unique(), facts.points["machine"].drop_nulls()
     places = [*facts.points["unit"], *machines]
     problems = [
-        *_unknown(routes, "routes", period=periods, part=facts.options["part"].unique(), machine=machines),
-        *_unknown(routes, "routes", unit=places, from_unit=places),
-        *_unknown(fleet, "fleet", period=periods, resource=facts.resources["resource"]),
+        *unknown_names(routes, "routes", period=periods, part=facts.options["part"].unique(), machine=machines),
+        *unknown_names(routes, "routes", unit=places, from_unit=places),
+        *unknown_names(fleet, "fleet", period=periods, resource=facts.resources["resource"]),
     ]
     unrouted = routes.drop_nulls("step").join(facts.options, on=["part", "step"], how="anti")
     for part, step in unrouted.join(facts.options, on="part", how="semi").select("part", "step").rows():
@@ -65,15 +66,6 @@ def check_names(context: Context, facts: Facts) -> None:
         problems.append(Problem(f"{resource} stands twice in one period.", "Keep one row.", "given/fleet"))
     if problems:
         raise InputError(problems)
-
-
-def _unknown(plan: pl.DataFrame, table: str, **known: Iterable[str]) -> Iterator[Problem]:
-    for column, names in known.items():
-        allowed = set(names)
-        for name in plan[column].drop_nulls().unique(maintain_order=True):
-            if name not in allowed:
-                cure = f"Did you mean {nearest(name, sorted(allowed), 0)}?"
-                yield Problem(f"{name} is not part of this design.", cure, f"given/{table}", column=column, value=name)
 
 
 def _of_period(plan: pl.DataFrame, period: str, key: str) -> pl.DataFrame:

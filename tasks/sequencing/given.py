@@ -2,11 +2,11 @@
 
 import polars as pl
 
-from cellwright.schemas.errors import InputError, Problem, nearest
-from cellwright.schemas.names import in_order
+from cellwright.schemas.errors import InputError, Problem
 from cellwright.solvers.sequencing.evaluate import LOT, LOT_STEP
 from cellwright.tasks.stage import Context
 from cellwright.tasks.steps import STEP, step_options
+from cellwright.tasks.unknown import unknown_names
 
 _FILE = "given/sequences"
 
@@ -54,22 +54,9 @@ def as_given(sequences: pl.DataFrame, given: pl.DataFrame) -> pl.DataFrame:
 
 def _check_names(context: Context, plan: pl.DataFrame) -> None:
     options = step_options(context)
-    known = {
-        "period": context["demand"]["period"],
-        "part": options["part"],
-        "machine": pl.concat([options["machine"], context["input.machines"]["machine"]]).drop_nulls(),
-    }
-    problems = [
-        Problem(
-            f"This plant has no {column} {name}.",
-            f"Did you mean {nearest(name, in_order(names), 0)}?",
-            _FILE,
-            column=column,
-            value=name,
-        )
-        for column, names in known.items()
-        for name in in_order(set(plan[column].drop_nulls()) - set(names))
-    ]
+    machines = pl.concat([options["machine"], context["input.machines"]["machine"]]).drop_nulls()
+    periods = context["demand"]["period"]
+    problems = unknown_names(plan, "sequences", period=periods, part=options["part"], machine=machines)
     strays = plan.join(options, on="part", how="semi").join(options, on=STEP, how="anti").select(STEP)
     problems += [
         Problem(f"{part} has no step {step}.", "Name a step of its routing.", _FILE, column="step", value=step)
