@@ -2,6 +2,8 @@
 
 import time
 from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
 from unittest.mock import patch
 
 import cellwright
@@ -16,6 +18,15 @@ DECIDING = ("selection", "loading", "cells", "tandem", "layout", "sequencing", "
 TANDEM = {"transport.system": "tandem"}
 # So much that every search runs into the limit.
 EFFORT = 30
+
+
+class Case(NamedTuple):
+    name: str
+    plant: Path
+    limit: float
+    method: str = "auto"
+    settings: dict | None = None
+    until: str | None = None
 
 
 def run(bench):
@@ -34,26 +45,24 @@ def _stages(plant, settings, until=None):
 
 def _held(bench):
     public, demo = bench.data / "plants", examples()["demo"]
-    cases = [("demo", demo, {}, 2, "auto"), ("demo", demo, {}, 2, "exact")]
+    cases = [Case("demo", demo, 2), Case("demo", demo, 2, "exact")]
     if not bench.quick:
         free = generate_plant(bench.scratch / "free", parts=1000, steps=10, units=100, periods=4, free=0.5)
         large = generate_plant(bench.scratch / "large", parts=5000, steps=10, units=300, periods=12)
         cases += [
-            ("demo", demo, {}, 2, "published"),
-            ("demo, tandem", demo, TANDEM, 2, "auto"),
-            ("tool-magazines", public / "tool-magazines", {}, 2, "auto"),
-            ("tool-magazines, selection alone", public / "tool-magazines", {}, 30, "exact"),
-            ("machine-shop", public / "machine-shop", {}, 3, "exact"),
-            ("wafer-fab", public / "wafer-fab", {}, 2, "auto"),
-            ("made up: 1,000 parts, half of them free", free, {}, 2, "auto"),
-            ("made up: 5,000 parts", large, {}, 10, "auto"),
-            ("made up: 5,000 parts", large, {}, 2, "auto"),
+            Case("demo", demo, 2, "published"),
+            Case("demo, tandem", demo, 2, settings=TANDEM),
+            Case("tool-magazines", public / "tool-magazines", 2),
+            Case("tool-magazines, selection alone", public / "tool-magazines", 30, "exact", until="selection"),
+            Case("machine-shop", public / "machine-shop", 3, "exact"),
+            Case("wafer-fab", public / "wafer-fab", 2),
+            Case("made up: 1,000 parts, half of them free", free, 2),
+            *(Case("made up: 5,000 parts", large, limit) for limit in (10, 5, 2)),
         ]
     rows = []
-    for name, plant, settings, limit, method in cases:
+    for name, plant, limit, method, settings, until in cases:
         methods = {f"{stage}.method": method for stage in DECIDING}
-        until = "selection" if "selection" in name else None
-        stages = _stages(plant, {"time_limit": limit, "effort": EFFORT, **methods, **settings}, until)
+        stages = _stages(plant, {"time_limit": limit, "effort": EFFORT, **methods, **(settings or {})}, until)
         slowest = stages.sort("seconds").row(-1, named=True)
         held = "yes" if slowest["seconds"] <= limit + max(1, limit / 10) else "**no**"
         cut = stages.filter(stopped_by="time_limit").height
