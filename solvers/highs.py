@@ -1,6 +1,6 @@
 """Runs HiGHS on a model's matrices: in this process, or in one of its own that can be ended at the deadline.
 
-HiGHS looks at the clock only between the phases of a solve, and on a large model one phase can take minutes.
+HiGHS's own time limit is no guarantee: a phase of a large solve may run on past it.
 This file is also that other process's program, so it imports nothing of ours.
 """
 
@@ -105,7 +105,7 @@ def solve_apart(job: Job, seconds_left: Callable[[], float]) -> Answer:
             thread.join(0.05)
         thread.join(_GRACE)
         if not thread.is_alive() and process.wait():
-            raise MemoryError(f"HiGHS ended with exit code {process.returncode}, most likely for lack of memory.")
+            raise ChildProcessError(f"HiGHS ended with exit code {process.returncode}.")
         return answers[-1]
     finally:
         process.kill()

@@ -122,8 +122,9 @@ def _run(job: Job, limits: Limits) -> Answer:
     solve = solve_apart if len(job.matrix["value_"]) > _LARGE_MODEL else solve_here
     try:
         answer = solve(job, lambda: limits.seconds_left)
-    except MemoryError as error:
-        raise CellwrightError(f"{error} Use method auto or search.") from error
+    except (MemoryError, ChildProcessError) as error:
+        cure = "If the model is too large for this computer's memory, use method auto or search."
+        raise CellwrightError(f"{error} {cure}".lstrip()) from error
     if answer.status == "kModelError":
         raise CellwrightError("The solver cannot take this plant's numbers. Look for a time or price of absurd size.")
     return answer
