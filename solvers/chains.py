@@ -17,9 +17,10 @@ from cellwright.solvers.threads import thread_count
 
 Found = TypeVar("Found")
 Function = TypeVar("Function", bound=Callable[..., Any])
-# How the clock and one chain talk: [0] tells it to stop, [1] is the percentage of its cooling that it should have
-# behind it by now, and it sets [2] once it has skipped ahead to that.
+# How the clock and one chain talk: HALT tells it to stop, DUE is the percentage of its cooling that it should have
+# behind it by now, and it sets HURRIED once it has skipped ahead to that.
 StopFlag = NDArray[np.int8]
+HALT, DUE, HURRIED = range(3)
 
 
 class _Compiling(event.Listener):
@@ -54,8 +55,8 @@ def running() -> StopFlag:
 def run_chains(search: Callable[[int, StopFlag], Found], chains: int, limits: Limits) -> tuple[list[Found], bool]:
     """Call `search(seed, stop)` for each chain. Returns the results in chain order, and whether time ran out.
 
-    A search must look at `stop[0]` every few milliseconds, and return its best so far once that is set. One long
-    cooling should heed `stop[1]` too, because it is worth little if cut off while hot.
+    A search must look at `stop[HALT]` every few milliseconds, and return its best so far once that is set. One long
+    cooling should heed `stop[DUE]` too, because it is worth little if cut off while hot.
     The first chain always runs; the others are left out if time ran out before they began.
     """
     chains = chains if limits.seconds_left else 1
@@ -69,14 +70,14 @@ def run_chains(search: Callable[[int, StopFlag], Found], chains: int, limits: Li
 
     def work() -> None:
         try:
-            while (chain := waiting.get_nowait()) == 0 or not flags[:, 0].any():
+            while (chain := waiting.get_nowait()) == 0 or not flags[:, HALT].any():
                 time_at_start[chain] = limits.seconds_left
                 found[chain] = search(int(seeds[chain]), flags[chain])
         except Empty:
             pass
         except Exception as failure:
             failures.append(failure)
-            flags[:, 0] = 1
+            flags[:, HALT] = 1
 
     # Daemon threads, so that Ctrl-C need not wait for a kernel that is still compiling.
     threads = [threading.Thread(target=work, daemon=True) for _ in range(min(chains, thread_count()))]
@@ -86,12 +87,12 @@ def run_chains(search: Callable[[int, StopFlag], Found], chains: int, limits: Li
         for thread in threads:
             while thread.is_alive():
                 left = limits.seconds_left
-                flags[:, 0] |= not left
-                flags[:, 1] = _due(left, time_at_start)
+                flags[:, HALT] |= not left
+                flags[:, DUE] = _due(left, time_at_start)
                 thread.join(0.02)
-        timed_out = bool(flags[:, [0, 2]].any())
+        timed_out = bool(flags[:, [HALT, HURRIED]].any())
     finally:
-        flags[:, 0] = 1
+        flags[:, HALT] = 1
     if failures:
         raise failures[0]
     return [found[chain] for chain in sorted(found)], timed_out

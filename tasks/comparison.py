@@ -115,7 +115,7 @@ def _suggest_rounds(context: Context) -> None:
     key = ["period", "part", "step", "unit"]
     both = allocation.lazy().join(routes.lazy().group_by(key).agg(routed=pl.col("quantity").sort().sum()), on=key)
     kept = _sum(both.select(pl.min_horizontal("quantity", "routed")).collect().to_series())
-    if (share := round(1 - kept / routes["quantity"].sum(), 6)) > _REROUTED:
+    if (share := round(1 - kept / _sum(routes["quantity"]), 6)) > _REROUTED:
         note = f"Routing gave {share:.0%} of the work to other units than the layout was made for"
         context.assume("improve.rounds", f"{note}: try --set improve.rounds=3.", "advice")
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from cellwright.solvers.cells.problem import FREE, CellsProblem, Floats, Ints, starts
 from cellwright.solvers.cells.rules import Rules
-from cellwright.solvers.chains import StopFlag, kernel, kernel_helper
+from cellwright.solvers.chains import DUE, HALT, HURRIED, StopFlag, kernel, kernel_helper
 
 _MOVES_PER_TEMPERATURE = 256
 _UNIT, _PART = 0, 1
@@ -107,10 +107,10 @@ def _anneal(
     as_ratio = area > 0
     record = inside / (ones + area - inside) if as_ratio else inside
     for step in range(rounds * len(schedule)):
-        if stop[0]:
+        if stop[HALT]:
             break
-        if 100 * (step + 1) < stop[1] * rounds * len(schedule):
-            stop[2] = 1
+        if 100 * (step + 1) < stop[DUE] * rounds * len(schedule):
+            stop[HURRIED] = 1
             continue
         temperature = schedule[step % len(schedule)]
         for _ in range(_MOVES_PER_TEMPERATURE):

@@ -13,7 +13,7 @@ from cellwright.solvers.cells.pieces import Pieces
 from cellwright.solvers.cells.problem import DUST, FREE, Floats, Ints
 from cellwright.solvers.cells.rules import Rules
 from cellwright.solvers.cells.shop import Benches, Seating, Shop, Totals
-from cellwright.solvers.chains import StopFlag, kernel, kernel_helper
+from cellwright.solvers.chains import DUE, HALT, HURRIED, StopFlag, kernel, kernel_helper
 
 WORK_PER_TEMPERATURE = 1024
 _LONG_ROUTE = 32
@@ -47,8 +47,8 @@ def anneal(
     record = math.inf
     prices[_COST] = 1
     for turn, temperature in enumerate(schedule):
-        if 100 * (turn + 1) < stop[1] * len(schedule):
-            stop[2] = 1
+        if 100 * (turn + 1) < stop[DUE] * len(schedule):
+            stop[HURRIED] = 1
             continue
         estimate = -sums[_INSIDE] / max(sums[_AREA] + sums[_COST], DUST) if shop.as_ratio else sums[_COST]
         if estimate < record:
@@ -56,7 +56,7 @@ def anneal(
             for source, target in zip(now, best):  # noqa: B905 (numba knows no strict)
                 for index in range(len(source)):
                     target[index] = source[index]
-        if stop[0]:
+        if stop[HALT]:
             break
         if shop.as_ratio:
             # Dinkelbach's linear form of the ratio.

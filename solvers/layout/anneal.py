@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cellwright.solvers.chains import StopFlag, kernel, kernel_helper
+from cellwright.solvers.chains import DUE, HALT, HURRIED, StopFlag, kernel, kernel_helper
 from cellwright.solvers.layout.records import Record, Records
 
 _TOUCH = 1e-7
@@ -352,7 +352,7 @@ def anneal(
             least = cost
             for i in range(rules.movable):
                 best[i, 0], best[i, 1], best[i, 2], best[i, 3] = _box(items[i])
-        if step == _STEPS or stop[0] or not sweeps:
+        if step == _STEPS or stop[HALT] or not sweeps:
             break
         progress = step / (_STEPS - 1)
         heat = rules.hot * (rules.cold / rules.hot) ** (progress / _QUENCH) if progress < _QUENCH else 0.0
@@ -360,10 +360,10 @@ def anneal(
         if crowding:
             _audit(items, links, raster, drives, rules)
         for sweep in range(sweeps // _STEPS + 1):
-            if sweep and 100 * (step + 1) < stop[1] * _STEPS:
-                stop[2] = 1
+            if sweep and 100 * (step + 1) < stop[DUE] * _STEPS:
+                stop[HURRIED] = 1
                 break
-            for i in range(0 if stop[0] else rules.movable):
+            for i in range(0 if stop[HALT] else rules.movable):
                 j, box, other_box = _propose(items, i, links, shapes, hints, rules)
                 budget = -(heat + _JOLT * items[i].crowding) * np.log(1 - np.random.random())
                 if box != _box(items[i]) and _attempt(

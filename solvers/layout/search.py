@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cellwright.solvers.chains import StopFlag, run_chains
+from cellwright.solvers.chains import HALT, StopFlag, run_chains
 from cellwright.solvers.layout.blocks import Blocks, shelves
 from cellwright.solvers.layout.explain import floor_areas
 from cellwright.solvers.layout.pack import pack_near
@@ -90,14 +90,14 @@ class _Finder:
         scene, short = self.scene, effort.sweeps // 3 + 1
         firm = len(self.problem.free) > _CROWD and bool(self.blocks or not scene.linear)
         best, last = scene.anneal(start, effort.sweeps, warmth, seed, stop, firm=firm)
-        if stop[0]:
+        if stop[HALT]:
             return best
         found = scene.best([last])
         if found is None or scene.linear:
             found = scene.settle(last, effort.tries, _heat(scene), seed, stop)
         if found is None and self.blocks and not firm:
             found, last = scene.anneal(start, short, warmth, seed, stop, firm=True)
-        if found is None and not stop[0] and (near := pack_near(self.problem, last)) is not None:
+        if found is None and not stop[HALT] and (near := pack_near(self.problem, last)) is not None:
             found, _ = scene.anneal(near, short, _POLISH, seed, stop, firm=True)
         return scene.best([found, best])
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from cellwright.solvers.chains import StopFlag, kernel, kernel_helper
+from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper
 from cellwright.solvers.layout.problem import Indices, Numbers
 
 _TINY = 1e-9
@@ -268,6 +268,6 @@ def rearrange(
             cost, centres, halves = found, tried[0], tried[1]
         if found < least * (1 - _TINY):
             least, best = found, tried
-        if stop[0]:
+        if stop[HALT]:
             break
     return least, best[0], best[1]

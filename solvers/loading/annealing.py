@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellwright.solvers.capacity.work import Flags, Floats, Ints
-from cellwright.solvers.chains import StopFlag, kernel, kernel_helper
+from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper
 
 _HOT, _COLD = 0.3, 0.05
 # An assignment is worth one. These are added for an operation's first unit (halved for each more), and for today's.
@@ -57,7 +57,7 @@ def anneal(seed: int, stop: StopFlag, moves: int, pairs: Pairs, state: State, be
         _turn(pairs, state, pair if best[pair] else _NONE)
     for move in range(moves):
         if move & 1023 == 0:
-            if stop[0]:
+            if stop[HALT]:
                 break
             heat = _HOT * (_COLD / _HOT) ** (move / moves)
         pair = int(np.random.random() * count)

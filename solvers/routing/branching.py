@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from cellwright.solvers.routing.closing import Covers, best_closed, covers_of
-from cellwright.solvers.routing.prices import Guide, Market
+from cellwright.solvers.routing.prices import Guide, Market, next_price
 from cellwright.solvers.routing.problem import UNLIMITED, VEHICLES, Flags, Floats, Ints
 
 PASSES = 60
@@ -122,9 +122,7 @@ class Tree:
             if value >= self.enough or not self.market.limits.seconds_left:
                 break
             size = np.maximum(average, room) * room
-            price = np.clip(break_even, *(best.price + step * (average - on * limit) / size for limit in limits)).clip(
-                0
-            )
+            price = next_price(best.price, break_even, *(step * (average - on * limit) / size for limit in limits))
             toll = np.maximum(best_toll + step * pace * (used - on[place]), 0)
         bounds, open_ = branch.bounds.copy(), np.flatnonzero(branch.bounds < self.enough)
         if len(open_):

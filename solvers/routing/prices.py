@@ -49,6 +49,11 @@ def _cheapest_paths(network: Network, trips: Floats, rate: Floats, toll: Floats,
     return total
 
 
+def next_price(price: Floats, break_even: Floats, rise_with_most: Floats, rise_with_least: Floats) -> Floats:
+    """A count jumps from least to most at its break-even price, so the step stops there."""
+    return np.maximum(np.clip(break_even, price + rise_with_most, price + rise_with_least), 0)
+
+
 @dataclass(frozen=True)
 class Guide:
     """Prices at one makespan, with counts between `least` and `most`. No such plan costs less than `value`."""
@@ -112,9 +117,7 @@ class Market:
         size = np.maximum(np.minimum(high, average), room).clip(1e-9)
         step = 0.05 * max(best.paths, best.value, 1e-9) / max(average.sum(), 1e-9)
         for count in range(self.passes):
-            # A count jumps from least to most at its break-even price, so the step stops there.
-            price = np.clip(break_even, *(best.price + step * (average - limit) / size for limit in (high, low)))
-            price = np.maximum(price, 0)
+            price = next_price(best.price, break_even, *(step * (average - limit) / size for limit in (high, low)))
             if best.value >= enough or not self.limits.seconds_left or np.array_equal(price, best.price):
                 break
             trial = self._at(start, price)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellwright.solvers.chains import StopFlag, kernel, kernel_helper
+from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper
 from cellwright.solvers.routing.problem import SLACK, VEHICLES, Floats, Ints, Moves, Network, Problem, ranges
 
 NOW, UNDO, BEST = 0, 1, 2
@@ -126,7 +126,7 @@ def _improve(
                 _copy(floor, changed[index], NOW, BEST)
                 is_changed[changed[index]] = False
             change_count = 0
-        if stop[0] or (best_overload == 0 and best_cost <= enough):
+        if stop[HALT] or (best_overload == 0 and best_cost <= enough):
             break
 
 

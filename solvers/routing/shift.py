@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellwright.solvers.arrays import distinct
-from cellwright.solvers.chains import StopFlag, kernel, kernel_helper
+from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper
 from cellwright.solvers.routing.prices import Guide, Market
 from cellwright.solvers.routing.problem import VEHICLES, Floats, Ints, Moves, Network, Problem, ranges
 
@@ -77,7 +77,7 @@ def _anneal(network: Network, packing: Packing, moves: int, seed: int, stop: Sto
     best_cost, temperature, weight = math.inf, 0.0, 0.0
     for move in range(moves):
         if move % _REVIEW == 0:
-            if stop[0]:
+            if stop[HALT]:
                 break
             temperature, weight = 0.5 * packing.heat * 0.4 ** (move / moves), 0.07 * 5.0 ** (move / moves)
             sums[_OVERLOADED] = 0

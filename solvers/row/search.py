@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellwright.solvers.chains import StopFlag, kernel, kernel_helper, run_chains
+from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper, run_chains
 from cellwright.solvers.row.problem import Floats, Order, RowProblem
 from cellwright.solvers.solved import Limits
 
@@ -52,7 +52,7 @@ def _chain(problem: RowProblem, start: Order, work: int, seed: int, stop: StopFl
     balance = (problem.ties * np.sign(position[:, None] - position)).sum(axis=1) + problem.pull
     starts = max(1, work // (_SWEEPS_PER_START * problem.units**2))
     found = [start]
-    while len(found) <= starts and not stop[0]:
+    while len(found) <= starts and not stop[HALT]:
         row = _Row(
             lengths, problem.ties, problem.group_of, start.copy(), balance.copy(), luck, *np.zeros((3, len(start)))
         )
@@ -66,7 +66,7 @@ def _improve(row: _Row, work: int, seed: int, stop: StopFlag) -> None:
     np.random.seed(seed)
     units = len(row.order)
     work -= _anneal(row, 0, units, 3 * _HOT, _MILD, 1 + work // (10 * units**2), stop)[1]
-    while work > 0 and not stop[0]:
+    while work > 0 and not stop[HALT]:
         order, balance = row.order.copy(), row.balance.copy()
         size = min(units, int(_SHORTEST_STRETCH * (1.5 * units / _SHORTEST_STRETCH) ** np.random.random()))
         # Stretches that would overhang an end are pushed back, so that the ends get their share.
@@ -84,7 +84,7 @@ def _anneal(row: _Row, low: int, high: int, hot: float, cold: float, sweeps: int
     """Cool order[low:high] in so many sweeps, and then descend. Returns the rise in cost and the work done."""
     scale = _scale(row, low, high)
     rise, sweep, settled = 0.0, 0, False
-    while not (settled or stop[0]):
+    while not (settled or stop[HALT]):
         change = _sweep(row, low, high, scale * hot * (cold / hot) ** (sweep / sweeps) if sweep < sweeps else 0.0)
         settled = sweep >= sweeps and (change >= -1e-9 * scale or sweep >= sweeps + _LONGEST_DESCENT)
         rise, sweep = rise + change, sweep + 1

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellwright.solvers.capacity.work import Floats, Ints
-from cellwright.solvers.chains import StopFlag, kernel, kernel_helper
+from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper
 
 LOTS_PER_UNIT = 6
 # Temperatures, in mean slots of an operation: for a random start, for a good one, and for the end.
@@ -107,7 +107,7 @@ def anneal(
     least, slots_over = penalty, _slots_over(room, state)
     while spent < moves and least > 1e-8:
         if spent >= next_look:
-            if stop[0]:
+            if stop[HALT]:
                 break
             temperature = hot * (_COLD / hot) ** (spent / moves)
             heat, pull, next_look = temperature * room.scale, temperature * _PULL, spent + 1024

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellwright.solvers.chains import StopFlag, kernel, kernel_helper
+from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper
 from cellwright.solvers.sequencing.problem import INPUT, OUTPUT, Floats, Ints, Route, SequencingProblem
 
 # The last temperature, as a share of the first.
@@ -91,7 +91,7 @@ def _anneal(
     spell = 8 + len(reach.slots) // 2
     rise = min(_RISE, np.exp(_GENTLE_RISE * spell / moves)) if gentle else _RISE
     for move in range(0, moves, spell):
-        if stop[0]:
+        if stop[HALT]:
             break
         elapsed = move / moves
         edge = _GENTLE_EDGE ** max(0.0, 1 - elapsed / 0.9) if gentle else 1.0

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cellwright.solvers.chains import StopFlag, kernel, kernel_helper, run_chains
+from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper, run_chains
 from cellwright.solvers.sequencing.problem import INPUT, OUTPUT, Floats, Ints, Route, SequencingProblem
 from cellwright.solvers.sequencing.progress import Progress, progress_of
 from cellwright.solvers.solved import Limits
@@ -114,7 +114,7 @@ def _route_parts(
 ) -> None:
     spot, space = np.empty_like(problem.place), np.empty(0)
     for part in parts:
-        if stop[0]:
+        if stop[HALT]:
             return
         travel = _own_travel(problem, part, spot)
         first_step, first_state = problem.first_step[part], progress.first_state[part]

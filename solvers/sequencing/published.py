@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from cellwright.solvers.chains import StopFlag, kernel, run_chains
+from cellwright.solvers.chains import HALT, StopFlag, kernel, run_chains
 from cellwright.solvers.sequencing.problem import INPUT, OUTPUT, Floats, Ints, Route, SequencingProblem
 from cellwright.solvers.sequencing.vehicles import within_vehicles
 from cellwright.solvers.solved import Limits, Solved
@@ -26,7 +26,7 @@ def tabu_search(problem: SequencingProblem, limits: Limits) -> Solved[Route]:
 
 def _search(problem: SequencingProblem, limits: Limits, seed: int, stop: StopFlag) -> Route | None:
     random = np.random.default_rng(seed)
-    starts = (_repaired(problem, random) for _ in range(_FRESH_STARTS) if not stop[0])
+    starts = (_repaired(problem, random) for _ in range(_FRESH_STARTS) if not stop[HALT])
     machines = next((start for start in starts if start is not None), None)
     if machines is None:
         return None
@@ -35,7 +35,7 @@ def _search(problem: SequencingProblem, limits: Limits, seed: int, stop: StopFla
     tabu: list[deque[tuple[set[int], float]]] = [deque(maxlen=_TABU_SIZE) for _ in range(problem.parts)]
     for _ in range(limits.scaled(_ITERATIONS)):
         for part in range(problem.parts):
-            if stop[0]:
+            if stop[HALT]:
                 return best
             _move_to_best_neighbour(problem, part, route, tabu[part], stop)
             # Whole plans are compared, because the best routes of different moments need not fit together.
@@ -114,7 +114,7 @@ def _choose_machines(
         to_come[depth] = to_come[depth + 1] + least
     path, so_far, depth = np.empty_like(order), np.zeros(size + 1), 0
     path[0] = first_option[order[0]] - 1
-    while depth >= 0 and not stop[0]:
+    while depth >= 0 and not stop[HALT]:
         path[depth] += 1
         option = path[depth]
         if option == first_option[order[depth] + 1]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cellwright.solvers.chains import StopFlag, kernel, kernel_helper, run_chains
+from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper, run_chains
 from cellwright.solvers.sites.problem import Matrix, Placement, SitesProblem
 from cellwright.solvers.solved import Limits
 
@@ -117,7 +117,7 @@ def _evolve(
     best: Placement = members[0].copy()
     best_cost, record = _cost(tables, best), np.inf
     born = stale = 0
-    while work > 0 and not stop[0]:
+    while work > 0 and not stop[HALT]:
         if stale > _PATIENCE * size:
             born, stale, record = 0, 0, np.inf
         founder = born < size
@@ -216,7 +216,7 @@ def _anneal(
         heat = np.float32(hot * (cold / hot) ** (done / work) if hot and done < work else 0)
         swapped = False
         for unit in range(len(cost_on) - 1):
-            if stop[0]:
+            if stop[HALT]:
                 return done
             seed = (seed * 1103515245 + 12345) & 0x7FFFFFFF
             draw, here = np.uint64(seed >> 20), np.uint64(member[unit])

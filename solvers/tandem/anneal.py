@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellwright.solvers.chains import StopFlag, kernel, kernel_helper
+from cellwright.solvers.chains import DUE, HALT, HURRIED, StopFlag, kernel, kernel_helper
 from cellwright.solvers.tandem.problem import Flags, Floats, Ints
 
 _EPSILON = 1e-9
@@ -400,11 +400,11 @@ def anneal(
     least_breach, least_cost, unsaved = overload + crowding, cost, True
     scale = max(cost, _EPSILON) / shop.unit_count
     price, spent, on_units = heat[3] * scale, 0, 0
-    while spent < budget and not stop[0]:
-        due = budget // 101 * int(stop[1])
+    while spent < budget and not stop[HALT]:
+        due = budget // 101 * int(stop[DUE])
         if due > spent:
             on_units += int(heat[2] * (due - spent))
-            spent, stop[2] = due, 1
+            spent, stop[HURRIED] = due, 1
         temperature = scale * heat[0] * math.exp(math.log(heat[1] / heat[0]) * spent / budget)
         allowed = -math.log(1 - np.random.random()) * temperature
         if on_units < heat[2] * spent:

@@ -1,7 +1,7 @@
 import numba
 import pytest
 
-from cellwright.solvers.chains import run_chains
+from cellwright.solvers.chains import HALT, run_chains
 from cellwright.solvers.clock import CLOCK
 from cellwright.solvers.solved import Limits
 from cellwright.solvers.threads import using_threads
@@ -18,7 +18,7 @@ def test_chains_get_the_same_seeds_on_any_number_of_threads():
 
 def test_the_deadline_stops_the_first_chain_and_leaves_out_the_rest():
     def endless(seed, stop):
-        while not stop[0]:
+        while not stop[HALT]:
             pass
         return "best so far"
 
