@@ -34,6 +34,13 @@ class Limits:
         """The same limits with only this fraction of the time left, to keep some for later steps."""
         return replace(self, deadline=CLOCK.now() + self.seconds_left * fraction)
 
+    def turn(self, waiting: int, *, counted: bool) -> Self:
+        """For the next of `waiting` problems. Work that is `counted` ends by itself, so it may have a double share."""
+        return self.share(min(1, (1 + counted) / waiting))
+
+    def at_least(self, seconds: float) -> Self:
+        return replace(self, deadline=max(self.deadline, CLOCK.now() + seconds))
+
 
 @dataclass(frozen=True)
 class Solved(Generic[Plan]):

@@ -1,5 +1,6 @@
 """What stages do when time is short. The clock is stood in for, so nothing here depends on the machine's speed."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,14 @@ from polars.testing import assert_frame_equal
 
 import cellwright
 from benchmarks.generate import generate_plant
+from cellwright.data import examples
 from cellwright.report.headline import headline
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.settings import Settings
-from cellwright.solvers import chains
+from cellwright.solvers import chains, selection
 from cellwright.solvers.clock import CLOCK
+from cellwright.solvers.selection.section import solve_section
+from cellwright.solvers.solved import Solved
 from cellwright.tasks import comparison, pipeline
 from cellwright.tasks.stage import Context, Stage
 from tests.plants import stage_row, write_plant
@@ -77,6 +81,30 @@ def test_routing_with_no_time_keeps_the_allocation(tmp_path):
     key = ["period", "part", "step", "unit"]
     routed = result["routes"].drop_nulls("step").group_by(key).agg(pl.sum("quantity"))
     assert_frame_equal(routed, result["allocation"], check_row_order=False, check_column_order=False)
+
+
+def test_a_section_without_a_plan_gets_a_last_chance(monkeypatch):
+    def out_of_time(parts, limits):
+        return ((part, replace(limits, deadline=-math.inf)) for part in parts)
+
+    def too_late(section, method, limits):
+        unsolved = Solved(None, "unsolved", "search", stopped_by="time_limit")
+        return solve_section(section, method, limits) if limits.seconds_left else unsolved
+
+    monkeypatch.setattr(selection, "with_time", out_of_time)
+    monkeypatch.setattr(selection, "solve_section", too_late)
+    assert stage_row(cellwright.solve(examples()["ro-lee"], "selection"), "selection")["objective"] == 1390
+
+
+def test_sequencing_with_no_time_keeps_its_start(tmp_path):
+    plant = generate_plant(tmp_path, parts=12, steps=4, units=10, load=0.5, missing=0, free=1)
+    settings = {"effort": 0.05}
+    hurried, best = (
+        stage_row(cellwright.solve(plant, "sequencing", settings=settings | {"time_limit": limit}), "sequencing")
+        for limit in (1e-6, 1e6)
+    )
+    assert (hurried["status"], hurried["stopped_by"]) == ("feasible", "time_limit")
+    assert hurried["bound"] < best["objective"] < hurried["objective"]
 
 
 def test_risks_fall_back_on_an_estimate(tmp_path):

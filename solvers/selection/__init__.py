@@ -9,6 +9,8 @@ from cellwright.solvers.selection.explain import nearest_plan, with_enough_time
 from cellwright.solvers.selection.section import solve_section
 from cellwright.solvers.solved import Limits, Solved
 
+_GRACE_SECONDS = 0.3
+
 
 def solve_selection(problem: CapacityProblem, method: Method, limits: Limits) -> Solved[Plan]:
     """A plan, or else violations whose cures give one. They come with `unsolved` if they are not proven needed."""
@@ -19,6 +21,11 @@ def solve_selection(problem: CapacityProblem, method: Method, limits: Limits) ->
         method = "auto"
     parts = sections(cured)
     answers = [solve_section(part.problem, method, its) for part, its in with_time(parts, limits)]
+    # One section without a plan leaves the plant without one, so it gets all the time that the others left.
+    last_chance = limits.at_least(_GRACE_SECONDS)
+    for index, answer in enumerate(answers):
+        if (answer.status, answer.stopped_by) == ("unsolved", "time_limit") and last_chance.seconds_left:
+            answers[index] = solve_section(parts[index].problem, method, last_chance)
     plans = [
         nearest_plan(part.problem, limits) if answer.plan is None else answer.plan
         for part, answer in zip(parts, answers, strict=True)

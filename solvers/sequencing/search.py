@@ -23,6 +23,9 @@ _MILD, _WARM, _HOT = 0.02, 0.5, 2.0
 
 def search(problem: SequencingProblem, start: Route, limits: Limits, share: float) -> Solved[Route]:
     """Improve on a start that fits. `share` is this problem's share of a whole stage's work."""
+    if not limits.seconds_left:
+        route, least_work = within_vehicles(problem, start), float(problem.least_by_step(problem.time).sum())
+        return Solved(route, "feasible", "search", problem.cost(route), least_work, "time_limit")
     progress = progress_of(problem, share * limits.effort)
     pricing_limits = limits.share(0.7)
     priced = find_prices(problem, progress, start, pricing_limits, share)

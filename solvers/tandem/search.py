@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cellwright.solvers.arrays import distinct
 from cellwright.solvers.chains import StopFlag, run_chains
 from cellwright.solvers.solved import Limits, Solved
 from cellwright.solvers.tandem.anneal import Scratch, Shop, State, anneal
@@ -106,7 +107,7 @@ def _shop(problem: TandemProblem, space_price: float) -> Shop:
     # A pinned share must weigh something, or it could rest on a site that lacks its unit.
     need = np.where(work.most < 1, np.maximum(need, 1e-8 / work.most), need)
     jobs, periods = len(work.period), len(work.periods)
-    entries = np.unique((work.kind * periods + work.period_of_option) * jobs + work.job_of_step[work.step_of_option])
+    entries = distinct((work.kind * periods + work.period_of_option) * jobs + work.job_of_step[work.step_of_option])
     limited = transport.busy if np.isfinite(transport.usable) else transport.busy[:0]
     unit_area = max(float(kinds.area.mean()), 1e-9)
     return Shop(

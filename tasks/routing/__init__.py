@@ -52,8 +52,7 @@ def run(context: Context) -> Outcome:
 def _solve(context: Context, shop: Shop, every: Sequence[Period], distance: Floats) -> Outcome:
     routing, results = context.settings.routing, []
     for done, period in enumerate(every):
-        # A search ends by its count of moves. A MILP would take all the time from the periods after it.
-        limits = context.limits.share(1 if routing.method in ("auto", "search") else 1 / (len(every) - done))
+        limits = context.limits.turn(len(every) - done, counted=routing.method in ("auto", "search"))
         results.append(solve_routing(period.problem, routing.split, routing.method, limits, len(every)))
     plans = [solved.plan for solved in results if solved.plan]
     if len(plans) < len(every):

@@ -91,8 +91,7 @@ def _solve(context: Context, periods: list[_Period], method: str) -> list[Solved
     answers = []
     for done, period in enumerate(periods):
         problem = period.problem if period.fits else period.problem.stretched(period.start)
-        # Only these two methods can run to the deadline, and so must leave time for the later periods.
-        limits = context.limits.share(1 / (len(periods) - done) if method in ("exact", "published") else 1)
+        limits = context.limits.turn(len(periods) - done, counted=method in ("auto", "search"))
         answers.append(solve_sequencing(problem, period.start, method, limits, 1 / len(periods)))
     return answers
 

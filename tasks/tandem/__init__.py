@@ -170,5 +170,5 @@ STAGE = Stage(
     run=run,
     inactive=_inactive,
     replaces="cells",
-    closing=7,
+    closing=14,
 )
