@@ -1,15 +1,16 @@
 """Runs the suites and rewrites their sections of docs/benchmarks.md. Nothing else should run on the machine."""
 
 import argparse
-import importlib
 import pkgutil
 import re
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 from benchmarks import suites
-from benchmarks.harness import Bench
+from benchmarks.harness import Bench, run_suite
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGE = ROOT / "docs" / "benchmarks.md"
@@ -28,9 +29,11 @@ def main():
         parser.error(f"{arguments.data} has no benchmarks/; name the folder of public instances with --data")
     for name in arguments.suites or known:
         started = time.perf_counter()
-        with tempfile.TemporaryDirectory() as scratch:
-            suite = importlib.import_module(f"benchmarks.suites.{name}")
-            text = suite.run(Bench(arguments.data.resolve(), Path(scratch), arguments.quick)).strip()
+        # Each suite gets a new process: Linux counts the memory that a parent has held in its children's peak.
+        with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor(1, get_context("spawn")) as process:
+            text = process.submit(
+                run_suite, name, Bench(arguments.data.resolve(), Path(scratch), arguments.quick)
+            ).result()
         print(f"## {name} ({time.perf_counter() - started:.0f} s)\n\n{text}\n", flush=True)
         if not arguments.quick:
             publish(name, text)

@@ -1,6 +1,7 @@
 """What the suites share. A suite is a module of `benchmarks.suites` whose `run(bench)` returns Markdown."""
 
 import csv
+import importlib
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -58,6 +59,10 @@ class Trials(list):
     def reaching(self, least):
         """How many seeds reach this value of an objective that is minimised."""
         return sum(trial.row["objective"] <= least * (1 + 1e-12) for trial in self)
+
+
+def run_suite(name, bench):
+    return importlib.import_module(f"benchmarks.suites.{name}").run(bench).strip()
 
 
 def table(header, rows):
