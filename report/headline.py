@@ -138,5 +138,5 @@ def _numbers(facts: Facts, numbers: dict[str, float | None]) -> tuple[Number, ..
 def _warnings(facts: Facts) -> tuple[str, ...]:
     warnings = facts["assumptions"].filter(kind="warning")["note"].to_list()
     if hurried := facts["stages"].filter(stopped_by="time_limit")["stage"].unique(maintain_order=True).to_list():
-        warnings.insert(0, f"The time limit stopped {joined(hurried)}: a higher time_limit may give a better design.")
+        warnings.insert(0, f"The time limit stopped {joined(hurried)}: a higher time_limit may give a better result.")
     return tuple(warnings)
