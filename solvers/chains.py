@@ -59,12 +59,12 @@ def run_chains(search: Callable[[int, StopFlag], Found], chains: int, limits: Li
     cooling should heed `stop[DUE]` too, because it is worth little if cut off while hot.
     The first chain always runs; the others are left out if time ran out before they began.
     """
-    chains = chains if limits.seconds_left else 1
     seeds = np.random.SeedSequence(limits.seed).generate_state(chains) >> 1
     waiting: SimpleQueue[int] = SimpleQueue()
     for chain in range(chains):
         waiting.put(chain)
     flags, time_at_start = np.stack([running()] * chains), np.zeros(chains)
+    flags[:, HALT] = not limits.seconds_left
     found: dict[int, Found] = {}
     failures: list[Exception] = []
 

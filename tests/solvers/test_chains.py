@@ -45,3 +45,7 @@ def test_the_clock_stands_still_while_a_kernel_compiles():
     assert numba.njit(lambda: helper())() == 1
     assert len(set(readings)) == 1
     assert CLOCK.now() > readings[0]
+
+
+def test_with_no_time_left_even_a_quick_chain_is_told_to_stop_and_reported_late():
+    assert run_chains(lambda seed, stop: bool(stop[HALT]), 4, Limits(deadline=CLOCK.now())) == ([True], True)
