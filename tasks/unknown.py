@@ -15,8 +15,11 @@ def unknown_names(plan: pl.DataFrame, table: str, **known: Iterable[str]) -> lis
         if not (listed := set(plan[column].drop_nulls().unique())):
             continue
         allowed, kind = set(names), column.removeprefix("from_")
-        for name in in_order(listed - allowed):
-            guess = nearest(name, in_order(allowed), 0)
+        if not (unknown := listed - allowed):
+            continue
+        candidates = in_order(allowed)
+        for name in in_order(unknown):
+            guess = nearest(name, candidates, 0)
             message = f"This design has no {kind} {name}."
             cure = f"Did you mean {guess}?" if guess else "Remove the row."
             problems.append(Problem(message, cure, f"given/{table}", column=column, value=name))
