@@ -5,11 +5,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cellwright.flows import launch
+from cellwright.flows import launch, pipeline
 from cellwright.flows.progress import Progress
 from cellwright.intake import read_plant
 from cellwright.schemas.plant import Result
-from cellwright.tasks import pipeline
 
 Place = str | PathLike[str]
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import typer
 
 from cellwright.cli import app
+from cellwright.flows.pipeline import stages
 from cellwright.schemas.inputs import INPUTS
 from cellwright.schemas.overrides import setting_fields
 from cellwright.schemas.results import RESULTS
 from cellwright.schemas.sources import ColumnSource, Source
-from cellwright.tasks.pipeline import stages
 
 PAGE = Path(__file__).with_name("reference.md")
 INTRODUCTION = """\

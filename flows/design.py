@@ -5,13 +5,13 @@ from typing import Any
 
 from prefect import flow
 
+from cellwright.flows import pipeline
 from cellwright.flows.progress import Progress
 from cellwright.flows.recorder import Recorder
 from cellwright.flows.tracking import as_tasks, finish, publish_design, read_when_settled
 from cellwright.schemas.plant import Plant, Result
 from cellwright.store.store import Store
 from cellwright.store.writer import writing
-from cellwright.tasks import pipeline
 
 
 @flow(name="design")

@@ -5,11 +5,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from cellwright.flows import pipeline
 from cellwright.flows.progress import Progress
 from cellwright.intake import read_plant
 from cellwright.schemas.plant import Result
 from cellwright.store.store import Store
-from cellwright.tasks import pipeline
 
 StorePlace = str | PathLike[str] | None
 

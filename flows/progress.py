@@ -1,6 +1,6 @@
 """How a flow tells its caller what is going on."""
 
-from cellwright.tasks.execute import StageRun
+from cellwright.flows.execute import StageRun
 
 
 class Progress:

@@ -13,15 +13,15 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
+from cellwright.flows.execute import Executor, StageRun, execute
+from cellwright.flows.fingerprint import code_hash, declared_settings, solver_version, stage_code
+from cellwright.flows.pipeline import stages
 from cellwright.schemas.errors import Violation
-from cellwright.schemas.plant import Assumption, Plant, Result
+from cellwright.schemas.plant import Assumption, Frames, Plant, Result
 from cellwright.schemas.settings import Settings
 from cellwright.store.manifest import Damaged, Kind, Manifest, StageRecord, canonical, differences, sha256
 from cellwright.store.writer import Writer
-from cellwright.tasks.execute import Executor, StageRun, execute
-from cellwright.tasks.fingerprint import code_hash, declared_settings, solver_version, stage_code
-from cellwright.tasks.pipeline import stages
-from cellwright.tasks.stage import Frames, Outcome, Stage
+from cellwright.tasks import Outcome, Stage
 
 _LIBRARIES = ("cellwright", "prefect", "pandera", "pyomo", "highspy", "polars", "pyarrow", "numpy", "scipy", "numba")
 
@@ -35,7 +35,7 @@ def new_run_id() -> str:
 
 def whole_code() -> str:
     """A hash of the code behind all stages."""
-    return code_hash(*(f"cellwright.tasks.{name}" for name in ("pipeline", *stages())))
+    return code_hash("cellwright.flows.pipeline", *(f"cellwright.tasks.{name}" for name in stages()))
 
 
 @dataclass

@@ -11,16 +11,16 @@ from prefect.client.schemas.objects import State
 from prefect.runtime import flow_run
 from prefect.states import Completed
 
+from cellwright.flows import pipeline
 from cellwright.flows.progress import Progress
 from cellwright.flows.recorder import Recorder
+from cellwright.flows.replanning import replan as propose
+from cellwright.flows.replanning.standing import Standing, from_current, from_run
 from cellwright.flows.tracking import as_tasks, finish, publish_design, read_when_settled
 from cellwright.schemas.plant import Plant, Result
 from cellwright.store.manifest import file_hashes, sha256
 from cellwright.store.store import Store
 from cellwright.store.writer import writing
-from cellwright.tasks import pipeline
-from cellwright.tasks.replan import replan as propose
-from cellwright.tasks.replan.standing import Standing, from_current, from_run
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,13 @@ import polars as pl
 from prefect import flow
 from prefect.runtime import flow_run
 
+from cellwright.flows import pipeline
 from cellwright.flows.progress import Progress
 from cellwright.flows.recorder import Recorder, whole_code
+from cellwright.flows.robustness import demand_met, operate
+from cellwright.flows.scenarios import Scenario, scenarios
 from cellwright.flows.tracking import as_tasks, finish, publish, read_when_settled
+from cellwright.flows.walk import Design
 from cellwright.flows.workers import Workers, WorkersLost, dask_workers, local_workers
 from cellwright.intake.experiment import read_experiment
 from cellwright.report.headline import figures
@@ -25,10 +29,6 @@ from cellwright.schemas.plant import Plant, Result
 from cellwright.store.manifest import Damaged, canonical, file_hashes, sha256
 from cellwright.store.store import Store
 from cellwright.store.writer import writing
-from cellwright.tasks import pipeline
-from cellwright.tasks.robustness import demand_met, operate
-from cellwright.tasks.scenarios import Scenario, scenarios
-from cellwright.tasks.walk import Design
 
 Row = dict[str, Any]
 

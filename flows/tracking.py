@@ -15,16 +15,16 @@ from prefect.client.schemas.objects import State, TaskRun
 from prefect.runtime import flow_run
 from prefect.states import Completed
 
+from cellwright.flows.execute import Executor, StageRun
 from cellwright.flows.pages import write_page
 from cellwright.flows.progress import Progress
 from cellwright.flows.recorder import Recorder
 from cellwright.intake import read_plant
 from cellwright.report.headline import headline
 from cellwright.schemas.errors import UnsettledInput
-from cellwright.schemas.plant import Plant, Result
+from cellwright.schemas.plant import Frames, Plant, Result
 from cellwright.schemas.settings import Settings
-from cellwright.tasks.execute import Executor, StageRun
-from cellwright.tasks.stage import Frames, Stage
+from cellwright.tasks import Stage
 
 
 def as_tasks(recorder: Recorder, progress: Progress) -> Executor:

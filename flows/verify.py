@@ -4,18 +4,19 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
+from cellwright.factory.plans import as_given
+from cellwright.flows.execute import execute
+from cellwright.flows.fingerprint import stage_code
+from cellwright.flows.pipeline import stages
 from cellwright.schemas.errors import CellwrightError
+from cellwright.schemas.measures import TOLERANCE
 from cellwright.schemas.overrides import build_settings
-from cellwright.solvers.solved import TOLERANCE
+from cellwright.schemas.plant import Frames
 from cellwright.store.integrity import rehash
 from cellwright.store.manifest import StageRecord, sha256
 from cellwright.store.parquet import encode
 from cellwright.store.store import Store
-from cellwright.tasks.execute import execute
-from cellwright.tasks.fingerprint import stage_code
-from cellwright.tasks.pins import as_given
-from cellwright.tasks.pipeline import stages
-from cellwright.tasks.stage import Frames, Outcome
+from cellwright.tasks import Outcome
 
 
 def verify(store: Store, run: str | None, recompute: bool) -> Iterator[tuple[str, list[str]]]:

@@ -14,13 +14,14 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from multiprocessing.connection import wait
 
+from cellwright.flows.execute import StageRun, execute
+from cellwright.flows.fingerprint import stage_code
+from cellwright.flows.pipeline import stages
 from cellwright.schemas.errors import CellwrightError, InputError
+from cellwright.schemas.plant import Frames
 from cellwright.schemas.settings import Settings
 from cellwright.solvers.threads import thread_count, using_threads
-from cellwright.tasks.execute import StageRun, execute
-from cellwright.tasks.fingerprint import stage_code
-from cellwright.tasks.pipeline import stages
-from cellwright.tasks.stage import Frames, Stage
+from cellwright.tasks import Stage
 
 
 class WorkersLost(CellwrightError):

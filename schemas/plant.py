@@ -11,6 +11,9 @@ from cellwright.schemas.errors import nearest
 from cellwright.schemas.results.run import NoteKind
 from cellwright.schemas.settings import Settings
 
+# Tables by their full names.
+Frames = Mapping[str, pl.DataFrame]
+
 
 @dataclass(frozen=True)
 class Assumption:

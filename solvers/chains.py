@@ -11,6 +11,7 @@ from numba.core import event
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
+from cellwright.factory.arrays import Floats
 from cellwright.solvers.clock import CLOCK
 from cellwright.solvers.solved import Limits
 from cellwright.solvers.threads import thread_count
@@ -98,6 +99,6 @@ def run_chains(search: Callable[[int, StopFlag], Found], chains: int, limits: Li
     return [found[chain] for chain in sorted(found)], timed_out
 
 
-def _due(left: float, time_at_start: NDArray[np.float64]) -> NDArray[np.float64]:
+def _due(left: float, time_at_start: Floats) -> Floats:
     """Nothing is due in the first half of a chain's time, so one that is on course to finish is never hurried."""
     return np.asarray(np.interp(left / time_at_start.clip(1e-9), (0.05, 0.5), (100, 0)))

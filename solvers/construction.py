@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
+
+from cellwright.factory.arrays import Floats, Ints
 
 
-def closest_first(weights: NDArray[np.float64], groups: NDArray[np.int64] | None = None) -> Iterator[int]:
+def closest_first(weights: Floats, groups: Ints | None = None) -> Iterator[int]:
     """One of the pair with the most weight, then always the unit with the most weight to those before it.
 
     `weights` is symmetric. A group that is begun is finished before the next.

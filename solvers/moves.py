@@ -1,13 +1,11 @@
 """Which moves of units are worth their cost. Distances are between places: each unit's old one, then its new one."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Numbers = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from cellwright.factory.arrays import Flags, Floats
 
 
-def moves_that_pay(trips: Numbers, cost: Numbers, move_cost: Numbers, moved: Flags, clashes: Flags) -> Flags:
+def moves_that_pay(trips: Floats, cost: Floats, move_cost: Floats, moved: Flags, clashes: Flags) -> Flags:
     """Take back, one by one, each move that costs more than it saves, where the old place is still free.
 
     `trips` is over n units and then the stations, and `cost` per trip over 2n places and then the stations.
@@ -32,8 +30,8 @@ def moves_that_pay(trips: Numbers, cost: Numbers, move_cost: Numbers, moved: Fla
             return moved
 
 
-def travel_by_unit(trips: Numbers, cost: Numbers) -> Numbers:
+def travel_by_unit(trips: Floats, cost: Floats) -> Floats:
     """The cost of the trips to and from each point; both are [from, to] over the same points."""
     spent = trips * cost
-    by_point: Numbers = spent.sum(axis=0) + spent.sum(axis=1) - 2 * spent.diagonal()
+    by_point: Floats = spent.sum(axis=0) + spent.sum(axis=1) - 2 * spent.diagonal()
     return by_point

@@ -9,9 +9,6 @@ from cellwright.solvers.clock import CLOCK
 
 Plan = TypeVar("Plan")
 
-# The relative error that sums of floats and a solver's own feasibility tolerance may leave.
-TOLERANCE = 1e-6
-
 
 @dataclass(frozen=True)
 class Limits:
@@ -52,12 +49,4 @@ class Solved(Generic[Plan]):
     objective: float | None = None
     bound: float | None = None
     stopped_by: StoppedBy | None = None
-    violations: tuple[Violation, ...] = ()
-
-
-@dataclass(frozen=True)
-class Score:
-    """An evaluator's verdict on a plan."""
-
-    objective: float
     violations: tuple[Violation, ...] = ()

@@ -1,1 +1,121 @@
-"""The stages: each declares what it reads and writes, and maps tables to a solver's problem and back."""
+"""The stages, a module each. This one says how a stage is declared, what it sees, and what it hands back."""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+from cellwright.checks import Score
+from cellwright.factory.view import Declaration, PlantView
+from cellwright.schemas.errors import CheckFailed, Violation
+from cellwright.schemas.measures import TOLERANCE
+from cellwright.schemas.overrides import with_overrides
+from cellwright.schemas.plant import Assumption, Frames, Plant
+from cellwright.schemas.results.run import Status, StoppedBy
+from cellwright.schemas.settings import Settings
+from cellwright.solvers.clock import CLOCK
+from cellwright.solvers.solved import Limits, Solved
+
+# The settings behind `Context.limits`.
+LIMITS = ("seed", "effort", "time_limit", "solver")
+# A solver keeps this much of the time, because a plan made in none is poor and takes longer to complete.
+_LEAST_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A stage's tables and its row of `stages`. A declared table that it leaves out is stored empty."""
+
+    status: Status
+    tables: Frames = field(default_factory=dict)
+    method: str | None = None
+    objective: float | None = None
+    bound: float | None = None
+    stopped_by: StoppedBy | None = None
+    note: str | None = None
+    violations: tuple[Violation, ...] = ()
+    assumptions: tuple[Assumption, ...] = ()
+
+    @classmethod
+    def skipped(cls, reason: str) -> Self:
+        return cls("skipped", note=reason)
+
+    @classmethod
+    def failed(cls, solved: Solved[Any], note: str | None = None) -> Self:
+        """The solver has no plan."""
+        if solved.status == "unsolved" and note is None:
+            note = f"Method {solved.method} found nothing. Try method exact, or more effort or time_limit."
+        return cls(solved.status, {}, solved.method, None, solved.bound, solved.stopped_by, note, solved.violations)
+
+    @classmethod
+    def checked(cls, solved: Solved[Any], score: Score, tables: Frames, note: str | None = None) -> Self:
+        """A solver's plan, which the evaluator must have found feasible and worth what the solver claims."""
+        if score.violations:
+            raise CheckFailed(f"Method {solved.method} gave a plan that breaks a limit. {score.violations[0]}")
+        claimed = solved.objective
+        if claimed is not None and not math.isclose(claimed, score.objective, rel_tol=TOLERANCE, abs_tol=TOLERANCE):
+            raise CheckFailed(f"Method {solved.method} claims {claimed}, but its plan is worth {score.objective}.")
+        bound = score.objective if solved.status == "optimal" else solved.bound
+        return cls(solved.status, tables, solved.method, score.objective, bound, solved.stopped_by, note)
+
+    @classmethod
+    def given(cls, score: Score, tables: Frames, note: str | None = None) -> Self:
+        """A plan from `given/`, scored whether or not it keeps the limits."""
+        status: Status = "infeasible" if score.violations else "given"
+        return cls(status, tables, "given", score.objective, note=note, violations=score.violations)
+
+
+@dataclass(frozen=True)
+class Stage(Declaration):
+    """The one declaration from which the DAG, the cache key and the lineage derive.
+
+    `inactive` gives the reason why the settings rule the stage out, and `replaces` names the stage that it stands in
+    for when they do not. `ignores` names result tables that this plant lets it do without: they arrive empty, and
+    the stages that write them are not needed. `closing` is about the seconds that no deadline cuts short once the
+    solver is done (completing, checking and writing the plan), for a million steps of all periods together.
+    """
+
+    writes: tuple[str, ...]
+    run: "Callable[[Context], Outcome]"
+    inactive: Callable[[Settings], str | None] = lambda _: None
+    replaces: str | None = None
+    ignores: Callable[[Plant], Collection[str]] = lambda _: ()
+    closing: float = 0.0
+
+
+class Context(PlantView):
+    """A running stage's view of the plant, with its time limit."""
+
+    def __init__(self, stage: Stage, tables: Frames, settings: Settings) -> None:
+        super().__init__(stage, tables, settings)
+        self._stage, self._started = stage, CLOCK.now()
+
+    @cached_property
+    def limits(self) -> Limits:
+        """Time is kept back for the stage's `closing`."""
+        settings = self.settings
+        end = self._started + settings.time_limit
+        deadline = max(end - self._closing, min(end, CLOCK.now() + _LEAST_SECONDS))
+        return Limits(settings.seed, settings.effort, deadline, settings.solver)
+
+    @property
+    def can_close_in_time(self) -> bool:
+        return CLOCK.now() + self._closing < self._started + self.settings.time_limit
+
+    @property
+    def _closing(self) -> float:
+        """In seconds. A stage with a `closing` reads `step_demand`."""
+        return self._stage.closing and self._stage.closing * self["step_demand"].height / 1e6
+
+    def borrow(self, other: Stage, tables: Frames, overrides: Mapping[str, Any]) -> Outcome:
+        """Run another stage within this one's limits, on its tables and settings, some replaced.
+
+        This one declares all the rest, and its `closing` includes the other's.
+        """
+        if missing := [key for key in other.settings if key not in (*self._stage.settings, *overrides)]:
+            raise KeyError(f"Stage {self._stage.name} does not declare that it reads the setting {missing[0]}.")
+        self._stage.require(other, but=tables)
+        inner = Context(other, {**self._tables, **tables}, with_overrides(self._settings, overrides))
+        inner.limits = self.limits
+        return other.run(inner)

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import polars as pl
 
+from cellwright.factory.resources import with_catalogue
+from cellwright.factory.trips import ENDS, shared_out, station_names, summed
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import listing
+from cellwright.tasks import Context, Outcome, Stage
 from cellwright.tasks.layout.arrange import ARRANGE_READS, ARRANGE_SETTINGS, arrange, unused_tables
-from cellwright.tasks.layout.brief import ENDS, Brief, design_moves, read_pins, shared_out, sized_units, summed
-from cellwright.tasks.machines import with_catalogue
-from cellwright.tasks.stage import Context, Outcome, Stage
-from cellwright.tasks.travel import station_names
+from cellwright.tasks.layout.brief import Brief, design_moves, read_pins, sized_units
 
 _NOTES = {
     "current": "The baseline is today's floor.",

@@ -5,13 +5,13 @@ import math
 import numpy as np
 import polars as pl
 
+from cellwright.factory.resources import with_catalogue
+from cellwright.factory.travel import travel
+from cellwright.factory.trips import chart_moves
 from cellwright.schemas.catalog import TABLES
+from cellwright.schemas.plant import Frames
 from cellwright.schemas.results.routes import FLEET
-from cellwright.tasks import evaluation, routing
-from cellwright.tasks.layout.brief import chart_moves
-from cellwright.tasks.machines import with_catalogue
-from cellwright.tasks.stage import Context, Frames, Outcome, Stage
-from cellwright.tasks.travel import travel
+from cellwright.tasks import Context, Outcome, Stage, evaluation, routing
 
 _BORROWED = (routing.STAGE, evaluation.STAGE)
 # The design's own pins and tandem loops say nothing about the baseline.

@@ -1,92 +1,18 @@
-"""Quantities by part and period, with products exploded by the bill of materials."""
+"""The pieces of each part, and of each of its steps, by period."""
 
-import polars as pl
-
-from cellwright.schemas.errors import InputError
-from cellwright.schemas.names import listing, sort_rows
-from cellwright.tasks.stage import Context, Outcome, Stage
-from cellwright.tasks.steps import part_unit_load, whole_loads
-
-ONE_PERIOD = "all"
-
-_DATE = pl.col("period").str.to_date("%Y-%m-%d", strict=False)
-_BUCKETS = {
-    "week": _DATE.dt.strftime("%G-W%V"),
-    "month": _DATE.dt.strftime("%Y-%m"),
-    "quarter": pl.format("{}-Q{}", _DATE.dt.year(), _DATE.dt.quarter()),
-    "year": _DATE.dt.strftime("%Y"),
-}
+from cellwright.checks.facts import confirm_step_demand
+from cellwright.factory.demand import BATCH_READS, part_demand, step_demand
+from cellwright.factory.orders import ORDERED_READS, pieces_ordered
+from cellwright.tasks import Context, Outcome, Stage
 
 
 def run(context: Context) -> Outcome:
-    routed = context["input.routings"].select("part").unique(maintain_order=True)
-    if routed.is_empty():
+    if context["input.routings"].is_empty():
         return Outcome.skipped("The plant has no routings.")
-    orders = context["input.demand"]
-    if orders.is_empty():
-        context.assume("demand", "There is no demand table, so one of each part is made.")
-        needed = routed.with_columns(period=pl.lit(ONE_PERIOD), quantity=1.0)
-    else:
-        needed = _explode(_by_period(context, orders), context["input.bom"])
-        bought_in = set(needed["part"]) - set(routed["part"]) - set(context["input.bom"]["product"])
-        if bought_in:
-            context.assume("routings", f"Parts without a routing are bought in: {listing(bought_in)}.")
-        needed = needed.join(routed, on="part", how="semi").filter(pl.col("quantity") > 0)
-    needed = needed.join(context["input.parts"], on="part", how="left")
-    if unbatched := needed.filter(pl.col("batch_size").is_null())["part"].to_list():
-        context.assume(
-            "parts.batch_size", f"Without a batch size, a period's demand is one batch: {listing(unbatched)}."
-        )
-    if loose := needed.filter(pl.col("batch_size").is_null() & pl.col("unit_load").is_null())["part"].to_list():
-        context.assume(
-            "parts.unit_load", f"Without a unit load or batch size, each piece is one trip: {listing(loose)}."
-        )
-    quantity = pl.col("quantity")
-    demand = needed.select(
-        "period",
-        "part",
-        quantity,
-        batches=whole_loads(quantity, pl.coalesce("batch_size", quantity)),
-        trips=whole_loads(quantity, part_unit_load()),
-    )
-    return Outcome("computed", {"demand": demand})
+    demand = part_demand(context, pieces_ordered(context))
+    steps = step_demand(context, demand)
+    confirm_step_demand(context, demand, steps)
+    return Outcome("computed", {"demand": demand, "step_demand": steps})
 
 
-def _by_period(context: Context, orders: pl.DataFrame) -> pl.DataFrame:
-    settings = context.settings.demand
-    if settings.pool_periods:
-        return _total(orders.with_columns(period=pl.lit(ONE_PERIOD)))
-    labels = orders.select("period").unique()
-    dates = labels.select(_DATE).to_series().drop_nulls()
-    bucket = settings.period or ("week" if len(dates) > 1 and dates.dt.weekday().n_unique() == 1 else "month")
-    if len(dates) and settings.period is None:
-        context.assume("demand.period", f"Dated demand is added up by {bucket}.")
-    labels = labels.with_columns(bucket=pl.coalesce(_BUCKETS[bucket], "period", pl.lit(ONE_PERIOD)))
-    bucketed = orders.join(labels, on="period", nulls_equal=True, maintain_order="left")
-    return _total(bucketed.select("part", "quantity", period="bucket"))
-
-
-def _explode(orders: pl.DataFrame, bom: pl.DataFrame) -> pl.DataFrame:
-    uses = bom.select(part="product", component="part", each="quantity")
-    levels = [orders]
-    while not levels[-1].is_empty():
-        if len(levels) > bom.height + 1:
-            raise InputError(f"The bom has a cycle that reaches {listing(levels[-1]['part'])}. Remove one of its rows.")
-        below = levels[-1].join(uses, on="part", maintain_order="left_right")
-        levels.append(_total(below.select("period", part="component", quantity=pl.col("quantity") * pl.col("each"))))
-    return _total(pl.concat(levels))
-
-
-def _total(rows: pl.DataFrame) -> pl.DataFrame:
-    # Rounded, because the order in which threads add floats must not show in the result.
-    totals = rows.group_by("period", "part").agg(pl.col("quantity").sum().round_sig_figs(12))
-    return sort_rows(totals, ["period", "part"])
-
-
-STAGE = Stage(
-    "demand",
-    reads=("input.demand", "input.bom", "input.routings:part", "input.parts:batch_size", "input.parts:unit_load"),
-    settings=("demand",),
-    writes=("demand",),
-    run=run,
-)
+STAGE = Stage("demand", (*ORDERED_READS, *BATCH_READS), ("demand",), writes=("demand", "step_demand"), run=run)

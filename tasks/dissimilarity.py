@@ -3,23 +3,13 @@
 import numpy as np
 import polars as pl
 
-from cellwright.tasks.stage import Context, Outcome, Stage
-from cellwright.tasks.steps import OPTION_READS, step_options
-
-LOADED_READS = (*OPTION_READS, "loading")
-WEIGHT_READS = ("input.routings:part", "input.parts:weight")
-
-
-def loaded_options(context: Context) -> pl.DataFrame:
-    """`step_options` with `unit`: each unit that may do each step."""
-    return step_options(context).join(context["loading"], on=["machine", "operation"], maintain_order="left_right")
-
-
-def part_weights(context: Context) -> pl.DataFrame:
-    """(part, weight) of every routed part, with or without demand."""
-    parts = context["input.routings"].select("part").unique(maintain_order=True)
-    parts = parts.join(context["input.parts"], on="part", how="left", maintain_order="left")
-    return parts.select("part", pl.col("weight").fill_null(1.0))
+from cellwright.factory.steps import (
+    LOADED_READS,
+    WEIGHT_READS,
+    loaded_options,
+    part_weights,
+)
+from cellwright.tasks import Context, Outcome, Stage
 
 
 def run(context: Context) -> Outcome:

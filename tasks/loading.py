@@ -4,14 +4,18 @@ from dataclasses import replace
 
 import polars as pl
 
+from cellwright.checks import Score
+from cellwright.factory.plans import resolve_units, unknown_names
+from cellwright.factory.steps import step_options
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import listing
+from cellwright.schemas.plant import Frames
 from cellwright.solvers.capacity.evaluate import score_loading
 from cellwright.solvers.capacity.problem import CapacityProblem
 from cellwright.solvers.capacity.sharing import share_work
 from cellwright.solvers.loading import solve_loading
-from cellwright.solvers.solved import Score
-from cellwright.tasks.capacity import (
+from cellwright.tasks import LIMITS, Context, Outcome, Stage
+from cellwright.tasks.selection.problem import (
     CAPACITY_READS,
     CAPACITY_SETTINGS,
     alike_units,
@@ -19,10 +23,6 @@ from cellwright.tasks.capacity import (
     by_unit_number,
     capacity_problem,
 )
-from cellwright.tasks.machines import resolve_units
-from cellwright.tasks.stage import LIMITS, Context, Frames, Outcome, Stage
-from cellwright.tasks.steps import step_options
-from cellwright.tasks.unknown import unknown_names
 
 
 def run(context: Context) -> Outcome:

@@ -2,14 +2,15 @@
 
 import polars as pl
 
+from cellwright.factory.arrays import numbers
+from cellwright.factory.demand import LOAD_READS, periods, step_loads
+from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, with_usable_time
 from cellwright.schemas.names import listing
 from cellwright.solvers.capacity.sharing import group_sizes, on_groups
 from cellwright.solvers.risks import assess
 from cellwright.solvers.risks.problem import RisksProblem
-from cellwright.tasks.capacity import alike_units, numbers, runs, work_of, workable
-from cellwright.tasks.machines import TIME_READS, TIME_SETTINGS, with_usable_time
-from cellwright.tasks.stage import LIMITS, Context, Outcome, Stage
-from cellwright.tasks.steps import LOAD_READS, periods, step_loads
+from cellwright.tasks import LIMITS, Context, Outcome, Stage
+from cellwright.tasks.selection.problem import alike_units, runs, work_of, workable
 
 
 def run(context: Context) -> Outcome:
@@ -54,7 +55,7 @@ def run(context: Context) -> Outcome:
 
 STAGE = Stage(
     "risks",
-    reads=(*LOAD_READS, *TIME_READS, "units", "loading"),
+    reads=(*LOAD_READS, *TIME_READS, "demand:quantity", "units", "loading"),
     settings=(*TIME_SETTINGS, *LIMITS),
     writes=("risks",),
     run=run,

@@ -2,14 +2,15 @@
 
 import polars as pl
 
-from cellwright.tasks.stage import Context, Outcome, Stage
-from cellwright.tasks.steps import LOAD_READS, step_loads
+from cellwright.checks.facts import confirmed_loads
+from cellwright.factory.demand import LOAD_READS, LOT_STEP
+from cellwright.tasks import Context, Outcome, Stage
 
 
 def run(context: Context) -> Outcome:
     if context["demand"].is_empty():
         return Outcome.skipped("No routed part has demand.")
-    quickest = step_loads(context).sort("time", maintain_order=True).unique(["period", "part", "step"], keep="first")
+    quickest = confirmed_loads(context).sort("time", maintain_order=True).unique(LOT_STEP, keep="first")
     workload = quickest.group_by("period", "operation").agg(pl.col("time").sort().sum())
     return Outcome("computed", {"workload": workload})
 

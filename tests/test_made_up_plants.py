@@ -5,9 +5,9 @@ import pytest
 
 import cellwright
 from benchmarks.generate import PERIOD_LENGTH, UTILIZATION, generate_plant
+from cellwright.checks.layout import placement_faults
 from cellwright.data import examples
 from cellwright.intake import read_plant
-from cellwright.tasks.floorplan import placement_faults
 
 
 def test_the_demos_current_floor_is_legal_and_holds_the_owned_units():

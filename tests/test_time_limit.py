@@ -11,6 +11,7 @@ from polars.testing import assert_frame_equal
 import cellwright
 from benchmarks.generate import generate_plant
 from cellwright.data import examples
+from cellwright.flows import pipeline
 from cellwright.report.headline import headline
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.settings import Settings
@@ -18,8 +19,7 @@ from cellwright.solvers import chains, selection
 from cellwright.solvers.clock import CLOCK
 from cellwright.solvers.selection.section import solve_section
 from cellwright.solvers.solved import Solved
-from cellwright.tasks import comparison, pipeline
-from cellwright.tasks.stage import Context, Stage
+from cellwright.tasks import Context, Stage, comparison
 from tests.plants import stage_row, write_plant
 
 

@@ -147,8 +147,8 @@ def sweep(
 
 def _conclude(make: "Callable[[], Result]", store: Path | None, json: bool) -> None:
     from cellwright.cli.display import print_json, print_summary
+    from cellwright.flows.pipeline import require_design
     from cellwright.store.store import Store
-    from cellwright.tasks.pipeline import require_design
 
     try:
         result = make()

@@ -10,11 +10,11 @@ from rich.table import Table
 from rich.text import Text
 
 from cellwright.cli.options import Format, printable, say_error
+from cellwright.flows.execute import StageRun
 from cellwright.flows.progress import Progress
 from cellwright.schemas.measures import figure
 from cellwright.schemas.plant import Result
 from cellwright.solvers.clock import CLOCK
-from cellwright.tasks.execute import StageRun
 
 _SHOWN_ROWS = 2000
 

@@ -1,6 +1,6 @@
 """What there is to make."""
 
-from cellwright.schemas.table import OPERATION, PART, PERIOD, Column, Table
+from cellwright.schemas.table import OPERATION, PART, PERIOD, STEP, Column, Table
 
 TABLES = (
     Table(
@@ -14,6 +14,18 @@ TABLES = (
             Column("trips", "integer", "Trips per move, at the part's unit load.", required=True),
         ),
         key=("period", "part"),
+    ),
+    Table(
+        "step_demand",
+        "The pieces that enter each step. Every stage takes its quantities from here.",
+        (
+            PERIOD,
+            PART,
+            STEP,
+            Column("quantity", "number", "Pieces.", required=True, strictly=True),
+            Column("batches", "integer", "Setups.", required=True),
+        ),
+        key=("period", "part", "step"),
     ),
     Table(
         "workload",

@@ -5,7 +5,8 @@ All work here is in units of capacity (`Work.in_units`).
 
 import numpy as np
 
-from cellwright.solvers.capacity.work import Floats, Ints, Work
+from cellwright.factory.arrays import Floats, Ints
+from cellwright.solvers.capacity.work import Work
 
 # A place is full at this multiple of its capacity: above rounding errors, and below the evaluator's tolerance.
 FULL = 1 + 1e-7

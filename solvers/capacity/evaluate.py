@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
+from cellwright.checks import Score
 from cellwright.schemas.errors import Violation
-from cellwright.schemas.measures import figure
+from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.names import listing
 from cellwright.solvers.capacity.problem import CapacityProblem, Group, Machine, Plan, Sharing
-from cellwright.solvers.solved import TOLERANCE, Score
 
 
 def score_selection(problem: CapacityProblem, plan: Plan, sharing: Sharing) -> Score:

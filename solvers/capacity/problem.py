@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.schemas.errors import Violation
-from cellwright.solvers.capacity.work import Floats, Ints, Work
+from cellwright.solvers.capacity.work import Work
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cellwright.factory.arrays import Flags, Ints
 from cellwright.solvers.capacity.problem import CapacityProblem, Group, Plan
 from cellwright.solvers.capacity.tooling import slots_taken, tool_copies
-from cellwright.solvers.capacity.work import PLAIN, Flags, Ints, Work, connected
+from cellwright.solvers.capacity.work import PLAIN, Work, connected
 
 
 @dataclass(frozen=True)

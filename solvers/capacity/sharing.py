@@ -5,9 +5,10 @@ from itertools import chain
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.capacity.balance import FULL, ROUNDS, balance
 from cellwright.solvers.capacity.problem import CapacityProblem, Plan, Sharing
-from cellwright.solvers.capacity.work import PLAIN, Floats, Ints, Work, connected
+from cellwright.solvers.capacity.work import PLAIN, Work, connected
 
 # A search asks often, so it does without a linear programme of more rows of work than this.
 QUICK_ROWS = 10_000

@@ -10,8 +10,9 @@ from typing import Any
 import highspy
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.schemas.errors import CellwrightError
-from cellwright.solvers.capacity.work import Floats, Ints, Work
+from cellwright.solvers.capacity.work import Work
 from cellwright.solvers.solved import Limits
 
 # HiGHS hands control back after so many pivots, so that Ctrl-C is heard. It may start afresh, so they grow each time.

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cellwright.factory.arrays import Ints
 from cellwright.solvers.capacity.problem import CapacityProblem, Group, Plan
-from cellwright.solvers.capacity.work import Ints
 
 
 def tool_copies(problem: CapacityProblem, operations: Iterable[int]) -> Counter[int]:

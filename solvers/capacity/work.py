@@ -6,11 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from cellwright.solvers.arrays import distinct
-
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from cellwright.factory.arrays import Flags, Floats, Ints, distinct
 
 # Stands for any operation that competes for no slot and no tool, and so is loaded on every unit that can do it.
 PLAIN = -1

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.cells.pieces import in_units, stakes
-from cellwright.solvers.cells.problem import DUST, FREE, CellsProblem, Floats, Ints, Work, starts
+from cellwright.solvers.cells.problem import DUST, FREE, CellsProblem, Work, starts
 from cellwright.solvers.cells.rebalance import rebalance
 from cellwright.solvers.chains import kernel, kernel_helper
 

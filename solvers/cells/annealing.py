@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.cells import partition, sharing
 from cellwright.solvers.cells.pieces import Pieces
-from cellwright.solvers.cells.problem import DUST, FREE, CellsProblem, Floats, Ints, by_first_unit
+from cellwright.solvers.cells.problem import DUST, FREE, CellsProblem, by_first_unit
 from cellwright.solvers.cells.rules import random_start, rules_of
 from cellwright.solvers.cells.shop import Benches, Seating, Shop, Totals
 from cellwright.solvers.chains import StopFlag, run_chains

@@ -5,14 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 
+from cellwright.factory.arrays import Ints
+from cellwright.schemas.measures import TOLERANCE
 from cellwright.solvers.cells.median import median_model, median_of_unit, start_median
 from cellwright.solvers.cells.pairs import PairModel
-from cellwright.solvers.cells.problem import FREE, CellsPlan, CellsProblem, Ints, Work
+from cellwright.solvers.cells.problem import FREE, CellsPlan, CellsProblem, Work
 from cellwright.solvers.cells.rules import rules_of
 from cellwright.solvers.cells.search import Search
 from cellwright.solvers.cells.worth import best_of, worth
 from cellwright.solvers.milp import Verdict, solve_model
-from cellwright.solvers.solved import TOLERANCE, Limits, Solved
+from cellwright.solvers.solved import Limits, Solved
 
 
 def solve_exactly(problem: CellsProblem, start: CellsPlan, limits: Limits, nodes: int | None) -> Solved[CellsPlan]:

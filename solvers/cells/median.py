@@ -5,7 +5,8 @@ from itertools import combinations
 import numpy as np
 import pyomo.environ as pyo
 
-from cellwright.solvers.cells.problem import FREE, CellsProblem, Ints
+from cellwright.factory.arrays import Ints
+from cellwright.solvers.cells.problem import FREE, CellsProblem
 from cellwright.solvers.cells.rules import Rules
 
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellwright.solvers.cells.problem import FREE, CellsProblem, Floats, Ints, starts
+from cellwright.factory.arrays import Floats, Ints
+from cellwright.solvers.cells.problem import FREE, CellsProblem, starts
 from cellwright.solvers.cells.rules import Rules
 from cellwright.solvers.chains import DUE, HALT, HURRIED, StopFlag, kernel, kernel_helper
 

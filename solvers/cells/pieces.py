@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellwright.solvers.cells.problem import FREE, CellsProblem, Floats, Ints, starts
+from cellwright.factory.arrays import Floats, Ints
+from cellwright.solvers.cells.problem import FREE, CellsProblem, starts
 
 # A step with alternatives is cut into pieces of about half a unit's time.
 _PIECES_PER_UNIT, _MOST_PIECES = 2, 16

@@ -5,11 +5,9 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from cellwright.factory.arrays import Flags, Floats, Ints
+
 Objective = Literal["efficacy", "exceptional", "similarity", "moves"]
 
 FREE = -1

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cellwright.solvers.cells.problem import DUST, FREE, CellsProblem, Ints
+from cellwright.factory.arrays import Ints
+from cellwright.solvers.cells.problem import DUST, FREE, CellsProblem
 from cellwright.solvers.cells.rules import rules_of
 
 

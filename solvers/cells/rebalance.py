@@ -4,8 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.solvers.cells.pieces import in_units, stakes
-from cellwright.solvers.cells.problem import DUST, CellsProblem, Flags, Floats, Ints
+from cellwright.solvers.cells.problem import DUST, CellsProblem
 
 # With at most this many options in all periods, the program also runs just to keep more work in its cell.
 _CHEAP = 20_000

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellwright.solvers.cells.problem import FREE, CellsProblem, Ints
+from cellwright.factory.arrays import Ints
+from cellwright.solvers.cells.problem import FREE, CellsProblem
 
 
 class Rules(NamedTuple):

@@ -5,17 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.cells.pieces import Cut
-from cellwright.solvers.cells.problem import (
-    FREE,
-    CellLimits,
-    CellsPlan,
-    CellsProblem,
-    Floats,
-    Ints,
-    Work,
-    by_first_unit,
-)
+from cellwright.solvers.cells.problem import FREE, CellLimits, CellsPlan, CellsProblem, Work, by_first_unit
 from cellwright.solvers.cells.rules import rules_of
 from cellwright.solvers.cells.worth import best_of
 from cellwright.solvers.solved import Limits

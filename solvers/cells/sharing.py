@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.cells.pieces import Pieces
-from cellwright.solvers.cells.problem import DUST, FREE, Floats, Ints
+from cellwright.solvers.cells.problem import DUST, FREE
 from cellwright.solvers.cells.rules import Rules
 from cellwright.solvers.cells.shop import Benches, Seating, Shop, Totals
 from cellwright.solvers.chains import DUE, HALT, HURRIED, StopFlag, kernel, kernel_helper

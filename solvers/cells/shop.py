@@ -4,8 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.cells.pieces import Pieces
-from cellwright.solvers.cells.problem import FREE, CellsProblem, Floats, Ints, starts
+from cellwright.solvers.cells.problem import FREE, CellsProblem, starts
 from cellwright.solvers.cells.rules import Rules
 
 

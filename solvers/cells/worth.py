@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cellwright.solvers.arrays import distinct
-from cellwright.solvers.cells.problem import FREE, CellsPlan, CellsProblem, Flags, Floats, Ints
+from cellwright.factory.arrays import Flags, Floats, Ints, distinct
+from cellwright.solvers.cells.problem import FREE, CellsPlan, CellsProblem
 
 
 def worth(problem: CellsProblem, plan: CellsPlan) -> float:

@@ -10,7 +10,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from cellwright.solvers.evaluation.problem import Floats, Measures, Network
+from cellwright.factory.arrays import Floats
+from cellwright.solvers.evaluation.problem import Measures, Network
 
 MOST_PALLETS = 50_000
 

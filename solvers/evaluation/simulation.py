@@ -9,7 +9,8 @@ import numpy as np
 import simpy
 from scipy.special import stdtrit
 
-from cellwright.solvers.evaluation.problem import Floats, Ints, Measures, Part
+from cellwright.factory.arrays import Floats, Ints
+from cellwright.solvers.evaluation.problem import Measures, Part
 from cellwright.solvers.solved import Limits
 
 # A short period's batches are shuffled together with those of the next ones, at least this many.

@@ -5,8 +5,10 @@ from itertools import count
 
 import numpy as np
 
-from cellwright.solvers.layout.grid import Grid, inside
-from cellwright.solvers.layout.problem import SLACK, Floor, FloorProblem, Numbers, Zone, grown, highs, lows, spanning
+from cellwright.factory.arrays import Floats
+from cellwright.factory.floor.geometry import SLACK, Floor, Zone, grown, highs, lows, spanning
+from cellwright.factory.floor.grid import Grid, inside
+from cellwright.solvers.layout.problem import FloorProblem
 
 # The share of a hall that units take, where its size is ours to choose, and its length over its depth.
 _FILL, _OBLONG = 0.7, 1.5
@@ -51,7 +53,7 @@ def _bay_depth(problem: FloorProblem) -> float:
     return float(max(typical, sizes.min(axis=1).max() if problem.rotate else sizes.max()))
 
 
-def _far_corner(problem: FloorProblem, bay: float, width: float) -> Numbers:
+def _far_corner(problem: FloorProblem, bay: float, width: float) -> Floats:
     """The building's upper right corner; where it has none, that of a hall which holds the units and zones."""
     floor, size = problem.floor, problem.floor.size
     area = (problem.sizes + problem.clearance).prod(axis=1).sum() / _FILL * (1 + width / (2 * bay))
@@ -64,9 +66,7 @@ def _far_corner(problem: FloorProblem, bay: float, width: float) -> Numbers:
     return np.where(np.isfinite(floor.high), floor.high, corner)
 
 
-def _parallel(
-    floor: Floor, fixed: Numbers, low: Numbers, high: Numbers, along: int, count: int, width: float
-) -> Numbers:
+def _parallel(floor: Floor, fixed: Floats, low: Floats, high: Floats, along: int, count: int, width: float) -> Floats:
     """Centre lines spread evenly over a hall, each shifted to meet a door or to miss what is fixed, else cut by it."""
     across = 1 - along
     pitch = (high - low)[across] / count
@@ -96,7 +96,7 @@ def _parallel(
     return np.array(lines).reshape(-1, 4)
 
 
-def _connected(floor: Floor, fixed: Numbers, lines: Numbers, width: float) -> Numbers:
+def _connected(floor: Floor, fixed: Floats, lines: Floats, width: float) -> Floats:
     """The lines that can be joined to the longest, with the shortest links that join them and the doors."""
     from scipy.sparse.csgraph import dijkstra
 
@@ -126,13 +126,13 @@ def _connected(floor: Floor, fixed: Numbers, lines: Numbers, width: float) -> Nu
     return np.array([line for line in network if line[2:].sum() > 4 * SLACK])
 
 
-def _straights(path: Numbers) -> Numbers:
+def _straights(path: Floats) -> Floats:
     heading = np.diff(path, axis=0)[:, 0] != 0
     corners = path[[0, *(np.flatnonzero(np.diff(heading)) + 1), len(path) - 1]]
     return spanning(np.minimum(corners[:-1], corners[1:]), np.maximum(corners[:-1], corners[1:]))
 
 
-def _with_aisles(floor: Floor, lines: Numbers, width: float) -> Floor:
+def _with_aisles(floor: Floor, lines: Floats, width: float) -> Floor:
     taken = {zone.name for zone in floor.zones}
     names = (name for number in count(1) if (name := f"Aisle {number}") not in taken)
     aisles = (Zone(next(names), "aisle", tuple(box.round(7))) for box in grown(lines.reshape(-1, 4), width))

@@ -4,13 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from cellwright.solvers.layout.problem import SLACK, FloorProblem, Indices, Numbers, around, points
+from cellwright.factory.arrays import Floats, Ints
+from cellwright.factory.floor.geometry import SLACK, around, points
+from cellwright.solvers.layout.problem import FloorProblem
 
 # The shapes that a block may take, not counting their turns.
 _SHAPES = 4
 
 
-def shelves(sizes: Numbers, clearance: float, width: float) -> Numbers:
+def shelves(sizes: Floats, clearance: float, width: float) -> Floats:
     """Rows no wider than this, deepest units first, around the origin."""
     boxes = np.column_stack([np.zeros_like(sizes), sizes])
     x = y = depth = 0.0
@@ -56,7 +58,7 @@ class Blocks:
             weights[cell, anchor] = weights[anchor, cell] = 2 * blocks.weights.sum() or 1
         return replace(blocks, weights=weights, anchors=np.vstack([blocks.anchors, *places.values()]))
 
-    def filled(self, blocks: Numbers) -> Numbers:
+    def filled(self, blocks: Floats) -> Floats:
         """The units' layout for a layout of the blocks."""
         layout = np.empty((self.units.count, 4))
         for members, block, shapes, fillings in zip(
@@ -66,10 +68,10 @@ class Blocks:
         return np.where(self.units.pinned[:, None], self.units.pins, layout)
 
 
-def _fillings(problem: FloorProblem, members: Indices) -> list[Numbers]:
+def _fillings(problem: FloorProblem, members: Ints) -> list[Floats]:
     gap, sizes = problem.clearance, problem.sizes[members]
     room = np.diff(problem.walls, axis=0)[0] + SLACK
-    found: dict[tuple[float, ...], Numbers] = {}
+    found: dict[tuple[float, ...], Floats] = {}
     for turned in (np.sort(sizes), np.sort(sizes)[:, ::-1]) if problem.rotate else (sizes,):
         widths = np.cumsum(turned[np.argsort(-turned[:, 1], kind="stable"), 0] + gap) - gap
         for width in widths[np.unique(np.geomspace(1, len(widths), 24).round().astype(int)) - 1]:

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from cellwright.solvers.layout.problem import FloorProblem, Numbers, around, gaps, highs, lows, points
+from cellwright.factory.arrays import Floats
+from cellwright.factory.floor.geometry import around, gaps, highs, lows, points
+from cellwright.solvers.layout.problem import FloorProblem
 from cellwright.solvers.milp import solve_model
 from cellwright.solvers.solved import Limits, Solved
 
@@ -25,16 +27,16 @@ class _Box:
 
     centre: list[Any]
     half: list[Any]
-    start: Numbers | None
+    start: Floats | None
 
     @classmethod
-    def fixed(cls, box: Numbers) -> "_Box":
+    def fixed(cls, box: Floats) -> "_Box":
         return cls(box[:2].tolist(), (box[2:] / 2).tolist(), box)
 
 
 def solve_exactly(
-    problem: FloorProblem, start: Numbers | None, limits: Limits, nodes: int | None = None
-) -> Solved[Numbers]:
+    problem: FloorProblem, start: Floats | None, limits: Limits, nodes: int | None = None
+) -> Solved[Floats]:
     """Least rectilinear cost. With aisles that is only a bound on the true cost."""
     layout = _Model(problem, start)
     verdict = solve_model(layout.model, limits.share(0.95), nodes=nodes, warm_start=start is not None)
@@ -48,7 +50,7 @@ def solve_exactly(
 
 
 class _Model:
-    def __init__(self, problem: FloorProblem, start: Numbers | None) -> None:
+    def __init__(self, problem: FloorProblem, start: Floats | None) -> None:
         self.problem, self.start = problem, start
         fixed = np.concatenate([problem.floor.boxes(), problem.pins[problem.pinned], points(problem.anchors)])
         # No optimum has a gap in it wider than the clearance, beyond what is fixed.
@@ -73,7 +75,7 @@ class _Model:
         self._distances(sides)
         self._no_mirror_images()
 
-    def boxes(self) -> Numbers:
+    def boxes(self) -> Floats:
         rows = [(*box.centre, *(2 * half for half in box.half)) for box in self.units]
         return np.array([[pyo.value(term) for term in row] for row in rows])
 

@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats
+from cellwright.factory.floor.geometry import SLACK, Floor, grown, highs, lows
+from cellwright.factory.floor.grid import inside, middles
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import figure
-from cellwright.solvers.layout.grid import inside, middles
 from cellwright.solvers.layout.pack import Space, pack_rows
-from cellwright.solvers.layout.problem import SLACK, Floor, FloorProblem, Numbers, grown, highs, lows, rounded_up
+from cellwright.solvers.layout.problem import FloorProblem, rounded_up
 from cellwright.solvers.solved import Limits
 
 # The sizes tried as the mesh of the counting bound.
@@ -87,13 +89,13 @@ def _too_many(problem: FloorProblem) -> bool:
 
 def _least_building(
     floor: Floor, resized: Callable[[Floor], FloorProblem], axes: list[int], limits: Limits
-) -> Numbers | None:
+) -> Floats | None:
     """The least (width, depth) found that holds the units, growing along these axes alone."""
     size = np.array(floor.high)
     if np.isinf(size[axes]).any():
         return None
 
-    def stretched(factor: float) -> Numbers:
+    def stretched(factor: float) -> Floats:
         return np.array([rounded_up(side * factor) if axis in axes else side for axis, side in enumerate(size)])
 
     def holds(factor: float) -> bool:
@@ -113,12 +115,12 @@ def _least_building(
     return stretched(large)
 
 
-def _added_area(floor: Floor, size: Numbers) -> float:
+def _added_area(floor: Floor, size: Floats) -> float:
     """Where the other side has no end, this is the added length."""
     walled = np.isfinite(size)
     return float(size[walled].prod() - np.array(floor.high)[walled].prod())
 
 
-def _as_settings(floor: Floor, size: Numbers) -> str:
+def _as_settings(floor: Floor, size: Floats) -> str:
     changed = [(name, new) for name, old, new in zip(("width", "depth"), floor.high, size, strict=True) if new != old]
     return " and ".join(f"layout.{name} to {value:.10g}" for name, value in changed)

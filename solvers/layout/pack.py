@@ -6,24 +6,14 @@ from itertools import groupby
 
 import numpy as np
 
-from cellwright.solvers.layout.problem import (
-    SLACK,
-    Flags,
-    FloorProblem,
-    Indices,
-    Numbers,
-    apart,
-    around,
-    grown,
-    highs,
-    lows,
-    spanning,
-)
+from cellwright.factory.arrays import Flags, Floats, Ints
+from cellwright.factory.floor.geometry import SLACK, apart, around, grown, highs, lows, spanning
+from cellwright.solvers.layout.problem import FloorProblem
 
 # Given a unit, boxes that it could have, and the layout so far (NaN where nothing is placed): how bad each is.
-Rating = Callable[[int, Numbers, Numbers], Numbers]
+Rating = Callable[[int, Floats, Floats], Floats]
 # Given a unit and the layout so far: where it would like to stand.
-Target = Callable[[int, Numbers], Numbers]
+Target = Callable[[int, Floats], Floats]
 
 _RESTARTS = 20
 
@@ -43,7 +33,7 @@ class Space:
         for pin in problem.pins[problem.pinned]:
             self.take(pin)
 
-    def take(self, box: Numbers) -> None:
+    def take(self, box: Floats) -> None:
         low, high = lows(grown(box, self.clearance)), highs(grown(box, self.clearance))
         hit = ((self.rooms[:, 0] < high - SLACK) & (self.rooms[:, 1] > low + SLACK)).all(axis=1)
         kept, pieces = self.rooms[~hit], np.repeat(self.rooms[hit][None], 4, axis=0)
@@ -58,7 +48,7 @@ class Space:
         within[:, : len(pieces)] &= ~np.triu(twins)
         self.rooms = np.concatenate([kept, pieces[~within.any(axis=1)]])
 
-    def spots(self, size: Numbers, target: Numbers) -> Numbers:
+    def spots(self, size: Floats, target: Floats) -> Floats:
         """Boxes of this size: in each room that holds it, the corners and the place nearest the target."""
         half = (size + self.clearance) / 2
         low, high = self.rooms[:, 0] + half, self.rooms[:, 1] - half
@@ -71,7 +61,7 @@ class Space:
         return np.column_stack([centres, np.broadcast_to(size, centres.shape)])
 
 
-def pack(problem: FloorProblem, order: Iterable[int], target: Target, rate: Rating) -> Numbers | None:
+def pack(problem: FloorProblem, order: Iterable[int], target: Target, rate: Rating) -> Floats | None:
     """Give each unit its best spot. Where cells are kept, `order` finishes one cell before it starts the next."""
     space, layout, cells = Space(problem), problem.pins.copy(), problem.cells
     outlines = np.array([_outline(layout[members]) for members in problem.members]).reshape(-1, 4)
@@ -81,7 +71,7 @@ def pack(problem: FloorProblem, order: Iterable[int], target: Target, rate: Rati
         if problem.pinned[members].all():
             space.take(outline)
 
-    def place(unit: int, outline: Numbers, others: Numbers, dead_ends: Numbers) -> bool:
+    def place(unit: int, outline: Floats, others: Floats, dead_ends: Floats) -> bool:
         wanted = target(unit, layout)
         spots = np.concatenate([space.spots(size, wanted) for size in problem.turns(unit)])
         if cells is not None:
@@ -115,17 +105,17 @@ def pack(problem: FloorProblem, order: Iterable[int], target: Target, rate: Rati
     return layout if all(place_cell(cell, list(units)) for cell, units in groupby(order, cells.__getitem__)) else None
 
 
-def _outline(boxes: Numbers) -> Numbers:
+def _outline(boxes: Floats) -> Floats:
     placed = boxes[~np.isnan(boxes[:, 0])]
     return around(placed) if len(placed) else np.full(4, np.nan)
 
 
-def joined(outline: Numbers, boxes: Numbers) -> Numbers:
+def joined(outline: Floats, boxes: Floats) -> Floats:
     """The outline, which may be NaN, widened to hold each of the boxes."""
     return spanning(np.fmin(lows(outline), lows(boxes)), np.fmax(highs(outline), highs(boxes)))
 
 
-def largest_first(problem: FloorProblem) -> Indices:
+def largest_first(problem: FloorProblem) -> Ints:
     """The free units, cell by cell: cells with a pin first, then the large ones."""
     areas = (problem.sizes + problem.clearance).prod(axis=1)
     keys = [-areas]
@@ -135,13 +125,13 @@ def largest_first(problem: FloorProblem) -> Indices:
     return order[~problem.pinned[order]]
 
 
-def pack_near(problem: FloorProblem, wanted: Numbers) -> Numbers | None:
+def pack_near(problem: FloorProblem, wanted: Floats) -> Floats | None:
     """A legal layout close to one that is not. Only units in the way move, or failing that all."""
 
-    def shift(unit: int, spots: Numbers, _: Numbers) -> Numbers:
+    def shift(unit: int, spots: Floats, _: Floats) -> Floats:
         return np.asarray((np.abs(spots - wanted[unit]) * (1, 1, 0.1, 0.1)).sum(axis=1))
 
-    def crowd(these: Numbers, those: Numbers, least: float) -> Flags:
+    def crowd(these: Floats, those: Floats, least: float) -> Flags:
         return np.asarray(apart(these, those) < least - SLACK / 10)
 
     in_the_way = np.asarray(crowd(wanted, problem.floor.boxes(), 0).any(axis=1))
@@ -157,7 +147,7 @@ def pack_near(problem: FloorProblem, wanted: Numbers) -> Numbers | None:
     return None
 
 
-def pack_rows(problem: FloorProblem) -> Numbers | None:
+def pack_rows(problem: FloorProblem) -> Floats | None:
     """A legal layout that pays no heed to flows: rows from the lower left corner, about as wide as deep."""
     corner = np.nan_to_num(problem.walls[0], neginf=0.0)
     problem = replace(problem, floor=replace(problem.floor, low=(corner[0], corner[1]))) if problem.floats else problem
@@ -166,9 +156,7 @@ def pack_rows(problem: FloorProblem) -> Numbers | None:
     for upward in (1, 0):
         for limit in (side, np.inf):
 
-            def badness(
-                unit: int, spots: Numbers, layout: Numbers, upward: int = upward, limit: float = limit
-            ) -> Numbers:
+            def badness(unit: int, spots: Floats, layout: Floats, upward: int = upward, limit: float = limit) -> Floats:
                 reach = np.maximum(np.abs(highs(spots) - corner), np.abs(lows(spots) - corner))
                 rows = (
                     reach[:, upward] + 1e-3 * reach[:, 1 - upward] + 1e3 * np.maximum(reach[:, 1 - upward] - limit, 0)

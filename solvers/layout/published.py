@@ -4,30 +4,32 @@ from itertools import takewhile
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats
+from cellwright.factory.floor.geometry import points
 from cellwright.solvers.construction import closest_first
 from cellwright.solvers.layout.pack import pack
-from cellwright.solvers.layout.problem import FloorProblem, Numbers, points
+from cellwright.solvers.layout.problem import FloorProblem
 from cellwright.solvers.solved import Limits
 
 
-def construct(problem: FloorProblem, limits: Limits) -> Numbers | None:
+def construct(problem: FloorProblem, limits: Limits) -> Floats | None:
     """None where a unit finds no place, or time runs out."""
     weights = problem.weights[: problem.count, : problem.count]
     likeness = weights.max() - weights if problem.dissimilar else weights.copy()
     np.fill_diagonal(likeness, 0)
     order = (unit for unit in closest_first(likeness, problem.cells) if not problem.pinned[unit])
 
-    def partners(unit: int, layout: Numbers) -> tuple[Numbers, Numbers]:
+    def partners(unit: int, layout: Floats) -> tuple[Floats, Floats]:
         """The centres of what is placed, and their weights. A unit with none is drawn to the middle."""
         centres = np.concatenate([layout, points(problem.anchors)])[:, :2]
         linked = ~np.isnan(centres[:, 0]) & (problem.weights[unit] > 0)
         return (centres[linked], problem.weights[unit, linked]) if linked.any() else (problem.middle[None], np.ones(1))
 
-    def strongest(unit: int, layout: Numbers) -> Numbers:
+    def strongest(unit: int, layout: Floats) -> Floats:
         centres, pulls = partners(unit, layout)
         return np.asarray(centres[pulls.argmax()])
 
-    def added_cost(unit: int, spots: Numbers, layout: Numbers) -> Numbers:
+    def added_cost(unit: int, spots: Floats, layout: Floats) -> Floats:
         centres, pulls = partners(unit, layout)
         return np.asarray((np.abs(spots[:, None, :2] - centres).sum(axis=2) * pulls).sum(axis=1) / pulls.sum())
 

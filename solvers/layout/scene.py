@@ -5,10 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats
+from cellwright.factory.floor.distances import Aisles
+from cellwright.factory.floor.geometry import SLACK, around, grown, highs, lows, points
 from cellwright.solvers.chains import StopFlag, running
 from cellwright.solvers.layout.anneal import anneal
-from cellwright.solvers.layout.distances import Aisles
-from cellwright.solvers.layout.problem import SLACK, FloorProblem, Numbers, around, grown, highs, lows, points
+from cellwright.solvers.layout.problem import FloorProblem
 from cellwright.solvers.layout.records import ACCESS, ITEM, LINK, RULES, Records
 from cellwright.solvers.layout.settle import rearrange
 
@@ -61,7 +63,7 @@ class Scene:
     """`shapes` lists the sizes that each unit may take. For blocks, `tension` prices their width plus depth."""
 
     def __init__(
-        self, problem: FloorProblem, roads: Roads, shapes: Sequence[Sequence[Numbers]], tension: Numbers | None = None
+        self, problem: FloorProblem, roads: Roads, shapes: Sequence[Sequence[Floats]], tension: Floats | None = None
     ) -> None:
         self.problem, self.roads = problem, roads
         gap, floor, free = problem.clearance, problem.floor, problem.free
@@ -114,7 +116,7 @@ class Scene:
         movable = linked[: len(self.problem.free)]
         movable["stiffness"] = (1e3 if self.uniform else 0.5) * (movable["pull"] + movable["pull"].mean())
 
-    def _shape(self, shapes: Sequence[Sequence[Numbers]]) -> None:
+    def _shape(self, shapes: Sequence[Sequence[Floats]]) -> None:
         room = np.diff(self.problem.walls, axis=0)[0] + SLACK
         self.shapes = np.zeros((len(shapes), max(map(len, shapes)), 2))
         for i, sizes in enumerate(shapes):
@@ -122,7 +124,7 @@ class Scene:
             self.shapes[i, : len(fitting)] = (np.array(fitting) + self.problem.clearance) / 2
             self.items["shapes"][i] = len(fitting)
 
-    def _group(self, tension: Numbers) -> None:
+    def _group(self, tension: Floats) -> None:
         place, mean = np.argsort(self.order), self.items["pull"][: len(self.problem.free)].mean()
         for outline, (members, own) in enumerate(
             zip(self.problem.members, tension, strict=True), len(self.order) + len(self.zones)
@@ -133,8 +135,8 @@ class Scene:
             self.items["stiffness"][outline] = self.items["stiffness"][place[members]].max() + mean
 
     def anneal(
-        self, start: Numbers, sweeps: int, warmth: float, seed: int, stop: StopFlag, *, firm: bool = False
-    ) -> tuple[Numbers | None, Numbers]:
+        self, start: Floats, sweeps: int, warmth: float, seed: int, stop: StopFlag, *, firm: bool = False
+    ) -> tuple[Floats | None, Floats]:
         """The best layout without overlap, if any, and the last one. A `warmth` below 1 keeps more of the start.
 
         A `firm` run tolerates no overlap at any time. It finds less, but a crowd cannot press itself into a jam.
@@ -149,7 +151,7 @@ class Scene:
         last = np.column_stack([items[name][: len(best)] for name in _BOX])
         return self._layout(best) if np.isfinite(cost) else None, self._layout(last)
 
-    def settle(self, layout: Numbers, moves: int, heat: float, seed: int, stop: StopFlag) -> Numbers | None:
+    def settle(self, layout: Floats, moves: int, heat: float, seed: int, stop: StopFlag) -> Floats | None:
         """The best coordinates, after this many tries at other relative positions. None if the boxes do not fit so.
 
         Along aisles distances are not linear, and on a large floor this takes too long: boxes are then only parted.
@@ -167,25 +169,25 @@ class Scene:
     def linear(self) -> bool:
         return not self.problem.floor.has_aisles and len(self.order) <= _MOST_SETTLED
 
-    def best(self, layouts: Sequence[Numbers | None]) -> Numbers | None:
+    def best(self, layouts: Sequence[Floats | None]) -> Floats | None:
         """Of layouts within the walls, the one without overlap that annealing likes most."""
         arrays = self.links, self.shapes, self.roads.raster, self.roads.drives, self.rules
         costs = [np.inf if it is None else anneal(self._items(it), *arrays, 0, 0, running())[0] for it in layouts]
         return layouts[costs.index(min(costs))] if np.isfinite(min(costs)) else None
 
-    def _boxes(self, layout: Numbers) -> Numbers:
+    def _boxes(self, layout: Floats) -> Floats:
         """Centres and half sizes in the kernels' order."""
         gap = self.problem.clearance
         linked = np.concatenate([grown(layout, gap), grown(points(self.problem.anchors), -gap)])[self.order]
         return np.concatenate([linked, self.zones]) / (1, 1, 2, 2)
 
-    def _items(self, layout: Numbers) -> Records:
+    def _items(self, layout: Floats) -> Records:
         items = self.items.copy()
         for name, values in zip(_BOX, self._boxes(layout).T, strict=True):
             items[name][: len(values)] = values
         return items
 
-    def _confined(self, layout: Numbers) -> Numbers:
+    def _confined(self, layout: Floats) -> Floats:
         """Each free unit in the nearest of its shapes, and within the walls."""
         free, layout = self.problem.free, np.where(self.problem.pinned[:, None], self.problem.pins, layout)
         sizes = 2 * self.shapes - self.problem.clearance
@@ -195,13 +197,13 @@ class Scene:
         layout[free] = np.column_stack([layout[free, :2].clip(low + sizes / 2, high - sizes / 2), sizes])
         return layout
 
-    def _layout(self, halved: Numbers) -> Numbers:
+    def _layout(self, halved: Floats) -> Floats:
         layout = self.problem.pins.copy()
         layout[self.problem.free] = grown(halved * [1, 1, 2, 2], -self.problem.clearance)
         return layout
 
 
-def _all_tied(weights: Numbers, count: int) -> Numbers:
+def _all_tied(weights: Floats, count: int) -> Floats:
     """Faint ties keep units close by that no chain of weights joins to the unit with the most."""
     hub = int(weights[:count].sum(axis=1).argmax())
     reached, front = np.zeros(len(weights), bool), np.array([hub])

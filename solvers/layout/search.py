@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats
+from cellwright.factory.floor.geometry import Floor, grown, lows, points
 from cellwright.solvers.chains import HALT, StopFlag, run_chains
 from cellwright.solvers.layout.blocks import Blocks, shelves
 from cellwright.solvers.layout.explain import floor_areas
 from cellwright.solvers.layout.pack import pack_near
-from cellwright.solvers.layout.problem import Floor, FloorProblem, Numbers, grown, lows, points
+from cellwright.solvers.layout.problem import FloorProblem
 from cellwright.solvers.layout.scene import Scene, sample_roads
 from cellwright.solvers.solved import Limits
 
@@ -46,7 +48,7 @@ class _Effort:
         return cls(limits.scaled(sweeps), limits.scaled(tries) if rearranged else 0)
 
 
-def search(problem: FloorProblem, legal: Numbers | None, limits: Limits) -> tuple[Numbers | None, bool]:
+def search(problem: FloorProblem, legal: Floats | None, limits: Limits) -> tuple[Floats | None, bool]:
     """The best layout found, and whether time ran out. `legal` is the answer if nothing better is found."""
     finder = _Finder(problem, legal, limits)
     found, timed_out = run_chains(finder.afresh, finder.chains, limits)
@@ -58,7 +60,7 @@ def search(problem: FloorProblem, legal: Numbers | None, limits: Limits) -> tupl
 
 
 class _Finder:
-    def __init__(self, problem: FloorProblem, legal: Numbers | None, limits: Limits) -> None:
+    def __init__(self, problem: FloorProblem, legal: Floats | None, limits: Limits) -> None:
         roads = sample_roads(problem)
         self.problem = problem = _with_berth(_housed(problem))
         count = len(problem.free)
@@ -72,7 +74,7 @@ class _Finder:
             self.block_scene = Scene(self.blocks.problem, roads, self.blocks.shapes, self.blocks.tension)
             self.block_effort = _Effort.of(self.block_scene, share * 0.3, limits)
 
-    def afresh(self, seed: int, stop: StopFlag) -> Numbers | None:
+    def afresh(self, seed: int, stop: StopFlag) -> Floats | None:
         if not self.blocks:
             return self._improved(self.start, 1.0, self.effort, seed, stop)
         scene, effort = self.block_scene, self.block_effort
@@ -80,12 +82,12 @@ class _Finder:
         best = scene.best([scene.settle(last, effort.tries // 8, _heat(scene), seed, stop), best])
         return self._improved(self.blocks.filled(last if best is None else best), _IN_BLOCKS, self.effort, seed, stop)
 
-    def polished(self, layout: Numbers, seed: int, stop: StopFlag) -> Numbers | None:
+    def polished(self, layout: Floats, seed: int, stop: StopFlag) -> Floats | None:
         if self.effort.tries and not self.scene.uniform:
             return self.scene.settle(layout, self.effort.tries, _heat(self.scene) / 2, seed, stop)
         return self._improved(layout, _POLISH, replace(self.effort, sweeps=self.effort.sweeps // 2 + 1), seed, stop)
 
-    def _improved(self, start: Numbers, warmth: float, effort: _Effort, seed: int, stop: StopFlag) -> Numbers | None:
+    def _improved(self, start: Floats, warmth: float, effort: _Effort, seed: int, stop: StopFlag) -> Floats | None:
         """Anneal, softly where jams are rare or can be undone, and firmly if that leaves an overlap."""
         scene, short = self.scene, effort.sweeps // 3 + 1
         firm = len(self.problem.free) > _CROWD and bool(self.blocks or not scene.linear)
@@ -129,7 +131,7 @@ def _housed(problem: FloorProblem) -> FloorProblem:
     return replace(problem, floor=Floor((0.0, 0.0), (width, depth)))
 
 
-def _heaped(problem: FloorProblem) -> Numbers:
+def _heaped(problem: FloorProblem) -> Floats:
     """Rows from the building's corner if it is bare, else in the middle of what is fixed and heedless of it."""
     width, depth = np.diff(problem.walls, axis=0)[0]
     rows = shelves(problem.sizes, problem.clearance, min(width, max(1.2 * problem.side, problem.side**2 / depth)))

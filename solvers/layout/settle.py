@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper
-from cellwright.solvers.layout.problem import Indices, Numbers
 
 _TINY = 1e-9
 
 
 @kernel
-def _cell_ends(centres: Numbers, halves: Numbers, cells: Indices, leaning: Numbers) -> Numbers:
+def _cell_ends(centres: Floats, halves: Floats, cells: Ints, leaning: Floats) -> Floats:
     """[cell, axis]: the low and the high end of each cell."""
     ends = np.empty((len(cells), 2, 2))
     for i in range(len(cells)):
@@ -33,7 +33,7 @@ def _cell_ends(centres: Numbers, halves: Numbers, cells: Indices, leaning: Numbe
 
 @kernel
 def _relate(
-    centres: Numbers, halves: Numbers, leaning: Numbers, cells: Indices, movable: int, walls: Numbers, least: Numbers
+    centres: Floats, halves: Floats, leaning: Floats, cells: Ints, movable: int, walls: Floats, least: Floats
 ) -> bool:
     """Fill least[axis, i, j], the least that j's centre may exceed i's; the last index is the origin.
 
@@ -71,7 +71,7 @@ def _relate(
 
 
 @kernel_helper
-def _part(at: Numbers, least: Numbers) -> bool:
+def _part(at: Floats, least: Floats) -> bool:
     """Shift the centres until they keep `least`, first down from the upper limits, then up from the lower ones."""
     origin = len(at) - 1
     for sign in (-1.0, 1.0):
@@ -108,14 +108,14 @@ def _play(offset: float, least: float, weight: float, force: float) -> tuple[flo
 
 @kernel_helper
 def _advance(
-    at: Numbers,
-    least: Numbers,
-    weights: Numbers,
-    forces: Numbers,
-    excess: Numbers,
+    at: Floats,
+    least: Floats,
+    weights: Floats,
+    forces: Floats,
+    excess: Floats,
     source: int,
-    reach: Numbers,
-    before: Indices,
+    reach: Floats,
+    before: Ints,
 ) -> int:
     """Advance a box, with all that it meets, up to one that is pulled the other way (Dijkstra). Returns that, or -1.
 
@@ -144,7 +144,7 @@ def _advance(
 
 
 @kernel
-def _balance(at: Numbers, least: Numbers, weights: Numbers, forces: Numbers) -> float:
+def _balance(at: Floats, least: Floats, weights: Floats, forces: Floats) -> float:
     """Successive shortest paths, until the forces on every box cancel. Returns the cost along this axis."""
     count = len(at)
     excess, reach = np.zeros(count), np.empty(count)
@@ -177,14 +177,14 @@ def _balance(at: Numbers, least: Numbers, weights: Numbers, forces: Numbers) -> 
 
 @kernel
 def _settle(
-    centres: Numbers,
-    halves: Numbers,
-    leaning: Numbers,
-    cells: Indices,
+    centres: Floats,
+    halves: Floats,
+    leaning: Floats,
+    cells: Ints,
     movable: int,
-    walls: Numbers,
-    weights: Numbers,
-    work: Numbers,
+    walls: Floats,
+    weights: Floats,
+    work: Floats,
 ) -> float:
     """Move the centres to their best places. The cost is infinite if the boxes do not fit in these relations."""
     if not _relate(centres, halves, leaning, cells, movable, walls, work[:2]):
@@ -203,7 +203,7 @@ def _settle(
 
 
 @kernel
-def _disturb(centres: Numbers, halves: Numbers, leaning: Numbers, cells: Indices, movable: int, turn: bool) -> None:
+def _disturb(centres: Floats, halves: Floats, leaning: Floats, cells: Ints, movable: int, turn: bool) -> None:
     """Swap two boxes, push one in beside another, or lean it to one side; and perhaps turn them."""
     i, j, draw = int(np.random.random() * movable), int(np.random.random() * len(centres)), np.random.random()
     whole = cells[i] != cells[j] and cells[i] >= 0 and cells[j] >= 0
@@ -234,12 +234,12 @@ def _disturb(centres: Numbers, halves: Numbers, leaning: Numbers, cells: Indices
 
 @kernel
 def rearrange(
-    centres: Numbers,
-    halves: Numbers,
-    cells: Indices,
+    centres: Floats,
+    halves: Floats,
+    cells: Ints,
     movable: int,
-    walls: Numbers,
-    weights: Numbers,
+    walls: Floats,
+    weights: Floats,
     turn: bool,
     heat: float,
     moves: int,

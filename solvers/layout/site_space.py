@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from cellwright.factory.arrays import Ints
 from cellwright.schemas.errors import Violation
-from cellwright.schemas.measures import figure
+from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.names import listing
-from cellwright.solvers.layout.problem import Indices, SiteSpace, rounded_up
-from cellwright.solvers.solved import TOLERANCE, Limits, Solved
+from cellwright.solvers.layout.problem import SiteSpace, rounded_up
+from cellwright.solvers.solved import Limits, Solved
 
 
-def make_room(space: SiteSpace, limits: Limits) -> Solved[Indices]:
+def make_room(space: SiteSpace, limits: Limits) -> Solved[Ints]:
     """A site for each unit within every site's limits, or the violations of the plan that breaks them least."""
     taken = _largest_first(space)
     if not _overflow(space, taken):
@@ -26,7 +27,7 @@ def make_room(space: SiteSpace, limits: Limits) -> Solved[Indices]:
     return Solved(None, "infeasible", "exact", stopped_by="proof", violations=_overflow(space, taken))
 
 
-def _largest_first(space: SiteSpace) -> Indices:
+def _largest_first(space: SiteSpace) -> Ints:
     """Each unit takes the site with a vacancy that has the most area left."""
     taken, vacancies, areas = space.pins.copy(), space.max_units.copy(), space.areas.copy()
     for unit in np.lexsort((-space.footprints, space.pins < 0)):
@@ -37,7 +38,7 @@ def _largest_first(space: SiteSpace) -> Indices:
     return taken
 
 
-def _overflow(space: SiteSpace, taken: Indices) -> tuple[Violation, ...]:
+def _overflow(space: SiteSpace, taken: Ints) -> tuple[Violation, ...]:
     counts = np.bincount(taken, minlength=len(space.names))
     areas = np.bincount(taken, space.footprints, len(space.names))
     found = []
@@ -55,7 +56,7 @@ def _overflow(space: SiteSpace, taken: Indices) -> tuple[Violation, ...]:
     return tuple(found)
 
 
-def _least_overflow(space: SiteSpace, limits: Limits) -> Solved[Indices]:
+def _least_overflow(space: SiteSpace, limits: Limits) -> Solved[Ints]:
     """Both limits are elastic, and a place too many counts for more than any area."""
     import pyomo.environ as pyo
 

@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from cellwright.solvers.layout.distances import distances, rectilinear
+from cellwright.factory.arrays import Floats
+from cellwright.factory.floor.distances import distances, rectilinear
+from cellwright.factory.floor.geometry import lows, points
+from cellwright.schemas.measures import TOLERANCE
 from cellwright.solvers.layout.explain import cannot_fit
 from cellwright.solvers.layout.pack import pack_rows
-from cellwright.solvers.layout.problem import FloorProblem, Numbers, lows, points
+from cellwright.solvers.layout.problem import FloorProblem
 from cellwright.solvers.layout.published import construct
-from cellwright.solvers.solved import TOLERANCE, Limits, Solved
+from cellwright.solvers.solved import Limits, Solved
 
 # In pairs of boxes to keep apart: how large a model `auto` builds to prove an optimum, or to learn whether anything
 # fits, and how many pairs are built in a second.
@@ -18,7 +21,7 @@ _NODES = 3000
 _LARGE = 200
 
 
-def solve_floor(problem: FloorProblem, method: str, limits: Limits) -> Solved[Numbers]:
+def solve_floor(problem: FloorProblem, method: str, limits: Limits) -> Solved[Floats]:
     """The box of each unit. `infeasible` comes without violations: `explain.too_small` words the cause."""
     if cannot_fit(problem):
         return Solved(None, "infeasible", "exact", stopped_by="proof")
@@ -38,7 +41,7 @@ def solve_floor(problem: FloorProblem, method: str, limits: Limits) -> Solved[Nu
     return _prove(problem, solved, limits, limits.scaled(_NODES)) if provable else solved
 
 
-def _search(problem: FloorProblem, limits: Limits) -> Solved[Numbers]:
+def _search(problem: FloorProblem, limits: Limits) -> Solved[Floats]:
     rows = pack_rows(problem)
     if problem.floats and (solved := _rated(problem, rows, "search", False)).status == "optimal":
         return solved
@@ -50,7 +53,7 @@ def _search(problem: FloorProblem, limits: Limits) -> Solved[Numbers]:
     return _rated(problem, layout, "search", timed_out)
 
 
-def _prove(problem: FloorProblem, found: Solved[Numbers], limits: Limits, nodes: int | None) -> Solved[Numbers]:
+def _prove(problem: FloorProblem, found: Solved[Floats], limits: Limits, nodes: int | None) -> Solved[Floats]:
     from cellwright.solvers.layout.exact import solve_exactly
 
     exact = solve_exactly(problem, found.plan, limits, nodes)
@@ -66,7 +69,7 @@ def _prove(problem: FloorProblem, found: Solved[Numbers], limits: Limits, nodes:
     return replace(best, bound=bound, stopped_by="moves" if exact.stopped_by == "proof" else exact.stopped_by)
 
 
-def _any_fit(problem: FloorProblem, limits: Limits) -> Solved[Numbers]:
+def _any_fit(problem: FloorProblem, limits: Limits) -> Solved[Floats]:
     """Where the search found nothing: a proof that nothing fits, or a start from which to search again."""
     from cellwright.solvers.layout.exact import solve_exactly
     from cellwright.solvers.layout.search import search
@@ -79,7 +82,7 @@ def _any_fit(problem: FloorProblem, limits: Limits) -> Solved[Numbers]:
     return _rated(problem, layout, "search", timed_out)
 
 
-def _rated(problem: FloorProblem, layout: Numbers | None, method: str, timed_out: bool) -> Solved[Numbers]:
+def _rated(problem: FloorProblem, layout: Floats | None, method: str, timed_out: bool) -> Solved[Floats]:
     if layout is None:
         return Solved(None, "unsolved", method, stopped_by="time_limit" if timed_out else "moves")
     if problem.floats:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellwright.solvers.capacity.work import Flags, Floats, Ints
+from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper
 
 _HOT, _COLD = 0.3, 0.05

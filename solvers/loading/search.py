@@ -4,11 +4,12 @@ from copy import deepcopy
 
 import numpy as np
 
+from cellwright.factory.arrays import Flags
 from cellwright.solvers.capacity.balance import FULL
 from cellwright.solvers.capacity.problem import Group, Plan
 from cellwright.solvers.capacity.sharing import lacking, share_work
 from cellwright.solvers.capacity.tooling import KitArrays, whole_limits
-from cellwright.solvers.capacity.work import PLAIN, Flags
+from cellwright.solvers.capacity.work import PLAIN
 from cellwright.solvers.chains import StopFlag, run_chains
 from cellwright.solvers.loading.annealing import Pairs, State, anneal
 from cellwright.solvers.loading.problem import LoadingProblem

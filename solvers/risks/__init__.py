@@ -5,10 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from cellwright.solvers.capacity.work import Floats, Ints, connected
+from cellwright.factory.arrays import Floats, Ints
+from cellwright.schemas.measures import TOLERANCE
+from cellwright.solvers.capacity.work import connected
 from cellwright.solvers.risks.estimate import EstimatedStrain
 from cellwright.solvers.risks.problem import Risk, RisksProblem, Strain
-from cellwright.solvers.solved import TOLERANCE, Limits
+from cellwright.solvers.solved import Limits
 
 # The linear programmes are used up to this many rows of work times groups.
 _EXACT_SIZE = 400_000

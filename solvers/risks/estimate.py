@@ -6,8 +6,9 @@ orders that bring the fewest pieces for its time.
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.capacity.balance import FULL, balance
-from cellwright.solvers.capacity.work import Floats, Ints, Work, rows_by
+from cellwright.solvers.capacity.work import Work, rows_by
 from cellwright.solvers.risks.problem import RisksProblem, Strain
 
 _ROUNDS = 12

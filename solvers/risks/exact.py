@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.capacity.balance import FULL
 from cellwright.solvers.capacity.throughput import Throughput
-from cellwright.solvers.capacity.work import Floats, Ints
 from cellwright.solvers.risks.problem import RisksProblem, Strain
 from cellwright.solvers.solved import Limits
 

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, replace
 
-from cellwright.solvers.capacity.work import Floats, Ints, Work
+from cellwright.factory.arrays import Floats, Ints
+from cellwright.solvers.capacity.work import Work
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
+from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.solvers.routing.closing import Covers, best_closed, covers_of
 from cellwright.solvers.routing.prices import Guide, Market, next_price
-from cellwright.solvers.routing.problem import UNLIMITED, VEHICLES, Flags, Floats, Ints
+from cellwright.solvers.routing.problem import UNLIMITED, VEHICLES
 
 PASSES = 60
 # A step in the tolls of one workstation together, against a step in the price of one unit's time.

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellwright.factory.arrays import Flags, Floats, Ints, offsets
 from cellwright.solvers.chains import kernel, kernel_helper
-from cellwright.solvers.routing.problem import Flags, Floats, Ints, Problem, offsets
+from cellwright.solvers.routing.problem import Problem
 
 # The search keeps a bit for each of the greatest savings. It takes smaller ones as they are, which keeps it a bound.
 _BITS = 62

@@ -11,8 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pyomo.environ as pyo
 
+from cellwright.factory.arrays import Floats
 from cellwright.solvers.milp import solve_model
-from cellwright.solvers.routing.problem import VEHICLES, Floats, Moves, Plan, Problem, Splitting, whole_trips
+from cellwright.solvers.routing.problem import VEHICLES, Moves, Plan, Problem, Splitting, whole_trips
 from cellwright.solvers.routing.sizing import plan_of, proven
 from cellwright.solvers.solved import Limits, Solved
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cellwright.factory.arrays import Flags, Floats
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import figure
 from cellwright.schemas.names import listing
 from cellwright.solvers.routing.methods import Split, closest_plan, solve_routing
-from cellwright.solvers.routing.problem import UNLIMITED, VEHICLES, Flags, Floats, Plan, Problem, units_for
+from cellwright.solvers.routing.problem import UNLIMITED, VEHICLES, Plan, Problem, units_for
 from cellwright.solvers.solved import Limits
 
 

@@ -6,9 +6,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from cellwright.factory.arrays import Flags, Floats
 from cellwright.solvers.chains import run_chains
 from cellwright.solvers.routing.prices import Guide, Market
-from cellwright.solvers.routing.problem import VEHICLES, Flags, Floats, Moves, Plan, Problem, Splitting
+from cellwright.solvers.routing.problem import VEHICLES, Moves, Plan, Problem, Splitting
 from cellwright.solvers.routing.reroute import Terms, reroute
 from cellwright.solvers.routing.sharing import best_shares, paired_in_order, whole_pieces
 from cellwright.solvers.routing.shift import pack, prepare

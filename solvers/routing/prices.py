@@ -10,8 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.chains import kernel
-from cellwright.solvers.routing.problem import VEHICLES, Floats, Ints, Network, Problem
+from cellwright.solvers.routing.problem import VEHICLES, Network, Problem
 from cellwright.solvers.solved import Limits
 
 _INTERVALS = 1500

@@ -11,11 +11,8 @@ from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from cellwright.factory.arrays import Flags, Floats, Ints, owners, ranges
 
 # How a step may be divided between pools: not at all, in whole pieces, or finely.
 Splitting = Literal["single", "whole", "fine"]
@@ -217,22 +214,6 @@ class Plan:
     makespan: float
     cost: float
     overload: float
-
-
-def owners(first: Ints) -> Ints:
-    """For each item, the range of `first` that holds it."""
-    return np.repeat(np.arange(len(first) - 1), np.diff(first))
-
-
-def ranges(starts: Ints, counts: Ints) -> Ints:
-    """The ranges of these starts and lengths, end to end."""
-    joined: Ints = np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
-    return joined
-
-
-def offsets(counts: Ints) -> Ints:
-    """Where each range starts when they stand end to end, and where the last one ends."""
-    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
 
 
 def whole_trips(loads: Floats) -> Floats:

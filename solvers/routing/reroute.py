@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints, ranges
 from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper
-from cellwright.solvers.routing.problem import SLACK, VEHICLES, Floats, Ints, Moves, Network, Problem, ranges
+from cellwright.solvers.routing.problem import SLACK, VEHICLES, Moves, Network, Problem
 
 NOW, UNDO, BEST = 0, 1, 2
 SOURCE, TARGET, PIECES, TRIPS = 0, 1, 2, 3

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, ranges
 from cellwright.solvers.routing.branching import PASSES, Tree
 from cellwright.solvers.routing.planner import Planner
-from cellwright.solvers.routing.problem import Floats, Plan, Problem, Splitting, ranges
+from cellwright.solvers.routing.problem import Plan, Problem, Splitting
 from cellwright.solvers.solved import Limits
 
 # A single period's plan within this share of its bound is good enough.

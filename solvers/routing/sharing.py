@@ -4,8 +4,8 @@ from collections import defaultdict
 
 import numpy as np
 
-from cellwright.solvers.arrays import distinct
-from cellwright.solvers.routing.problem import Flags, Floats, Moves, Problem
+from cellwright.factory.arrays import Flags, Floats, distinct
+from cellwright.solvers.routing.problem import Moves, Problem
 from cellwright.solvers.solved import Limits
 
 _INFEASIBLE = 2

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellwright.solvers.arrays import distinct
+from cellwright.factory.arrays import Floats, Ints, distinct, ranges
 from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper
 from cellwright.solvers.routing.prices import Guide, Market
-from cellwright.solvers.routing.problem import VEHICLES, Floats, Ints, Moves, Network, Problem, ranges
+from cellwright.solvers.routing.problem import VEHICLES, Moves, Network, Problem
 
 _LONGEST_CHAIN = 4
 _REVIEW = 256  # moves between changes to the fines

@@ -2,20 +2,8 @@
 
 import numpy as np
 
-from cellwright.solvers.arrays import distinct
-from cellwright.solvers.routing.problem import (
-    SLACK,
-    UNLIMITED,
-    VEHICLES,
-    Floats,
-    Ints,
-    Moves,
-    Plan,
-    Problem,
-    ranges,
-    units_for,
-    whole_trips,
-)
+from cellwright.factory.arrays import Floats, Ints, distinct, ranges
+from cellwright.solvers.routing.problem import SLACK, UNLIMITED, VEHICLES, Moves, Plan, Problem, units_for, whole_trips
 
 
 def plan_of(problem: Problem, moves: Moves) -> Plan:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cellwright.solvers.routing.problem import VEHICLES, Floats, Ints, Moves, Plan, Problem
+from cellwright.factory.arrays import Floats, Ints
+from cellwright.solvers.routing.problem import VEHICLES, Moves, Plan, Problem
 
 
 @dataclass(frozen=True)

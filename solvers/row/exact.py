@@ -6,7 +6,8 @@ mean of the trips across its two edges.
 
 import numpy as np
 
-from cellwright.solvers.row.problem import Floats, Order, RowProblem
+from cellwright.factory.arrays import Floats
+from cellwright.solvers.row.problem import Order, RowProblem
 from cellwright.solvers.solved import Limits
 
 

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from cellwright.factory.arrays import Floats, Ints
+
 # The units from left to right.
 Order = NDArray[np.int64]
 
@@ -24,7 +25,7 @@ class RowProblem:
     weights: Floats
     to_left: Floats | None = None
     to_right: Floats | None = None
-    groups: NDArray[np.int64] | None = None
+    groups: Ints | None = None
 
     @property
     def units(self) -> int:
@@ -42,7 +43,7 @@ class RowProblem:
         return np.zeros(self.units) + left - right
 
     @cached_property
-    def group_of(self) -> NDArray[np.int64]:
+    def group_of(self) -> Ints:
         """Groups numbered from 0. Without any, all units are one group."""
         return np.zeros(self.units, np.int64) if self.groups is None else np.unique(self.groups, return_inverse=True)[1]
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats
 from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper, run_chains
-from cellwright.solvers.row.problem import Floats, Order, RowProblem
+from cellwright.solvers.row.problem import Order, RowProblem
 from cellwright.solvers.solved import Limits
 
 _CHAINS = 2

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cellwright.solvers.capacity.work import Floats, Ints
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper
 
 LOTS_PER_UNIT = 6

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.capacity.balance import FULL
 from cellwright.solvers.capacity.problem import CapacityProblem, Plan, unit_counts
 from cellwright.solvers.capacity.sections import offered
 from cellwright.solvers.capacity.tooling import fits_alone, slots_taken
-from cellwright.solvers.capacity.work import PLAIN, Floats, Ints, Work
+from cellwright.solvers.capacity.work import PLAIN, Work
 
 
 def narrowed(section: CapacityProblem) -> CapacityProblem | None:

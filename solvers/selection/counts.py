@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.capacity.balance import IDLE, shares_at, sharpening
 from cellwright.solvers.capacity.problem import CapacityProblem, Plan, unit_counts
-from cellwright.solvers.capacity.work import Floats, Ints, Work
+from cellwright.solvers.capacity.work import Work
 from cellwright.solvers.selection.bounds import rounded_up
 from cellwright.solvers.solved import Limits
 

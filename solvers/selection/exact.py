@@ -6,9 +6,9 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 
+from cellwright.factory.arrays import Floats
 from cellwright.solvers.capacity.model import build, minimise_in_turn, read_plan, start_from
 from cellwright.solvers.capacity.problem import CapacityProblem, Plan
-from cellwright.solvers.capacity.work import Floats
 from cellwright.solvers.milp import Verdict
 from cellwright.solvers.selection.bounds import rounded_up, worth
 from cellwright.solvers.solved import Limits, Solved

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cellwright.factory.arrays import Ints
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import figure
 from cellwright.schemas.names import listing
@@ -17,7 +18,6 @@ from cellwright.solvers.capacity.problem import CapacityProblem, Group, Machine,
 from cellwright.solvers.capacity.sections import Section, fully_loaded, sections, whole_plan, without_tools
 from cellwright.solvers.capacity.sharing import QUICK_ROWS, lacking, overload, share_work
 from cellwright.solvers.capacity.tooling import copies_in_use, slots_taken
-from cellwright.solvers.capacity.work import Ints
 from cellwright.solvers.selection.bounds import capped, with_limits
 from cellwright.solvers.selection.search import search_packing
 from cellwright.solvers.selection.section import solve_section

@@ -5,12 +5,13 @@ The work is cut into lots, each of which one group does in every period.
 
 import numpy as np
 
+from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.solvers.capacity.balance import FULL
 from cellwright.solvers.capacity.problem import CapacityProblem, Group, Plan
 from cellwright.solvers.capacity.sections import fully_loaded
 from cellwright.solvers.capacity.sharing import group_sizes, lacking, on_groups, usable_by_group
 from cellwright.solvers.capacity.tooling import KitArrays, Magazines, slots_taken, whole_limits, within_limits
-from cellwright.solvers.capacity.work import PLAIN, Flags, Floats, Ints, rows_by
+from cellwright.solvers.capacity.work import PLAIN, rows_by
 from cellwright.solvers.chains import StopFlag, run_chains
 from cellwright.solvers.selection.annealing import HOT, LOTS_PER_UNIT, WARM, Lots, Room, State, anneal
 from cellwright.solvers.solved import Limits

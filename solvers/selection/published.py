@@ -6,9 +6,10 @@ its price is bought and filled.
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.capacity.problem import CapacityProblem, Group, Plan, unit_counts
 from cellwright.solvers.capacity.tooling import Magazines
-from cellwright.solvers.capacity.work import PLAIN, Floats, Ints, rows_by
+from cellwright.solvers.capacity.work import PLAIN, rows_by
 from cellwright.solvers.solved import Limits
 
 _DONE = 1e-9

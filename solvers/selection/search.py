@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.capacity.balance import ROUNDS
 from cellwright.solvers.capacity.problem import CapacityProblem, Plan, unit_counts
 from cellwright.solvers.capacity.sections import fully_loaded, without_tools
 from cellwright.solvers.capacity.sharing import lacking
 from cellwright.solvers.capacity.tooling import within_limits
-from cellwright.solvers.capacity.work import Floats, Ints
 from cellwright.solvers.selection.counts import grow, guess_counts, trim
 from cellwright.solvers.solved import Limits
 

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper
-from cellwright.solvers.sequencing.problem import INPUT, OUTPUT, Floats, Ints, Route, SequencingProblem
+from cellwright.solvers.sequencing.problem import INPUT, OUTPUT, Route, SequencingProblem
 
 # The last temperature, as a share of the first.
 _COOLING = 0.05

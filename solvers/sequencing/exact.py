@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from cellwright.factory.arrays import Floats
+from cellwright.schemas.measures import TOLERANCE
 from cellwright.solvers.milp import solve_model
-from cellwright.solvers.sequencing.problem import INPUT, OUTPUT, Floats, Route, SequencingProblem
-from cellwright.solvers.solved import TOLERANCE, Limits, Solved
+from cellwright.solvers.sequencing.problem import INPUT, OUTPUT, Route, SequencingProblem
+from cellwright.solvers.solved import Limits, Solved
 
 # (part, from option, to option); the stations stand at the ends.
 Move = tuple[int, int, int]

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper, run_chains
-from cellwright.solvers.sequencing.problem import INPUT, OUTPUT, Floats, Ints, Route, SequencingProblem
+from cellwright.solvers.sequencing.problem import INPUT, OUTPUT, Route, SequencingProblem
 from cellwright.solvers.sequencing.progress import Progress, progress_of
 from cellwright.solvers.solved import Limits
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+from cellwright.factory.arrays import Flags, Floats, Ints
+
 # The option that is carried out in each slot. A part has the slots with the numbers of its steps, and fills them in
 # the order in which it is made.
 Route = NDArray[np.int64]
@@ -28,7 +28,7 @@ class SequencingProblem(NamedTuple):
     # By part
     first_step: Ints
     trips_in: Floats
-    free: NDArray[np.bool_]
+    free: Flags
     # By step
     part: Ints
     trips_out: Floats
@@ -70,7 +70,7 @@ class SequencingProblem(NamedTuple):
     def before(self, step: int) -> list[int]:
         return list(self.earlier[self.first_earlier[step] : self.first_earlier[step + 1]].tolist())
 
-    def may_follow(self, part: int) -> NDArray[np.bool_]:
+    def may_follow(self, part: int) -> Flags:
         """[step, next step] within the part: not if the first waits for the second, or a third must come between."""
         steps = self.steps_of(part)
         waits, parted = np.zeros((2, len(steps), len(steps)), bool)

@@ -4,9 +4,9 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cellwright.solvers.sequencing.problem import Ints, SequencingProblem
+from cellwright.factory.arrays import Flags, Ints
+from cellwright.solvers.sequencing.problem import SequencingProblem
 
 # For each of a part's steps, the steps that it waits for, as one bit each.
 Needs = tuple[int, ...]
@@ -24,7 +24,7 @@ class Progress(NamedTuple):
 
     first_state: Ints
     end_state: Ints
-    held: NDArray[np.bool_]
+    held: Flags
     first_arrival: Ints
     step: Ints
     source: Ints

@@ -5,8 +5,9 @@ from itertools import combinations
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.chains import HALT, StopFlag, kernel, run_chains
-from cellwright.solvers.sequencing.problem import INPUT, OUTPUT, Floats, Ints, Route, SequencingProblem
+from cellwright.solvers.sequencing.problem import INPUT, OUTPUT, Route, SequencingProblem
 from cellwright.solvers.sequencing.vehicles import within_vehicles
 from cellwright.solvers.solved import Limits, Solved
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cellwright.solvers.sequencing.problem import Floats, Route, SequencingProblem
+from cellwright.factory.arrays import Floats
+from cellwright.solvers.sequencing.problem import Route, SequencingProblem
 
 
 def within_vehicles(problem: SequencingProblem, route: Route) -> Route:

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from cellwright.solvers.sites.problem import Matrix, Placement, SitesProblem, cheapest_assignment
+from cellwright.factory.arrays import Floats
+from cellwright.solvers.sites.problem import Placement, SitesProblem, cheapest_assignment
 from cellwright.solvers.solved import Limits, Solved
 
 # Beyond this many units the assignment problem inside the bound takes longer than the bound is worth.
@@ -48,7 +49,7 @@ def branch_and_bound(
     return Solved(best, "feasible", "exact", best_cost, float(bound), "time_limit" if nodes > 0 else "nodes")
 
 
-def _least_costs(problem: SitesProblem, order: Placement, taken: Placement) -> tuple[Matrix, float, Placement]:
+def _least_costs(problem: SitesProblem, order: Placement, taken: Placement) -> tuple[Floats, float, Placement]:
     """The least that each waiting unit can cost on each vacant site, the cost of the placed units, and those sites.
 
     At best, a unit's heaviest trips go to the nearest sites.

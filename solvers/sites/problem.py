@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-Matrix = NDArray[np.float64]
+from cellwright.factory.arrays import Floats
+
 # The site of each unit.
 Placement = NDArray[np.int64]
 
@@ -19,9 +20,9 @@ class SitesProblem:
     `site_cost` (unit x site) is infinite where a unit may not stand.
     """
 
-    weights: Matrix
-    distances: Matrix
-    site_cost: Matrix | None = None
+    weights: Floats
+    distances: Floats
+    site_cost: Floats | None = None
 
     @property
     def units(self) -> int:
@@ -32,7 +33,7 @@ class SitesProblem:
         return len(self.distances)
 
     @cached_property
-    def own_cost(self) -> Matrix:
+    def own_cost(self) -> Floats:
         """What a unit costs on a site wherever the others stand, its trips to itself included."""
         own = np.outer(np.diag(self.weights), np.diag(self.distances)).astype(float)
         return own if self.site_cost is None else own + self.site_cost
@@ -42,21 +43,21 @@ class SitesProblem:
         on_sites = 0 if self.site_cost is None else self.site_cost[np.arange(self.units), placement].sum()
         return float(between + on_sites)
 
-    def cost_beside(self, placed: Placement, taken: Placement) -> Matrix:
+    def cost_beside(self, placed: Placement, taken: Placement) -> Floats:
         """Each unit's cost on each site, counting its trips to and from the `placed` units on the `taken` sites."""
         weights, distances = self.weights, self.distances
         # Not a matrix product, whose rounding would depend on the number of threads.
         inward = np.einsum("pu,ps->us", weights[placed], distances[taken])
         outward = np.einsum("pu,ps->us", weights.T[placed], distances.T[taken])
-        cost: Matrix = self.own_cost + inward + outward
+        cost: Floats = self.own_cost + inward + outward
         return cost
 
 
-def without_diagonal(matrix: Matrix) -> Matrix:
+def without_diagonal(matrix: Floats) -> Floats:
     return np.where(np.eye(len(matrix), dtype=bool), 0.0, matrix)
 
 
-def cheapest_assignment(cost: Matrix) -> Placement | None:
+def cheapest_assignment(cost: Floats) -> Placement | None:
     """A site for each unit at the least sum of these costs; None where the infinite ones leave no way."""
     from scipy.optimize import linear_sum_assignment
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cellwright.factory.arrays import Floats
 from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper, run_chains
-from cellwright.solvers.sites.problem import Matrix, Placement, SitesProblem
+from cellwright.solvers.sites.problem import Placement, SitesProblem
 from cellwright.solvers.solved import Limits
 
 Singles = NDArray[np.float32]
@@ -160,7 +161,7 @@ def _breed(tables: _Tables, members: Placement, founder: bool) -> Placement:
 
 
 @kernel_helper
-def _rival(members: Placement, costs: Matrix, child: Placement, units: int) -> int:
+def _rival(members: Placement, costs: Floats, child: Placement, units: int) -> int:
     """The member that the child may replace: one much like it, else the worst."""
     nearest, fewest, worst = 0, units, 0
     for member in range(len(members)):

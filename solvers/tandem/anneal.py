@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.solvers.chains import DUE, HALT, HURRIED, StopFlag, kernel, kernel_helper
-from cellwright.solvers.tandem.problem import Flags, Floats, Ints
 
 _EPSILON = 1e-9
 # Breaking a limit at all costs this much, so that the last sliver of an overload is worth removing.

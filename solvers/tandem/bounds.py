@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from cellwright.solvers.solved import TOLERANCE
-from cellwright.solvers.tandem.problem import Floats, TandemProblem
+from cellwright.factory.arrays import Floats
+from cellwright.schemas.measures import TOLERANCE
+from cellwright.solvers.tandem.problem import TandemProblem
 
 
 def least_time(problem: TandemProblem, times: Floats) -> Floats:

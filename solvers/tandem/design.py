@@ -5,7 +5,8 @@ from itertools import groupby
 
 import numpy as np
 
-from cellwright.solvers.tandem.problem import FREE, Design, Ints, Plan, TandemProblem
+from cellwright.factory.arrays import Ints
+from cellwright.solvers.tandem.problem import FREE, Design, Plan, TandemProblem
 
 # A share below this is a solver's rounding error.
 _NEGLIGIBLE = 1e-9

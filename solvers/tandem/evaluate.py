@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cellwright.checks import Score
+from cellwright.factory.arrays import Floats
 from cellwright.schemas.errors import Violation
-from cellwright.schemas.measures import figure
-from cellwright.solvers.solved import TOLERANCE, Score
-from cellwright.solvers.tandem.problem import FREE, Design, Floats, TandemProblem
+from cellwright.schemas.measures import TOLERANCE, figure
+from cellwright.solvers.tandem.problem import FREE, Design, TandemProblem
 
 
 def evaluate(problem: TandemProblem, design: Design) -> Score:

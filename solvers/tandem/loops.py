@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from cellwright.solvers.tandem.problem import Floats
+from cellwright.factory.arrays import Floats
 
 # Two loops meet if the gap between them is no more than this times the widest gap that must be bridged anyway.
 _NEAR = 1.2

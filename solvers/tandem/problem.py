@@ -6,11 +6,8 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+from cellwright.factory.arrays import Flags, Floats, Ints
 
 # In place of an index: the user has not pinned this.
 FREE = -1

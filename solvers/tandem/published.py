@@ -6,8 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.solvers.solved import Limits, Solved
-from cellwright.solvers.tandem.problem import FREE, Flags, Floats, Ints, Plan, TandemProblem
+from cellwright.solvers.tandem.problem import FREE, Plan, TandemProblem
 
 _SLACK = 1 + 1e-9
 

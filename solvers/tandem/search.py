@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cellwright.solvers.arrays import distinct
+from cellwright.factory.arrays import Ints, distinct
 from cellwright.solvers.chains import StopFlag, run_chains
 from cellwright.solvers.solved import Limits, Solved
 from cellwright.solvers.tandem.anneal import Scratch, Shop, State, anneal
-from cellwright.solvers.tandem.problem import FREE, Ints, Plan, TandemProblem, Work
+from cellwright.solvers.tandem.problem import FREE, Plan, TandemProblem, Work
 
 _CHAINS, _FINISHERS = 8, 2
 # First and last temperature, the share of the work that moves units, and the first price of a breach.

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from cellwright.solvers.layout.problem import Floor, highs, lows
-from cellwright.solvers.tandem.problem import Floats
+from cellwright.factory.arrays import Floats
+from cellwright.factory.floor.geometry import Floor, highs, lows
 
 _SAMPLES = 200
 # The share of a bay that units with their clearance can be expected to fill.

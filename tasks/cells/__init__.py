@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import polars as pl
 
+from cellwright.checks.cells import evaluate
+from cellwright.factory.demand import periods
+from cellwright.factory.steps import STEP
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import in_order, sort_rows
 from cellwright.solvers.cells import solve_cells
-from cellwright.solvers.cells.evaluate import evaluate
+from cellwright.tasks import LIMITS, Context, Outcome, Stage
 from cellwright.tasks.cells.facts import FACT_READS, FACT_SETTINGS, facts_of
 from cellwright.tasks.cells.families import FAMILY_READS, FAMILY_SETTINGS, families_for, remedies_for
 from cellwright.tasks.cells.given import GIVEN_READS, given_allocation, given_cells, given_families
 from cellwright.tasks.cells.numbering import Numbering, Pins
-from cellwright.tasks.stage import LIMITS, Context, Outcome, Stage
-from cellwright.tasks.steps import STEP, periods
 
 _LOT_STEP = ["period", *STEP]
 

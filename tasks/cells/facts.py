@@ -2,12 +2,13 @@
 
 import polars as pl
 
-from cellwright.solvers.cells.evaluate import Facts
+from cellwright.checks.cells import Facts
+from cellwright.factory.demand import LOAD_READS, step_loads
+from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, with_usable_time
+from cellwright.factory.steps import LOADED_READS, STEP, WEIGHT_READS, loaded_options, part_weights
+from cellwright.factory.trips import MOVE_READS, step_moves
 from cellwright.solvers.cells.problem import CellLimits, Objective
-from cellwright.tasks.dissimilarity import LOADED_READS, WEIGHT_READS, loaded_options, part_weights
-from cellwright.tasks.machines import TIME_READS, TIME_SETTINGS, with_usable_time
-from cellwright.tasks.stage import Context
-from cellwright.tasks.steps import LOAD_READS, MOVE_READS, STEP, step_loads, step_moves
+from cellwright.tasks import Context
 
 FACT_READS = (
     "units",

@@ -5,15 +5,14 @@
 
 import polars as pl
 
+from cellwright.factory.resources import with_catalogue
+from cellwright.factory.steps import LOADED_READS, STEP, loaded_options
+from cellwright.factory.trips import MOVE_READS, STATION_SETTINGS, part_trips
 from cellwright.schemas.names import rank, sort_rows
-from cellwright.tasks.dissimilarity import LOADED_READS, loaded_options
-from cellwright.tasks.machines import with_catalogue
-from cellwright.tasks.stage import Context
-from cellwright.tasks.steps import STEP
-from cellwright.tasks.traffic import TRAFFIC_READS, TRAFFIC_SETTINGS, part_trips
+from cellwright.tasks import Context
 
-FAMILY_READS = (*LOADED_READS, *TRAFFIC_READS, "input.machines:price")
-FAMILY_SETTINGS = TRAFFIC_SETTINGS
+FAMILY_READS = (*LOADED_READS, *MOVE_READS, "input.machines:price")
+FAMILY_SETTINGS = STATION_SETTINGS
 
 _ELEMENT = ["part", "machine"]
 

@@ -2,13 +2,11 @@
 
 import polars as pl
 
+from cellwright.factory.plans import resolve_units, unknown_names
+from cellwright.factory.steps import LOADED_READS, STEP, loaded_options
 from cellwright.schemas.errors import InputError, Problem
 from cellwright.schemas.names import sort_rows
-from cellwright.tasks.dissimilarity import LOADED_READS, loaded_options
-from cellwright.tasks.machines import resolve_units
-from cellwright.tasks.stage import Context
-from cellwright.tasks.steps import STEP
-from cellwright.tasks.unknown import unknown_names
+from cellwright.tasks import Context
 
 GIVEN_READS = ("given.cells:cell", "given.families", "given.allocation", "units", "demand:quantity", *LOADED_READS)
 

@@ -8,12 +8,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from cellwright.checks.cells import Facts
+from cellwright.factory.arrays import Floats, Ints, ints
+from cellwright.factory.steps import STEP
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import listing, rank, sort_rows
-from cellwright.solvers.cells.evaluate import Facts
-from cellwright.solvers.cells.problem import FREE, CellsPlan, CellsProblem, Ints, Options, by_first_unit
-from cellwright.tasks.arrays import ints
-from cellwright.tasks.steps import STEP
+from cellwright.solvers.cells.problem import FREE, CellsPlan, CellsProblem, Options, by_first_unit
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class Numbering:
             allocation,
         )
 
-    def _numbered_options(self, quantity: NDArray[np.float64]) -> Options:
+    def _numbered_options(self, quantity: Floats) -> Options:
         options, width, step = self._options, self._options.height, ints(self._options["step_no"])
         loads = self._facts.loads.join(options, on=[*STEP, "machine"])
         listed = self._pins.allocation.join(options, on=[*STEP, "unit"]).with_columns(yes=True)

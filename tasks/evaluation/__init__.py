@@ -5,16 +5,16 @@ from collections import defaultdict
 import numpy as np
 import polars as pl
 
+from cellwright.checks.evaluation import broken_laws
+from cellwright.factory.resources import VEHICLE_READS, period_time
+from cellwright.factory.steps import OPTION_READS
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import CheckFailed, InputError
 from cellwright.schemas.measures import figure
-from cellwright.solvers.evaluation.evaluate import broken_laws
 from cellwright.solvers.evaluation.problem import Measures
 from cellwright.solvers.evaluation.queueing import MOST_PALLETS, pallets_for, solve_network, throughput_curve
+from cellwright.tasks import LIMITS, Context, Outcome, Stage
 from cellwright.tasks.evaluation.network import Period, read_parts, read_periods
-from cellwright.tasks.stage import LIMITS, Context, Outcome, Stage
-from cellwright.tasks.steps import OPTION_READS
-from cellwright.tasks.vehicles import VEHICLE_READS, period_time
 
 # A figure for each (resource, measure).
 Figures = dict[tuple[str, str], float]

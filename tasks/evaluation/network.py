@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from cellwright.factory.resources import period_time
+from cellwright.factory.steps import STEP, step_options
 from cellwright.schemas.names import sort_rows
 from cellwright.schemas.results.routes import FLEET
 from cellwright.solvers.evaluation.problem import Move, Network, Part, Visit
-from cellwright.tasks.stage import Context
-from cellwright.tasks.steps import STEP, step_options
-from cellwright.tasks.vehicles import period_time
+from cellwright.tasks import Context
 
 
 @dataclass(frozen=True)

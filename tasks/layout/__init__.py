@@ -1,10 +1,10 @@
 """Where each unit stands: on a floor, in a row, or on fixed sites."""
 
+from cellwright.factory.trips import station_names
+from cellwright.tasks import Context, Outcome, Stage
 from cellwright.tasks.layout.arrange import ARRANGE_READS, ARRANGE_SETTINGS, arrange, stands_on_sites, unused_tables
 from cellwright.tasks.layout.brief import Brief, design_moves, read_pins, sized_units
 from cellwright.tasks.layout.keep_cells import keep_cells
-from cellwright.tasks.stage import Context, Outcome, Stage
-from cellwright.tasks.travel import station_names
 
 
 def run(context: Context) -> Outcome:

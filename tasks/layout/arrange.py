@@ -1,23 +1,23 @@
 """Lays out a brief in the plant's shape. The layout and its baseline both come through here."""
 
+from cellwright.factory.floor.tables import CLEARANCE_SETTINGS
+from cellwright.factory.resources import SIZE_READS, SIZE_SETTINGS
+from cellwright.factory.travel import DISTANCE_READS, DISTANCE_SETTINGS
+from cellwright.factory.trips import MOVE_READS, STATION_SETTINGS
 from cellwright.schemas.plant import Plant
-from cellwright.tasks.floorplan import CLEARANCE_SETTINGS
+from cellwright.tasks import LIMITS, Context
 from cellwright.tasks.layout.brief import Arrangement, Brief
 from cellwright.tasks.layout.on_floor import on_floor
 from cellwright.tasks.layout.on_sites import on_sites
-from cellwright.tasks.machines import SIZE_READS, SIZE_SETTINGS
-from cellwright.tasks.stage import LIMITS, Context
-from cellwright.tasks.traffic import TRAFFIC_READS, TRAFFIC_SETTINGS
-from cellwright.tasks.travel import DISTANCE_READS, DISTANCE_SETTINGS
 
 ARRANGE_READS = (
     *SIZE_READS,
-    *TRAFFIC_READS,
+    *MOVE_READS,
     *DISTANCE_READS,
     *("units", "cells", "allocation", "dissimilarity:hamming", "tandem"),
     *("input.flows", "input.sites", "input.zones", "previous.routes:trips"),
 )
-ARRANGE_SETTINGS = (*LIMITS, *SIZE_SETTINGS, *CLEARANCE_SETTINGS, *TRAFFIC_SETTINGS, *DISTANCE_SETTINGS, "layout")
+ARRANGE_SETTINGS = (*LIMITS, *SIZE_SETTINGS, *CLEARANCE_SETTINGS, *STATION_SETTINGS, *DISTANCE_SETTINGS, "layout")
 
 
 def arrange(context: Context, brief: Brief) -> Arrangement:

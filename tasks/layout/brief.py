@@ -7,18 +7,17 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
+from cellwright.checks import Score
+from cellwright.factory.arrays import Floats, Ints
+from cellwright.factory.floor.tables import BOX
+from cellwright.factory.plans import resolve_units
+from cellwright.factory.resources import with_size
+from cellwright.factory.trips import ENDS, chart_moves, station_names, summed, unit_trips
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError, Problem
-from cellwright.schemas.names import listing, sort_rows
-from cellwright.solvers.layout.problem import Indices, Numbers
-from cellwright.solvers.solved import Score, Solved
-from cellwright.tasks.floorplan import BOX
-from cellwright.tasks.machines import resolve_units, with_size
-from cellwright.tasks.stage import Context
-from cellwright.tasks.traffic import unit_trips
-from cellwright.tasks.travel import station_names
-
-ENDS = ["origin", "destination"]
+from cellwright.schemas.names import listing
+from cellwright.solvers.solved import Solved
+from cellwright.tasks import Context
 
 
 @dataclass(frozen=True)
@@ -41,14 +40,14 @@ class Brief:
         return self.units.height
 
     @cached_property
-    def arcs(self) -> tuple[Indices, Indices, Numbers]:
+    def arcs(self) -> tuple[Ints, Ints, Floats]:
         """The moves, with their ends numbered: the units, then the stations."""
         points = pl.Enum([*self.units["unit"], *self.stations])
         origins, destinations = (self.moves[end].cast(points).to_physical().cast(pl.Int64).to_numpy() for end in ENDS)
         return origins, destinations, self.moves["weight"].to_numpy()
 
     @cached_property
-    def weights(self) -> Numbers:
+    def weights(self) -> Floats:
         """[from, to] over the units, the input station and the output station."""
         origins, destinations, weights = self.arcs
         if len(self.stations) == 1:
@@ -61,7 +60,7 @@ class Brief:
         """A plan's rows in the order of the units, null where it has none."""
         return self.units.select("unit").join(plan, on="unit", how="left", maintain_order="left")
 
-    def table(self, boxes: Numbers, sites: pl.Series | None = None) -> pl.DataFrame:
+    def table(self, boxes: Floats, sites: pl.Series | None = None) -> pl.DataFrame:
         """A `layout` table."""
         columns = {name: boxes[:, i].round(9) + 0.0 for i, name in enumerate(BOX)}
         units = self.units.select("unit", "machine", "site")
@@ -104,29 +103,6 @@ def design_moves(context: Context) -> pl.DataFrame:
     if unknown := {*chart["origin"], *chart["destination"]} - {*units["unit"], *units["machine"], *stations}:
         context.assume("flows", f"Flows of machines that have no unit are left out: {listing(unknown)}.", "warning")
     return chart_moves(context)
-
-
-def chart_moves(context: Context) -> pl.DataFrame:
-    """(origin, destination, weight): the from-to chart, with a machine's trips shared evenly among its units."""
-    chart = context["input.flows"].rename({"trips": "weight"})
-    return shared_out(chart, context["units"].select("unit", group="machine"), station_names(context))
-
-
-def shared_out(moves: pl.DataFrame, groups: pl.DataFrame, stations: list[str]) -> pl.DataFrame:
-    """Moves between units and stations, from moves whose ends may also be groups, which `groups` lists by unit."""
-    points = pl.Series([*groups["unit"], *stations], dtype=pl.String)
-    shares = pl.concat([groups.select("group", "unit"), pl.DataFrame({"group": points, "unit": points})])
-    shares = shares.unique(maintain_order=True).with_columns(share=1 / pl.len().over("group"))
-    for end in ENDS:
-        moves = moves.join(shares, left_on=end, right_on="group", maintain_order="left_right")
-        moves = moves.with_columns(pl.col("unit").alias(end), weight=pl.col("weight") * pl.col("share"))
-        moves = moves.select(*ENDS, "weight")
-    return summed(moves)
-
-
-def summed(moves: pl.DataFrame, periods: int = 1) -> pl.DataFrame:
-    totals = moves.group_by(ENDS).agg(pl.col("weight").sort().sum() / periods)
-    return sort_rows(totals.filter(pl.col("weight") > 0), ENDS)
 
 
 def read_pins(context: Context, plan: pl.DataFrame, units: pl.DataFrame, table: str) -> pl.DataFrame:

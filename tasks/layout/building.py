@@ -5,10 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
+from cellwright.factory.arrays import Floats
+from cellwright.factory.floor.geometry import Floor, Zone, highs, lows, spanning
+from cellwright.factory.floor.tables import floor_of
 from cellwright.schemas.catalog import TABLES
-from cellwright.solvers.layout.problem import Floor, Numbers, Zone, highs, lows, spanning
-from cellwright.tasks.floorplan import floor_of
-from cellwright.tasks.stage import Context
+from cellwright.tasks import Context
 
 
 def building(context: Context) -> Floor:
@@ -21,7 +22,7 @@ def building(context: Context) -> Floor:
     return Floor((low[0], low[1]), high, drawn.zones)
 
 
-def floor_table(floor: Floor, boxes: Numbers | None = None, cells: Iterable[Zone] = ()) -> pl.DataFrame:
+def floor_table(floor: Floor, boxes: Floats | None = None, cells: Iterable[Zone] = ()) -> pl.DataFrame:
     """A building with only one side given is as long as what stands in it."""
     rows = [(zone.name, zone.kind, *zone.box) for zone in (*floor.zones, *cells)]
     walled = np.isfinite(floor.high)

@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from cellwright.factory.arrays import Floats
+from cellwright.factory.floor.geometry import highs, lows
 from cellwright.solvers.layout.explain import cannot_fit
-from cellwright.solvers.layout.problem import FloorProblem, Numbers, highs, lows
+from cellwright.solvers.layout.problem import FloorProblem
 from cellwright.solvers.layout.solve import solve_floor
 from cellwright.solvers.row import RowProblem, solve_row
 from cellwright.solvers.solved import Limits, Solved
 
 
-def solve_in_row(problem: FloorProblem, method: str, limits: Limits) -> Solved[Numbers]:
+def solve_in_row(problem: FloorProblem, method: str, limits: Limits) -> Solved[Floats]:
     """On a bare floor only the order matters. Among zones and pins, the row is a floor one unit deep."""
     band = as_band(problem)
     if cannot_fit(band):

@@ -5,8 +5,8 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from cellwright.tasks.layout.brief import ENDS
-from cellwright.tasks.stage import Context
+from cellwright.factory.trips import ENDS
+from cellwright.tasks import Context
 
 # Cells help if they hold this much more of the trips than cells of the same sizes drawn by lot.
 _LEAST_GAIN = 0.1

@@ -6,21 +6,23 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from cellwright.checks import Score
+from cellwright.checks.layout import faults, placement_faults, travel_cost
+from cellwright.factory.arrays import Floats, Ints
+from cellwright.factory.floor.geometry import SLACK, Floor, Zone, around, gaps
+from cellwright.factory.floor.tables import boxes_of, clearance, doors, floor_distances
 from cellwright.schemas.errors import InputError, Problem, Violation
 from cellwright.schemas.measures import figure
 from cellwright.schemas.names import listing
 from cellwright.solvers.layout.aisles import proposals
-from cellwright.solvers.layout.evaluate import faults, travel_cost
 from cellwright.solvers.layout.explain import too_small
-from cellwright.solvers.layout.grid import without_sealed_rooms
-from cellwright.solvers.layout.problem import SLACK, Floor, FloorProblem, Indices, Numbers, Zone, around, gaps
+from cellwright.solvers.layout.problem import FloorProblem, without_sealed_rooms
 from cellwright.solvers.layout.solve import solve_floor
-from cellwright.solvers.solved import Limits, Score, Solved
-from cellwright.tasks.floorplan import boxes_of, clearance, doors, floor_distances, placement_faults
+from cellwright.solvers.solved import Limits, Solved
+from cellwright.tasks import Context
 from cellwright.tasks.layout.brief import Arrangement, Brief
 from cellwright.tasks.layout.building import building, floor_table
 from cellwright.tasks.layout.in_row import as_band, solve_in_row
-from cellwright.tasks.stage import Context
 
 
 def on_floor(context: Context, brief: Brief, limits: Limits) -> Arrangement:
@@ -86,7 +88,7 @@ def _problem(context: Context, brief: Brief) -> FloorProblem:
     return _drawn_to_sites(context, brief, problem)
 
 
-def _cell_numbers(brief: Brief) -> Indices | None:
+def _cell_numbers(brief: Brief) -> Ints | None:
     return np.unique(brief.units["cell"].to_numpy(), return_inverse=True)[1] if brief.keep_cells else None
 
 
@@ -131,7 +133,7 @@ def _pins_mingle(brief: Brief, problem: FloorProblem) -> bool:
     return any(fault.limit == "cells" for fault in _pin_faults(brief, problem))
 
 
-def _arrangement(context: Context, brief: Brief, problem: FloorProblem, solved: Solved[Numbers]) -> Arrangement:
+def _arrangement(context: Context, brief: Brief, problem: FloorProblem, solved: Solved[Floats]) -> Arrangement:
     """The tables, and their score."""
     assert solved.plan is not None
     stations, layout = context.settings.stations, brief.table(solved.plan)

@@ -5,17 +5,20 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from cellwright.checks import Score
+from cellwright.checks.layout import site_faults, travel_cost
+from cellwright.factory.arrays import Floats, Ints
+from cellwright.factory.floor.tables import clearance
+from cellwright.factory.travel import listed, site_distances
 from cellwright.schemas.errors import InputError, Problem, nearest
-from cellwright.solvers.layout.evaluate import site_faults, travel_cost
-from cellwright.solvers.layout.problem import Indices, Numbers, SiteSpace
+from cellwright.schemas.measures import TOLERANCE
+from cellwright.solvers.layout.problem import SiteSpace
 from cellwright.solvers.layout.site_space import make_room
 from cellwright.solvers.sites import SitesProblem, solve_sites
-from cellwright.solvers.solved import TOLERANCE, Limits, Score, Solved
-from cellwright.tasks.floorplan import clearance
+from cellwright.solvers.solved import Limits, Solved
+from cellwright.tasks import Context
 from cellwright.tasks.layout.brief import Arrangement, Brief
 from cellwright.tasks.layout.building import building, floor_table
-from cellwright.tasks.stage import Context
-from cellwright.tasks.travel import listed, site_distances
 
 
 def on_sites(context: Context, brief: Brief, limits: Limits) -> Arrangement:
@@ -44,7 +47,7 @@ def on_sites(context: Context, brief: Brief, limits: Limits) -> Arrangement:
     return Arrangement(solved, layout, floor_table(building(context), boxes), score)
 
 
-def _between(context: Context, brief: Brief, sites: pl.DataFrame) -> Numbers:
+def _between(context: Context, brief: Brief, sites: pl.DataFrame) -> Floats:
     """What a trip weighs between the sites and stations: its distance, or failing that its time."""
     names, count = sites["site"].to_list(), sites.height
     between = site_distances(context, names, floor_table(building(context)))
@@ -60,7 +63,7 @@ def _between(context: Context, brief: Brief, sites: pl.DataFrame) -> Numbers:
     raise InputError([Problem(f"Nothing says how far {names[first]} is from {names[second]}.", cure, "sites")])
 
 
-def _pinned_sites(brief: Brief, sites: pl.DataFrame) -> Indices:
+def _pinned_sites(brief: Brief, sites: pl.DataFrame) -> Ints:
     """Each unit's site, or -1. A pin names its site, or stands on it."""
     names, centres = sites["site"].to_list(), sites.select("x", "y").to_numpy()
     pinned = np.full(brief.count, -1)
@@ -76,7 +79,7 @@ def _pinned_sites(brief: Brief, sites: pl.DataFrame) -> Indices:
     return pinned
 
 
-def _solve(brief: Brief, space: SiteSpace, between: Numbers, method: str, limits: Limits) -> Solved[Indices]:
+def _solve(brief: Brief, space: SiteSpace, between: Floats, method: str, limits: Limits) -> Solved[Ints]:
     """A site becomes one place per unit that it holds. Areas that units share are no part of that model."""
     if (space.pins >= 0).all():
         return Solved(space.pins, "feasible", "given")
@@ -98,8 +101,8 @@ def _solve(brief: Brief, space: SiteSpace, between: Numbers, method: str, limits
 
 
 def _assign(
-    brief: Brief, space: SiteSpace, between: Numbers, places: Indices, areas: Numbers, method: str, limits: Limits
-) -> Solved[Indices]:
+    brief: Brief, space: SiteSpace, between: Floats, places: Ints, areas: Floats, method: str, limits: Limits
+) -> Solved[Ints]:
     count, sites, weights = brief.count, len(space.names), brief.weights
     between, stations = np.nan_to_num(between), np.array([sites, len(between) - 1])
     cost = np.einsum("su,sp->up", weights[count:, :count], between[np.ix_(stations, places)])
@@ -120,7 +123,7 @@ def _assign(
     return replace(solved, plan=places[solved.plan], objective=solved.objective + passing, bound=bound)
 
 
-def _drawn(context: Context, brief: Brief, sites: pl.DataFrame, taken: Indices) -> Numbers:
+def _drawn(context: Context, brief: Brief, sites: pl.DataFrame, taken: Ints) -> Floats:
     """The units of a site stand in a square around its centre. Without coordinates, the sites do so too."""
     sizes = brief.units.select("width", "depth").to_numpy()
     crowd = np.bincount(taken).max()
@@ -138,6 +141,6 @@ def _drawn(context: Context, brief: Brief, sites: pl.DataFrame, taken: Indices) 
     return boxes
 
 
-def _square(count: int) -> Numbers:
+def _square(count: int) -> Floats:
     rows, columns = np.divmod(np.arange(count), np.ceil(np.sqrt(count)))
     return np.column_stack([columns, rows])

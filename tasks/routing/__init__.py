@@ -6,26 +6,29 @@ from dataclasses import replace
 
 import numpy as np
 
+from cellwright.checks import Score
+from cellwright.checks.routing import evaluate
+from cellwright.factory.arrays import Floats
+from cellwright.factory.demand import periods
+from cellwright.factory.resources import TIME_READS, VEHICLE_READS, period_time
+from cellwright.factory.steps import OPTION_READS
+from cellwright.factory.travel import TRAVEL_READS, VEHICLE_SETTINGS, needs_no_layout, travel
+from cellwright.factory.trips import MOVE_READS
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.names import listing
-from cellwright.schemas.plant import Plant
+from cellwright.schemas.plant import Frames, Plant
 from cellwright.schemas.results.routes import FLEET
-from cellwright.solvers.routing.evaluate import evaluate
 from cellwright.solvers.routing.explain import Names, explain
 from cellwright.solvers.routing.methods import solve_routing
-from cellwright.solvers.routing.problem import Floats, Plan
+from cellwright.solvers.routing.problem import Plan
 from cellwright.solvers.routing.sizing import breaks_pieces, splits_steps
-from cellwright.solvers.solved import Score, Solved
-from cellwright.tasks.machines import TIME_READS
+from cellwright.solvers.solved import Solved
+from cellwright.tasks import LIMITS, Context, Outcome, Stage
 from cellwright.tasks.routing.chart import chart_fleet
 from cellwright.tasks.routing.facts import read_facts
 from cellwright.tasks.routing.given import BrokenPlan, check_names, fleet_pins, given_plan, named_units
 from cellwright.tasks.routing.shop import Period, Shop
 from cellwright.tasks.routing.tables import plan_tables
-from cellwright.tasks.stage import LIMITS, Context, Frames, Outcome, Stage
-from cellwright.tasks.steps import MOVE_READS, OPTION_READS, periods
-from cellwright.tasks.travel import TRAVEL_READS, needs_no_layout, travel
-from cellwright.tasks.vehicles import VEHICLE_READS, VEHICLE_SETTINGS, period_time
 
 
 def run(context: Context) -> Outcome:

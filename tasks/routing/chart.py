@@ -4,17 +4,15 @@ import math
 
 import polars as pl
 
+from cellwright.factory.orders import ONE_PERIOD
+from cellwright.factory.resources import period_time, resources
+from cellwright.factory.travel import Travel, busy_time, travel
 from cellwright.schemas.errors import Violation
-from cellwright.schemas.measures import figure
+from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.results.routes import FLEET
-from cellwright.solvers.solved import TOLERANCE
-from cellwright.tasks.demand import ONE_PERIOD
-from cellwright.tasks.routing.facts import resources
+from cellwright.tasks import Context, Outcome
 from cellwright.tasks.routing.given import fleet_pins
 from cellwright.tasks.routing.tables import cost_rows, fleet_rows
-from cellwright.tasks.stage import Context, Outcome
-from cellwright.tasks.travel import Travel, travel
-from cellwright.tasks.vehicles import busy_time, period_time
 
 
 def chart_fleet(context: Context) -> Outcome:

@@ -1,16 +1,14 @@
 """The plant as routing sees it: the moves to make, who may do each step, and each resource's limits and costs."""
 
-import math
-
 import polars as pl
 
-from cellwright.schemas.results.routes import FLEET
-from cellwright.solvers.routing.evaluate import Facts
-from cellwright.tasks.machines import with_catalogue, with_usable_time
-from cellwright.tasks.stage import Context
-from cellwright.tasks.steps import STEP, part_unit_load, step_moves, step_options
-from cellwright.tasks.travel import Travel
-from cellwright.tasks.vehicles import busy_time, period_time, vehicle_capacity
+from cellwright.checks.routing import Facts
+from cellwright.factory.demand import part_unit_load
+from cellwright.factory.resources import resources
+from cellwright.factory.steps import STEP, step_options
+from cellwright.factory.travel import Travel, busy_time
+from cellwright.factory.trips import step_moves
+from cellwright.tasks import Context
 
 _LOT = ["period", "part"]
 
@@ -31,37 +29,6 @@ def read_facts(context: Context, travel: Travel) -> Facts:
         settings.routing.makespan,
         settings.routing.overhead_cost,
         settings.time_unit,
-    )
-
-
-def resources(context: Context, tandem_vehicles: int = 0) -> pl.DataFrame:
-    """(resource, units, usable, pace, run_cost, startup_cost, price): the machines, then the vehicles."""
-    transport = context.settings.transport
-    machines = context["units"].group_by("machine", maintain_order=True).agg(units=pl.len().cast(pl.Float64))
-    machines = with_catalogue(context, with_usable_time(context, machines), "run_cost", "startup_cost", "price")
-    vehicles = {
-        "machine": FLEET,
-        "units": tandem_vehicles or transport.max_vehicles or math.inf,
-        "capacity": vehicle_capacity(context),
-        "utilization": transport.utilization,
-        "run_cost": transport.run_cost,
-        "startup_cost": transport.startup_cost,
-    }
-    every = pl.concat([machines, pl.DataFrame([vehicles], machines.schema)])
-    costless = every.select(pl.coalesce("run_cost", "startup_cost").is_null().all()).item()
-    if by_time := costless and context.settings.routing.overhead_cost is None:
-        context.assume("run_cost", "No running cost is given, so routes are chosen for the least work and travel time.")
-    capacity, period = pl.col("capacity"), period_time(context) or math.inf
-    # A unit with more capacity than the period is long does that much more in any part of it.
-    hurry = pl.when(capacity.is_finite() & (capacity > period)).then(period / capacity).otherwise(1.0)
-    return every.select(
-        "units",
-        "price",
-        pl.col("run_cost").fill_null(float(by_time)),
-        pl.col("startup_cost").fill_null(0.0),
-        resource="machine",
-        usable=capacity * pl.col("utilization"),
-        pace=hurry / pl.col("utilization"),
     )
 
 

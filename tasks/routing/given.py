@@ -11,17 +11,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from cellwright.checks.routing import Facts
+from cellwright.factory.plans import unknown_names
 from cellwright.schemas.errors import InputError, Problem, Violation
-from cellwright.schemas.measures import figure
+from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.names import listing
-from cellwright.solvers.routing.evaluate import Facts
 from cellwright.solvers.routing.methods import closest_plan, solve_routing
 from cellwright.solvers.routing.problem import Plan
 from cellwright.solvers.routing.sizing import plan_of
-from cellwright.solvers.solved import TOLERANCE, Limits
+from cellwright.solvers.solved import Limits
+from cellwright.tasks import Context
 from cellwright.tasks.routing.shop import Period, Pins, Shop
-from cellwright.tasks.stage import Context
-from cellwright.tasks.unknown import unknown_names
 
 _CRUMB = 1e-9
 

@@ -8,21 +8,12 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from cellwright.checks.routing import Facts
+from cellwright.factory.arrays import Floats, floats, ints, offsets, ranges
+from cellwright.factory.demand import whole_loads
+from cellwright.factory.steps import STEP
 from cellwright.schemas.results.routes import FLEET
-from cellwright.solvers.routing.evaluate import Facts
-from cellwright.solvers.routing.problem import (
-    UNLIMITED,
-    VEHICLES,
-    Floats,
-    Network,
-    Problem,
-    Quota,
-    Resources,
-    offsets,
-    ranges,
-)
-from cellwright.tasks.arrays import floats, ints
-from cellwright.tasks.steps import STEP, whole_loads
+from cellwright.solvers.routing.problem import UNLIMITED, VEHICLES, Network, Problem, Quota, Resources
 
 
 @dataclass(frozen=True)

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
+from cellwright.factory.arrays import Floats, offsets
+from cellwright.schemas.plant import Frames
 from cellwright.schemas.results.routes import FLEET
-from cellwright.solvers.routing.problem import VEHICLES, Floats, Plan, offsets
+from cellwright.solvers.routing.problem import VEHICLES, Plan
 from cellwright.solvers.routing.sizing import trips_of
 from cellwright.solvers.routing.spread import spread
 from cellwright.tasks.routing.shop import Period, Shop
-from cellwright.tasks.stage import Frames
 
 
 def plan_tables(shop: Shop, plans: Iterable[tuple[Period, Plan]], distance: Floats) -> Frames:

@@ -5,20 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from cellwright.checks.sequencing import LOT, LOT_STEP, Facts, capacity_violations, evaluate
+from cellwright.factory.demand import LOAD_READS
+from cellwright.factory.resources import TIME_READS, TIME_SETTINGS
+from cellwright.factory.travel import TRAVEL_READS, TRAVEL_SETTINGS, needs_no_layout
+from cellwright.factory.trips import MOVE_READS
 from cellwright.schemas.names import listing
 from cellwright.schemas.plant import Plant
 from cellwright.schemas.results.run import StoppedBy
 from cellwright.solvers.sequencing import solve_sequencing
-from cellwright.solvers.sequencing.evaluate import LOT, LOT_STEP, Facts, capacity_violations, evaluate
 from cellwright.solvers.sequencing.problem import Route, SequencingProblem
 from cellwright.solvers.solved import Solved
-from cellwright.tasks.machines import TIME_READS, TIME_SETTINGS
+from cellwright.tasks import LIMITS, Context, Outcome, Stage
 from cellwright.tasks.sequencing.facts import problem_of, read_facts
 from cellwright.tasks.sequencing.given import as_given, pinned_options, pinned_steps, read_given
 from cellwright.tasks.sequencing.precedence import contradictions, in_line
-from cellwright.tasks.stage import LIMITS, Context, Outcome, Stage
-from cellwright.tasks.steps import LOAD_READS, MOVE_READS
-from cellwright.tasks.travel import TRAVEL_READS, TRAVEL_SETTINGS, needs_no_layout
 
 
 @dataclass(frozen=True)

@@ -3,17 +3,17 @@
 import numpy as np
 import polars as pl
 
+from cellwright.checks.sequencing import LOT, LOT_STEP, Facts
+from cellwright.factory.arrays import Floats, floats, ints
+from cellwright.factory.demand import step_loads
+from cellwright.factory.resources import vehicle_time, with_usable_time
+from cellwright.factory.travel import travel
+from cellwright.factory.trips import step_moves
 from cellwright.schemas.errors import CheckFailed
 from cellwright.schemas.names import listing, sort_rows
-from cellwright.solvers.sequencing.evaluate import LOT, LOT_STEP, Facts
-from cellwright.solvers.sequencing.problem import Floats, SequencingProblem
-from cellwright.tasks.arrays import floats, ints
-from cellwright.tasks.machines import with_usable_time
+from cellwright.solvers.sequencing.problem import SequencingProblem
+from cellwright.tasks import Context
 from cellwright.tasks.sequencing.precedence import rules_of
-from cellwright.tasks.stage import Context
-from cellwright.tasks.steps import step_loads, step_moves
-from cellwright.tasks.travel import travel
-from cellwright.tasks.vehicles import vehicle_capacity
 
 _PLACE = ["machine", "cell"]
 
@@ -110,7 +110,7 @@ def _between_places(time: Floats, members: pl.DataFrame, stations: list[int]) ->
 def _vehicles(context: Context, places: pl.DataFrame, stations: tuple[str, str]) -> tuple[pl.DataFrame, Floats]:
     """The tandem vehicles whose time is limited, and how long each move keeps each of them busy."""
     utilization = context.settings.transport.utilization
-    usable = vehicle_capacity(context) * utilization
+    usable = vehicle_time(context).capacity * utilization
     table = context["tandem_times"].drop_nulls("vehicle").filter(pl.lit(usable).is_finite())
     vehicles = table.select("vehicle").unique(maintain_order=True).with_columns(utilization=utilization, usable=usable)
     sites = [*places.join(context["tandem"], on="cell", how="left", maintain_order="left")["site"], *stations]

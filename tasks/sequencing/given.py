@@ -2,11 +2,11 @@
 
 import polars as pl
 
+from cellwright.checks.sequencing import LOT, LOT_STEP
+from cellwright.factory.plans import unknown_names
+from cellwright.factory.steps import STEP, step_options
 from cellwright.schemas.errors import InputError, Problem
-from cellwright.solvers.sequencing.evaluate import LOT, LOT_STEP
-from cellwright.tasks.stage import Context
-from cellwright.tasks.steps import STEP, step_options
-from cellwright.tasks.unknown import unknown_names
+from cellwright.tasks import Context
 
 _FILE = "given/sequences"
 

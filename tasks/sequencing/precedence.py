@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import polars as pl
 
+from cellwright.factory.steps import STEP, precedences, step_order
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.names import natural_key
-from cellwright.tasks.stage import Context
-from cellwright.tasks.steps import STEP, precedences, step_order
+from cellwright.tasks import Context
 
 
 def rules_of(context: Context) -> pl.DataFrame:

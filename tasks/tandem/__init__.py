@@ -4,25 +4,28 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from cellwright.checks import Score
+from cellwright.factory.demand import LOAD_READS
+from cellwright.factory.floor.tables import CLEARANCE_SETTINGS
+from cellwright.factory.resources import SIZE_READS, SIZE_SETTINGS, TIME_READS, TIME_SETTINGS
+from cellwright.factory.travel import DISTANCE_READS
+from cellwright.factory.trips import MOVE_READS
 from cellwright.schemas.errors import Violation
+from cellwright.schemas.plant import Frames
 from cellwright.schemas.settings import Settings
-from cellwright.solvers.solved import Score, Solved
+from cellwright.solvers.solved import Solved
 from cellwright.solvers.tandem import solve_tandem
 from cellwright.solvers.tandem.design import design_of, pinned_plan
 from cellwright.solvers.tandem.evaluate import evaluate
 from cellwright.solvers.tandem.explain import nearest_plan, with_causes, with_lighter_peak
 from cellwright.solvers.tandem.problem import FREE, Plan, TandemProblem
+from cellwright.tasks import LIMITS, Context, Outcome, Stage
 from cellwright.tasks.cells.families import FAMILY_READS, FAMILY_SETTINGS, families_for, remedies_for
 from cellwright.tasks.cells.given import GIVEN_READS, given_allocation, given_cells, given_families
-from cellwright.tasks.floorplan import CLEARANCE_SETTINGS
-from cellwright.tasks.machines import SIZE_READS, SIZE_SETTINGS, TIME_READS, TIME_SETTINGS
-from cellwright.tasks.stage import LIMITS, Context, Frames, Outcome, Stage
-from cellwright.tasks.steps import LOAD_READS, MOVE_READS
 from cellwright.tasks.tandem.sites import Choices, first_choices, given_sites, looser, read_sites, read_space
 from cellwright.tasks.tandem.tables import design_tables, load_table, stated_design
 from cellwright.tasks.tandem.times import Network, read_network, read_transport
 from cellwright.tasks.tandem.work import Shop, misallocations, read_shop
-from cellwright.tasks.travel import DISTANCE_READS
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from cellwright.factory.floor.tables import clearance, floor_of
 from cellwright.schemas.errors import InputError, Problem, nearest
 from cellwright.schemas.names import listing, sort_rows
 from cellwright.solvers.tandem.problem import FREE, Space
 from cellwright.solvers.tandem.sites import propose_sites
-from cellwright.tasks.floorplan import clearance, floor_of
-from cellwright.tasks.stage import Context
+from cellwright.tasks import Context
 from cellwright.tasks.tandem.work import Shop
 
 # Default cells hold this much more than an even share of the units, so that there is a choice.

@@ -5,9 +5,9 @@ from itertools import count
 import numpy as np
 import polars as pl
 
+from cellwright.schemas.plant import Frames
 from cellwright.solvers.tandem.evaluate import trips_between_stops, vehicle_load
 from cellwright.solvers.tandem.problem import Design, TandemProblem
-from cellwright.tasks.stage import Frames
 from cellwright.tasks.tandem.work import LOT, Shop
 
 

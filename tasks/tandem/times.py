@@ -6,16 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from cellwright.factory.arrays import Floats
+from cellwright.factory.floor.tables import doors, floor_distances, floor_of
+from cellwright.factory.resources import vehicle_time
+from cellwright.factory.travel import listed, loaded_speed, site_distances
+from cellwright.factory.trips import station_names
 from cellwright.schemas.errors import InputError, Problem
 from cellwright.schemas.names import in_order
 from cellwright.solvers.tandem.loops import Driving, loop_times, plan_loops
-from cellwright.solvers.tandem.problem import Floats, Transport
-from cellwright.tasks.floorplan import doors, floor_distances, floor_of
-from cellwright.tasks.stage import Context
+from cellwright.solvers.tandem.problem import Transport
+from cellwright.tasks import Context
 from cellwright.tasks.tandem.sites import floor_plan, schematic
 from cellwright.tasks.tandem.work import Shop
-from cellwright.tasks.travel import listed, loaded_speed, site_distances, station_names
-from cellwright.tasks.vehicles import vehicle_capacity
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,9 @@ def read_transport(context: Context, network: Network, sites: tuple[str, ...]) -
     settings = context.settings
     at = [network.stops.index(stop) for stop in (*sites, settings.stations.input, settings.stations.output)]
     service, busy = network.service[np.ix_(at, at)], network.busy[:, at][:, :, at]
-    return Transport(service, tuple(network.vehicles), busy, vehicle_capacity(context), settings.transport.utilization)
+    return Transport(
+        service, tuple(network.vehicles), busy, vehicle_time(context).capacity, settings.transport.utilization
+    )
 
 
 def _service(travel: pl.DataFrame, stops: list[str], sites: int) -> Floats:

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from cellwright.factory.arrays import floats, ints
+from cellwright.factory.demand import periods, step_loads
+from cellwright.factory.resources import with_size, with_usable_time
+from cellwright.factory.steps import STEP
+from cellwright.factory.trips import step_moves
 from cellwright.schemas.errors import Violation
-from cellwright.schemas.measures import figure
+from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.names import in_order, rank
-from cellwright.solvers.solved import TOLERANCE
 from cellwright.solvers.tandem.problem import FREE, Kinds, Work
-from cellwright.tasks.arrays import floats, ints
-from cellwright.tasks.machines import with_size, with_usable_time
-from cellwright.tasks.stage import Context
-from cellwright.tasks.steps import STEP, periods, step_loads, step_moves
+from cellwright.tasks import Context
 
 LOT = ["period", *STEP]
 

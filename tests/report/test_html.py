@@ -8,9 +8,9 @@ import polars as pl
 import pytest
 
 import cellwright
+from cellwright.flows.pipeline import stages
 from cellwright.report.html import write_report
 from cellwright.schemas.catalog import RESULT_TABLES
-from cellwright.tasks.pipeline import stages
 from tests.plants import write_plant
 from tests.report.shop import CLOSER, FORMULA, KOREAN, SCRIPT, with_tables, write_shop
 

@@ -7,8 +7,8 @@ import cellwright
 from benchmarks.generate import generate_plant
 from benchmarks.suites.cells import RECORDS, efficacy, matrix_plant, read_matrix
 from cellwright.schemas.catalog import TABLES
+from cellwright.tasks import Context
 from cellwright.tasks.cells import STAGE
-from cellwright.tasks.stage import Context
 from tests.plants import stage_row, write_plant
 from tests.solvers.cells.shops import Shop, textbook_shop
 

@@ -3,9 +3,9 @@ import weakref
 import polars as pl
 import pytest
 
+from cellwright.factory.derived import derived_from
 from cellwright.schemas.settings import Settings
-from cellwright.tasks.derived import derived_from
-from cellwright.tasks.stage import Context, Stage
+from cellwright.tasks import Context, Stage
 
 
 @derived_from(("units",))

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 import cellwright
+from cellwright.checks.evaluation import broken_laws
 from cellwright.data import examples
-from cellwright.solvers.evaluation.evaluate import broken_laws
 from cellwright.solvers.evaluation.problem import Network
 from cellwright.solvers.evaluation.queueing import pallets_for, solve_network, throughput_curve
 from tests.plants import stage_row, write_plant

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from cellwright.flows.scenarios import scenarios
 from cellwright.intake import read_plant
 from cellwright.schemas.experiment import Experiment
-from cellwright.tasks.scenarios import scenarios
 from tests.plants import WORKSHOP_DEMAND
 
 

@@ -1,13 +1,14 @@
 import polars as pl
 import pytest
 
+from cellwright.checks import Score
+from cellwright.flows.execute import execute
+from cellwright.flows.pipeline import stages
 from cellwright.schemas.catalog import RESULT_TABLES
 from cellwright.schemas.errors import CheckFailed, Violation
 from cellwright.schemas.settings import Settings
-from cellwright.solvers.solved import Score, Solved
-from cellwright.tasks.execute import execute
-from cellwright.tasks.pipeline import stages
-from cellwright.tasks.stage import Outcome, Stage
+from cellwright.solvers.solved import Solved
+from cellwright.tasks import Outcome, Stage
 
 UNITS = pl.DataFrame({"unit": ["M#1"], "machine": ["M"]})
 

@@ -1,10 +1,10 @@
 import polars as pl
 import pytest
 
+from cellwright.factory.trips import MOVE_READS, STATION_SETTINGS, unit_trips
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.settings import Settings
-from cellwright.tasks.stage import Context, Stage
-from cellwright.tasks.traffic import TRAFFIC_READS, TRAFFIC_SETTINGS, unit_trips
+from cellwright.tasks import Context, Stage
 
 
 def trips(rows, cells=None, periods=("1",), positions=None):
@@ -14,7 +14,7 @@ def trips(rows, cells=None, periods=("1",), positions=None):
         "demand": {"period": periods, "part": "P", "quantity": 12, "batches": 1, "trips": 12},
     }
     tables = {name: TABLES[name].conform(pl.DataFrame(table)) for name, table in tables.items()}
-    context = Context(Stage("test", TRAFFIC_READS, TRAFFIC_SETTINGS, (), None), tables, Settings())
+    context = Context(Stage("test", MOVE_READS, STATION_SETTINGS, (), None), tables, Settings())
     allocation = pl.DataFrame(rows, {"step": str, "unit": str, "quantity": float}, orient="row")
     allocation = allocation.with_columns(period=pl.lit("1"), part=pl.lit("P"))
     if positions:

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import cellwright
+from cellwright.factory.travel import TRAVEL_READS, TRAVEL_SETTINGS, needs_no_layout, travel
 from cellwright.intake import read_plant
-from cellwright.tasks.stage import Context, Stage
-from cellwright.tasks.travel import TRAVEL_READS, TRAVEL_SETTINGS, needs_no_layout, travel
+from cellwright.tasks import Context, Stage
 from tests.floors import zone
 from tests.plants import write_plant
 

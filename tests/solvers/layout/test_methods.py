@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
+from cellwright.checks.layout import faults
+from cellwright.factory.floor.geometry import Floor, Zone
 from cellwright.solvers.chains import running
-from cellwright.solvers.layout.evaluate import faults
 from cellwright.solvers.layout.exact import solve_exactly
 from cellwright.solvers.layout.explain import cannot_fit
-from cellwright.solvers.layout.problem import Floor, FloorProblem, Zone
+from cellwright.solvers.layout.problem import FloorProblem
 from cellwright.solvers.layout.settle import rearrange
 from cellwright.solvers.layout.solve import solve_floor
 from cellwright.solvers.solved import Limits

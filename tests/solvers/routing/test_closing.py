@@ -3,8 +3,8 @@ from itertools import product
 import numpy as np
 import pytest
 
+from cellwright.factory.arrays import offsets
 from cellwright.solvers.routing.closing import Covers, best_closed
-from cellwright.solvers.routing.problem import offsets
 
 
 def covers(sets):

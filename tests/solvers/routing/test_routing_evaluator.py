@@ -5,14 +5,14 @@ import polars as pl
 import pytest
 
 import cellwright
+from cellwright.checks.routing import evaluate
 from cellwright.data import examples
-from cellwright.solvers.routing.evaluate import evaluate
+from cellwright.factory.travel import travel
 from cellwright.solvers.routing.sharing import paired_in_order
+from cellwright.tasks import Context
 from cellwright.tasks.routing import STAGE
 from cellwright.tasks.routing.facts import read_facts
 from cellwright.tasks.routing.shop import Pins, Shop
-from cellwright.tasks.stage import Context
-from cellwright.tasks.travel import travel
 
 FIRST = pl.int_range(pl.len()) == 0
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.ndimage import label
 
 import cellwright
-from cellwright.tasks.floorplan import floor_distances
+from cellwright.factory.floor.tables import floor_distances
 from tests.floors import BOX, boxes, cures, gap, outline, random_shop, write_floor, zone
 from tests.plants import stage_row, write_plant
 

@@ -1,0 +1,104 @@
+"""The facts that `factory/` derives, each confirmed against the plant's own tables by arithmetic of its own.
+
+Solvers and evaluators start from the same facts, so a fault in one would fool both. Evaluators take them from here.
+"""
+
+import math
+
+import polars as pl
+
+from cellwright.factory.demand import LOAD_READS, LOT, LOT_STEP, step_loads
+from cellwright.factory.derived import derived_from
+from cellwright.factory.resources import vehicle_time, with_usable_time
+from cellwright.factory.steps import STEP, step_order
+from cellwright.factory.trips import MOVE_READS, step_moves
+from cellwright.factory.view import PlantView
+from cellwright.schemas.errors import CheckFailed
+from cellwright.schemas.measures import TOLERANCE
+
+_QUANTITY = pl.col("quantity")
+
+
+def above(value: pl.Expr, limit: pl.Expr) -> pl.Expr:
+    """Whether the value passes the limit by more than a rounding error."""
+    return value > limit * (1 + TOLERANCE) + 1e-9
+
+
+def differs(value: pl.Expr, other: pl.Expr) -> pl.Expr:
+    """Whether two values that are not negative differ by more than a rounding error."""
+    return above(value, other) | above(other, value)
+
+
+def confirm(what: str, rows: pl.DataFrame | pl.LazyFrame, wrong: pl.Expr) -> None:
+    """Raise `CheckFailed` with the first row that is wrong, or in which a value to compare is missing."""
+    if (faults := rows.lazy().filter(wrong.fill_null(True)).head(1).collect()).height:
+        raise CheckFailed(f"{what} does not follow from the plant's tables: {faults.row(0, named=True)}")
+
+
+def confirm_step_demand(plant: PlantView, demand: pl.DataFrame, step_demand: pl.DataFrame) -> None:
+    """Pieces never multiply along a route, its last step takes the part's demand, and batches hold the pieces."""
+    steps = demand.lazy().select(*LOT, demand="quantity").join(step_order(plant).lazy(), on="part")
+    steps = steps.join(step_demand.lazy(), on=LOT_STEP, how="full").join(plant["input.parts"].lazy(), "part", "left")
+    onward = _QUANTITY.shift(-1).over(LOT, order_by="position")
+    pieces_wrong = pl.coalesce(above(onward, _QUANTITY), differs(_QUANTITY, pl.col("demand")))
+    batches_wrong = _not_the_fewest("batches", _QUANTITY, pl.coalesce("batch_size", _QUANTITY))
+    confirm("A step's demand", steps, pieces_wrong | batches_wrong)
+
+
+@derived_from(LOAD_READS)
+def confirmed_loads(plant: PlantView) -> pl.DataFrame:
+    """`step_loads`, with times that the routings, capabilities or operations state, for the pieces of `step_demand`."""
+    loads, rows = step_loads(plant), plant["input.routings"].lazy()
+    ways = loads.lazy().unique([*STEP, "machine"]).select(*STEP, "machine", run="run_time", setup="setup_time")
+    stated = ways.join(rows, on=STEP, suffix="_named")
+    for table, key in (("capabilities", ["operation", "machine"]), ("operations", ["operation"])):
+        stated = stated.join(plant[f"input.{table}"].lazy(), on=key, how="left", suffix=f"_{table}")
+    run = pl.coalesce("run_time", "run_time_capabilities", "run_time_operations", 0.0)
+    agrees = (pl.col("run") == run) & (pl.col("setup") == pl.col("setup_time").fill_null(0.0))
+    agrees &= (pl.col("machine_named") == pl.col("machine")).fill_null(True)
+    confirm("A step's time", stated, ~agrees.any().over(*STEP, "machine"))
+    work = plant["step_demand"].lazy().join(loads.lazy().drop("quantity", "batches"), on=LOT_STEP, how="left")
+    setups = pl.col("batches") * pl.col("setup_time")
+    confirm("A step's work", work, differs(pl.col("time"), _QUANTITY * pl.col("run_time") + setups))
+    return loads
+
+
+@derived_from(MOVE_READS)
+def confirmed_moves(plant: PlantView) -> pl.DataFrame:
+    """`step_moves`, whose trips are the fewest that carry the pieces at the unit loads of routings and parts."""
+    moves = step_moves(plant)
+    own = plant["input.routings"].lazy().group_by(STEP).agg(of_step=pl.min("unit_load"))
+    parts = plant["input.parts"].lazy().select("part", of_part=pl.coalesce("unit_load", "batch_size"))
+    rows = plant["step_demand"].lazy().join(moves.lazy().drop("quantity"), on=LOT_STEP, how="left")
+    rows = rows.join(plant["demand"].lazy().select(*LOT, demand="quantity"), on=LOT)
+    rows = rows.join(own, on=STEP).join(parts, on="part", how="left").with_columns(pl.col("of_part").fill_null(1.0))
+    leaving = _QUANTITY.shift(-1).over(LOT, order_by="position").fill_null(pl.col("demand"))
+    size = pl.coalesce("of_step", "of_part")
+    wrong = (pl.col("unit_load") != size) | _not_the_fewest("trips", leaving, size)
+    wrong |= (pl.col("position") == 1) & _not_the_fewest("trips_in", _QUANTITY, pl.col("of_part"))
+    confirm("A move", rows, wrong)
+    return moves
+
+
+def confirmed_usable_time(plant: PlantView, machines: pl.DataFrame) -> pl.DataFrame:
+    """`with_usable_time`: these rows, each with the (capacity, utilization, usable) of one unit of its machine."""
+    found = with_usable_time(plant, machines)
+    stated = found.select("machine", "usable").join(plant["input.machines"], on="machine", how="left")
+    time = pl.coalesce("capacity", plant.settings.period_length or math.inf) * pl.coalesce("utilization", 1.0)
+    confirm("A machine's usable time", stated, differs(pl.col("usable"), time))
+    return found
+
+
+def confirmed_vehicle_time(plant: PlantView) -> float:
+    """One vehicle's usable time per period."""
+    transport, found = plant.settings.transport, vehicle_time(plant).usable
+    capacities = plant["input.machines"].join(plant["units"], on="machine", how="semi")["capacity"].drop_nulls()
+    time = transport.capacity or plant.settings.period_length or max(capacities, default=0) or math.inf
+    if not math.isclose(found, time * transport.utilization):
+        raise CheckFailed(f"A vehicle's usable time, {found}, does not follow from the plant's settings.")
+    return found
+
+
+def _not_the_fewest(count: str, pieces: pl.Expr, size: pl.Expr) -> pl.Expr:
+    """Whether so many lots of this size are too few for the pieces, or one of them is empty."""
+    return above(pieces, pl.col(count) * size) | ((pl.col(count) - 1) * size >= pieces)

@@ -1,0 +1,1 @@
+"""What every stage means by a step's demand, a resource, a trip and the floor. Each is derived here, once."""

@@ -1,0 +1,1 @@
+"""The floor's geometry: boxes, zones, and how far a load travels."""

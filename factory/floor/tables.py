@@ -1,0 +1,67 @@
+"""Distances and faults of any placement, from its `layout` and `floor` tables alone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from cellwright.factory.arrays import Floats
+from cellwright.factory.floor.distances import distances
+from cellwright.factory.floor.geometry import Floor, Zone, highs, lows, points
+from cellwright.factory.view import PlantView
+from cellwright.schemas.measures import METRES
+
+BOX = ["x", "y", "width", "depth"]
+CLEARANCE_SETTINGS = ("layout.clearance", "length_unit")
+
+
+def clearance(plant: PlantView) -> float:
+    """The least gap between two units."""
+    if (gap := plant.settings.layout.clearance) is not None:
+        return gap
+    plant.assume("layout.clearance", "Units keep 1 m of clearance between them.")
+    return 1 / METRES[plant.settings.length_unit]
+
+
+def boxes_of(frame: pl.DataFrame) -> Floats:
+    return np.array(frame.select(BOX).to_numpy(), float, order="C").reshape(-1, 4)
+
+
+def floor_of(floor: pl.DataFrame) -> Floor:
+    """A `floor` table, or a `zones` table, as the solvers see it."""
+    rows = floor.filter(~pl.col("kind").is_in(["building", "cell"])).select("name", "kind", *BOX).iter_rows()
+    zones = tuple(Zone(name, kind, (x, y, width, depth)) for name, kind, x, y, width, depth in rows)
+    building = boxes_of(floor.filter(kind="building"))
+    if not len(building):
+        return Floor(zones=zones)
+    (left, bottom), (right, top) = lows(building[0]), highs(building[0])
+    return Floor((left, bottom), (right, top), zones)
+
+
+def doors(floor: Floor, stations: Sequence[str]) -> Floats:
+    """Where the input station and the output station are, or NaN.
+
+    Each is at the zone of its kind that has its name, else at the first. One station for both ends needs only one zone.
+    """
+    found = np.full((2, 2), np.nan)
+    for end, (kind, station) in enumerate(zip(("input", "output"), stations, strict=True)):
+        if zones := [zone for zone in floor.zones if zone.kind == kind]:
+            found[end] = next((zone for zone in zones if zone.name == station), zones[0]).box[:2]
+    return np.where(np.isnan(found), found[::-1], found) if stations[0] == stations[1] else found
+
+
+def floor_distances(placed: pl.DataFrame, floor: pl.DataFrame, stations: Sequence[str] = ()) -> Floats:
+    """[from, to] over the rows of `placed` (x, y, width, depth), along the aisles if the floor has any.
+
+    With `stations` (input, output), their distinct names follow the rows. NaN stands where a station has no door.
+    """
+    plan = floor_of(floor)
+    boxes = np.concatenate([boxes_of(placed), points(doors(plan, stations) if stations else np.zeros((0, 2)))])
+    known = np.flatnonzero(~np.isnan(boxes[:, 0]))
+    between = np.full((len(boxes), len(boxes)), np.nan)
+    if len(known):
+        between[np.ix_(known, known)] = distances(plan, boxes[known])
+    if stations and stations[0] == stations[1]:
+        # Loads leave that one station by the input door, and reach it by the output door.
+        return np.delete(between[:-1], -2, axis=1)
+    return between

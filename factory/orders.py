@@ -1,0 +1,60 @@
+"""The demand table as pieces of each routed part and period, with products exploded by the bill of materials."""
+
+import polars as pl
+
+from cellwright.factory.view import PlantView
+from cellwright.schemas.errors import InputError
+from cellwright.schemas.names import listing, sort_rows
+
+ORDERED_READS = ("input.demand", "input.bom", "input.routings:part")
+ONE_PERIOD = "all"
+_DATE = pl.col("period").str.to_date("%Y-%m-%d", strict=False)
+_BUCKETS = {
+    "week": _DATE.dt.strftime("%G-W%V"),
+    "month": _DATE.dt.strftime("%Y-%m"),
+    "quarter": pl.format("{}-Q{}", _DATE.dt.year(), _DATE.dt.quarter()),
+    "year": _DATE.dt.strftime("%Y"),
+}
+
+
+def pieces_ordered(plant: PlantView) -> pl.DataFrame:
+    """(period, part, quantity): the finished pieces wanted. A part with none in a period has no row."""
+    routed, orders = plant["input.routings"].select("part").unique(maintain_order=True), plant["input.demand"]
+    if orders.is_empty():
+        plant.assume("demand", "There is no demand table, so one of each part is made.")
+        return routed.with_columns(period=pl.lit(ONE_PERIOD), quantity=1.0)
+    needed = _explode(_by_period(plant, orders), plant["input.bom"])
+    if bought_in := set(needed["part"]) - set(routed["part"]) - set(plant["input.bom"]["product"]):
+        plant.assume("routings", f"Parts without a routing are bought in: {listing(bought_in)}.")
+    return needed.join(routed, on="part", how="semi").filter(pl.col("quantity") > 0)
+
+
+def _by_period(plant: PlantView, orders: pl.DataFrame) -> pl.DataFrame:
+    settings = plant.settings.demand
+    if settings.pool_periods:
+        return _total(orders.with_columns(period=pl.lit(ONE_PERIOD)))
+    labels = orders.select("period").unique()
+    dates = labels.select(_DATE).to_series().drop_nulls()
+    bucket = settings.period or ("week" if len(dates) > 1 and dates.dt.weekday().n_unique() == 1 else "month")
+    if len(dates) and settings.period is None:
+        plant.assume("demand.period", f"Dated demand is added up by {bucket}.")
+    labels = labels.with_columns(bucket=pl.coalesce(_BUCKETS[bucket], "period", pl.lit(ONE_PERIOD)))
+    bucketed = orders.join(labels, on="period", nulls_equal=True, maintain_order="left")
+    return _total(bucketed.select("part", "quantity", period="bucket"))
+
+
+def _explode(orders: pl.DataFrame, bom: pl.DataFrame) -> pl.DataFrame:
+    uses = bom.select(part="product", component="part", each="quantity")
+    levels = [orders]
+    while not levels[-1].is_empty():
+        if len(levels) > bom.height + 1:
+            raise InputError(f"The bom has a cycle that reaches {listing(levels[-1]['part'])}. Remove one of its rows.")
+        below = levels[-1].join(uses, on="part", maintain_order="left_right")
+        levels.append(_total(below.select("period", part="component", quantity=pl.col("quantity") * pl.col("each"))))
+    return _total(pl.concat(levels))
+
+
+def _total(rows: pl.DataFrame) -> pl.DataFrame:
+    # Rounded, because the order in which threads add floats must not show in the result.
+    totals = rows.group_by("period", "part").agg(pl.col("quantity").sum().round_sig_figs(12))
+    return sort_rows(totals, ["period", "part"])
