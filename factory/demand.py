@@ -12,12 +12,14 @@ LOT = ["period", "part"]
 LOT_STEP = [*LOT, "step"]
 BATCH_READS = (*ORDER_READS, "input.parts:batch_size", "input.parts:unit_load")
 LOAD_READS = (*OPTION_READS, "demand:period", "step_demand")
+# Pieces that pass a whole number of batches or unit loads by no more than this share do not begin another.
+ROUNDING_ERROR = 1e-12
 _QUANTITY = pl.col("quantity")
 
 
 def whole_loads(quantity: pl.Expr, size: pl.Expr) -> pl.Expr:
     """ceil(quantity / size), without counting a rounding error as one more."""
-    return (quantity / size * (1 - 1e-12)).ceil().cast(pl.Int64)
+    return (quantity / size * (1 - ROUNDING_ERROR)).ceil().cast(pl.Int64)
 
 
 def part_unit_load() -> pl.Expr:

@@ -19,8 +19,6 @@ from cellwright.solvers.solved import Limits, Solved
 
 # The settings behind `Context.limits`.
 LIMITS = ("seed", "effort", "time_limit", "solver")
-# A solver keeps this much of the time, because a plan made in none is poor and takes longer to complete.
-_LEAST_SECONDS = 1.0
 
 
 @dataclass(frozen=True)
@@ -74,6 +72,7 @@ class Stage(Declaration):
     for when they do not. `ignores` names result tables that this plant lets it do without: they arrive empty, and
     the stages that write them are not needed. `closing` is about the seconds that no deadline cuts short once the
     solver is done (completing, checking and writing the plan), for a million steps of all periods together.
+    The solver keeps `least_seconds` even so, because a plan made in no time is poor and takes longer to complete.
     """
 
     writes: tuple[str, ...]
@@ -82,6 +81,7 @@ class Stage(Declaration):
     replaces: str | None = None
     ignores: Callable[[Plant], Collection[str]] = lambda _: ()
     closing: float = 0.0
+    least_seconds: float = 1.0
 
 
 class Context(PlantView):
@@ -93,20 +93,12 @@ class Context(PlantView):
 
     @cached_property
     def limits(self) -> Limits:
-        """Time is kept back for the stage's `closing`."""
-        settings = self.settings
+        """Time is kept back for the stage's `closing`. A stage that has one reads `step_demand`."""
+        settings, stage = self.settings, self._stage
         end = self._started + settings.time_limit
-        deadline = max(end - self._closing, min(end, CLOCK.now() + _LEAST_SECONDS))
+        closing = stage.closing and stage.closing * self["step_demand"].height / 1e6
+        deadline = max(end - closing, min(end, CLOCK.now() + stage.least_seconds))
         return Limits(settings.seed, settings.effort, deadline, settings.solver)
-
-    @property
-    def can_close_in_time(self) -> bool:
-        return CLOCK.now() + self._closing < self._started + self.settings.time_limit
-
-    @property
-    def _closing(self) -> float:
-        """In seconds. A stage with a `closing` reads `step_demand`."""
-        return self._stage.closing and self._stage.closing * self["step_demand"].height / 1e6
 
     def borrow(self, other: Stage, tables: Frames, overrides: Mapping[str, Any]) -> Outcome:
         """Run another stage within this one's limits, on its tables and settings, some replaced.

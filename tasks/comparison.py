@@ -45,7 +45,7 @@ def _baseline(context: Context, kind: str) -> tuple[Frames, bool]:
     tables = {name: TABLES[name].empty() for name in (*_WITHHELD, *_SCORED)}
     tables |= {"layout": context["baseline_layout"], "floor": context["baseline_floor"]}
     tables["cells"] = context["cells"] if kind == "unconstrained" else _departments(context)
-    if not context.can_close_in_time and not context["demand"].is_empty():
+    if not context.limits.seconds_left and not context["demand"].is_empty():
         context.assume("comparison", "There was no time to route the baseline. Raise time_limit.", "warning")
         return tables, True
     hurried = False
@@ -137,4 +137,5 @@ STAGE = Stage(
     writes=("comparison",),
     run=run,
     closing=routing.STAGE.closing + 3,
+    least_seconds=routing.STAGE.least_seconds,
 )

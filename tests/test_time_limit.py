@@ -13,7 +13,6 @@ from benchmarks.generate import generate_plant
 from cellwright.data import examples
 from cellwright.flows import pipeline
 from cellwright.report.headline import headline
-from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.settings import Settings
 from cellwright.solvers import chains, selection
 from cellwright.solvers.clock import CLOCK
@@ -39,17 +38,15 @@ def test_a_hurried_search_ends_with_a_plan_and_says_so(tmp_path, monkeypatch, st
     assert (row["status"], row["stopped_by"]) == ("feasible", "time_limit")
 
 
-@pytest.mark.parametrize(("time_limit", "for_solver"), [(10, 8), (2.5, 1), (0.5, 0.5)])
-def test_a_stage_keeps_time_for_closing_but_not_the_solvers_last_second(monkeypatch, time_limit, for_solver):
+@pytest.mark.parametrize(
+    ("time_limit", "least", "for_solver"), [(10, 1, 8), (2.5, 1, 1), (0.5, 1, 0.5), (2.5, 0, 0.5), (0.5, 0, 0)]
+)
+def test_a_stage_keeps_time_for_closing_but_not_the_solvers_last_second(monkeypatch, time_limit, least, for_solver):
     monkeypatch.setattr(CLOCK, "now", lambda: 100.0)
-    routings = pl.DataFrame({"part": ["P"] * 5 + ["Q"] * 5, "step": list("1234512345")})
-    tables = {
-        "input.routings": TABLES["input.routings"].conform(routings),
-        "demand": pl.DataFrame({"period": list("1122"), "part": list("PQPQ")}),
-    }
-    reads, settings = ("input.routings:part", "demand:part"), ("seed", "effort", "time_limit", "solver")
-    stage = Stage("probe", reads, settings, (), None, closing=1e5)
-    assert Context(stage, tables, Settings(time_limit=time_limit)).limits.seconds_left == for_solver
+    steps = pl.DataFrame({"period": "1", "part": "P", "step": [str(step) for step in range(20)]})
+    settings = ("seed", "effort", "time_limit", "solver")
+    stage = Stage("probe", ("step_demand:step",), settings, (), None, closing=1e5, least_seconds=least)
+    assert Context(stage, {"step_demand": steps}, Settings(time_limit=time_limit)).limits.seconds_left == for_solver
 
 
 def test_a_comparison_that_lacks_time_says_so(tmp_path, monkeypatch):

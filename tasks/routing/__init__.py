@@ -54,10 +54,8 @@ def run(context: Context) -> Outcome:
 
 def _solve(context: Context, shop: Shop, every: Sequence[Period], distance: Floats) -> Outcome:
     routing, results = context.settings.routing, []
-    # A late period falls back on its allocation, which a moment's search would hardly improve.
-    solving = context.limits if context.can_close_in_time else context.limits.share(0)
     for done, period in enumerate(every):
-        limits = solving.turn(len(every) - done, counted=routing.method in ("auto", "search"))
+        limits = context.limits.turn(len(every) - done, counted=routing.method in ("auto", "search"))
         results.append(solve_routing(period.problem, routing.split, routing.method, limits, len(every)))
     plans = [solved.plan for solved in results if solved.plan]
     if len(plans) < len(every):
@@ -163,4 +161,6 @@ STAGE = Stage(
     run=run,
     ignores=_ignores,
     closing=7,
+    # A late period falls back on its allocation, which a moment's search would hardly improve.
+    least_seconds=0,
 )
