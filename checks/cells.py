@@ -1,125 +1,122 @@
-"""Checks and scores the tables `cells`, `families` and `allocation`. It shares no code with the solvers."""
+"""Checks and scores the tables `cells`, `families` and `allocation`, against the plant's own tables.
+
+Here `placed` has (unit, machine, cell), `homes` has (part, weight, home), and `work` is the allocation with the
+machine and cell of each unit.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import polars as pl
 
 from cellwright.checks import Score
+from cellwright.checks.facts import confirmed_loads, confirmed_moves, confirmed_usable_time
+from cellwright.factory.demand import LOT, LOT_STEP
+from cellwright.factory.steps import STEP, loaded_options, part_weights
+from cellwright.factory.trips import chart_moves
+from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.names import listing, sort_rows
-from cellwright.solvers.cells.problem import CellLimits, Objective
 
-_STEP = ["part", "step"]
-_LOT_STEP = ["period", *_STEP]
+_PIECES = pl.col("quantity").sort().sum()
 
 
-@dataclass(frozen=True)
-class Facts:
-    """What a plan is judged against."""
-
-    objective: Objective
-    limits: CellLimits
-    families_everywhere: bool  # each cell must have a part
-    units: pl.DataFrame  # unit, machine, usable
-    parts: pl.DataFrame  # part, weight
-    options: pl.DataFrame  # part, step, machine, unit: the loaded units, by machine name
-    loads: pl.DataFrame  # period, part, step, machine, quantity, time
-    moves: pl.DataFrame  # period, part, step, position, quantity, trips
-    links: pl.DataFrame  # unit_a, unit_b, value: similarity, or the trips of a from-to chart
-
-
-def evaluate(facts: Facts, cells: pl.DataFrame, families: pl.DataFrame, allocation: pl.DataFrame) -> Score:
-    placed = facts.units.join(cells.select("unit", "cell"), on="unit")
-    homes = facts.parts.join(families.select("part", home="cell"), on="part")
-    allocated = allocation.lazy().select(*_LOT_STEP, "unit", "quantity").filter(pl.col("quantity") > 0)
+def evaluate(plant: PlantView, cells: pl.DataFrame, families: pl.DataFrame, allocation: pl.DataFrame) -> Score:
+    """The objective that the settings ask for, and every limit that the plan breaks."""
+    settings = plant.settings.cells
+    objective = settings.objective or ("moves" if settings.max_size else "efficacy")
+    placed = plant["units"].join(cells.select("unit", "cell"), on="unit")
+    homes = part_weights(plant).join(families.select("part", home="cell"), on="part", how="left")
+    allocated = allocation.lazy().select(*LOT_STEP, "unit", "quantity").filter(pl.col("quantity") > 0)
     work = allocated.join(placed.lazy(), on="unit").collect().lazy()
-    violations = (
-        *_everything_has_a_cell(facts, placed, homes),
-        *_cell_limits(facts.limits, placed),
-        *_demand(facts, work),
-        *_loading(facts, work),
-        *_capacity(facts, work),
-    )
-    if facts.objective == "similarity":
-        value = _similarity(facts, placed)
-    elif facts.objective == "moves":
-        value = _moves(facts, placed, work)
-    elif facts.objective == "exceptional":
-        value = _exceptional(facts, placed, homes, work)
+    violations = (*_everything_has_a_cell(plant, placed, homes, objective), *_cell_limits(plant, placed))
+    if homes.is_empty():
+        trips = _with_cells(chart_moves(plant), placed, "origin", "destination")
+        return Score(_sum(trips.filter(pl.col("cell") != pl.col("other"))["weight"]), violations)
+    if objective == "similarity":
+        value = _similarity(plant, placed)
+    elif objective == "moves":
+        value = _moves(plant, work)
+    elif objective == "exceptional":
+        value = _exceptional(plant, placed, homes, work)
     else:
-        value = _efficacy(facts, placed, homes, work)
-    return Score(value, violations)
+        value = _efficacy(plant, placed, homes, work)
+    return Score(value, (*violations, *_demand(plant, work), *_loading(plant, work), *_capacity(plant, work)))
 
 
 def _sum(values: pl.Series) -> float:
+    """Sorted first, so that the last digit does not depend on the order of the rows."""
     return float(values.sort().to_numpy().sum())
 
 
-def _linked(facts: Facts, placed: pl.DataFrame) -> pl.DataFrame:
-    first, second = placed.select(unit_a="unit", cell="cell"), placed.select(unit_b="unit", other="cell")
-    return facts.links.join(first, on="unit_a").join(second, on="unit_b")
+def _with_cells(pairs: pl.DataFrame, placed: pl.DataFrame, first: str, second: str) -> pl.DataFrame:
+    """The pairs of units, with the `cell` of the first and the `other` cell of the second."""
+    pairs = pairs.join(placed.select("unit", "cell"), left_on=first, right_on="unit")
+    return pairs.join(placed.select("unit", other="cell"), left_on=second, right_on="unit")
 
 
-def _similarity(facts: Facts, placed: pl.DataFrame) -> float:
-    inside = _linked(facts, placed).filter(pl.col("cell") == pl.col("other"))
-    both_ways = pl.concat([inside.select("cell", "value", median=end) for end in ("unit_a", "unit_b")])
-    medians = both_ways.group_by("cell", "median").agg(pl.col("value").sort().sum())
-    return _sum(medians.group_by("cell").agg(pl.max("value"))["value"])
+def _similarity(plant: PlantView, placed: pl.DataFrame) -> float:
+    inside = _with_cells(plant["dissimilarity"], placed, "unit_a", "unit_b").filter(pl.col("cell") == pl.col("other"))
+    both_ways = pl.concat([inside.select("cell", "jaccard", median=end) for end in ("unit_a", "unit_b")])
+    medians = both_ways.group_by("cell", "median").agg(pl.col("jaccard").sort().sum())
+    return _sum(medians.group_by("cell").agg(pl.max("jaccard"))["jaccard"])
 
 
-def _moves(facts: Facts, placed: pl.DataFrame, work: pl.LazyFrame) -> float:
-    if facts.parts.is_empty():
-        return _sum(_linked(facts, placed).filter(pl.col("cell") != pl.col("other"))["value"])
-    route = facts.moves.sort("position").with_columns(then=pl.col("step").shift(-1).over("period", "part")).lazy()
-    done = work.group_by(*_LOT_STEP, "cell").agg(pl.col("quantity").sort().sum().alias("here"))
-    onward = done.rename({"step": "then", "here": "stays"})
-    legs = route.drop_nulls("then").join(done, on=_LOT_STEP)
-    legs = legs.join(onward, on=["period", "part", "then", "cell"], how="left")
-    leaving = (pl.col("here") - pl.col("stays").fill_null(0)).clip(0) / pl.col("quantity")
+def _moves(plant: PlantView, work: pl.LazyFrame) -> float:
+    """A cell keeps as much of its share of a step as it has of the next. Earlier routes, if any, give the order."""
+    routed = plant["previous.routes"].lazy().group_by(LOT_STEP).agg(routed=pl.min("position"))
+    route = confirmed_moves(plant).lazy().join(routed, on=LOT_STEP, how="left", maintain_order="left")
+    following = pl.col("step", "quantity").shift(-1).over(LOT).name.prefix("next_")
+    route = route.sort(pl.coalesce("routed", "position")).with_columns(following).drop_nulls("next_step")
+    done = work.group_by(*LOT_STEP, "cell").agg(here=_PIECES)
+    onward = done.rename({"step": "next_step", "here": "next_here"})
+    legs = route.join(done, on=LOT_STEP).join(onward, on=[*LOT, "next_step", "cell"], how="left")
+    kept = pl.col("next_here").fill_null(0) * (pl.col("quantity") / pl.col("next_quantity"))
+    leaving = (pl.col("here") - kept).clip(0) / pl.col("quantity")
     return round(_sum(legs.select(pl.col("trips") * leaving).collect().to_series()), 6)
 
 
-def _exceptional(facts: Facts, placed: pl.DataFrame, homes: pl.DataFrame, work: pl.LazyFrame) -> float:
+def _exceptional(plant: PlantView, placed: pl.DataFrame, homes: pl.DataFrame, work: pl.LazyFrame) -> float:
+    """A part without demand counts the first machine of each step that its cell cannot do."""
     visits = work.select("part", "machine", "cell").unique().collect()
     away = visits.join(homes, on="part").filter(pl.col("cell") != pl.col("home"))
-    dormant = facts.options.join(
-        facts.moves.select(pl.col("part").unique()), on="part", how="anti", maintain_order="left"
-    )
+    dormant = loaded_options(plant).join(plant["demand"], on="part", how="anti", maintain_order="left")
     dormant = dormant.join(placed.select("unit", "cell"), on="unit", maintain_order="left")
-    steps = dormant.join(homes, on="part", maintain_order="left").group_by(_STEP)
+    steps = dormant.join(homes, on="part", maintain_order="left").group_by(STEP)
     stranded = steps.agg(pl.first("machine", "weight"), served=(pl.col("cell") == pl.col("home")).any())
     elements = pl.concat([rows.select("part", "machine", "weight") for rows in (away, stranded.filter(served=False))])
     return _sum(elements.unique()["weight"])
 
 
-def _efficacy(facts: Facts, placed: pl.DataFrame, homes: pl.DataFrame, work: pl.LazyFrame) -> float:
-    able = facts.options.select("part", "unit").unique().with_columns(able=True)
+def _efficacy(plant: PlantView, placed: pl.DataFrame, homes: pl.DataFrame, work: pl.LazyFrame) -> float:
+    able = loaded_options(plant).select("part", "unit").unique().with_columns(able=True)
     block = homes.join(placed, left_on="home", right_on="cell").join(able, on=["part", "unit"], how="left")
     entries = block.group_by("part", "machine").agg(pl.first("weight"), pl.col("able").any())
-    whole = _sum(entries["weight"]) + _exceptional(facts, placed, homes, work)
+    whole = _sum(entries["weight"]) + _exceptional(plant, placed, homes, work)
     return _sum(entries.filter("able")["weight"]) / whole if whole else 0.0
 
 
-def _everything_has_a_cell(facts: Facts, placed: pl.DataFrame, homes: pl.DataFrame) -> Iterator[Violation]:
-    cells = set(placed["cell"])
-    housed = homes.filter(pl.col("home").is_in(cells))
+def _everything_has_a_cell(
+    plant: PlantView, placed: pl.DataFrame, homes: pl.DataFrame, objective: str
+) -> Iterator[Violation]:
+    """Under efficacy each cell also needs a part, unless the user gave cells or families."""
+    cells, given = set(placed["cell"]), len(plant["given.cells"]) or len(plant["given.families"])
+    homeless = [part for part, home in homes.select("part", "home").iter_rows() if home not in cells]
+    needs_parts = objective == "efficacy" and len(homes) and not given
     for names, cure in (
-        (set(facts.units["unit"]) - set(placed["unit"]), "These units have no cell: list them in given/cells."),
-        (set(facts.parts["part"]) - set(housed["part"]), "These parts have no cell: list them in given/families."),
-        (facts.families_everywhere and cells - set(homes["home"]), "These cells have no part: give each one."),
+        (set(plant["units"]["unit"]) - set(placed["unit"]), "These units have no cell: list them in given/cells."),
+        (homeless, "These parts have no cell: list them in given/families."),
+        (cells - set(homes["home"]) if needs_parts else (), "These cells have no part: give each one."),
     ):
         if names:
             yield Violation("cells", listing(names), len(names), cure)
 
 
-def _cell_limits(limits: CellLimits, placed: pl.DataFrame) -> Iterator[Violation]:
-    sizes = sort_rows(placed.group_by("cell").len(), ["cell"])
+def _cell_limits(plant: PlantView, placed: pl.DataFrame) -> Iterator[Violation]:
+    limits, sizes = plant.settings.cells, sort_rows(placed.group_by("cell").len(), ["cell"])
     count, largest = sizes.height, sizes["len"].to_numpy().max(initial=0)
     for cell, size in sizes.iter_rows():
-        if limits.max_size and size > limits.max_size:
-            excess = size - limits.max_size
+        if limits.max_size and (excess := size - limits.max_size) > 0:
             cure = f"Cell {cell} has {size} units, {excess} too many: set cells.max_size to {largest}."
             yield Violation("cell size", cell, excess, cure)
     for key, limit in (("cells.count", limits.count), ("cells.max_count", limits.max_count)):
@@ -128,12 +125,12 @@ def _cell_limits(limits: CellLimits, placed: pl.DataFrame) -> Iterator[Violation
             yield Violation("cell count", key, abs(count - limit), cure)
 
 
-def _demand(facts: Facts, work: pl.LazyFrame) -> Iterator[Violation]:
-    done = work.group_by(_LOT_STEP).agg(done=pl.col("quantity").sort().sum())
-    steps = facts.moves.lazy().join(done, on=_LOT_STEP, how="full", coalesce=True)
-    steps = steps.select(*_LOT_STEP, pl.col("quantity", "done").fill_null(0))
+def _demand(plant: PlantView, work: pl.LazyFrame) -> Iterator[Violation]:
+    done = work.group_by(LOT_STEP).agg(done=_PIECES)
+    steps = plant["step_demand"].lazy().join(done, on=LOT_STEP, how="full", coalesce=True)
+    steps = steps.select(*LOT_STEP, pl.col("quantity", "done").fill_null(0))
     wrong = steps.filter((pl.col("done") - pl.col("quantity")).abs() > 10 * TOLERANCE * pl.col("quantity"))
-    for period, part, step, quantity, allocated in sort_rows(wrong.collect(), _LOT_STEP).iter_rows():
+    for period, part, step, quantity, allocated in sort_rows(wrong.collect(), LOT_STEP).iter_rows():
         cure = (
             f"Step {step} of {part} has {figure(allocated)} pieces allocated in period {period}: "
             f"make its rows of given/allocation add up to {figure(quantity)}."
@@ -141,20 +138,21 @@ def _demand(facts: Facts, work: pl.LazyFrame) -> Iterator[Violation]:
         yield Violation("demand", f"{part}, step {step}, period {period}", abs(quantity - allocated), cure)
 
 
-def _loading(facts: Facts, work: pl.LazyFrame) -> Iterator[Violation]:
-    unable = work.join(facts.options.lazy(), on=[*_STEP, "unit"], how="anti")
-    unable = unable.group_by(*_STEP, "unit").agg(pl.col("quantity").sort().sum())
-    for part, step, unit, quantity in sort_rows(unable.collect(), [*_STEP, "unit"]).iter_rows():
-        others = listing(facts.options.filter(part=part, step=step)["unit"])
+def _loading(plant: PlantView, work: pl.LazyFrame) -> Iterator[Violation]:
+    options, key = loaded_options(plant), [*STEP, "unit"]
+    unable = work.join(options.lazy(), on=key, how="anti").group_by(key).agg(_PIECES)
+    for part, step, unit, quantity in sort_rows(unable.collect(), key).iter_rows():
+        others = listing(options.filter(part=part, step=step)["unit"])
         cure = f"{unit} is not loaded for step {step} of {part}: in given/allocation, give that step to {others}."
         yield Violation("loading", unit, quantity, cure)
 
 
-def _capacity(facts: Facts, work: pl.LazyFrame) -> Iterator[Violation]:
-    rates = facts.loads.lazy().select(*_LOT_STEP, "machine", rate=pl.col("time") / pl.col("quantity"))
-    timed = work.filter(pl.col("usable").is_finite()).join(rates, on=[*_LOT_STEP, "machine"])
-    busy = (pl.col("quantity") * pl.col("rate")).sort().sum().alias("busy")
-    loads = timed.group_by("unit", "period", "machine", "usable").agg(busy)
+def _capacity(plant: PlantView, work: pl.LazyFrame) -> Iterator[Violation]:
+    limited = confirmed_usable_time(plant, plant["units"]).lazy().filter(pl.col("usable").is_finite())
+    rates = confirmed_loads(plant).lazy().select(*LOT_STEP, "machine", rate=pl.col("time") / pl.col("quantity"))
+    timed = work.join(limited.select("unit", "usable"), on="unit").join(rates, on=[*LOT_STEP, "machine"])
+    busy = (pl.col("quantity") * pl.col("rate")).sort().sum()
+    loads = timed.group_by("unit", "period", "machine", "usable").agg(busy=busy)
     over = loads.filter(pl.col("busy") > pl.col("usable") * (1 + 10 * TOLERANCE))
     for unit, period, machine, usable, load in sort_rows(over.collect(), ["unit", "period"]).iter_rows():
         cure = (

@@ -1,131 +1,158 @@
-"""Scores a `sequences` table against the plant's own tables. It shares no code with the solvers."""
+"""Checks and scores a `sequences` table, against the plant's own tables.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+The table names machines. A step is done by its machine's units in one `cell`, or by all of them where that is null.
+"""
+
+import math
+from collections.abc import Collection, Iterator
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from cellwright.checks import Score
-from cellwright.factory.arrays import Floats
+from cellwright.checks.facts import confirmed_loads, confirmed_moves, confirmed_usable_time, confirmed_vehicle_time
+from cellwright.factory.arrays import Floats, numbers, offsets
+from cellwright.factory.demand import LOT, LOT_STEP
+from cellwright.factory.steps import STEP, precedences
+from cellwright.factory.travel import Travel
+from cellwright.factory.travel import travel as confirmed_travel
+from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import Violation
-from cellwright.schemas.measures import TOLERANCE, figure
-from cellwright.schemas.names import listing
+from cellwright.schemas.measures import TOLERANCE, figure, figure_at_least
+from cellwright.schemas.names import listing, sort_rows
 
-LOT = ["period", "part"]
-LOT_STEP = [*LOT, "step"]
-
-
-@dataclass(frozen=True)
-class Facts:
-    """What there is to make, and with what. Places and pools are numbered from 0; the last two places are the stations.
-
-    - `steps`: period, part, step, position, free, trips_in, trips_out
-    - `options`: period, part, step, machine, pool, place, time
-    - `rules`: part, step, earlier
-    - `pools`: machine, name, units, utilization, usable (of all its units)
-    - `vehicles`: vehicle, utilization, usable. `vehicle_time` is [vehicle, from, to], as `travel` is [from, to].
-    """
-
-    steps: pl.DataFrame
-    options: pl.DataFrame
-    rules: pl.DataFrame
-    pools: pl.DataFrame
-    travel: Floats
-    vehicles: pl.DataFrame
-    vehicle_time: Floats
-    time_unit: str
+_PLACE = ["machine", "cell"]
 
 
-def evaluate(facts: Facts, sequences: pl.DataFrame, split_periods: list[str]) -> Score:
-    """In `split_periods` routing will share steps between machines, so the provisional machines may be overloaded."""
-    rows = sequences.sort(*LOT, "position").join(facts.steps.drop("position"), on=LOT_STEP, maintain_order="left")
-    rows = rows.join(facts.options, on=[*LOT_STEP, "machine"], how="left", maintain_order="left")
-    doable = rows.drop_nulls("place")
+def evaluate(plant: PlantView, sequences: pl.DataFrame, split_periods: Collection[str] = ()) -> Score:
+    """Work plus travel time. In `split_periods` routing will share steps out, so machines may be overloaded."""
+    steps, travel = confirmed_moves(plant), confirmed_travel(plant)
+    cells = plant["cells"].clear() if travel.by_machine else plant["cells"]
+    units = plant["units"].join(cells, on="unit", how="left", maintain_order="left")
+    loaded = units.join(plant["loading"].drop("machine"), on="unit")
+    options = _options(plant, cells, loaded)
+    rows = sequences.lazy().sort(*LOT, "position").join(steps.lazy(), on=LOT_STEP, maintain_order="left")
+    rows = rows.join(options.lazy(), on=[*LOT_STEP, "machine"], how="left", maintain_order="left")
+    listed = rows.select(*LOT_STEP, "position", "free", "trips_in", "trips", *_PLACE, "time").collect()
+    done = listed.drop_nulls("time")
+    working = loaded.join(options, on=["machine", "operation"], how="semi")
     violations = (
-        *_each_step_once(facts, rows),
-        *_in_order(facts, rows),
-        *_capable(facts, rows),
-        *capacity_violations(facts, doable.filter(~pl.col("period").is_in(split_periods))),
-        *_vehicle_violations(facts, doable),
+        *_each_step_once(steps, listed),
+        *_in_order(plant, steps, listed),
+        *_capable(options, listed),
+        *_capacity(plant, working, done.filter(~pl.col("period").is_in(split_periods))),
+        *_vehicles(plant, done),
     )
-    return Score(float(doable["time"].to_numpy().sum() + _carrying(doable, facts.travel).sum()), violations)
+    return Score(float(done["time"].to_numpy().sum() + _travel_time(plant, travel, units, done).sum()), violations)
 
 
-def capacity_violations(facts: Facts, used: pl.DataFrame) -> Iterator[Violation]:
-    """Each pool that the `used` options overload, in its worst period."""
-    loads = used.group_by("pool", "period").agg(load=pl.col("time").sort().sum())
-    loads = _worst(loads.join(facts.pools.with_row_index("pool"), on="pool"), "pool")
-    for row in loads.iter_rows(named=True):
-        lack, each = row["load"] - row["usable"], row["load"] / row["units"] / row["utilization"]
-        cure = (
-            f"{row['name']} needs {figure(lack)} {facts.time_unit} more{_when(facts, row['period'])}. "
-            f"Set the capacity of {row['machine']} to {_rounded_up(each)}."
-        )
-        yield Violation("capacity", row["name"], lack, cure)
+def _options(plant: PlantView, cells: pl.DataFrame, loaded: pl.DataFrame) -> pl.DataFrame:
+    """(period, part, step, machine, operation, cell, time): each machine that is loaded for each step.
+
+    It works in the cell to which most of the step is allocated, if it is loaded there. In a tandem system it must be.
+    """
+    shares = plant["allocation"].lazy().join(cells.lazy(), on="unit", maintain_order="left")
+    allocated = shares.group_by(LOT_STEP).agg(pl.col("cell").get(pl.col("quantity").arg_max()))
+    able, job = loaded.lazy(), ["machine", "operation"]
+    options = confirmed_loads(plant).lazy().select(*LOT_STEP, *job, "time").join(allocated, on=LOT_STEP, how="left")
+    there, elsewhere = (options.join(able, on=[*job, "cell"], how=how) for how in ("semi", "anti"))
+    anywhere = elsewhere.join(able, on=job, how="semi").with_columns(cell=None)
+    return (there if len(plant["tandem"]) else pl.concat([there, anywhere], how="vertical_relaxed")).collect()
 
 
-def _vehicle_violations(facts: Facts, rows: pl.DataFrame) -> Iterator[Violation]:
-    for (vehicle, utilization, usable), times in zip(facts.vehicles.iter_rows(), facts.vehicle_time, strict=True):
-        busy = rows.select("period", time=_carrying(rows, times)).group_by("period").agg(load=pl.sum("time"))
-        for period, load, *_ in _worst(busy.with_columns(usable=usable), "usable").iter_rows():
-            cure = (
-                f"With this order, {vehicle} needs {figure(load - usable)} {facts.time_unit} more"
-                f"{_when(facts, period)}. Set transport.capacity to {_rounded_up(load / utilization)}."
-            )
-            yield Violation("vehicles", vehicle, load - usable, cure)
+def _travel_time(plant: PlantView, travel: Travel, units: pl.DataFrame, done: pl.DataFrame) -> Floats:
+    """For each row. A trip takes the mean time between the units of two places; within one it stays on its unit."""
+    members = pl.concat([units, units.with_columns(cell=pl.lit(None, pl.String))]).unique(maintain_order=True)
+    places = members.group_by(_PLACE, maintain_order=True).agg("unit").with_row_index("place")
+    groups = [*places["unit"].to_list(), [plant.settings.stations.input], [plant.settings.stations.output]]
+    points, sizes = [travel.index[name] for group in groups for name in group], np.array(list(map(len, groups)))
+
+    def summed(by_point: Floats) -> Floats:
+        return np.add.reduceat(by_point[points], offsets(sizes)[:-1])
+
+    times = summed(summed(travel.time).T).T / np.outer(sizes, sizes)
+    np.fill_diagonal(times, summed(travel.time.diagonal()) / sizes)
+    return _carrying(done.join(places.drop("unit"), on=_PLACE, nulls_equal=True, maintain_order="left"), times)
 
 
-def _each_step_once(facts: Facts, rows: pl.DataFrame) -> Iterator[Violation]:
-    counts = facts.steps.join(rows.group_by(LOT_STEP).len(), on=LOT_STEP, how="left", maintain_order="left")
-    wrong = counts.select("part", "step", pl.col("len").fill_null(0)).filter(pl.col("len") != 1)
+def _carrying(rows: pl.DataFrame, times: Floats) -> Floats:
+    """For each row, the time of the trips out of its step, and for a lot's first also of those in from the station.
+
+    `times` is [from, to] by `place`, followed by the input and the output station.
+    """
+    entry, first = len(times) - 2, pl.struct(LOT).is_first_distinct()
+    onward = pl.when(~first.shift(-1)).then(pl.col("place").shift(-1)).otherwise(entry + 1)
+    here, trips_out, trips_in, to = rows.select("place", "trips", pl.col("trips_in") * first, to=onward).to_numpy().T
+    return np.asarray(trips_in * times[entry, here] + trips_out * times[here, to], float)
+
+
+def _each_step_once(steps: pl.DataFrame, listed: pl.DataFrame) -> Iterator[Violation]:
+    counts = steps.select(LOT_STEP).join(listed.group_by(LOT_STEP).len(), LOT_STEP, "left", maintain_order="left")
+    wrong = counts.select(*STEP, pl.col("len").fill_null(0)).filter(pl.col("len") != 1)
     for part, step, count in wrong.unique(maintain_order=True).iter_rows():
         cure = f"Step {step} of {part} is listed {count} times. List it once in given/sequences."
         yield Violation("steps", f"{part}, step {step}", abs(count - 1), cure)
 
 
-def _in_order(facts: Facts, rows: pl.DataFrame) -> Iterator[Violation]:
-    placed = rows.select(*LOT_STEP, "position", "free")
-    earlier = placed.select(*LOT, earlier="step", earlier_position="position")
-    pairs = placed.join(facts.rules, on=["part", "step"]).join(earlier, on=[*LOT, "earlier"])
-    broken = pairs.filter(pl.col("earlier_position") > pl.col("position")).select("part", "step", "earlier", "free")
-    for part, step, first, free in sorted(broken.unique().iter_rows()):
+def _in_order(plant: PlantView, steps: pl.DataFrame, listed: pl.DataFrame) -> Iterator[Violation]:
+    """A free part's step waits for those in its `after`, and a fixed part's for the one before."""
+    placed = listed.lazy().select(*LOT_STEP, "position", "free")
+    before = steps.lazy().select(*LOT_STEP, earlier=pl.when(pl.col("position") > 1).then(pl.col("step").shift()))
+    named = placed.filter("free").join(precedences(plant).lazy(), on=STEP)
+    pairs = pl.concat([named, placed.filter(free=False).join(before, on=LOT_STEP)])
+    pairs = pairs.join(placed.select(*LOT, earlier="step", earlier_position="position"), on=[*LOT, "earlier"])
+    broken = pairs.filter(pl.col("earlier_position") > pl.col("position")).select(*STEP, "earlier", "free")
+    for part, step, first, free in sorted(broken.unique().collect().iter_rows()):
         other = f"drop {first} from its `after`" if free else f"set the step_order of {part} to free"
         cure = f"Step {step} of {part} must come after step {first}. Put it there in given/sequences, or {other}."
         yield Violation("precedence", f"{part}, step {step}", 1, cure)
 
 
-def _capable(facts: Facts, rows: pl.DataFrame) -> Iterator[Violation]:
-    unable = rows.filter(pl.col("place").is_null()).select(*LOT_STEP, named="machine")
-    able = unable.join(facts.options, on=LOT_STEP, maintain_order="left_right")
-    for part, step, named, machines in (
-        able.group_by("part", "step", "named", maintain_order=True).agg("machine").rows()
-    ):
+def _capable(options: pl.DataFrame, listed: pl.DataFrame) -> Iterator[Violation]:
+    unable = listed.filter(pl.col("time").is_null()).select(*LOT_STEP, named="machine")
+    able = unable.join(options, on=LOT_STEP, maintain_order="left")
+    for part, step, named, machines in able.group_by(*STEP, "named", maintain_order=True).agg("machine").rows():
         cure = f"{named} cannot do step {step} of {part} in this design. Name one that can: {listing(machines)}."
         yield Violation("capability", f"{part}, step {step}", 1, cure)
 
 
-def _carrying(rows: pl.DataFrame, times: Floats) -> Floats:
-    """For each row, the time of the trips out of its step, and for a part's first of those in from the station."""
-    entry, place = len(times) - 2, pl.col("place")
-    moves = rows.select(
-        place,
-        "trips_out",
-        onward=place.shift(-1).over(LOT).fill_null(entry + 1),
-        trips_in=pl.col("trips_in") * pl.struct(LOT).is_first_distinct(),
-    )
-    here, trips_out, onward, trips_in = (column.to_numpy() for column in moves)
-    return np.asarray(trips_in * times[entry, here] + trips_out * times[here, onward], float)
+def _capacity(plant: PlantView, working: pl.DataFrame, done: pl.DataFrame) -> Iterator[Violation]:
+    """A machine's `working` units pool their time: all of them, or in a tandem system those of one cell."""
+    key = _PLACE if len(plant["tandem"]) else ["machine"]
+    pools = confirmed_usable_time(plant, working.group_by(key).agg(units=pl.n_unique("unit")))
+    pools = pools.with_columns(name=pl.concat_str(key, separator=" in "), usable=pl.col("usable") * pl.col("units"))
+    loads = done.group_by(*key, "period").agg(load=pl.col("time").sort().sum()).join(pools, on=key)
+    for row in sort_rows(_worst_overloads(loads), key).iter_rows(named=True):
+        capacity = figure_at_least(row["load"] / row["units"] / row["utilization"])
+        cure = f"{_shortage(plant, row)} Set the capacity of {row['machine']} to {capacity}."
+        yield Violation("capacity", row["name"], row["lack"], cure)
 
 
-def _worst(loads: pl.DataFrame, resource: str) -> pl.DataFrame:
-    over = loads.filter(pl.col("load") > pl.col("usable") * (1 + TOLERANCE))
-    return over.sort(resource, -pl.col("load"), "period").unique(resource, keep="first", maintain_order=True)
+def _vehicles(plant: PlantView, done: pl.DataFrame) -> Iterator[Violation]:
+    """The vehicles of a tandem system, each of which a move between two sites keeps busy for a time."""
+    tandem, settings = plant["tandem"], plant.settings
+    if tandem.is_empty() or math.isinf(usable := confirmed_vehicle_time(plant)):
+        return
+    sites = [*tandem["site"], settings.stations.input, settings.stations.output]
+    done = done.with_columns(place=numbers(done["cell"], tandem["cell"]))
+    for (vehicle,), own in plant["tandem_times"].drop_nulls("vehicle").group_by("vehicle", maintain_order=True):
+        time = {(origin, destination): time for origin, destination, _, time in own.iter_rows()}
+        times = np.array([[time.get((origin, destination), 0.0) for destination in sites] for origin in sites])
+        busy = done.select("period", load=_carrying(done, times)).group_by("period").sum()
+        loads = busy.with_columns(name=pl.lit(vehicle), usable=usable)
+        for row in _worst_overloads(loads).iter_rows(named=True):
+            capacity = figure_at_least(row["load"] / settings.transport.utilization)
+            cure = f"With this order, {_shortage(plant, row)} Set transport.capacity to {capacity}."
+            yield Violation("vehicles", vehicle, row["lack"], cure)
 
 
-def _when(facts: Facts, period: str) -> str:
-    return f" in {period}" if facts.steps["period"].n_unique() > 1 else ""
+def _worst_overloads(loads: pl.DataFrame) -> pl.DataFrame:
+    """Of rows with (name, period, load, usable), each overloaded resource's worst, with the time that it `lack`s."""
+    over = loads.filter(pl.col("load") > pl.col("usable") * (1 + TOLERANCE)).sort(-pl.col("load"), "period")
+    return over.unique("name", keep="first").with_columns(lack=pl.col("load") - pl.col("usable"))
 
 
-def _rounded_up(value: float) -> str:
-    return np.format_float_positional(np.ceil(value * 100 - 1e-9) / 100, trim="-")
+def _shortage(plant: PlantView, row: dict[str, Any]) -> str:
+    when = f" in {row['period']}" if plant["demand"]["period"].n_unique() > 1 else ""
+    return f"{row['name']} needs {figure(row['lack'])} {plant.settings.time_unit} more{when}."

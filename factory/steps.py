@@ -106,6 +106,7 @@ def step_options(plant: PlantView) -> pl.DataFrame:
     return options.unique([*STEP, "machine"], keep="first", maintain_order=True)
 
 
+@derived_from(LOADED_READS)
 def loaded_options(plant: PlantView) -> pl.DataFrame:
     """`step_options` with `unit`: each unit that may do each step."""
     return step_options(plant).join(plant["loading"], on=["machine", "operation"], maintain_order="left_right")

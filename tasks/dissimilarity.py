@@ -3,26 +3,20 @@
 import numpy as np
 import polars as pl
 
-from cellwright.factory.steps import (
-    LOADED_READS,
-    WEIGHT_READS,
-    loaded_options,
-    part_weights,
-)
+from cellwright.factory.arrays import numbers
+from cellwright.factory.steps import LOADED_READS, WEIGHT_READS, loaded_options, part_weights
 from cellwright.tasks import Context, Outcome, Stage
 
 
 def run(context: Context) -> Outcome:
+    """Ro and Lee's Hamming distance and Kim and Oh's Jaccard similarity, with each part counted by its weight."""
     units, parts = context["units"]["unit"], part_weights(context)
     if parts.is_empty():
         return Outcome.skipped("The plant has no routings.")
     if len(units) < 2:
         return Outcome.skipped("There is no pair of units.")
-    able = loaded_options(context).select(
-        pl.col("unit").cast(pl.Enum(units)).to_physical(), pl.col("part").cast(pl.Enum(parts["part"])).to_physical()
-    )
-    can = np.zeros((len(units), len(parts)), bool)
-    can[able["unit"].to_numpy(), able["part"].to_numpy()] = True
+    able, can = loaded_options(context), np.zeros((len(units), len(parts)), bool)
+    can[numbers(able["unit"], units), numbers(able["part"], parts["part"])] = True
     weight = parts["weight"].to_numpy()
     # Row by row, because a matrix product adds in an order that depends on the thread count.
     shared = np.array([(can[:, row] * weight[row]).sum(axis=1) for row in can])

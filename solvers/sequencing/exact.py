@@ -116,9 +116,9 @@ def _precedence(model: Any, problem: SequencingProblem) -> None:
 
 
 def _vehicles(model: Any, problem: SequencingProblem, moves: list[Move]) -> None:
-    for times, capacity in zip(problem.vehicle_time, problem.vehicle_capacity.tolist(), strict=True):
+    for times in problem.vehicle_time:
         if not pyo.is_constant(busy := _carrying(model, problem, moves, times)):
-            model.rules.add(busy <= capacity)
+            model.rules.add(busy <= problem.vehicle_capacity)
 
 
 def _carrying(model: Any, problem: SequencingProblem, moves: list[Move], times: Floats) -> Any:

@@ -1,6 +1,5 @@
 """Whether every step can have one machine to itself, within capacity. The order of the steps plays no part in that."""
 
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -26,32 +25,22 @@ class _Try(NamedTuple):
 _TRIES = (_Try(0.1, 30), _Try(0.03, 300, priced=True), _Try(0.05, 300), _Try(0.5, 600))
 # The most moves of one try in a whole stage.
 _MOST_MOVES = 2e7
-# The most options for which the exact model is asked: by any method, and by method `exact`.
-_HOPEFUL_MODEL, _LARGEST_MODEL = 2_000, 20_000
 
 
-@dataclass(frozen=True)
-class Packing:
-    """The least overloaded route found, with the steps as numbered. If `hopeless`, none fits: that is proven."""
+def pack(problem: SequencingProblem, limits: Limits, share: float, exact_up_to: int) -> tuple[Route, bool]:
+    """The least overloaded route found, with the steps as numbered, and whether it is proven that none fits.
 
-    route: Route
-    fits: bool
-    hopeless: bool = False
-
-
-def pack(problem: SequencingProblem, method: str, limits: Limits, share: float, *, insist: bool) -> Packing:
-    """With `insist` or method `exact`, the exact model has the last word where annealing finds no fit."""
+    Where annealing finds no fit, a MILP has the last word on a problem of at most `exact_up_to` options.
+    """
     route = problem.quickest()
     if problem.fits(route) or len(problem.time) == problem.steps:
-        return Packing(route, problem.fits(route), not problem.fits(route))
+        return route, not problem.fits(route)
     route = _annealed(problem, limits, share)
-    largest = _LARGEST_MODEL if method == "exact" else limits.scaled(_HOPEFUL_MODEL) * insist
-    if problem.fits(route) or len(problem.time) > min(largest, _LARGEST_MODEL):
-        return Packing(route, problem.fits(route))
+    if problem.fits(route) or len(problem.time) > exact_up_to:
+        return route, False
     from cellwright.solvers.sequencing.exact import least_overload
 
-    route, hopeless = least_overload(problem, route, limits)
-    return Packing(route, problem.fits(route), hopeless)
+    return least_overload(problem, route, limits)
 
 
 def _annealed(problem: SequencingProblem, limits: Limits, share: float) -> Route:

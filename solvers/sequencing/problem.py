@@ -44,8 +44,8 @@ class SequencingProblem(NamedTuple):
     # By pool, and [from, to] by place
     capacity: Floats
     travel: Floats
-    # By tandem vehicle, and [vehicle, from, to]
-    vehicle_capacity: Floats
+    # Of any one tandem vehicle, and [vehicle, from, to] by place
+    vehicle_capacity: float
     vehicle_time: Floats
 
     @property

@@ -8,7 +8,7 @@ from cellwright.solvers.sequencing.problem import Route, SequencingProblem
 
 def within_vehicles(problem: SequencingProblem, route: Route) -> Route:
     """Put parts back in their numbered order until every vehicle copes, those that relieve the most first."""
-    if not len(problem.vehicle_capacity):
+    if not len(problem.vehicle_time):
         return route
     numbered = np.sort(route)
     busy = _busy(problem, route)

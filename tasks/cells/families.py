@@ -39,7 +39,9 @@ def remedies_for(
     elements = visits.group_by(*_ELEMENT, "home").agg(served).filter(~pl.col("served")).rename({"home": "cell"})
     if elements.is_empty():
         return pl.DataFrame()
-    moves = moves_between_units(context, cells, allocation.join(elements, on="part", how="semi", maintain_order="left"))
+    trips = part_trips(context, allocation.join(elements, on="part", how="semi", maintain_order="left"), cells)
+    moves = trips.join(cells.select(origin="unit", from_machine="machine", from_cell="cell"), on="origin")
+    moves = moves.join(cells.select(destination="unit", to_machine="machine", to_cell="cell"), on="destination")
     moves = moves.join(families.select("part", home="cell"), on="part")
     crossing = moves.filter(pl.col("from_cell") != pl.col("to_cell")).group_by("part").agg(_total("trips"))
     duplicate = elements.join(_saved_by_duplicates(moves), on=_ELEMENT, how="left")
@@ -49,13 +51,6 @@ def remedies_for(
         subcontract.with_columns(remedy=pl.lit("subcontract")),
     ]
     return pl.concat(cures, how="diagonal").drop("served").with_columns(pl.col("trips_saved").fill_null(0.0))
-
-
-def moves_between_units(context: Context, cells: pl.DataFrame, allocation: pl.DataFrame) -> pl.DataFrame:
-    """`part_trips` without the stations, with (from_machine, from_cell, to_machine, to_cell)."""
-    origins = cells.select(origin="unit", from_machine="machine", from_cell="cell")
-    destinations = cells.select(destination="unit", to_machine="machine", to_cell="cell")
-    return part_trips(context, allocation, cells).join(origins, on="origin").join(destinations, on="destination")
 
 
 def _visits(context: Context, cells: pl.DataFrame, allocation: pl.DataFrame) -> pl.DataFrame:

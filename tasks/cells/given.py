@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from cellwright.factory.demand import LOT, LOT_STEP
 from cellwright.factory.plans import resolve_units, unknown_names
 from cellwright.factory.steps import LOADED_READS, STEP, loaded_options
 from cellwright.schemas.errors import InputError, Problem
@@ -10,7 +11,7 @@ from cellwright.tasks import Context
 
 GIVEN_READS = ("given.cells:cell", "given.families", "given.allocation", "units", "demand:quantity", *LOADED_READS)
 
-_ROW = ["period", *STEP, "unit"]
+_ROW = [*LOT_STEP, "unit"]
 
 
 def given_cells(context: Context) -> pl.DataFrame:
@@ -40,18 +41,11 @@ def given_allocation(context: Context) -> pl.DataFrame:
     loaded = loaded_options(context).select(*STEP, "unit")
     strays = stepped.join(routings, on=STEP, how="anti", maintain_order="left").select(STEP)
     idle = stepless.join(loaded, on=["part", "unit"], how="anti", maintain_order="left").select("part", "unit")
-    _refuse(
-        [
-            Problem(f"{part} has no step {step}.", "Name a step of its routing.", "given/allocation", column="step")
-            for part, step in strays.iter_rows()
-        ]
-        + [
-            Problem(f"{unit} is loaded for no step of {part}.", "Name another unit.", "given/allocation", column="unit")
-            for part, unit in idle.iter_rows()
-        ]
-    )
+    wrong = [(f"{part} has no step {step}.", "Name a step of its routing.", "step") for part, step in strays.rows()]
+    wrong += [(f"{unit} is loaded for no step of {part}.", "Name another unit.", "unit") for part, unit in idle.rows()]
+    _refuse([Problem(cause, cure, "given/allocation", column=column) for cause, cure, column in wrong])
     plan = pl.concat([stepped, stepless.join(loaded, on=["part", "unit"])], how="diagonal")
-    plan = plan.rename({"period": "named"}).join(demand.select("period", "part"), on="part")
+    plan = plan.rename({"period": "named"}).join(demand.select(LOT), on="part")
     plan = plan.filter(pl.col("named").is_null() | (pl.col("named") == pl.col("period")))
     quantity = pl.when(pl.col("quantity").count() > 0).then(pl.col("quantity").sort().sum())
     return sort_rows(plan.group_by(_ROW).agg(quantity=quantity), _ROW)
@@ -59,10 +53,8 @@ def given_allocation(context: Context) -> pl.DataFrame:
 
 def _one_cell_each(plan: pl.DataFrame, table: str) -> pl.DataFrame:
     plan, member = plan.unique(maintain_order=True), plan.columns[0]
-    twice = plan.filter(pl.col(member).is_duplicated())[member]
-    _refuse(
-        [Problem(f"{name} is in several cells.", "Keep one row.", f"given/{table}", column=member) for name in twice]
-    )
+    twice, file = plan.filter(pl.col(member).is_duplicated())[member], f"given/{table}"
+    _refuse([Problem(f"{name} is in several cells.", "Keep one row.", file, column=member) for name in twice])
     return plan
 
 

@@ -1,23 +1,32 @@
 """Turns tables into the solvers' numbered problem, and a plan back into tables."""
 
-from dataclasses import dataclass
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from cellwright.checks.cells import Facts
-from cellwright.factory.arrays import Floats, Ints, ints
-from cellwright.factory.steps import STEP
+from cellwright.factory.arrays import Floats, Ints, floats, ints, numbers
+from cellwright.factory.demand import LOT_STEP, periods, step_loads
+from cellwright.factory.resources import with_usable_time
+from cellwright.factory.steps import STEP, loaded_options, part_weights
+from cellwright.factory.trips import chart_moves, step_moves
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import listing, rank, sort_rows
-from cellwright.solvers.cells.problem import FREE, CellsPlan, CellsProblem, Options, by_first_unit
+from cellwright.solvers.cells.problem import (
+    FREE,
+    CellLimits,
+    CellsPlan,
+    CellsProblem,
+    Objective,
+    Options,
+    by_first_unit,
+)
+from cellwright.tasks import Context
 
 
-@dataclass(frozen=True)
-class Pins:
+class CellsPins(NamedTuple):
     """What is already decided. An allocation row without a quantity only limits its step to the units listed."""
 
     cells: pl.DataFrame
@@ -25,62 +34,61 @@ class Pins:
     allocation: pl.DataFrame
 
 
-class Numbering:
+class CellsNumbering:
     """Rows of `_units`, `_steps` and `_options` carry their numbers in columns ending in `_no`."""
 
-    def __init__(self, facts: Facts, loading: pl.DataFrame, pins: Pins, periods: list[str]) -> None:
-        self._facts, self._pins, self._periods = facts, pins, pl.Series("period", periods, pl.String)
+    def __init__(self, context: Context, pins: CellsPins) -> None:
+        self._context, self._pins, self._parts = context, pins, part_weights(context)
+        self._periods = pl.Series("period", periods(context), pl.String)
         self._names = pl.concat([pins.cells["cell"], pins.families["cell"]]).unique(maintain_order=True)
-        self._units = _grouped(facts.units, loading, pins.allocation["unit"])
+        self._units = _grouped(context, pins.allocation["unit"])
         groups = self._units.select("unit", "machine", "group_no")
-        loaded = facts.options.join(groups.unique("group_no", keep="first"), on="unit", maintain_order="left")
+        loaded = loaded_options(context).select(*STEP, "unit")
+        loaded = loaded.join(groups.unique("group_no", keep="first"), on="unit", maintain_order="left")
         listed = pins.allocation.select(*STEP, "unit").unique(maintain_order=True).join(groups, on="unit")
-        options = pl.concat([loaded.with_columns(loaded=True), listed.with_columns(loaded=False)], how="diagonal")
+        options = pl.concat([loaded.with_columns(loaded=True), listed.with_columns(loaded=False)])
         options = options.unique([*STEP, "group_no"], keep="first", maintain_order=True)
         steps = options.select(STEP).unique(maintain_order=True)
-        steps = steps.with_columns(part_no=_numbers(steps["part"], facts.parts["part"]))
+        steps = steps.with_columns(part_no=numbers(steps["part"], self._parts["part"]))
         self._steps = steps.sort("part_no", maintain_order=True).with_row_index("step_no")
         self._options = options.join(self._steps, on=STEP).sort("step_no", "group_no").with_row_index("option_no")
 
-    def problem(self, previous_cells: pl.DataFrame) -> CellsProblem:
-        facts, units = self._facts, self._units
+    def problem(self, objective: Objective, positions: pl.DataFrame) -> CellsProblem:
+        """`positions` (period, part, step, position) are those of the round before, and empty in a first pass."""
+        settings, units = self._context.settings.cells, self._units
         groups = units.unique("group_no", keep="first").sort("group_no")
-        able = np.zeros((facts.parts.height, groups.height), bool)
+        able = np.zeros((self._parts.height, groups.height), bool)
         able[tuple(self._options.filter("loaded").select("part_no", "group_no").to_numpy().T)] = True
-        moves = facts.moves.join(self._steps, on=STEP).drop(STEP)
-        lot = _numbers(moves["period"], self._periods) * facts.parts.height + ints(moves["part_no"])
-        moves = moves.with_columns(lot=lot).sort("lot", "position", "step_no")
-        moves = moves.with_columns(next_no=pl.col("step_no").cast(pl.Int64).shift(-1))
-        onward, steps = moves.filter(pl.col("lot") == pl.col("lot").shift(-1)), self._steps.height
-        quantity = self._matrix(moves, "step_no", steps, "quantity")
-        links = np.zeros((units.height, units.height))
-        a, b = (_numbers(facts.links[end], units["unit"]) for end in ("unit_a", "unit_b"))
-        np.add.at(links, (a, b), facts.links["value"].to_numpy())
+        quantity, next_step, trips = self._routes(positions)
+        previous = self._context["previous.cells"]
         return CellsProblem(
-            facts.objective,
-            facts.limits,
+            objective,
+            CellLimits(settings.count, settings.max_count, settings.max_size),
             ints(units["group_no"]),
             ints(rank(groups["machine"])),
-            groups["usable"].to_numpy(writable=True),
-            facts.parts["weight"].to_numpy(writable=True),
+            floats(groups["usable"]),
+            floats(self._parts["weight"]),
             able,
             ints(self._steps["part_no"]),
             quantity,
-            self._matrix(onward, "step_no", steps, "next_no", FREE),
-            self._matrix(onward, "step_no", steps, "trips"),
+            next_step,
+            trips,
             self._numbered_options(quantity),
-            links + links.T,
+            self._links(),
             *self._pinned(),
-            None if previous_cells.is_empty() else ints(rank(_cell_of(units, previous_cells, "unit"))),
+            ints(rank(_cell_of(units, previous, "unit"))) if len(positions) and len(previous) else None,
         )
 
     def tables(self, problem: CellsProblem, plan: CellsPlan) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
-        """(cells, homes, allocation). New cells are named C1, C2, ... in the order of their first units."""
+        """(cells, families, allocation). New cells are named C1, C2, ... in the order of their first units.
+
+        Only efficacy decides the families; under the other objectives their cells are null.
+        """
         names = dict(enumerate(self._names))
         unused = (name for number in count(1) if (name := f"C{number}") not in self._names)
         names |= {number: next(unused) for number in by_first_unit(plan.cell).tolist() if number not in names}
         cells = self._units.select("unit", "machine", cell=pl.Series([names[number] for number in plan.cell.tolist()]))
-        homes = [names.get(number) for number in plan.home.tolist()] if problem.objective == "efficacy" else None
+        homes = pl.Series(list(map(names.get, plan.home.tolist()))) if problem.objective == "efficacy" else None
         work = plan.work
         keys = (work.period * problem.steps + work.step) * problem.units + work.unit
         _, first, row = np.unique(keys, return_index=True, return_inverse=True)
@@ -91,49 +99,64 @@ class Numbering:
             unit=self._units["unit"][work.unit[first]],
             quantity=pl.Series(pieces, dtype=pl.Float64).round_sig_figs(12),
         )
-        return (
-            cells,
-            self._facts.parts.select("part", cell=pl.lit(None) if homes is None else pl.Series(homes)),
-            allocation,
-        )
+        return cells, self._parts.select("part", cell=homes), allocation
+
+    def _routes(self, positions: pl.DataFrame) -> tuple[Floats, Ints, Floats]:
+        """[period, step]: the pieces that enter, the next step, and the trips to it."""
+        moves = step_moves(self._context).select(*LOT_STEP, "position", "quantity", "trips")
+        moves = (moves.update(positions, on=LOT_STEP) if len(positions) else moves).join(self._steps, on=STEP)
+        lot = numbers(moves["period"], self._periods) * self._parts.height + ints(moves["part_no"])
+        moves = moves.drop(STEP).with_columns(lot=lot).sort("lot", "position", "step_no")
+        moves = moves.with_columns(next_no=pl.col("step_no").cast(pl.Int64).shift(-1))
+        onward = moves.filter(pl.col("lot") == pl.col("lot").shift(-1))
+        quantity, trips = self._matrix(moves, "step_no", "quantity"), self._matrix(onward, "step_no", "trips")
+        return quantity, self._matrix(onward, "step_no", "next_no", FREE), trips
+
+    def _links(self) -> Floats:
+        """[unit, unit]: Jaccard similarity, or without parts the from-to chart's trips either way."""
+        table = self._context["dissimilarity"] if len(self._parts) else chart_moves(self._context)
+        units = self._units["unit"]
+        a, b, value = table.filter(pl.all_horizontal(pl.nth(0, 1).is_in(units.implode())), pl.nth(0) != pl.nth(1))
+        links = np.zeros((len(units), len(units)))
+        links[numbers(a, units), numbers(b, units)] = floats(value)
+        return links + links.T
 
     def _numbered_options(self, quantity: Floats) -> Options:
-        options, width, step = self._options, self._options.height, ints(self._options["step_no"])
-        loads = self._facts.loads.join(options, on=[*STEP, "machine"])
+        """An option is open where the pins list it without a quantity, or leave its step alone and it has time."""
+        options, step = self._options, ints(self._options["step_no"])
+        loads = step_loads(self._context).select(*LOT_STEP, "machine", "time").join(options, on=[*STEP, "machine"])
+        time = self._matrix(loads, "option_no", "time")
         listed = self._pins.allocation.join(options, on=[*STEP, "unit"]).with_columns(yes=True)
-        limited = self._matrix(listed, "step_no", self._steps.height, "yes", False)
-        sharing = self._matrix(listed.filter(pl.col("quantity").is_null()), "option_no", width, "yes", False)
-        pieces = self._matrix(listed.drop_nulls("quantity"), "option_no", width, "quantity")
-        time = self._matrix(loads, "option_no", width, "time")
+        pieces = self._matrix(listed.drop_nulls("quantity"), "option_no", "quantity")
+        pinned = np.divide(pieces, quantity[:, step], out=pieces, where=pieces > 0)
+        sharing = self._matrix(listed.filter(pl.col("quantity").is_null()), "option_no", "yes", False)
+        left_alone = ((quantity > 0) & ~self._matrix(listed, "step_no", "yes", False))[:, step]
         has_time = options["unit"].is_in(self._units.filter(pl.col("usable") > 0)["unit"].implode()).to_numpy()
-        return Options(
-            step,
-            ints(options["group_no"]),
-            time,
-            np.divide(pieces, quantity[:, step], out=pieces, where=pieces > 0),
-            sharing | (((quantity > 0) & ~limited)[:, step] & options["loaded"].to_numpy() & (has_time | (time == 0))),
-        )
+        able = options["loaded"].to_numpy() & (has_time | (time == 0))
+        return Options(step, ints(options["group_no"]), time, pinned, sharing | (left_alone & able))
 
     def _pinned(self) -> tuple[Ints, Ints]:
+        """The pinned cell of each unit, and of each part."""
         pins, units = self._pins, self._units
         bare = set(pins.families["cell"]) - set(pins.cells["cell"])
         if len(bare) > units.height - pins.cells.height:
-            raise InputError(
-                f"given/families names cells for which no unit is left: {listing(bare)}. Name other cells."
-            )
-        cells, homes = _cell_of(units, pins.cells, "unit"), _cell_of(self._facts.parts, pins.families, "part")
-        return _numbers(cells, self._names), _numbers(homes, self._names)
+            cause = f"given/families names cells for which no unit is left: {listing(bare)}."
+            raise InputError(f"{cause} Name other cells.")
+        cells, homes = _cell_of(units, pins.cells, "unit"), _cell_of(self._parts, pins.families, "part")
+        return numbers(cells, self._names), numbers(homes, self._names)
 
-    def _matrix(self, rows: pl.DataFrame, column: str, width: int, value: str, blank: Any = 0.0) -> NDArray[Any]:
-        """[period, column] of `value`."""
-        matrix = np.full((len(self._periods), width), blank)
-        matrix[_numbers(rows["period"], self._periods), rows[column].to_numpy()] = rows[value].to_numpy()
+    def _matrix(self, rows: pl.DataFrame, column: str, value: str, blank: Any = 0.0) -> NDArray[Any]:
+        """[period, `step_no` or `option_no`] of `value`."""
+        matrix = np.full((len(self._periods), len(self._steps if column == "step_no" else self._options)), blank)
+        matrix[numbers(rows["period"], self._periods), rows[column].to_numpy()] = rows[value].to_numpy()
         return matrix
 
 
-def _grouped(units: pl.DataFrame, loading: pl.DataFrame, singled_out: pl.Series) -> pl.DataFrame:
-    """The units with `group_no`, which follows the order of machines. A unit that the user names is its own group."""
-    operations = loading.group_by("unit").agg(pl.col("operation").sort())
+def _grouped(context: Context, singled_out: pl.Series) -> pl.DataFrame:
+    """The units with `usable` and `group_no`, in the order of machines. A unit that the user names is its own group."""
+    units = context["units"]
+    units = with_usable_time(context, units) if len(context["input.routings"]) else units.with_columns(usable=np.inf)
+    operations = context["loading"].group_by("unit").agg(pl.col("operation").sort())
     alone = pl.when(pl.col("unit").is_in(singled_out.implode())).then("unit").alias("alone")
     alike = sort_rows(units.join(operations, on="unit", how="left").with_columns(alone), ["machine", "unit"])
     groups = alike.group_by("machine", "operation", "alone", maintain_order=True).agg("unit").with_row_index("group_no")
@@ -142,7 +165,3 @@ def _grouped(units: pl.DataFrame, loading: pl.DataFrame, singled_out: pl.Series)
 
 def _cell_of(members: pl.DataFrame, plan: pl.DataFrame, key: str) -> pl.Series:
     return members.select(key).join(plan, on=key, how="left", maintain_order="left")["cell"]
-
-
-def _numbers(names: pl.Series, known: pl.Series) -> Ints:
-    return ints(names.cast(pl.Enum(known)).to_physical().cast(pl.Int64).fill_null(FREE))

@@ -1,12 +1,13 @@
 """The order of the steps, and a provisional machine for each, where a part's order is free."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from cellwright.checks.sequencing import LOT, LOT_STEP, Facts, capacity_violations, evaluate
-from cellwright.factory.demand import LOAD_READS
+from cellwright.checks.sequencing import evaluate
+from cellwright.factory.demand import LOAD_READS, LOT, LOT_STEP
 from cellwright.factory.resources import TIME_READS, TIME_SETTINGS
 from cellwright.factory.travel import TRAVEL_READS, TRAVEL_SETTINGS, needs_no_layout
 from cellwright.factory.trips import MOVE_READS
@@ -17,14 +18,20 @@ from cellwright.solvers.sequencing import solve_sequencing
 from cellwright.solvers.sequencing.problem import Route, SequencingProblem
 from cellwright.solvers.solved import Solved
 from cellwright.tasks import LIMITS, Context, Outcome, Stage
-from cellwright.tasks.sequencing.facts import problem_of, read_facts
 from cellwright.tasks.sequencing.given import as_given, pinned_options, pinned_steps, read_given
-from cellwright.tasks.sequencing.precedence import contradictions, in_line
+from cellwright.tasks.sequencing.numbering import SequencingNumbering
+from cellwright.tasks.sequencing.precedence import contradictions
+
+# Where annealing finds no machines that fit, a MILP has the last word on a period of up to this many options: if steps
+# may not be split (times `effort`), and under method `exact`, which is also the most under any.
+_PACKED_EXACTLY_IF_NEEDED, _PACKED_EXACTLY_AT_MOST = 2_000, 20_000
 
 
-@dataclass(frozen=True)
-class _Period:
-    """Row i of `options` is the problem's option i. `start` is the least overloaded route known."""
+class _SequencingPeriod(NamedTuple):
+    """Row i of `options` is the problem's option i. `start` is the least overloaded route known.
+
+    If the period is `hopeless`, it is proven that no route fits.
+    """
 
     label: str
     options: pl.DataFrame
@@ -38,28 +45,29 @@ class _Period:
 
 
 def run(context: Context) -> Outcome:
+    """For each period, first finds machines that fit, and from there the best order and machines."""
     if violations := tuple(contradictions(context)):
         return Outcome("infeasible", violations=violations)
     free = context["input.parts"].filter(step_order="free").join(context["demand"], on="part", how="semi")
     if context["demand"].is_empty() or (free.is_empty() and context["given.sequences"].is_empty()):
         return Outcome.skipped("No part with demand has a free step order.")
-    facts, given = read_facts(context), read_given(context)
-    may_split = _may_split(context, facts)
+    numbering, given = SequencingNumbering(context), read_given(context)
+    may_split = _may_split(context, numbering)
     if not given.is_empty():
-        return _score_given(context, facts, given, may_split)
-    periods = _packed(context, facts, insist=not may_split)
+        return _score_given(context, numbering, given, may_split)
+    periods = _packed(context, numbering, may_split)
     crowded = [period for period in periods if not period.fits]
     if crowded and not may_split:
-        return _without_room(context, facts, crowded)
+        return _without_room(context, periods)
     answers = _solve(context, periods, context.settings.sequencing.method)
     if failed := [solved for solved in answers if solved.plan is None]:
         return Outcome.failed(failed[0])
-    sequences = _sequences(periods, answers)
-    score = evaluate(facts, sequences, _left_to_routing(context, crowded))
+    sequences = _sequences(periods, [solved.plan for solved in answers])
+    score = evaluate(context, sequences, _left_to_routing(context, crowded))
     return Outcome.checked(_summed(answers, bool(crowded)), score, {"sequences": sequences})
 
 
-def _may_split(context: Context, facts: Facts) -> bool:
+def _may_split(context: Context, numbering: SequencingNumbering) -> bool:
     """Whether routing may be left to share steps between machines, should single machines not fit.
 
     Under `auto` it may, except in Seo's own case: every order is free, each step alone fits on some machine, and the
@@ -67,28 +75,36 @@ def _may_split(context: Context, facts: Facts) -> bool:
     """
     if (split := context.settings.routing.split) != "auto":
         return bool(split)
-    options = facts.options.with_columns(room=facts.pools["usable"].gather(facts.options["pool"]))
+    options = numbering.options.with_columns(room=numbering.capacity[numbering.options["pool"].to_numpy()])
     oversize = options.select((pl.col("time") > pl.col("room")).all().over(LOT_STEP).any()).item()
     units = context["units"].group_by("machine").len().join(context["input.machines"], on="machine", how="left")
     counted_out = (units["len"] > units["owned"].fill_null(0)).any()
-    return oversize or counted_out or not facts.steps["free"].all() or not context["tandem"].is_empty()
+    return oversize or counted_out or not numbering.steps["free"].all() or not context["tandem"].is_empty()
 
 
-def _packed(context: Context, facts: Facts, *, insist: bool) -> list[_Period]:
+def _packed(
+    context: Context, numbering: SequencingNumbering, may_split: bool, given: pl.DataFrame | None = None
+) -> list[_SequencingPeriod]:
+    """Each period's problem, within what `given` pins, with machines that fit if any are found."""
     from cellwright.solvers.sequencing.packing import pack
 
-    options = facts.steps.select(LOT_STEP).join(facts.options, on=LOT_STEP, maintain_order="left_right")
+    steps, options = numbering.steps, numbering.options
+    if given is not None:
+        steps, options = pinned_steps(steps, given), pinned_options(options, given)
+    options = steps.select(LOT_STEP).join(options, on=LOT_STEP, maintain_order="left_right")
     options_in = options.partition_by("period", as_dict=True)
-    periods, method = [], context.settings.sequencing.method
-    for key, steps in facts.steps.partition_by("period", as_dict=True).items():
-        rules = facts.rules.join(steps.filter("free"), on=["part", "step"], how="semi")
-        problem = problem_of(facts, steps, options_in[key], pl.concat([rules, in_line(steps.filter(~pl.col("free")))]))
-        packing = pack(problem, method, context.limits, 1 / len(options_in), insist=insist)
-        periods.append(_Period(str(key[0]), options_in[key], problem, packing.route, packing.hopeless))
+    exact_up_to = _PACKED_EXACTLY_AT_MOST
+    if context.settings.sequencing.method != "exact":
+        exact_up_to = 0 if may_split else min(exact_up_to, context.limits.scaled(_PACKED_EXACTLY_IF_NEEDED))
+    periods = []
+    for key, own_steps in steps.partition_by("period", as_dict=True).items():
+        problem = numbering.problem(own_steps, options_in[key])
+        start, hopeless = pack(problem, context.limits, 1 / len(options_in), exact_up_to)
+        periods.append(_SequencingPeriod(str(key[0]), options_in[key], problem, start, hopeless))
     return periods
 
 
-def _solve(context: Context, periods: list[_Period], method: str) -> list[Solved[Route]]:
+def _solve(context: Context, periods: list[_SequencingPeriod], method: str) -> list[Solved[Route]]:
     answers = []
     for done, period in enumerate(periods):
         problem = period.problem if period.fits else period.problem.stretched(period.start)
@@ -97,8 +113,8 @@ def _solve(context: Context, periods: list[_Period], method: str) -> list[Solved
     return answers
 
 
-def _sequences(periods: list[_Period], answers: list[Solved[Route]]) -> pl.DataFrame:
-    used = pl.concat(period.options[np.asarray(solved.plan)] for period, solved in zip(periods, answers, strict=True))
+def _sequences(periods: list[_SequencingPeriod], routes: list[Route | None]) -> pl.DataFrame:
+    used = pl.concat(period.options[np.asarray(route)] for period, route in zip(periods, routes, strict=True))
     return used.select(*LOT_STEP, "machine", position=pl.int_range(1, pl.len() + 1).over(LOT))
 
 
@@ -114,7 +130,7 @@ def _summed(answers: list[Solved[Route]], stretched: bool) -> Solved[Route]:
     return replace(total, bound=sum(bounds) if len(bounds) == len(answers) else None)
 
 
-def _left_to_routing(context: Context, crowded: list[_Period]) -> list[str]:
+def _left_to_routing(context: Context, crowded: list[_SequencingPeriod]) -> list[str]:
     if labels := [period.label for period in crowded]:
         note = (
             f"With one machine for each step, no plan was found within capacity (period {listing(labels)}). "
@@ -124,30 +140,31 @@ def _left_to_routing(context: Context, crowded: list[_Period]) -> list[str]:
     return labels
 
 
-def _without_room(context: Context, facts: Facts, crowded: list[_Period]) -> Outcome:
-    used = pl.concat(period.options[period.start] for period in crowded)
+def _without_room(context: Context, periods: list[_SequencingPeriod]) -> Outcome:
+    """No single machines were found that fit. The cures are those of the least overloaded plan."""
+    score = evaluate(context, _sequences(periods, [period.start for period in periods]))
     other_cure = " Or set routing.split to true, so that machines may share a step."
     violations = tuple(
         replace(violation, cure=f"With one machine for each step, {violation.cure}{other_cure}")
-        for violation in capacity_violations(facts, used)
+        for violation in score.violations
+        if violation.limit == "capacity"
     )
-    if violations and any(period.hopeless for period in crowded):
+    if violations and any(period.hopeless for period in periods):
         return Outcome("infeasible", method="exact", stopped_by="proof", violations=violations)
     note = " ".join(["No choice of machines was found within capacity.", *(each.cure for each in violations[:1])])
     stopped_by: StoppedBy = "moves" if context.limits.seconds_left else "time_limit"
     return Outcome("unsolved", method="search", stopped_by=stopped_by, note=note, violations=violations)
 
 
-def _score_given(context: Context, facts: Facts, given: pl.DataFrame, may_split: bool) -> Outcome:
-    pinned = replace(facts, steps=pinned_steps(facts.steps, given), options=pinned_options(facts.options, given))
-    periods = _packed(context, pinned, insist=not may_split)
-    sequences = as_given(_sequences(periods, _solve(context, periods, "auto")), given)
+def _score_given(context: Context, numbering: SequencingNumbering, given: pl.DataFrame, may_split: bool) -> Outcome:
+    periods = _packed(context, numbering, may_split, given)
+    sequences = as_given(_sequences(periods, [solved.plan for solved in _solve(context, periods, "auto")]), given)
     crowded = []
     if may_split and not all(period.fits for period in periods):
         # An overload is the plan's own fault only where another choice of machines would fit.
-        pairs = zip(periods, _packed(context, facts, insist=False), strict=True)
+        pairs = zip(periods, _packed(context, numbering, may_split), strict=True)
         crowded = [period for period, unpinned in pairs if not (period.fits or unpinned.fits)]
-    return Outcome.given(evaluate(facts, sequences, _left_to_routing(context, crowded)), {"sequences": sequences})
+    return Outcome.given(evaluate(context, sequences, _left_to_routing(context, crowded)), {"sequences": sequences})
 
 
 def _ignores(plant: Plant) -> tuple[str, ...]:

@@ -2,13 +2,11 @@
 
 import polars as pl
 
-from cellwright.checks.sequencing import LOT, LOT_STEP
+from cellwright.factory.demand import LOT, LOT_STEP
 from cellwright.factory.plans import unknown_names
 from cellwright.factory.steps import STEP, step_options
 from cellwright.schemas.errors import InputError, Problem
 from cellwright.tasks import Context
-
-_FILE = "given/sequences"
 
 
 def read_given(context: Context) -> pl.DataFrame:
@@ -20,9 +18,8 @@ def read_given(context: Context) -> pl.DataFrame:
     _check_names(context, plan)
     lots = context["demand"].select(LOT)
     dated = plan.join(lots, on=LOT, how="semi")
-    always = lots.join(dated, on=LOT, how="anti").join(
-        plan.filter(pl.col("period").is_null()).drop("period"), on="part"
-    )
+    undated = plan.filter(pl.col("period").is_null()).drop("period")
+    always = lots.join(dated, on=LOT, how="anti").join(undated, on="part")
     return pl.concat([dated, always], how="diagonal").sort(*LOT, "position")
 
 
@@ -30,9 +27,8 @@ def pinned_steps(steps: pl.DataFrame, given: pl.DataFrame) -> pl.DataFrame:
     """The steps in the given order, and no longer free. Those that it leaves out go last."""
     places = given.group_by(LOT_STEP).agg(pinned=pl.min("position"))
     steps = steps.with_row_index("row").join(places, on=LOT_STEP, how="left", maintain_order="left")
-    steps = steps.with_columns(
-        pl.col("row").min().over(LOT), pl.col("free") & pl.col("pinned").is_null().all().over(LOT)
-    )
+    unlisted = pl.col("pinned").is_null().all().over(LOT)
+    steps = steps.with_columns(pl.col("row").min().over(LOT), pl.col("free") & unlisted)
     return steps.sort("row", "pinned", "position", nulls_last=True).drop("row", "pinned")
 
 
@@ -46,9 +42,8 @@ def pinned_options(options: pl.DataFrame, given: pl.DataFrame) -> pl.DataFrame:
 def as_given(sequences: pl.DataFrame, given: pl.DataFrame) -> pl.DataFrame:
     """The given rows as they stand, faults included, with what they leave open taken from `sequences`."""
     chosen = given.join(sequences.select(*LOT_STEP, chosen="machine"), on=LOT_STEP, maintain_order="left")
-    listed = chosen.select(
-        *LOT_STEP, position=pl.int_range(1, pl.len() + 1).over(LOT), machine=pl.coalesce("machine", "chosen")
-    )
+    position = pl.int_range(1, pl.len() + 1).over(LOT)
+    listed = chosen.select(*LOT_STEP, position=position, machine=pl.coalesce("machine", "chosen"))
     return pl.concat([sequences.join(given, on=LOT, how="anti"), listed], how="diagonal")
 
 
@@ -58,9 +53,8 @@ def _check_names(context: Context, plan: pl.DataFrame) -> None:
     periods = context["demand"]["period"]
     problems = unknown_names(plan, "sequences", period=periods, part=options["part"], machine=machines)
     strays = plan.join(options, on="part", how="semi").join(options, on=STEP, how="anti").select(STEP)
-    problems += [
-        Problem(f"{part} has no step {step}.", "Name a step of its routing.", _FILE, column="step", value=step)
-        for part, step in sorted(strays.unique().iter_rows())
-    ]
+    for part, step in sorted(strays.unique().iter_rows()):
+        cause = f"{part} has no step {step}."
+        problems.append(Problem(cause, "Name a step of its routing.", "given/sequences", column="step", value=step))
     if problems:
         raise InputError(problems)

@@ -1,4 +1,4 @@
-"""Which steps must come before which, and why that may be impossible."""
+"""Why the order that `after` asks for may be impossible."""
 
 from collections.abc import Iterator
 from graphlib import CycleError, TopologicalSorter
@@ -12,36 +12,21 @@ from cellwright.schemas.names import natural_key
 from cellwright.tasks import Context
 
 
-def rules_of(context: Context) -> pl.DataFrame:
-    """(part, step, earlier): what `after` asks of free parts, and the order of fixed ones."""
-    steps = step_order(context)
-    named = precedences(context).join(steps.filter("free"), on=STEP, how="semi", maintain_order="left")
-    return pl.concat([named, in_line(steps.filter(~pl.col("free")))])
-
-
-def in_line(steps: pl.DataFrame) -> pl.DataFrame:
-    """(part, step, earlier): each of these steps waits for the row before it."""
-    return steps.select(*STEP, earlier=pl.col("step").shift().over("part")).drop_nulls("earlier")
-
-
 def contradictions(context: Context) -> Iterator[Violation]:
     """One for each rule that must go before the parts can be made."""
     rules = precedences(context)
     if rules.is_empty():
         return
     steps = step_order(context)
-    rules = rules.join(steps, on=STEP, maintain_order="left")
-    rules = rules.join(
-        steps.select("part", earlier="step", due="position"), on=["part", "earlier"], maintain_order="left"
-    )
+    due = steps.select("part", earlier="step", due="position")
+    rules = rules.join(steps, on=STEP, maintain_order="left").join(due, on=["part", "earlier"], maintain_order="left")
     rules = rules.with_columns(backward=pl.col("due") >= pl.col("position"))
     for own in rules.filter(pl.col("backward").any().over("part")).partition_by("part"):
         part, cycles = own["part"][0], list(_cycles(own.select("earlier", "step").rows()))
         if own["free"][0]:
             for earlier, step, cycle in cycles:
-                yield _violation(
-                    part, step, earlier, f"The steps of {part} wait in a circle: {' before '.join(cycle)}."
-                )
+                cause = f"The steps of {part} wait in a circle: {' before '.join(cycle)}."
+                yield _violation(part, step, earlier, cause)
             continue
         other_cure = "" if cycles else f", or set the step_order of {part} to free"
         for earlier, step in own.filter("backward").select("earlier", "step").iter_rows():
