@@ -44,9 +44,9 @@ class Grid:
         return snapped
 
     def nodes(self, places: Floats, *, upward: bool = False) -> Ints:
-        """The node at each place; for a place between two, the lower one or the upper one."""
+        """The node at each place; for a place between two, the lower one or the upper; beyond all, the last."""
         x, y = (
-            np.searchsorted(lines, values) if upward else np.searchsorted(lines, values, "right") - 1
+            np.searchsorted(lines[:-1], values) if upward else np.searchsorted(lines[1:], values, "right")
             for lines, values in zip((self.xs, self.ys), self._snapped(places).T, strict=True)
         )
         return np.asarray(x * len(self.ys) + y, np.int64)
