@@ -7,6 +7,7 @@ from typing import Any
 
 from cellwright.flows import launch, pipeline
 from cellwright.flows.progress import Progress
+from cellwright.flows.summaries import with_summary
 from cellwright.intake import read_plant
 from cellwright.schemas.plant import Result
 
@@ -19,7 +20,8 @@ def solve(plant: Place, stage: str | None = None, *, settings: Mapping[str, Any]
     `settings` overrides `plant.yaml` by dotted keys, such as `{"cells.max_size": 6}`.
     Raises `InputError` for bad input, and `Infeasible` for a plant or given plan that breaks a limit.
     """
-    return pipeline.raise_if_infeasible(pipeline.design(read_plant(Path(plant), settings), stage).result())
+    design = pipeline.design(read_plant(Path(plant), settings), stage)
+    return pipeline.raise_if_infeasible(with_summary(design.result()))
 
 
 def run(

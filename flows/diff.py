@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from cellwright.flows.summaries import stored_result
 from cellwright.report.headline import figures
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.measures import figure
@@ -25,7 +26,7 @@ class Difference:
 
 def diff(store: Store, first: str, second: str) -> list[Difference]:
     old, new = store.manifest(first), store.manifest(second)
-    before, after = store.result(old), store.result(new)
+    before, after = stored_result(store, old), stored_result(store, new)
     found = [Difference("files", name, a and a[:12], b and b[:12]) for name, a, b in differences(old.files, new.files)]
     found += [Difference("settings", *change) for change in differences(old.settings, new.settings)]
     for name, _, _ in differences(old.tables, new.tables):

@@ -18,6 +18,7 @@ from cellwright.flows.progress import Progress
 from cellwright.flows.recorder import Recorder, whole_code
 from cellwright.flows.robustness import demand_met, operate
 from cellwright.flows.scenarios import Scenario, scenarios
+from cellwright.flows.summaries import stored_result, with_summary
 from cellwright.flows.tracking import as_tasks, finish, publish, read_when_settled
 from cellwright.flows.walk import Design
 from cellwright.flows.workers import Workers, WorkersLost, dask_workers, local_workers
@@ -136,10 +137,10 @@ def _design(sweep: Recorder, scenario: Scenario) -> Result:
     )
     if earlier := store.manifest_paths().get(run):
         with suppress(Damaged):
-            return store.result(store.manifest(run))
+            return stored_result(store, store.manifest(run))
         earlier.unlink()
     pipeline.check_solver(scenario.plant)
-    result = pipeline.design(scenario.plant, None, as_tasks(recorder, Progress())).result()
+    result = with_summary(pipeline.design(scenario.plant, None, as_tasks(recorder, Progress())).result())
     sweep.writer.put_manifest(recorder.manifest(result, flow_run.get_id()))
     return replace(result, run=run)
 
@@ -150,7 +151,7 @@ def _fare(sweep: Recorder, scenario: Scenario, design: Result, demand: str) -> R
         share, result = operate(design, scenario.variants[demand], as_tasks(sweep, Progress()))
     status = "infeasible" if share is not None and share < 1 else result.status
     row = {"scenario": scenario.name, "demand": demand, "status": status, "demand_met": share}
-    return row | (figures(result) if status == "done" else {})
+    return row | (figures(with_summary(result)) if status == "done" else {})
 
 
 def _with_front(table: pl.DataFrame) -> pl.DataFrame:

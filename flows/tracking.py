@@ -19,6 +19,7 @@ from cellwright.flows.execute import Executor, StageRun
 from cellwright.flows.pages import write_page
 from cellwright.flows.progress import Progress
 from cellwright.flows.recorder import Recorder
+from cellwright.flows.summaries import with_summary
 from cellwright.intake import read_plant
 from cellwright.report.headline import headline
 from cellwright.schemas.errors import UnsettledInput
@@ -68,7 +69,7 @@ def _unsettled(task: object, task_run: TaskRun, state: State[Any]) -> bool:
 
 def finish(recorder: Recorder, result: Result) -> Result:
     """Store the run with its report."""
-    writer = recorder.writer
+    writer, result = recorder.writer, with_summary(result)
     manifest = recorder.manifest(result, flow_run.get_id())
     result = replace(result, run=manifest.run, report=writer.store.report_path(manifest.run))
     try:

@@ -31,6 +31,8 @@ _STYLES: dict[str, dict[str, Any]] = {
     "flag": {},
 }
 _PROSE_WIDTH = 100
+# Excel ignores case in sheet names, and the first sheet is `Summary`.
+_SHEETS = {"summary": "summary_table"}
 
 
 def write_workbook(facts: Facts, path: Path) -> None:
@@ -43,7 +45,7 @@ def write_workbook(facts: Facts, path: Path) -> None:
     styles = {name: book.add_format(style) for name, style in _STYLES.items()}
     _summary(book.add_worksheet("Summary"), styles, facts, list(tables))
     for name, frame in tables.items():
-        _sheet(book.add_worksheet(name), styles, facts, TABLES[name].columns, frame)
+        _sheet(book.add_worksheet(_SHEETS.get(name, name)), styles, facts, TABLES[name].columns, frame)
     try:
         book.close()
     except FileCreateError as error:
@@ -72,7 +74,7 @@ def _summary(sheet: Any, styles: dict[str, Any], facts: Facts, names: list[str])
         sheet.merge_range(row, 1, row, 2, "", styles["prose"])
         sheet.write_string(row, 1, sentence, styles["prose"])
     for line, name in enumerate(names, row + 2):
-        sheet.write_url(line, 0, f"internal:'{name}'!A1", styles["link"], name)
+        sheet.write_url(line, 0, f"internal:'{_SHEETS.get(name, name)}'!A1", styles["link"], name)
         sheet.write_string(line, 1, TABLES[name].doc.replace("`", ""), styles["note"])
 
 

@@ -2,19 +2,24 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 
 import duckdb
 import polars as pl
 import pyarrow as pa
 import pyarrow.dataset as ds
+from duckdb import DuckDBPyConnection
 from pyarrow.fs import LocalFileSystem
 
 from cellwright.schemas.catalog import PLANT_TABLES, RESULT_TABLES
 from cellwright.schemas.errors import InputError
+from cellwright.schemas.plant import Frames
 from cellwright.store.manifest import Damaged, Manifest
 from cellwright.store.parquet import arrow_schema
 from cellwright.store.store import Store, read_checked
+
+# Those of the named tables that a run was stored without, and that the caller can derive.
+Unstored = Callable[[Store, Manifest, Collection[str]], Frames]
 
 _RUN_COLUMNS = {
     "run": pl.String(),
@@ -40,7 +45,7 @@ def runs_table(store: Store, manifests: Iterable[Manifest]) -> pl.DataFrame:
     return pl.DataFrame(rows, _RUN_COLUMNS)
 
 
-def query(store: Store, sql: str) -> pl.DataFrame:
+def query(store: Store, sql: str, unstored: Unstored = lambda *_: {}) -> pl.DataFrame:
     """Run one SELECT. Each table holds the rows of every run, with a first column `run`."""
     store.require()
     manifests = list(store.manifests())
@@ -51,16 +56,25 @@ def query(store: Store, sql: str) -> pl.DataFrame:
             if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
                 raise InputError("sql runs one SELECT statement: it cannot change the store or write files.")
             connection.register("runs", runs_table(store, manifests).to_arrow())
-            _add_tables(connection, store, manifests, set(re.findall(r"\w+", sql.lower())))
+            sources = _sources(connection, sql)
+            derived = {manifest.run: unstored(store, manifest, sources) for manifest in manifests}
+            _add_tables(connection, store, manifests, set(re.findall(r"\w+", sql.lower())), derived)
             connection.execute("SET enable_external_access = false; SET lock_configuration = true")
             return pl.DataFrame(connection.sql(sql).pl())
     except duckdb.Error as error:
         raise InputError(f"The query failed. {error}") from None
 
 
+def _sources(connection: DuckDBPyConnection, sql: str) -> set[str]:
+    """The names that the query may use as tables. Its parse tree tells the table `trips` from a column of that name."""
+    ((tree,),) = connection.execute("SELECT json_serialize_sql(?::VARCHAR)", [sql]).fetchall()
+    return set(re.findall(r'"(?:table_name|value)":"(\w+)"', tree.lower()))
+
+
 def _add_tables(
-    connection: duckdb.DuckDBPyConnection, store: Store, manifests: Sequence[Manifest], words: set[str]
+    connection: DuckDBPyConnection, store: Store, manifests: list[Manifest], words: set[str], derived: dict[str, Frames]
 ) -> None:
+    """Register each table over all runs. `words` are the query's, and `derived` has unstored tables by run."""
     holders: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for manifest in manifests:
         for name, digest in manifest.tables.items():
@@ -75,6 +89,8 @@ def _add_tables(
             filesystem=LocalFileSystem(),
             partitions=[ds.field("run") == run for run, _ in holders[name]],
         )
+        if more := [held[name].select(pl.lit(run).alias("run"), "*") for run, held in derived.items() if name in held]:
+            rows = ds.dataset([rows, ds.dataset(pl.concat(more).to_arrow().cast(rows.schema))])
         connection.register(name, rows)
         if "." in name:
             folder, short = name.split(".")

@@ -46,10 +46,13 @@ def show(
 ) -> None:
     """Print one table of a run."""
     from cellwright.cli.display import print_frame
+    from cellwright.flows.summaries import unstored_tables
     from cellwright.store.store import Store, table_digest
 
     place = Store(store)
-    print_frame(place.read_table(table, table_digest(place.manifest(run), table)), format)
+    manifest = place.manifest(run)
+    derived = unstored_tables(place, manifest, [table])
+    print_frame(derived[table] if derived else place.read_table(table, table_digest(manifest, table)), format)
 
 
 @app.command()
@@ -60,10 +63,11 @@ def sql(
 ) -> None:
     """Query all runs at once. Every table has a column `run`, and `runs` lists them."""
     from cellwright.cli.display import print_frame
+    from cellwright.flows.summaries import unstored_tables
     from cellwright.store import query as queries
     from cellwright.store.store import Store
 
-    print_frame(queries.query(Store(store), query), format)
+    print_frame(queries.query(Store(store), query, unstored_tables), format)
 
 
 @app.command()
@@ -91,11 +95,12 @@ def report(
 ) -> None:
     """Write a run's report."""
     from cellwright.flows.pages import write_page
+    from cellwright.flows.summaries import stored_result
     from cellwright.store.store import Store
 
     place = Store(store)
     manifest = place.manifest(run)
-    write_page(place.result(manifest), manifest, _outside(out, place.root))
+    write_page(stored_result(place, manifest), manifest, _outside(out, place.root))
     print(f"Report: {out}")
 
 
@@ -107,11 +112,12 @@ def export(
     store: StoreOption = None,
 ) -> None:
     """Export a run for Excel or CAD, or as a folder of tables."""
+    from cellwright.flows.summaries import stored_result
     from cellwright.report import export as exporting
     from cellwright.store.store import Store
 
     place = Store(store)
-    exporting.export(place.result(place.manifest(run)), _outside(out, place.root), format and format.value)
+    exporting.export(stored_result(place, place.manifest(run)), _outside(out, place.root), format and format.value)
     print(f"Wrote {out}")
 
 

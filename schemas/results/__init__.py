@@ -1,6 +1,18 @@
 """The result tables, a module per group of stages."""
 
-from cellwright.schemas.results import capacity, cells, layout, performance, routes, run, sequences, sweep, tandem, work
+from cellwright.schemas.results import (
+    capacity,
+    cells,
+    layout,
+    performance,
+    routes,
+    run,
+    sequences,
+    summary,
+    sweep,
+    tandem,
+    work,
+)
 
 RESULTS = (
     *work.TABLES,
@@ -11,6 +23,7 @@ RESULTS = (
     *sequences.TABLES,
     *routes.TABLES,
     *performance.TABLES,
+    *summary.TABLES,
     *run.TABLES,
     *sweep.TABLES,
 )

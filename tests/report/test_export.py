@@ -66,7 +66,7 @@ def test_the_workbook_has_a_summary_units_and_no_formula(shop, tmp_path):
     export(shop, tmp_path / "run.xlsx")
     book = openpyxl.load_workbook(tmp_path / "run.xlsx")
     assert book.sheetnames[0] == "Summary"
-    assert set(book.sheetnames[1:]) == {name for name in shop if shop[name].height}
+    assert set(book.sheetnames[1:]) == {name.replace("summary", "summary_table") for name in shop if shop[name].height}
     assert ("Investment", 5000) in [row[:2] for row in book["Summary"].values]
     header, *rows = book["layout"].values
     assert header[:4] == ("unit", "machine", "x (m)", "y (m)")

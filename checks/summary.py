@@ -1,0 +1,57 @@
+"""Confirms the totals of `trips` and `loads` against the tables that they come from."""
+
+import polars as pl
+
+from cellwright.checks.facts import above, confirm, confirmed_loads, confirmed_moves, confirmed_usable_time, differs
+from cellwright.factory.demand import LOT, LOT_STEP
+from cellwright.factory.trips import ENDS, station_names
+from cellwright.factory.view import PlantView
+
+_ELSEWHERE = pl.col("origin") != pl.col("destination")
+
+
+def confirm_trips(plant: PlantView, trips: pl.DataFrame) -> None:
+    """`trips` has the columns of that table, and may have a way in several rows."""
+    if not plant["routes"].is_empty():
+        routes = plant["routes"].rename({"from_unit": "origin", "unit": "destination"})
+        moving = routes.filter(_ELSEWHERE | (pl.col("distance") > 0))
+        _confirm_totals("A way's trips or distance", trips, moving, ["period", *ENDS], "trips", "distance")
+    elif not plant["allocation"].is_empty():
+        # Work that stays on its unit makes no trip, so only the trips from the input station are known exactly.
+        steps = confirmed_moves(plant).join(plant["allocation"].filter(pl.col("quantity") > 0), on=LOT, how="semi")
+        entering = pl.col("origin") == plant.settings.stations.input
+        stated = steps.filter(position=1).select(*LOT, trips="trips_in")
+        _confirm_totals("A lot's entry", trips.filter(entering), stated, LOT, "trips")
+        _confirm_totals("A lot's onward travel", trips.filter(~entering), steps, LOT, "trips", at_most=True)
+    elif plant["demand"].is_empty():
+        machine = dict(plant["units"].iter_rows())
+        charted = pl.all_horizontal(pl.col(ENDS).is_in([*machine.values(), *station_names(plant)]))
+        tables = (trips, plant["input.flows"])
+        found, stated = (
+            rows.with_columns(pl.col(ENDS).replace(machine)).filter(_ELSEWHERE, charted) for rows in tables
+        )
+        _confirm_totals("A flow of the from-to chart", found, stated, ENDS, "trips")
+
+
+def confirm_loads(plant: PlantView, loads: pl.DataFrame) -> None:
+    """Each unit has the work of its routes or allocation, and the usable time of its machine."""
+    stated = plant["routes"].select("period", "unit", work="work_time")
+    if stated.is_empty() and not plant["allocation"].is_empty():
+        times = confirmed_loads(plant).select(*LOT_STEP, "machine", each=pl.col("time") / pl.col("quantity"))
+        stated = plant["allocation"].join(plant["units"], on="unit").join(times, on=[*LOT_STEP, "machine"])
+        stated = stated.with_columns(work=pl.col("quantity") * pl.col("each"))
+    _confirm_totals("A unit's work", loads, stated, ["period", "unit"], "work")
+    rows = loads.join(confirmed_usable_time(plant, plant["units"]).select("unit", limit="usable"), on="unit")
+    share = pl.when(pl.col("limit") > 0).then(pl.col("work") / pl.col("limit")).otherwise(0.0)
+    wrong_time = differs(pl.col("usable").fill_null(float("inf")), pl.col("limit"))
+    confirm("A unit's load", rows, wrong_time | differs(pl.col("load").fill_null(0.0), share))
+
+
+def _confirm_totals(
+    what: str, found: pl.DataFrame, stated: pl.DataFrame, by: list[str], *columns: str, at_most: bool = False
+) -> None:
+    """Both tables have the same sums of these columns in each group. A group without rows sums to nothing."""
+    ours, theirs = (rows.lazy().group_by(by).agg(pl.sum(*columns)) for rows in (found, stated))
+    sums = ours.join(theirs, on=by, how="full", coalesce=True, suffix="_stated").fill_null(0.0)
+    wrong = above if at_most else differs
+    confirm(what, sums, pl.any_horizontal(wrong(pl.col(name), pl.col(f"{name}_stated")) for name in columns))
