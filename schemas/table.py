@@ -45,30 +45,16 @@ class Column:
         return _TYPES[self.kind]
 
     def checks(self) -> list[pa.Check]:
+        """What pandera asks of each value."""
         import pandera.polars as pa
 
         if self.choices:
             return [pa.Check.isin(self.choices)]
         if self.kind in ("text", "flag"):
             return []
-        return [pa.Check.in_range(*self._range, include_min=not self.strictly)]
-
-    def plainly_passes(self, values: pl.Series) -> bool:
-        """Whether no value is missing or fails `checks`. That takes a hundredth of the time of running them."""
-        if self.required and values.null_count():
-            return False
-        if values.dtype != self.dtype or self.choices:
-            return values.dtype == self.dtype and set(values.drop_nulls().unique()) <= set(self.choices)
-        if self.kind in ("text", "flag") or values.null_count() == len(values):
-            return True
-        (least, most), numbers = self._range, values.drop_nulls().to_numpy()
-        lowest = numbers.min()
-        return bool((lowest > least if self.strictly else lowest >= least) and numbers.max() <= most)
-
-    @property
-    def _range(self) -> tuple[float, float]:
         largest = sys.float_info.max
-        return -largest if self.least is None else self.least, largest if self.most is None else self.most
+        least, most = -largest if self.least is None else self.least, largest if self.most is None else self.most
+        return [pa.Check.in_range(least, most, include_min=not self.strictly)]
 
 
 @dataclass(frozen=True)
@@ -91,19 +77,9 @@ class Table:
 
     @cached_property
     def pandera(self) -> pa.DataFrameSchema:
-        return self._schema(value_checks=True)
-
-    @cached_property
-    def _structure(self) -> pa.DataFrameSchema:
-        return self._schema(value_checks=False)
-
-    def _schema(self, *, value_checks: bool) -> pa.DataFrameSchema:
         import pandera.polars as pa
 
-        columns = {
-            c.name: pa.Column(c.dtype, c.checks() if value_checks else [], nullable=not (value_checks and c.required))
-            for c in self.columns
-        }
+        columns = {c.name: pa.Column(c.dtype, c.checks(), nullable=not c.required) for c in self.columns}
         unique = list(self.key) if self.unique and self.key else None
         return pa.DataFrameSchema(columns, name=self.name, strict=True, unique=unique)
 
@@ -141,9 +117,8 @@ class Table:
             return
         from pandera.errors import SchemaError, SchemaErrors
 
-        plain = all(c.name in frame and c.plainly_passes(frame[c.name]) for c in self.columns)
         try:
-            (self._structure if plain else self.pandera).validate(frame)
+            self.pandera.validate(frame)
         except (SchemaError, SchemaErrors) as error:
             raise CheckFailed(f"Table {self.name} does not fit its schema: {error}") from error
 

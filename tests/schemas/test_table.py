@@ -1,34 +1,27 @@
 import math
-from contextlib import nullcontext
 
 import polars as pl
 import pytest
-from pandera.errors import SchemaError
 
 from cellwright.schemas.errors import CheckFailed
 from cellwright.schemas.table import Column, Table
 
-NUMBERS = [-1.0, 0.0, 0.5, 1.0, 2.0, math.nan, math.inf, -math.inf, None]
+NOT_FINITE = [math.nan, math.inf, -math.inf]
 
 
 @pytest.mark.parametrize(
-    ("column", "values"),
+    ("column", "accepted", "refused"),
     [
-        (Column("x", "number", ""), NUMBERS),
-        (Column("x", "number", "", required=True, strictly=True, most=1), NUMBERS),
-        (Column("x", "number", "", least=None), NUMBERS),
-        (Column("x", "integer", "", least=1), [0, 1, None]),
-        (Column("x", "text", "", choices=("a", "b")), ["a", "c", None]),
+        (Column("x", "number", ""), [0.0, 2.0, None], [-1.0, *NOT_FINITE]),
+        (Column("x", "number", "", required=True, strictly=True, most=1), [0.5, 1.0], [0.0, 2.0, None, *NOT_FINITE]),
+        (Column("x", "number", "", least=None), [-1.0, 0.0, None], NOT_FINITE),
+        (Column("x", "integer", "", least=1), [1, None], [0]),
+        (Column("x", "text", "", choices=("a", "b")), ["a", None], ["c"]),
     ],
 )
-def test_validation_accepts_just_what_the_full_pandera_schema_does(column, values):
+def test_a_column_takes_the_values_that_it_declares_and_no_others(column, accepted, refused):
     table = Table("made up", "", (column,), ())
-    for value in values:
-        frame = pl.DataFrame({"x": ["b" if column.choices else 1, value]}, table.types, strict=False)
-        try:
-            table.pandera.validate(frame)
-            expected = nullcontext()
-        except SchemaError:
-            expected = pytest.raises(CheckFailed)
-        with expected:
-            table.validate(frame)
+    table.validate(pl.DataFrame({"x": accepted}, table.types))
+    for value in refused:
+        with pytest.raises(CheckFailed, match="made up"):
+            table.validate(pl.DataFrame({"x": [*accepted, value]}, table.types))

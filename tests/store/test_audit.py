@@ -185,8 +185,9 @@ def test_openlineage_events_pair_up_and_chain_by_version(run, cli):
     assert sorted(started) == sorted(set(ended))
     assert all(uuid.UUID(name) for name in started)
     done = {event["job"]["name"]: event for event in events if event["eventType"] == "COMPLETE"}
-    (written,) = done["workshop.design.demand"]["outputs"]
-    assert written in done["workshop.design.routing"]["inputs"]
+    demand, step_demand = done["workshop.design.demand"]["outputs"]
+    assert demand in done["workshop.design.routing"]["inputs"]
+    assert step_demand in done["workshop.design.routing"]["inputs"]
 
 
 def test_openlineage_events_are_what_the_standards_own_client_would_write(run, cli):

@@ -12,6 +12,11 @@ def trips(rows, cells=None, periods=("1",), positions=None):
     tables = {
         "input.routings": {"part": "P", "step": ["1", "2"], "unit_load": [None, 4]},
         "demand": {"period": periods, "part": "P", "quantity": 12, "batches": 1, "trips": 12},
+        "step_demand": [
+            {"period": period, "part": "P", "step": step, "quantity": 12, "batches": 1}
+            for period in periods
+            for step in "12"
+        ],
     }
     tables = {name: TABLES[name].conform(pl.DataFrame(table)) for name, table in tables.items()}
     context = Context(Stage("test", MOVE_READS, STATION_SETTINGS, (), None), tables, Settings())
