@@ -20,8 +20,7 @@ def solve(plant: Place, stage: str | None = None, *, settings: Mapping[str, Any]
     `settings` overrides `plant.yaml` by dotted keys, such as `{"cells.max_size": 6}`.
     Raises `InputError` for bad input, and `Infeasible` for a plant or given plan that breaks a limit.
     """
-    design = pipeline.design(read_plant(Path(plant), settings), stage)
-    return pipeline.raise_if_infeasible(with_summary(design.result()))
+    return pipeline.raise_if_infeasible(with_summary(pipeline.solve(read_plant(Path(plant), settings), stage)))
 
 
 def run(

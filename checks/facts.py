@@ -35,6 +35,20 @@ def confirm(what: str, rows: pl.DataFrame | pl.LazyFrame, wrong: pl.Expr) -> Non
         raise CheckFailed(f"{what} does not follow from the plant's tables: {faults.row(0, named=True)}")
 
 
+def confirm_demand(plant: PlantView, demand: pl.DataFrame) -> None:
+    """Over all periods, each part's pieces are its orders and what the bill asks for."""
+    wanted = uses = plant["input.demand"].group_by("part").agg(_QUANTITY.sum())
+    while not uses.is_empty():
+        uses = uses.select(product="part", made="quantity").join(plant["input.bom"], on="product")
+        uses = uses.group_by("part").agg((_QUANTITY * pl.col("made")).sum())
+        wanted = pl.concat([wanted, uses])
+    parts = plant["input.routings"].lazy().select("part").unique()
+    for name, rows in (("wanted", wanted), ("made", demand)):
+        parts = parts.join(rows.lazy().group_by("part").agg(_QUANTITY.sum().alias(name)), on="part", how="left")
+    unordered = float(wanted.is_empty())
+    confirm("A part's demand", parts, differs(pl.col("wanted").fill_null(unordered), pl.col("made").fill_null(0)))
+
+
 def confirm_step_demand(plant: PlantView, demand: pl.DataFrame, step_demand: pl.DataFrame) -> None:
     """Pieces never multiply along a route, its last step takes the part's demand, and batches hold the pieces."""
     steps = demand.lazy().select(*LOT, demand="quantity").join(step_order(plant).lazy(), on="part")

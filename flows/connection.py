@@ -4,10 +4,11 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import wraps
 from typing import Any, TypeVar
 
 import httpx
-from prefect import flow
+from prefect import Flow, flow
 from prefect import settings as prefect_settings
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import PrefectConsoleHandler
@@ -19,13 +20,19 @@ from cellwright.schemas.errors import CellwrightError
 Made = TypeVar("Made")
 
 
-def run_as_flow(name: str, parameters: Mapping[str, Any], body: Callable[[], Made], progress: Progress) -> Made:
-    """Run `body` as a flow of this name. What it made is returned even if the server is lost on the way."""
+def run_as_flow(
+    deployed: Flow[..., Any], parameters: Mapping[str, Any], body: Callable[[], Made], progress: Progress
+) -> Made:
+    """Run `body` as a run of the deployable flow with these parameters, whose plant the caller has already read.
+
+    What it made is returned even if the server is lost on the way.
+    """
     made: list[Made] = []
     began: list[bool] = []
 
-    @flow(name=name, validate_parameters=False, persist_result=False)
-    def tracked(**parameters: Any) -> None:
+    @flow(name=deployed.name, flow_run_name=deployed.flow_run_name, validate_parameters=False, persist_result=False)
+    @wraps(deployed.fn)
+    def tracked(*arguments: Any, **named: Any) -> None:
         began.append(True)
         try:
             made.append(body())

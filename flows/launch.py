@@ -17,27 +17,31 @@ StorePlace = str | PathLike[str] | None
 def design(
     plant: Path, store: StorePlace, until: str | None, settings: Mapping[str, Any], progress: Progress
 ) -> Result:
+    """The flow behind `cellwright run`."""
     loaded, place = read_plant(plant, settings), Store(store)
     pipeline.needed(loaded, until)
     pipeline.check_solver(loaded)
 
     from cellwright.flows.connection import run_as_flow
+    from cellwright.flows.design import design as deployed
     from cellwright.flows.design import design_plant
 
     parameters = _parameters(plant, place, settings, until=until)
-    return run_as_flow("design", parameters, lambda: design_plant(loaded, place, until, settings, progress), progress)
+    return run_as_flow(deployed, parameters, lambda: design_plant(loaded, place, until, settings, progress), progress)
 
 
 def replan(
     plant: Path, store: StorePlace, start: str | None, settings: Mapping[str, Any], progress: Progress
 ) -> Result:
+    """The flow behind `cellwright replan`."""
     from cellwright.flows.connection import run_as_flow
     from cellwright.flows.replan import plan_replan, run_replan
+    from cellwright.flows.replan import replan as deployed
 
     place = Store(store)
     planned = plan_replan(lambda overrides: read_plant(plant, overrides), place, start, settings)
     parameters = _parameters(plant, place, settings, start=start)
-    return run_as_flow("replan", parameters, lambda: run_replan(planned, place, progress), progress)
+    return run_as_flow(deployed, parameters, lambda: run_replan(planned, place, progress), progress)
 
 
 def sweep(
@@ -49,12 +53,14 @@ def sweep(
     settings: Mapping[str, Any],
     progress: Progress,
 ) -> Result:
+    """The flow behind `cellwright sweep`."""
     from cellwright.flows.connection import run_as_flow
     from cellwright.flows.sweep import plan_sweep, run_sweep
+    from cellwright.flows.sweep import sweep as deployed
 
     planned, place = plan_sweep(read_plant(plant, settings), experiment, settings), Store(store)
     parameters = _parameters(plant, place, settings, experiment=str(experiment), dask=dask)
-    return run_as_flow("sweep", parameters, lambda: run_sweep(planned, place, dask, processes, progress), progress)
+    return run_as_flow(deployed, parameters, lambda: run_sweep(planned, place, dask, processes, progress), progress)
 
 
 def _parameters(plant: Path, store: Store, settings: Mapping[str, Any], **others: str | None) -> dict[str, Any]:

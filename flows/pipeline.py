@@ -1,11 +1,11 @@
-"""The stages in order, which of them a question needs, and a whole design."""
+"""The stages in order, which of them a question needs, and a run through them. Nothing here needs Prefect."""
 
 from functools import cache
 from importlib import import_module
 
 from cellwright.flows.execute import Executor, execute
 from cellwright.flows.improve import improve
-from cellwright.flows.walk import Design, run_stages, tables_read
+from cellwright.flows.walk import Runs, gathered, run_stages, tables_read
 from cellwright.schemas.errors import CellwrightError, Infeasible, InputError, Violation, nearest
 from cellwright.schemas.plant import Plant, Result
 from cellwright.tasks import Stage
@@ -31,7 +31,13 @@ _MODULES = (
 @cache
 def stages() -> dict[str, Stage]:
     """Every stage by name, each after those whose tables it reads."""
-    return {name: import_module(f"cellwright.tasks.{name}").STAGE for name in _MODULES}
+    return {name: stage_named(name) for name in _MODULES}
+
+
+def stage_named(name: str) -> Stage:
+    """The declaration in `tasks/<name>`: one of `stages`, or `summary`, which closes every run."""
+    stage: Stage = import_module(f"cellwright.tasks.{name}").STAGE
+    return stage
 
 
 def needed(plant: Plant, until: str | None) -> list[Stage]:
@@ -51,18 +57,40 @@ def needed(plant: Plant, until: str | None) -> list[Stage]:
     return chosen[::-1]
 
 
-def design(plant: Plant, until: str | None = None, executor: Executor = execute) -> Design:
-    """Run the stages in order. `executor` is how one is run: directly, or as a cached Prefect task."""
-    check_solver(plant)
-    chosen = needed(plant, until)
-    decided = next((index + 1 for index, stage in enumerate(chosen) if stage.name == "routing"), 0)
-    first_pass = run_stages(chosen[:decided], plant, executor)
-    rounds, best = improve(chosen[:decided], plant, executor, first_pass) if decided else ((), ())
-    kept = run_stages(chosen[decided:], plant, executor, best)
-    return Design(plant, first_pass + rounds + kept[decided:], kept)
+class Pipeline:
+    """One run through the stages. `executor` is how each is run: directly, or as a cached Prefect task."""
+
+    def __init__(self, plant: Plant, until: str | None = None, executor: Executor = execute) -> None:
+        check_solver(plant)
+        self._plant, self._executor, self._needed = plant, executor, needed(plant, until)
+        self._every: Runs = ()
+        self._kept: Runs = ()
+
+    def run(self, name: str) -> None:
+        """Run a stage on the tables so far, unless `until` does without it. Routing is followed by `improve.rounds`."""
+        if (stage := stages()[name]) not in self._needed:
+            return
+        self._kept = run_stages([stage], self._plant, self._executor, self._kept)
+        self._every += self._kept[-1:]
+        if name == "routing":
+            rounds, self._kept = improve(self._needed[: len(self._kept)], self._plant, self._executor, self._kept)
+            self._every += rounds
+
+    def result(self) -> Result:
+        """The tables so far."""
+        return gathered(self._plant, self._kept, self._every)
+
+
+def solve(plant: Plant, until: str | None = None) -> Result:
+    """Run the stages in this process, with no store and no cache."""
+    pipeline = Pipeline(plant, until)
+    for name in stages():
+        pipeline.run(name)
+    return pipeline.result()
 
 
 def check_solver(plant: Plant) -> None:
+    """Raise `InputError` if the plant names a solver that is not installed."""
     if plant.settings.solver != "highs":
         from cellwright.solvers.milp import require_solver
 
@@ -70,6 +98,7 @@ def check_solver(plant: Plant) -> None:
 
 
 def raise_if_infeasible(result: Result) -> Result:
+    """The result, unless it breaks a limit."""
     if result.status == "infeasible":
         raise Infeasible([Violation(**row) for row in result["violations"].iter_rows(named=True)], result)
     return result

@@ -17,11 +17,14 @@ from cellwright.flows.execute import Executor, StageRun, execute
 from cellwright.flows.fingerprint import code_hash, declared_settings, solver_version, stage_code
 from cellwright.flows.pipeline import stages
 from cellwright.schemas.errors import Violation
-from cellwright.schemas.plant import Assumption, Frames, Plant, Result
+from cellwright.schemas.plant import Assumption, Frames, Plant, Result, StoredTable
 from cellwright.schemas.settings import Settings
 from cellwright.store.manifest import Damaged, Kind, Manifest, StageRecord, canonical, differences, sha256
 from cellwright.store.writer import Writer
 from cellwright.tasks import Outcome, Stage
+
+# Stored tables by their full names.
+References = Mapping[str, StoredTable]
 
 _LIBRARIES = ("cellwright", "prefect", "pandera", "pyomo", "highspy", "polars", "pyarrow", "numpy", "scipy", "numba")
 
@@ -29,13 +32,9 @@ _LIBRARIES = ("cellwright", "prefect", "pandera", "pyomo", "highspy", "polars", 
 _solving: dict[str, threading.Lock] = {}
 
 
-def new_run_id() -> str:
-    return secrets.token_hex(6)
-
-
 def whole_code() -> str:
     """A hash of the code behind all stages."""
-    return code_hash("cellwright.flows.pipeline", *(f"cellwright.tasks.{name}" for name in stages()))
+    return code_hash("cellwright.flows.pipeline", *(f"cellwright.tasks.{name}" for name in (*stages(), "summary")))
 
 
 @dataclass
@@ -49,7 +48,7 @@ class Recorder:
     label: str | None = None
     parent: str | None = None
     compute: Executor = execute
-    run: str = field(default_factory=new_run_id)
+    run: str = field(default_factory=lambda: secrets.token_hex(6))
     started: datetime = field(default_factory=lambda: datetime.now(UTC))
     records: list[StageRecord] = field(default_factory=list)
 
@@ -58,47 +57,38 @@ class Recorder:
         earlier = (m for m in self.writer.store.manifests() if m.plant == self.plant.name and m.stages)
         self._before = next(earlier, None)
 
-    def execute(self, stage: Stage, tables: Frames, settings: Settings, round: int) -> StageRun:
+    def execute(self, stage: Stage, reads: References, settings: Settings, round: int) -> StageRun:
         """Reuse the stage's result if all that it depends on is unchanged and its tables are whole."""
         started = time.perf_counter()
-        tables = {name: frame for name, frame in tables.items() if not frame.is_empty()}
-        reads = {name: self.writer.put_table(frame) for name, frame in tables.items()}
-        values = declared_settings(stage, settings)
+        reads = {name: table for name, table in reads.items() if not table.frame.is_empty()}
         ingredients = {
-            "tables": {name: self.writer.digest(frame, stage.columns[name]) for name, frame in tables.items()},
-            "settings": values,
+            "tables": {name: self.writer.digest(table.frame, stage.columns[name]) for name, table in reads.items()},
+            "settings": declared_settings(stage, settings),
             "code": stage_code(stage),
             "solver": solver_version(settings.solver) if "solver" in stage.settings else None,
         }
         key = sha256(canonical([stage.name, ingredients]))
-        this = {"round": round, "reads": reads}
+        this: dict[str, Any] = {"round": round, "reads": _digests(reads)}
         self.writer.claim(key)
         with _solving.setdefault(key, threading.Lock()):
             try:
                 if record := self.writer.store.cached(key):
-                    outcome = self._load(record)
+                    outcome, writes = self._load(record)
                     self.records.append(record.model_copy(update=this | {"reason": None}))
-                    return StageRun(stage.name, round, outcome, time.perf_counter() - started, cached=True)
+                    seconds = time.perf_counter() - started
+                    return StageRun(stage.name, round, outcome, seconds, cached=True, stored=tuple(writes.values()))
                 reason = self._why_new(stage.name, round, ingredients)
             except Damaged:
                 reason = "its stored result was missing or damaged"
-            run = self.compute(stage, tables, settings, round)
-            record = StageRecord(
-                stage=stage.name,
-                round=round,
-                key=key,
-                run=self.run,
-                reason=reason,
-                ingredients=ingredients,
-                reads=reads,
-                writes={name: self.writer.put_table(frame) for name, frame in run.outcome.tables.items()},
-                outcome={k: v for k, v in asdict(replace(run.outcome, tables={})).items() if k != "tables"},
-            )
+            run = self.compute(stage, _frames(reads), settings, round)
+            writes = {name: self.writer.put_table(frame) for name, frame in run.outcome.tables.items()}
+            facts = {k: v for k, v in asdict(replace(run.outcome, tables={})).items() if k != "tables"}
+            this |= {"run": self.run, "reason": reason, "writes": _digests(writes), "outcome": facts}
+            self.records.append(record := StageRecord(stage=stage.name, key=key, ingredients=ingredients, **this))
             # Finding nothing in the time allowed may be the fault of a busy machine.
             if (run.outcome.status, run.outcome.stopped_by) != ("unsolved", "time_limit"):
                 self.writer.put_record(record)
-            self.records.append(record)
-            return run
+            return replace(run, stored=tuple(writes.values()))
 
     def manifest(self, result: Result, flow_run: str | None) -> Manifest:
         """Store the run's files and tables, and describe it. The caller writes the manifest, last."""
@@ -118,19 +108,20 @@ class Recorder:
             flow_run=flow_run,
             files={name: self.writer.put_file(content) for name, content in self.plant.files.items()},
             origins=dict(self.plant.origins),
-            tables={name: self.writer.put_table(frame) for name, frame in result.items()},
+            tables={name: self.writer.put_table(frame).digest for name, frame in result.items()},
             stages=tuple(self.records),
             seconds=(datetime.now(UTC) - self.started).total_seconds(),
         )
 
-    def _load(self, record: StageRecord) -> Outcome:
+    def _load(self, record: StageRecord) -> tuple[Outcome, References]:
         self.writer.claim(*record.writes.values())
+        writes = {name: self.writer.get_table(name, digest) for name, digest in record.writes.items()}
         parts: dict[str, Any] = {
-            "tables": {name: self.writer.get_table(name, digest) for name, digest in record.writes.items()},
+            "tables": _frames(writes),
             "violations": tuple(Violation(**fields) for fields in record.outcome["violations"]),
             "assumptions": tuple(Assumption(**fields) for fields in record.outcome["assumptions"]),
         }
-        return Outcome(**(record.outcome | parts))
+        return Outcome(**(record.outcome | parts)), writes
 
     def _why_new(self, stage: str, round: int, ingredients: dict[str, Any]) -> str:
         earlier = [r for r in (self._before.stages if self._before else ()) if (r.stage, r.round) == (stage, round)]
@@ -138,6 +129,14 @@ class Recorder:
             return "no earlier result of this plant was stored"
         changes = [_change(*difference) for difference in differences(earlier[-1].ingredients, ingredients)]
         return f"since run {self._before.run}, {'; '.join(changes) or 'its stored result was removed'}"
+
+
+def _digests(tables: References) -> dict[str, str]:
+    return {name: table.digest for name, table in tables.items()}
+
+
+def _frames(tables: References) -> Frames:
+    return {name: table.frame for name, table in tables.items()}
 
 
 def _change(path: str, old: object, new: object) -> str:

@@ -16,7 +16,9 @@ from cellwright.flows.progress import Progress
 from cellwright.flows.recorder import Recorder
 from cellwright.flows.replanning import replan as propose
 from cellwright.flows.replanning.standing import Standing, from_current, from_run
-from cellwright.flows.tracking import as_tasks, finish, publish_design, read_when_settled
+from cellwright.flows.stage_tasks import TaskRunner
+from cellwright.flows.summaries import summarised
+from cellwright.flows.tracking import finish, named_after_plant, publish_design, read_when_settled
 from cellwright.schemas.plant import Plant, Result
 from cellwright.store.manifest import file_hashes, sha256
 from cellwright.store.store import Store
@@ -24,13 +26,15 @@ from cellwright.store.writer import writing
 
 
 @dataclass(frozen=True)
-class Replan:
+class PlannedReplan:
+    """Today's plant, the design that it starts from, and the settings that were overridden."""
+
     today: Plant
     standing: Standing
     overrides: Mapping[str, Any]
 
 
-@flow(name="replan")
+@flow(name="replan", flow_run_name=named_after_plant)
 def replan(
     plant: str, store: str | None = None, start: str | None = None, settings: dict[str, Any] | None = None
 ) -> str | State[None] | None:
@@ -45,7 +49,7 @@ def replan(
 
 def plan_replan(
     read: Callable[[dict[str, Any]], Plant], store: Store, start: str | None, overrides: Mapping[str, Any]
-) -> Replan:
+) -> PlannedReplan:
     """Settings that the standing run overrode stay overridden, unless they are set again."""
     today = read(dict(overrides))
     if run := start or store.accepted().get(today.name):
@@ -53,17 +57,19 @@ def plan_replan(
         manifest.require_design()
         merged = {**manifest.overrides, **overrides}
         today = today if merged == overrides else read(merged)
-        return Replan(today, from_run(store.result(manifest), today), merged)
-    return Replan(today, from_current(today), overrides)
+        return PlannedReplan(today, from_run(store.result(manifest), today), merged)
+    return PlannedReplan(today, from_current(today), overrides)
 
 
-def run_replan(planned: Replan, store: Store, progress: Progress) -> Result:
+def run_replan(planned: PlannedReplan, store: Store, progress: Progress) -> Result:
+    """Find the changes, and store the run."""
     pipeline.check_solver(planned.today)
     with writing(store) as writer, _one_at_a_time(store, planned.today):
         parent = planned.standing.run.run if planned.standing.run else None
         recorder = Recorder(writer, planned.today, "replan", planned.overrides, parent=parent)
         progress.say("Trying changes to the standing design.")
-        result = finish(recorder, propose(planned.today, planned.standing, as_tasks(recorder, Progress())))
+        runner = TaskRunner(recorder, Progress())
+        result = finish(recorder, summarised(propose(planned.today, planned.standing, runner), runner))
     publish_design(result)
     return pipeline.raise_if_infeasible(result)
 
@@ -72,7 +78,7 @@ def _one_at_a_time(store: Store, plant: Plant) -> FileLock:
     return store.lock(f"replan-{sha256(plant.name.encode())[:16]}")
 
 
-def _overtaken(store: Store, planned: Replan, due: datetime) -> bool:
+def _overtaken(store: Store, planned: PlannedReplan, due: datetime) -> bool:
     last = next((m for m in store.manifests() if m.kind == "replan" and m.plant == planned.today.name), None)
     if last is None or last.status != "done":
         return False

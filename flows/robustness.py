@@ -5,7 +5,7 @@ from dataclasses import replace
 from cellwright.factory.plans import as_given
 from cellwright.flows.execute import Executor
 from cellwright.flows.pipeline import stages
-from cellwright.flows.walk import Design, run_stages
+from cellwright.flows.walk import gathered, run_stages
 from cellwright.schemas.plant import Plant, Result
 
 _HELD = ("selection", "units", "loading", "magazines", "dissimilarity", "layout", "floor")
@@ -17,12 +17,12 @@ def operate(design: Result, plant: Plant, executor: Executor) -> tuple[float | N
     held = {name: design[name] for name in _HELD if name in design}
     plant = replace(plant, tables={**inputs, **held, **as_given(design, "cells", "tandem")})
     runs = run_stages([stages()[name] for name in ("demand", "workload", "risks")], plant, executor)
-    share = demand_met(Design(plant, runs, runs).result())
+    share = demand_met(gathered(plant, runs))
     if share is None or share >= 1:
         runs = run_stages(
             [stages()[name] for name in ("cells", "tandem", "sequencing", "routing")], plant, executor, runs
         )
-    return share, Design(plant, runs, runs).result()
+    return share, gathered(plant, runs)
 
 
 def demand_met(result: Result) -> float | None:

@@ -8,12 +8,26 @@ import polars as pl
 
 from cellwright.factory.demand import step_demand
 from cellwright.factory.view import PlantView
-from cellwright.flows.execute import execute
+from cellwright.flows.execute import Executor, execute
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.plant import Frames, Result
+from cellwright.schemas.settings import Settings
 from cellwright.store.manifest import Manifest
 from cellwright.store.store import Store
 from cellwright.tasks.summary import STAGE
+
+
+def summarised(result: Result, executor: Executor) -> Result:
+    """The result with the tables of the closing stage, `summary`."""
+    return replace(result, tables={**result, **_summary_of(result, result.settings, executor)})
+
+
+def with_step_demand(tables: Frames) -> Frames:
+    """These tables of a run or a stage, with the `step_demand` that the first release did not store."""
+    if "demand" not in tables or "step_demand" in tables:
+        return tables
+    plant = PlantView(STAGE, tables, Settings())
+    return {**tables, "step_demand": TABLES["step_demand"].conform(step_demand(plant, plant["demand"]))}
 
 
 def with_summary(result: Result) -> Result:
@@ -47,9 +61,9 @@ class _SummarisedTables(Mapping[str, pl.DataFrame]):
         self._result, self._names = result, [*result, *_lacking(result.tables)]
 
     def __getitem__(self, name: str) -> pl.DataFrame:
-        if name == "step_demand" and name in self._names:
-            return self._step_demand
-        return self._summary[name] if name in STAGE.writes else self._result[name]
+        if name in STAGE.writes:
+            return self._summary[name]
+        return self._own[name] if name == "step_demand" else self._result[name]
 
     def __contains__(self, name: object) -> bool:
         return name in self._names
@@ -61,13 +75,13 @@ class _SummarisedTables(Mapping[str, pl.DataFrame]):
         return len(self._names)
 
     @cached_property
-    def _step_demand(self) -> pl.DataFrame:
-        if "step_demand" in self._result:
-            return self._result["step_demand"]
-        plant = PlantView(STAGE, self._result.tables, self._result.settings)
-        return TABLES["step_demand"].conform(step_demand(plant, plant["demand"]))
+    def _own(self) -> Frames:
+        return with_step_demand(self._result)
 
     @cached_property
     def _summary(self) -> Frames:
-        read = {name: self[name] for name in STAGE.columns if name in self}
-        return execute(STAGE, read, self._result.settings).outcome.tables
+        return _summary_of(self._own, self._result.settings, execute)
+
+
+def _summary_of(tables: Frames, settings: Settings, executor: Executor) -> Frames:
+    return executor(STAGE, {name: tables[name] for name in STAGE.columns if name in tables}, settings, 0).outcome.tables

@@ -13,14 +13,16 @@ import polars as pl
 from prefect import flow
 from prefect.runtime import flow_run
 
-from cellwright.flows import pipeline
+from cellwright.flows.design import run_pipeline
+from cellwright.flows.pipeline import Pipeline
 from cellwright.flows.progress import Progress
 from cellwright.flows.recorder import Recorder, whole_code
 from cellwright.flows.robustness import demand_met, operate
 from cellwright.flows.scenarios import Scenario, scenarios
-from cellwright.flows.summaries import stored_result, with_summary
-from cellwright.flows.tracking import as_tasks, finish, publish, read_when_settled
-from cellwright.flows.walk import Design
+from cellwright.flows.stage_tasks import TaskRunner
+from cellwright.flows.summaries import stored_result, summarised, with_summary
+from cellwright.flows.tracking import finish, named_after_plant, publish, read_when_settled
+from cellwright.flows.walk import gathered
 from cellwright.flows.workers import Workers, WorkersLost, dask_workers, local_workers
 from cellwright.intake.experiment import read_experiment
 from cellwright.report.headline import figures
@@ -47,7 +49,7 @@ class Sweep:
     overrides: Mapping[str, Any]
 
 
-@flow(name="sweep")
+@flow(name="sweep", flow_run_name=named_after_plant)
 def sweep(
     plant: str,
     experiment: str,
@@ -61,6 +63,7 @@ def sweep(
 
 
 def plan_sweep(plant: Plant, file: Path, overrides: Mapping[str, Any]) -> Sweep:
+    """Read the experiment, and make its scenarios."""
     experiment, content = read_experiment(file)
     plant = replace(plant, files={**plant.files, f"experiment/{file.name}": content})
     return Sweep(file.stem, plant, scenarios(plant, experiment), overrides)
@@ -74,6 +77,7 @@ def require_all(result: Result) -> Result:
 
 
 def run_sweep(planned: Sweep, store: Store, dask: str | None, processes: int | None, progress: Progress) -> Result:
+    """Design the scenarios side by side, and store them and the sweep."""
     plant = planned.plant
     identity = _id(plant.name, file_hashes(plant.files), plant.settings.model_dump(mode="json"), whole_code())
     with (
@@ -90,7 +94,7 @@ def run_sweep(planned: Sweep, store: Store, dask: str | None, processes: int | N
             "scenarios": _with_front(_frame("scenarios", (row for row, _ in rows))),
             "robustness": _frame("robustness", (row for _, others in rows for row in others)),
         }
-        result = Design(plant, (), ()).result()
+        result = gathered(plant, ())
         result = finish(recorder, replace(result, tables={**result, **tables}))
     counts = tables["scenarios"]["status"].value_counts(sort=True).rows()
     publish(
@@ -139,8 +143,8 @@ def _design(sweep: Recorder, scenario: Scenario) -> Result:
         with suppress(Damaged):
             return stored_result(store, store.manifest(run))
         earlier.unlink()
-    pipeline.check_solver(scenario.plant)
-    result = with_summary(pipeline.design(scenario.plant, None, as_tasks(recorder, Progress())).result())
+    runner = TaskRunner(recorder, Progress())
+    result = summarised(run_pipeline(Pipeline(scenario.plant, None, runner)), runner)
     sweep.writer.put_manifest(recorder.manifest(result, flow_run.get_id()))
     return replace(result, run=run)
 
@@ -148,7 +152,7 @@ def _design(sweep: Recorder, scenario: Scenario) -> Result:
 def _fare(sweep: Recorder, scenario: Scenario, design: Result, demand: str) -> Row:
     share, result = demand_met(design), design
     if demand != scenario.demand:
-        share, result = operate(design, scenario.variants[demand], as_tasks(sweep, Progress()))
+        share, result = operate(design, scenario.variants[demand], TaskRunner(sweep, Progress()))
     status = "infeasible" if share is not None and share < 1 else result.status
     row = {"scenario": scenario.name, "demand": demand, "status": status, "demand_met": share}
     return row | (figures(with_summary(result)) if status == "done" else {})

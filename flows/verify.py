@@ -7,7 +7,8 @@ from pathlib import Path
 from cellwright.factory.plans import as_given
 from cellwright.flows.execute import execute
 from cellwright.flows.fingerprint import stage_code
-from cellwright.flows.pipeline import stages
+from cellwright.flows.pipeline import stage_named
+from cellwright.flows.summaries import with_step_demand
 from cellwright.schemas.errors import CellwrightError
 from cellwright.schemas.measures import TOLERANCE
 from cellwright.schemas.overrides import build_settings
@@ -37,8 +38,8 @@ def verify(store: Store, run: str | None, recompute: bool) -> Iterator[tuple[str
 
 def _faults(store: Store, record: StageRecord, recompute: bool) -> Iterator[str]:
     status = record.outcome["status"]
-    reads = store.read_tables(record.reads)
     try:
+        reads = with_step_demand(store.read_tables(record.reads))
         if status in ("optimal", "feasible", "given"):
             yield from _evaluate(record, reads, store.read_tables(record.writes))
         # A stage that decides nothing has no plan to score, so its check is to compute it again.
@@ -50,7 +51,7 @@ def _faults(store: Store, record: StageRecord, recompute: bool) -> Iterator[str]
 
 def _evaluate(record: StageRecord, reads: Frames, writes: Frames) -> Iterator[str]:
     """Hand the stage its own stored plan as `given/`, which only its evaluator looks at."""
-    declared = stages()[record.stage].columns
+    declared = stage_named(record.stage).columns
     plan = as_given(writes, *(name for name in writes if f"given.{name}" in declared))
     if all(frame.is_empty() for frame in plan.values()):
         yield from _repeat(record, reads, strict=False)
@@ -65,7 +66,7 @@ def _evaluate(record: StageRecord, reads: Frames, writes: Frames) -> Iterator[st
 def _repeat(record: StageRecord, reads: Frames, *, strict: bool) -> Iterator[str]:
     """Other code, or a stop by the clock, may rightly give other tables; only `--recompute` reports those."""
     excuse = ""
-    if record.ingredients["code"] != stage_code(stages()[record.stage]):
+    if record.ingredients["code"] != stage_code(stage_named(record.stage)):
         excuse = " The code has changed since the run."
     elif record.outcome["stopped_by"] == "time_limit":
         excuse = " The run stopped at time_limit, so it need not repeat."
@@ -78,4 +79,6 @@ def _repeat(record: StageRecord, reads: Frames, *, strict: bool) -> Iterator[str
 
 
 def _run(record: StageRecord, reads: Frames) -> Outcome:
-    return execute(stages()[record.stage], reads, build_settings(record.ingredients["settings"]), record.round).outcome
+    return execute(
+        stage_named(record.stage), reads, build_settings(record.ingredients["settings"]), record.round
+    ).outcome

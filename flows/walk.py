@@ -1,7 +1,7 @@
 """Runs a list of stages in order, and gathers what they made into a result."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 
 import polars as pl
 
@@ -13,29 +13,23 @@ from cellwright.tasks import Outcome, Stage
 Runs = tuple[StageRun, ...]
 
 
-@dataclass(frozen=True)
-class Design:
-    """`runs` are the rows of `stages`, and `kept` those among them whose tables make up the result."""
-
-    plant: Plant
-    runs: Runs
-    kept: Runs
-
-    def result(self) -> Result:
-        notes: dict[Assumption, str] = dict.fromkeys(self.plant.assumptions, "input")
-        for run in self.kept:
-            for assumption in run.outcome.assumptions:
-                notes.setdefault(assumption, run.stage)
-        described = {
-            "stages": [_stage_row(run) for run in self.runs],
-            "assumptions": [{"stage": stage, **asdict(note)} for note, stage in notes.items()],
-            "violations": [asdict(violation) for run in self.kept for violation in run.outcome.violations],
-        }
-        tables = {name: pl.DataFrame(rows, TABLES[name].types) for name, rows in described.items()}
-        return Result(self.plant.name, self.plant.settings, {**self.plant.tables, **written(self.kept), **tables})
+def gathered(plant: Plant, kept: Runs, every: Runs = ()) -> Result:
+    """The result that the tables of `kept` make up. `every` has the rows of `stages`, if more runs were tried."""
+    notes: dict[Assumption, str] = dict.fromkeys(plant.assumptions, "input")
+    for run in kept:
+        for assumption in run.outcome.assumptions:
+            notes.setdefault(assumption, run.stage)
+    described = {
+        "stages": [_stage_row(run) for run in every or kept],
+        "assumptions": [{"stage": stage, **asdict(note)} for note, stage in notes.items()],
+        "violations": [asdict(violation) for run in kept for violation in run.outcome.violations],
+    }
+    tables = {name: pl.DataFrame(rows, TABLES[name].types) for name, rows in described.items()}
+    return Result(plant.name, plant.settings, {**plant.tables, **written(kept), **tables})
 
 
 def tables_read(stage: Stage, plant: Plant) -> list[str]:
+    """The tables that the stage declares, less those that this plant lets it do without."""
     ignored = stage.columns if stage.inactive(plant.settings) else stage.ignores(plant)
     return [name for name in stage.columns if name not in ignored]
 
@@ -55,10 +49,12 @@ def run_stages(chosen: Sequence[Stage], plant: Plant, executor: Executor, after:
 
 
 def failure(runs: Iterable[StageRun]) -> StageRun | None:
+    """The first run that found no plan."""
     return next((run for run in runs if run.outcome.status in ("infeasible", "unsolved")), None)
 
 
 def written(runs: Iterable[StageRun]) -> Frames:
+    """Each table as the last of these runs to write it left it."""
     return {name: frame for run in runs for name, frame in run.outcome.tables.items()}
 
 

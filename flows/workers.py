@@ -16,7 +16,7 @@ from multiprocessing.connection import wait
 
 from cellwright.flows.execute import StageRun, execute
 from cellwright.flows.fingerprint import stage_code
-from cellwright.flows.pipeline import stages
+from cellwright.flows.pipeline import stage_named
 from cellwright.schemas.errors import CellwrightError, InputError
 from cellwright.schemas.plant import Frames
 from cellwright.schemas.settings import Settings
@@ -29,7 +29,7 @@ class WorkersLost(CellwrightError):
 
 
 @dataclass(frozen=True)
-class Job:
+class StageJob:
     stage: str
     code: str
     tables: Frames
@@ -40,15 +40,15 @@ class Job:
 @dataclass(frozen=True)
 class Workers:
     count: int
-    solve: Callable[[Job], StageRun]
+    solve: Callable[[StageJob], StageRun]
 
     def execute(self, stage: Stage, tables: Frames, settings: Settings, round: int) -> StageRun:
-        return self.solve(Job(stage.name, stage_code(stage), tables, settings, round))
+        return self.solve(StageJob(stage.name, stage_code(stage), tables, settings, round))
 
 
-def solve(job: Job) -> StageRun:
+def solve(job: StageJob) -> StageRun:
     """Runs on a worker, on one core: the other cores have scenarios of their own."""
-    stage = stages()[job.stage]
+    stage = stage_named(job.stage)
     if stage_code(stage) != job.code:
         raise WorkersLost("A worker has another version of Cellwright. Install the same one everywhere.")
     with using_threads(1):
@@ -60,7 +60,7 @@ def local_workers(count: int | None) -> Iterator[Workers]:
     count = count or thread_count()
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_follow_parent)
 
-    def solve_in_pool(job: Job) -> StageRun:
+    def solve_in_pool(job: StageJob) -> StageRun:
         try:
             return pool.submit(solve, job).result()
         except BrokenExecutor:
@@ -101,7 +101,7 @@ def dask_workers(address: str) -> Iterator[Workers]:
     except (OSError, ValueError) as error:
         raise WorkersLost(f"No Dask scheduler answers at {address} ({error}). Check --dask.") from None
 
-    def solve_on_cluster(job: Job) -> StageRun:
+    def solve_on_cluster(job: StageJob) -> StageRun:
         try:
             run: StageRun = client.submit(solve, job, pure=False).result()
         except CellwrightError:

@@ -7,8 +7,6 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 _DIGITS = re.compile(r"[0-9]+")
-# Up to this many, Python ranks names sooner than Polars has planned its queries.
-_FEW_ROWS = 3000
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {
     name: number for number, month in enumerate(_MONTHS.split(), 1) for name in (month, month[:3], month[:4])
@@ -43,11 +41,7 @@ def in_order(names: Iterable[str]) -> list[str]:
 def rank(names: pl.Series) -> pl.Series:
     """Each name's place in natural order (calendar order for a column named `period`). Nulls stay null."""
     key = period_key if names.name == "period" else natural_key
-    if len(names) > _FEW_ROWS:
-        return names.cast(pl.Enum(sorted(names.drop_nulls().unique().to_list(), key=key))).to_physical()
-    listed = names.to_list()
-    place = {name: number for number, name in enumerate(sorted(set(listed) - {None}, key=key))}
-    return pl.Series(names.name, list(map(place.get, listed)), pl.UInt32)
+    return names.cast(pl.Enum(sorted(set(names.unique().to_list()) - {None}, key=key))).to_physical().cast(pl.UInt32)
 
 
 def sort_rows(frame: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:

@@ -13,6 +13,7 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from cellwright.schemas.errors import InputError
+from cellwright.schemas.plant import StoredTable
 from cellwright.store.manifest import FORMAT, Manifest, Record, StageRecord, body, canonical, seal, sha256
 from cellwright.store.parquet import encode
 from cellwright.store.store import Store
@@ -43,19 +44,20 @@ class Writer:
         """The hash that these columns would be stored under."""
         return self._recall(frame, columns) or self._remember(frame, columns, sha256(encode(frame.select(columns))))
 
-    def put_table(self, frame: pl.DataFrame) -> str:
+    def put_table(self, frame: pl.DataFrame) -> StoredTable:
+        """Store a table, unless this writer has done so."""
         digest = self._recall(frame, frame.columns)
         if digest is None or digest not in self._stored:
             content = encode(frame)
             digest = self._remember(frame, frame.columns, sha256(content))
             self._put(self.store.table_path(digest), digest, content)
-        return digest
+        return StoredTable(digest, frame)
 
-    def get_table(self, name: str, digest: str) -> pl.DataFrame:
+    def get_table(self, name: str, digest: str) -> StoredTable:
         """Read a claimed table, so that it need not be hashed or written again."""
         frame = self.store.read_table(name, digest)
         self._stored.add(self._remember(frame, frame.columns, digest))
-        return frame
+        return StoredTable(digest, frame)
 
     def put_file(self, content: bytes) -> str:
         digest = sha256(content)

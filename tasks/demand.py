@@ -1,6 +1,6 @@
 """The pieces of each part, and of each of its steps, by period."""
 
-from cellwright.checks.facts import confirm_step_demand
+from cellwright.checks.facts import confirm_demand, confirm_step_demand
 from cellwright.factory.demand import BATCH_READS, part_demand, step_demand
 from cellwright.factory.orders import ORDERED_READS, pieces_ordered
 from cellwright.tasks import Context, Outcome, Stage
@@ -11,6 +11,7 @@ def run(context: Context) -> Outcome:
         return Outcome.skipped("The plant has no routings.")
     demand = part_demand(context, pieces_ordered(context))
     steps = step_demand(context, demand)
+    confirm_demand(context, demand)
     confirm_step_demand(context, demand, steps)
     return Outcome("computed", {"demand": demand, "step_demand": steps})
 

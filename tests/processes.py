@@ -37,3 +37,9 @@ def ask_prefect(path, query=None):
     local = server.ensure()
     answer = httpx.post(f"{local.url}/api/{path}", json=query or {}, auth=tuple(local.token.split(":")), timeout=60)
     return answer.raise_for_status().json()
+
+
+def read_prefect(path):
+    local = server.ensure()
+    answer = httpx.get(f"{local.url}/api/{path}", auth=tuple(local.token.split(":")), timeout=60)
+    return answer.raise_for_status().json()

@@ -10,9 +10,9 @@ from cellwright.factory.plans import as_given
 from cellwright.flows.execute import Executor
 from cellwright.flows.pipeline import stages
 from cellwright.flows.replanning.changes import change_list, moving_cost
-from cellwright.flows.replanning.moves import Floor
+from cellwright.flows.replanning.moves import PricedFloor
 from cellwright.flows.replanning.standing import Standing, same_routes, shift, with_owned_units
-from cellwright.flows.walk import Design, Runs, failure, run_stages, written
+from cellwright.flows.walk import Runs, failure, gathered, run_stages, written
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.overrides import with_overrides
@@ -42,8 +42,8 @@ class Trial:
         return {**self.plant.tables, **written(self.runs)}
 
     @cached_property
-    def floor(self) -> Floor:
-        return Floor(self.tables, self.plant.settings)
+    def floor(self) -> PricedFloor:
+        return PricedFloor(self.tables, self.plant.settings)
 
 
 def replan(today: Plant, standing: Standing, executor: Executor) -> Result:
@@ -70,7 +70,7 @@ class _Replanner:
                     best = trial
             self._note_prices(base)
         runs = run_stages(list(stages().values())[len(best.runs) :], best.plant, self.executor, best.runs)
-        result = Design(replace(self.today, assumptions=(*self.today.assumptions, *self.notes)), runs, runs).result()
+        result = gathered(replace(self.today, assumptions=(*self.today.assumptions, *self.notes)), runs)
         if failure(runs):
             return result
         changes = change_list(self.standing, best.tables, base.floor, best.floor)

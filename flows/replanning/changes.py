@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from cellwright.flows.replanning.moves import Floor, has_moved
+from cellwright.flows.replanning.moves import PricedFloor, has_moved
 from cellwright.flows.replanning.standing import Standing
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.measures import figure
@@ -16,7 +16,7 @@ from cellwright.schemas.results.routes import FLEET
 Change = tuple[str, str, str, float, float | None]
 
 
-def change_list(standing: Standing, tables: Frames, unmoved: Floor, final: Floor) -> pl.DataFrame:
+def change_list(standing: Standing, tables: Frames, unmoved: PricedFloor, final: PricedFloor) -> pl.DataFrame:
     """`tables` are the new design's. `unmoved` is the design before any move that was made by choice."""
     rows = [
         *_purchases(standing, tables),
@@ -27,11 +27,11 @@ def change_list(standing: Standing, tables: Frames, unmoved: Floor, final: Floor
     return TABLES["changes"].conform(pl.DataFrame(rows, TABLES["changes"].types, orient="row"))
 
 
-def moving_cost(standing: Standing, floor: Floor) -> float:
+def moving_cost(standing: Standing, floor: PricedFloor) -> float:
     return float(floor.move_cost[_moved(standing, floor)].sum())
 
 
-def _moved(standing: Standing, floor: Floor) -> np.ndarray:
+def _moved(standing: Standing, floor: PricedFloor) -> np.ndarray:
     """Only a unit that has a place can be moved from it."""
     old = floor.layout.update(standing.table("layout").select("unit", "x", "y", "site"), on="unit")
     was = floor.layout.select("unit").join(standing.table("layout"), on="unit", how="left", maintain_order="left")
@@ -52,7 +52,7 @@ def _purchases(standing: Standing, tables: Frames) -> Iterator[Change]:
             yield "buy", row["unit"], f"Buy one {machine}, and put it at {_place(row)}.", cost / bought, None
 
 
-def _moves(standing: Standing, unmoved: Floor, final: Floor) -> Iterator[Change]:
+def _moves(standing: Standing, unmoved: PricedFloor, final: PricedFloor) -> Iterator[Change]:
     """Moves pay back together. Each is credited with its cost and a share of the net gain, by the travel it sheds."""
     moved, forced = _moved(standing, final), _moved(standing, unmoved)
     chosen = moved & ~forced
@@ -87,7 +87,7 @@ def _retoolings(standing: Standing, tables: Frames, price: float) -> Iterator[Ch
         yield "retool", unit, " ".join(steps), price * len(added.get(unit, ())), None
 
 
-def _reroutings(standing: Standing, tables: Frames, unmoved: Floor) -> Iterator[Change]:
+def _reroutings(standing: Standing, tables: Frames, unmoved: PricedFloor) -> Iterator[Change]:
     """A part that was made before, and now goes to a pool that the standing design never sent that step to."""
     old, new = (routes.drop_nulls(["step", "unit"]) for routes in (standing.table("routes"), tables["routes"]))
     pools = tables["cells"].select("unit", "machine", "cell")
@@ -100,7 +100,7 @@ def _reroutings(standing: Standing, tables: Frames, unmoved: Floor) -> Iterator[
         yield "reroute", part, f"{detail}.", 0.0, savings.get(part)
 
 
-def _route_savings(standing: Standing, unmoved: Floor) -> dict[str, float]:
+def _route_savings(standing: Standing, unmoved: PricedFloor) -> dict[str, float]:
     """Where a part's cost per piece falls before any unit moves. What moves save is theirs, and not counted twice."""
     if standing.run is None:
         return {}

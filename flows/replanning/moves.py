@@ -32,7 +32,7 @@ _LEAST_SAVING = 1e-3
 _SLACK = 1e-6
 
 
-class Floor:
+class PricedFloor:
     """A routed design's trips and places. All money is over the replan's horizon."""
 
     def __init__(self, tables: Frames, settings: Settings) -> None:

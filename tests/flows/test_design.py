@@ -1,15 +1,20 @@
 import random
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import cellwright
+from cellwright.flows.design import run_pipeline
+from cellwright.flows.pipeline import stage_named, stages
+from cellwright.flows.walk import tables_read
+from cellwright.intake import read_plant
 from cellwright.store.store import Store
 from tests.checkout import ROOT, SOURCE_FOLDERS
 from tests.plants import assert_same_tables, recomputed, write_plant
-from tests.processes import ask_prefect, complete, eventually
+from tests.processes import ask_prefect, complete, eventually, read_prefect
 
 BEFORE_ROUTING = {"demand", "workload", "selection", "loading", "dissimilarity", "cells", "layout", "sequencing"}
 
@@ -37,6 +42,45 @@ def test_prefect_shows_each_stage_as_a_task_the_reused_as_cached_and_a_summary(w
     eventually(lambda: {t["name"]: t["state_name"] for t in ask_prefect("task_runs/filter", of_run)} == expected)
     (artifact,) = ask_prefect("artifacts/filter", of_run)
     assert result.run in artifact["data"]
+
+
+@pytest.mark.parametrize("times", [1, 2], ids=["computed", "cached"])
+def test_prefects_graph_has_an_edge_wherever_a_stage_reads_what_another_wrote(workshop, store, times):
+    for _ in range(times):
+        result = cellwright.run(workshop, store=store)
+    plant, writer, declared = read_plant(workshop), {}, set()
+    every = [*stages(), "summary"]
+    for stage in map(stage_named, every):
+        declared |= {(writer[table], stage.name) for table in tables_read(stage, plant) if table in writer}
+        writer |= dict.fromkeys(() if stage.inactive(plant.settings) else stage.writes, stage.name)
+    assert {("demand", "workload"), ("cells", "layout"), ("layout", "routing"), ("routing", "evaluation")} <= declared
+    assert not {("routing", "risks"), ("dissimilarity", "layout")} & declared
+
+    def drawn():
+        nodes = dict(read_prefect(f"flow_runs/{Store(store).manifest(result.run).flow_run}/graph-v2")["nodes"])
+        names = {key: node["label"].rpartition(" / ")[2] for key, node in nodes.items()}
+        edges = {(names.get(parent["id"]), names[key]) for key, node in nodes.items() for parent in node["parents"]}
+        return set(every) == set(names.values()) and edges
+
+    assert eventually(drawn) == declared
+
+
+def test_a_flow_run_is_named_after_its_plant_and_shows_its_parameters(workshop, store):
+    result = cellwright.run(workshop, store=store, until="demand", settings={"seed": 3})
+    shown = read_prefect(f"flow_runs/{Store(store).manifest(result.run).flow_run}")
+    assert shown["name"] == "workshop"
+    assert shown["parameters"] == {
+        "plant": str(workshop),
+        "store": str(store),
+        "until": "demand",
+        "settings": {"seed": 3},
+    }
+
+
+def test_the_flow_runs_every_stage_in_order():
+    pipeline = mock.Mock()
+    run_pipeline(pipeline)
+    assert [call.args[0] for call in pipeline.run.call_args_list] == list(stages())
 
 
 def test_a_running_cost_recomputes_routing_and_nothing_before_it(workshop, store):

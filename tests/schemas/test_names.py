@@ -22,7 +22,7 @@ def test_names_sort_by_their_runs_of_text_and_numbers():
 
 
 @pytest.mark.parametrize("count", [50, 5000])
-def test_short_and_long_columns_rank_alike(count):
+def test_a_column_is_ranked_in_that_order_and_keeps_its_nulls(count):
     column = [*names(count), None]
     place = {name: number for number, name in enumerate(sorted(set(column[:-1]), key=by_pieces))}
     assert rank(pl.Series("part", column)).to_list() == [place.get(name) for name in column]
