@@ -6,7 +6,7 @@ from dataclasses import replace
 from cellwright.schemas.settings import Method
 from cellwright.solvers.solved import Limits, Solved
 from cellwright.solvers.tandem.bounds import cannot_fit, least_time, model_size
-from cellwright.solvers.tandem.problem import Plan, TandemProblem
+from cellwright.solvers.tandem.problem import TandemPlan, TandemProblem
 
 # The most variables with which a proof is tried, and with which the exact model is still asked for any plan at all.
 PROOF_SIZE, RESCUE_SIZE = 800, 5000
@@ -15,7 +15,7 @@ _TINY_SIZE = 300
 _SECONDS_PER_VARIABLE = 2e-4
 
 
-def solve_tandem(problem: TandemProblem, method: Method, limits: Limits) -> Solved[Plan]:
+def solve_tandem(problem: TandemProblem, method: Method, limits: Limits) -> Solved[TandemPlan]:
     if cannot_fit(problem):
         return Solved(None, "infeasible", "search" if method == "auto" else method, stopped_by="proof")
     bound = float(least_time(problem, problem.transport.service).sum())
@@ -27,7 +27,7 @@ def node_budget(problem: TandemProblem, limits: Limits) -> int:
     return limits.scaled(1e6 / model_size(problem))
 
 
-def _solve(problem: TandemProblem, method: Method, limits: Limits, bound: float) -> Solved[Plan]:
+def _solve(problem: TandemProblem, method: Method, limits: Limits, bound: float) -> Solved[TandemPlan]:
     if method == "published":
         from cellwright.solvers.tandem.published import solve_published
 
@@ -52,7 +52,9 @@ def _solve(problem: TandemProblem, method: Method, limits: Limits, bound: float)
     return found
 
 
-def _prove(problem: TandemProblem, limits: Limits, found: Solved[Plan] | None, nodes: int | None) -> Solved[Plan]:
+def _prove(
+    problem: TandemProblem, limits: Limits, found: Solved[TandemPlan] | None, nodes: int | None
+) -> Solved[TandemPlan]:
     if found and model_size(problem) * _SECONDS_PER_VARIABLE > limits.seconds_left:
         return replace(found, stopped_by="time_limit")
     from cellwright.solvers.tandem.exact import solve_exact

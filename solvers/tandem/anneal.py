@@ -18,7 +18,7 @@ _STEP = 0.02
 _PRICE_DRIFT = 60.0
 
 
-class Shop(NamedTuple):
+class TandemArrays(NamedTuple):
     """The problem as plain arrays. `times[0]` is the service time, and the other layers are the vehicles'.
 
     `jobs[first_job[kind * periods + period]:...]` are that period's jobs which can use the kind.
@@ -48,7 +48,7 @@ class Shop(NamedTuple):
     crowding_tried: float
 
 
-class State(NamedTuple):
+class TandemState(NamedTuple):
     """A plan, with `pools[period, kind, site]` and `busy[period, layer]`, its loads."""
 
     units: Ints
@@ -58,7 +58,7 @@ class State(NamedTuple):
     busy: Floats
 
 
-class Scratch(NamedTuple):
+class TandemScratch(NamedTuple):
     """Working memory: `jobs` are those that a move touches, and `moved` the (kind, number) of the units."""
 
     jobs: Ints
@@ -74,7 +74,7 @@ def _below(count: int) -> int:
 
 
 @kernel_helper
-def _book_trips(shop: Shop, state: State, job: int, sign: float) -> None:
+def _book_trips(shop: TandemArrays, state: TandemState, job: int, sign: float) -> None:
     period, sites, last = shop.period[job], state.units.shape[1], shop.first_step[job + 1]
     origin, trips = sites, shop.trips_in[job]
     for step in range(shop.first_step[job], last + 1):
@@ -86,7 +86,7 @@ def _book_trips(shop: Shop, state: State, job: int, sign: float) -> None:
 
 
 @kernel_helper
-def _book(shop: Shop, state: State, job: int, sign: float) -> None:
+def _book(shop: TandemArrays, state: TandemState, job: int, sign: float) -> None:
     """Add a job's loads to the state, or take them away."""
     for step in range(shop.first_step[job], shop.first_step[job + 1]):
         for option in range(shop.first_option[step], shop.first_option[step + 1]):
@@ -96,7 +96,7 @@ def _book(shop: Shop, state: State, job: int, sign: float) -> None:
 
 
 @kernel_helper
-def _lacking(shop: Shop, state: State, period: int, step: int, site: int) -> float:
+def _lacking(shop: TandemArrays, state: TandemState, period: int, step: int, site: int) -> float:
     """The breach that the step would cause on the site, or -1 if no unit there can do it."""
     short, need = 1.0, -1.0
     for option in range(shop.first_option[step], shop.first_option[step + 1]):
@@ -111,7 +111,9 @@ def _lacking(shop: Shop, state: State, period: int, step: int, site: int) -> flo
 
 
 @kernel_helper
-def _choose_sites(shop: Shop, state: State, scratch: Scratch, job: int, price: float, noise: float) -> None:
+def _choose_sites(
+    shop: TandemArrays, state: TandemState, scratch: TandemScratch, job: int, price: float, noise: float
+) -> None:
     """The cheapest path through the sites that can do each step, where lacking room and a busy vehicle cost extra.
 
     `paths[row, candidate]` holds a site and its best candidate of the row before. The stations are the outer rows.
@@ -151,7 +153,7 @@ def _choose_sites(shop: Shop, state: State, scratch: Scratch, job: int, price: f
 
 
 @kernel_helper
-def _sidestep(shop: Shop, state: State, job: int, step: int, price: float) -> None:
+def _sidestep(shop: TandemArrays, state: TandemState, job: int, step: int, price: float) -> None:
     """Choose the site of one step again, between those of its neighbours."""
     sites, least = state.units.shape[1], math.inf
     opens, closes = step == shop.first_step[job], step + 1 == shop.first_step[job + 1]
@@ -165,7 +167,7 @@ def _sidestep(shop: Shop, state: State, job: int, step: int, price: float) -> No
 
 
 @kernel_helper
-def _pour(shop: Shop, state: State, period: int, step: int, shuffle: bool) -> None:
+def _pour(shop: TandemArrays, state: TandemState, period: int, step: int, shuffle: bool) -> None:
     """Share a step among the kinds on its site.
 
     The first pass fills free time, the second overloads, and the third is for pinned shares of absent units.
@@ -191,7 +193,9 @@ def _pour(shop: Shop, state: State, period: int, step: int, shuffle: bool) -> No
 
 
 @kernel_helper
-def _route(shop: Shop, state: State, scratch: Scratch, job: int, price: float, noise: float, shuffle: bool) -> None:
+def _route(
+    shop: TandemArrays, state: TandemState, scratch: TandemScratch, job: int, price: float, noise: float, shuffle: bool
+) -> None:
     """Route and book a job. Its path does not see its own load, so a step that finds no room looks again."""
     _choose_sites(shop, state, scratch, job, price, noise)
     for step in range(shop.first_step[job], shop.first_step[job + 1]):
@@ -202,7 +206,7 @@ def _route(shop: Shop, state: State, scratch: Scratch, job: int, price: float, n
 
 
 @kernel_helper
-def _measure(state: State, first: int, last: int) -> tuple[float, float]:
+def _measure(state: TandemState, first: int, last: int) -> tuple[float, float]:
     """The service time of these periods, and how far their loads break the limits."""
     cost, breach = 0.0, 0.0
     for period in range(first, last):
@@ -220,7 +224,7 @@ def _measure(state: State, first: int, last: int) -> tuple[float, float]:
 
 
 @kernel_helper
-def _crowding(shop: Shop, units: Ints) -> float:
+def _crowding(shop: TandemArrays, units: Ints) -> float:
     """How far the units break the limits on space and on the number of cells."""
     breach, cells = 0.0, 0
     for site in range(units.shape[1]):
@@ -236,7 +240,9 @@ def _crowding(shop: Shop, units: Ints) -> float:
 
 
 @kernel_helper
-def _copy(shop: Shop, source: State, target: State, jobs: Ints, count: int, first: int, last: int) -> None:
+def _copy(
+    shop: TandemArrays, source: TandemState, target: TandemState, jobs: Ints, count: int, first: int, last: int
+) -> None:
     """Copy the units, the loads of these periods, and the first `count` of `jobs`, or every job."""
     for place in range(count):
         job = jobs[place] if count < len(jobs) else place
@@ -257,7 +263,7 @@ def _copy(shop: Shop, source: State, target: State, jobs: Ints, count: int, firs
 
 
 @kernel_helper
-def _pick(shop: Shop, units: Ints, site: int, most: int) -> int:
+def _pick(shop: TandemArrays, units: Ints, site: int, most: int) -> int:
     """A random movable kind on the site, or -1. Pools of more than `most` units are seldom picked."""
     chosen, seen = -1, 0
     for kind in range(units.shape[0]):
@@ -270,7 +276,7 @@ def _pick(shop: Shop, units: Ints, site: int, most: int) -> int:
 
 
 @kernel_helper
-def _move_units(shop: Shop, units: Ints, source: int, target: int, kind: int, moved: Ints) -> int:
+def _move_units(shop: TandemArrays, units: Ints, source: int, target: int, kind: int, moved: Ints) -> int:
     """Send a unit or a pool across, at times a second, and units back. Returns the number of rows of `moved`."""
     count, balance = 0, 0
     while kind >= 0 and count < 3:
@@ -294,7 +300,7 @@ def _move_units(shop: Shop, units: Ints, source: int, target: int, kind: int, mo
 
 
 @kernel_helper
-def _swap_cells(shop: Shop, state: State, one: int, other: int) -> None:
+def _swap_cells(shop: TandemArrays, state: TandemState, one: int, other: int) -> None:
     for kind in range(state.units.shape[0]):
         state.units[kind, one], state.units[kind, other] = state.units[kind, other], state.units[kind, one]
     for job in range(len(shop.period)):
@@ -306,7 +312,7 @@ def _swap_cells(shop: Shop, state: State, one: int, other: int) -> None:
 
 
 @kernel_helper
-def _gather(shop: Shop, scratch: Scratch, count: int, entry: int, entries: int, wanted: int) -> int:
+def _gather(shop: TandemArrays, scratch: TandemScratch, count: int, entry: int, entries: int, wanted: int) -> int:
     """Shuffle `wanted` random jobs of these entries of `first_job`, or all of them, in among the first `count`."""
     begin, size = shop.first_job[entry], shop.first_job[entry + entries] - shop.first_job[entry]
     for place in range(min(wanted, size)):
@@ -320,7 +326,9 @@ def _gather(shop: Shop, scratch: Scratch, count: int, entry: int, entries: int, 
 
 
 @kernel_helper
-def _relocate(shop: Shop, state: State, scratch: Scratch, price: float, crowding: float, patience: float) -> int:
+def _relocate(
+    shop: TandemArrays, state: TandemState, scratch: TandemScratch, price: float, crowding: float, patience: float
+) -> int:
     """Swap two cells, or move units between them. Returns the number of jobs touched, which is 0 for a move dropped.
 
     Jobs are rerouted one by one. Once they have added more time than `patience`, the move is marked as hopeless.
@@ -359,7 +367,9 @@ def _relocate(shop: Shop, state: State, scratch: Scratch, price: float, crowding
 
 
 @kernel_helper
-def _repack(shop: Shop, state: State, scratch: Scratch, period: int, price: float, noise: float) -> int:
+def _repack(
+    shop: TandemArrays, state: TandemState, scratch: TandemScratch, period: int, price: float, noise: float
+) -> int:
     """Take out a few of the period's jobs that compete for one kind, and put them back. Returns their number."""
     entry = shop.kind[_below(len(shop.kind))] * len(state.pools) + period
     count, shuffle = _gather(shop, scratch, 0, entry, 1, 1 + _below(6)), np.random.random() < 0.3
@@ -374,11 +384,11 @@ def _repack(shop: Shop, state: State, scratch: Scratch, period: int, price: floa
 
 @kernel
 def anneal(
-    shop: Shop,
-    now: State,
-    kept: State,
-    best: State,
-    scratch: Scratch,
+    shop: TandemArrays,
+    now: TandemState,
+    kept: TandemState,
+    best: TandemState,
+    scratch: TandemScratch,
     heat: Floats,
     budget: int,
     seed: int,

@@ -18,11 +18,9 @@ def least_time(problem: TandemProblem, times: Floats) -> Floats:
     _, sample, pattern = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), return_index=True, return_inverse=True)
     onward = np.array([times[row].min(axis=0) for row in hosts[sample]])
     quickest = np.array([onward[:, row].min(axis=1) for row in hosts[sample]]).T
-    following = pattern[1:-1].copy()
-    following[work.first_step[1:] - 1] = pattern[-1]
-    inward = np.bincount(work.period, work.trips_in * quickest[pattern[-2], pattern[work.first_step[:-1]]])
-    outward = np.bincount(work.period[work.job_of_step], work.trips_out * quickest[pattern[:-2], following])
-    return np.asarray(inward + outward, float)
+    job, origin, destination, trips = work.moves
+    period, time, jobs = work.period[job], trips * quickest[pattern[origin], pattern[destination]], len(work.period)
+    return np.asarray(np.bincount(period[:jobs], time[:jobs]) + np.bincount(period[jobs:], time[jobs:]), float)
 
 
 def units_needed(problem: TandemProblem) -> Floats:
@@ -36,17 +34,17 @@ def cannot_fit(problem: TandemProblem) -> bool:
     """Whether counting alone proves that there is no plan."""
     kinds, space, transport = problem.kinds, problem.space, problem.transport
     cells, units = int(min(space.max_cells, problem.site_count)), kinds.count.sum()
-    room = -np.sort(-np.minimum(space.max_units, space.max_size))[:cells]
+    room = -np.sort(-space.room)[:cells]
     area = -np.sort(-space.area)[:cells] * (1 + TOLERANCE)
     given = [kinds.count[kinds.cell == cell].sum() for cell in range(len(space.cell_site))]
     if room.sum() < units or area.sum() < kinds.area @ kinds.count or area[0] < kinds.area.max():
         return True
     if not len(given) <= cells >= space.min_cells <= units or max(units_needed(problem).max(), *given, 0) > room[0]:
         return True
-    if not math.isfinite(transport.usable) or not transport.vehicles:
+    if not math.isfinite(transport.time.usable) or not len(transport.busy):
         return False
     loads = (least_time(problem, busy).max() for busy in (transport.busy.mean(axis=0), *transport.busy))
-    return any(load > transport.usable * (1 + TOLERANCE) for load in loads)
+    return any(load > transport.time.usable * (1 + TOLERANCE) for load in loads)
 
 
 def model_size(problem: TandemProblem) -> int:

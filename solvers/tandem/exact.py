@@ -9,14 +9,14 @@ import pyomo.environ as pyo
 
 from cellwright.solvers.milp import solve_model
 from cellwright.solvers.solved import Limits, Solved
-from cellwright.solvers.tandem.problem import FREE, Plan, TandemProblem
+from cellwright.solvers.tandem.problem import FREE, TandemPlan, TandemProblem
 
 Model = Any
 
 
 def solve_exact(
-    problem: TandemProblem, limits: Limits, start: Plan | None = None, nodes: int | None = None
-) -> Solved[Plan]:
+    problem: TandemProblem, limits: Limits, start: TandemPlan | None = None, nodes: int | None = None
+) -> Solved[TandemPlan]:
     model = _build(problem)
     model.slack.fix(0)
     model.goal = pyo.Objective(expr=_travel(problem.transport.service, model.legs))
@@ -27,7 +27,7 @@ def solve_exact(
     return Solved(plan, verdict.status, "exact", verdict.objective, verdict.bound, verdict.stopped_by)
 
 
-def least_breach(problem: TandemProblem, limits: Limits, nodes: int) -> Plan | None:
+def least_breach(problem: TandemProblem, limits: Limits, nodes: int) -> TandemPlan | None:
     """The plan that breaks the least: vehicles' time gives way first, then space, then the machines' time."""
     model = _build(problem)
     trips = sum(trips for _, trips, _, _, _ in model.legs)
@@ -182,9 +182,9 @@ def _given_cells(model: Model, problem: TandemProblem) -> None:
 
 def _vehicle_capacity(model: Model, problem: TandemProblem) -> None:
     """Equation (6)."""
-    if not math.isfinite(usable := problem.transport.usable):
+    if not math.isfinite(usable := problem.transport.time.usable):
         return
-    for period in range(len(problem.work.periods)):
+    for period in range(problem.work.period_count):
         legs = [leg for leg in model.legs if leg[0] == period]
         for busy in problem.transport.busy:
             model.rows.add(_travel(busy, legs) <= usable + model.slack["vehicles", 0])
@@ -205,7 +205,7 @@ FAMILIES = (
 )
 
 
-def _start_from(model: Model, plan: Plan) -> None:
+def _start_from(model: Model, plan: TandemPlan) -> None:
     """The solver completes the other variables."""
     for (kind, site), variable in model.units.items():
         variable.value = int(plan.units[kind, site])
@@ -213,9 +213,9 @@ def _start_from(model: Model, plan: Plan) -> None:
         variable.value = int(plan.site[step] == site)
 
 
-def _read_plan(model: Model, problem: TandemProblem) -> Plan:
+def _read_plan(model: Model, problem: TandemProblem) -> TandemPlan:
     units = np.array([variable.value for variable in model.units.values()], np.int64).reshape(-1, problem.site_count)
     site = np.array([max(at, key=lambda site: model.at[step, site].value) for step, at in enumerate(model.hosts)])
     sites = site[problem.work.step_of_option]
     share = np.array([_share(model, problem, option, at).value or 0 for option, at in enumerate(sites.tolist())], float)
-    return Plan(units, site, np.where(units[problem.work.kind, sites] > 0, share, 0.0))
+    return TandemPlan(units, site, np.where(units[problem.work.kind, sites] > 0, share, 0.0))

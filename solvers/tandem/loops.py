@@ -16,7 +16,7 @@ _NEAR = 1.2
 
 
 @dataclass(frozen=True)
-class Driving:
+class LoopDriving:
     speed: float
     empty_speed: float
     handling_time: float
@@ -33,7 +33,7 @@ def plan_loops(distance: Floats, count: int) -> list[list[int]]:
     return [_tour(apart, served) for served in stops if len(served) > 1]
 
 
-def loop_times(distance: Floats, loops: list[list[int]], driving: Driving) -> tuple[Floats, Floats]:
+def loop_times(distance: Floats, loops: list[list[int]], driving: LoopDriving) -> tuple[Floats, Floats]:
     """The service time of the quickest chain of loops between every two stops, and each vehicle's time in it."""
     size = len(distance)
     service, busy = np.where(np.eye(size), 0.0, np.inf), np.zeros((size, size, len(loops)))

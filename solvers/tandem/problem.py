@@ -1,4 +1,7 @@
-"""Cells on sites, served by vehicles that each keep to one loop (Ko)."""
+"""Cells on sites, served by vehicles that each keep to one loop (Ko).
+
+A stop is a site or a station. Arrays over stops have the sites, then the input station, then the output station.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,40 +10,45 @@ from typing import Self
 
 import numpy as np
 
-from cellwright.factory.arrays import Flags, Floats, Ints
+from cellwright.factory.arrays import Flags, Floats, Ints, owners
+from cellwright.factory.resources import WorkingTime
 
 # In place of an index: the user has not pinned this.
 FREE = -1
 
 
 @dataclass(frozen=True)
-class Kinds:
-    """Classes of interchangeable units: the same machine, loading and given cell. Those on one site form a pool."""
+class TandemKinds:
+    """Classes of interchangeable units: the same machine, loading and given cell. Those on one site form a pool.
+
+    Each kind has `count` units, each with `usable` time per period and an `area`. `cell` is its given cell, or FREE.
+    """
 
     machine: tuple[str, ...]
     count: Ints
     usable: Floats
-    utilization: Floats
     area: Floats
     cell: Ints
 
     @cached_property
     def of_unit(self) -> Ints:
-        """Units are numbered kind by kind."""
+        """Each unit's kind. Units are numbered kind by kind."""
         return np.repeat(np.arange(len(self.count)), self.count)
 
 
 @dataclass(frozen=True)
-class Work:
+class TandemWork:
     """A job is one part in one period. It has a run of steps, and each step a run of options, quickest first.
 
-    An option is a kind that may do the step: `time` is what the whole step takes there, and `most` the largest share
+    By job: its `period` and `part`, the `trips_in` from the input station, and its `first_step`.
+    By step: the `trips_out` of it, its `first_option`, and a `label` that it shares with itself in other periods.
+    By option: a `kind` that may do the step, the `time` that the whole step takes there, and the `most` of the step
     that it may have, which is below one only where the user has pinned the shares.
+    `first_step` and `first_option` have one more entry, where the last run ends.
     """
 
-    periods: tuple[str, ...]
-    parts: tuple[str, ...]
-    labels: tuple[str, ...]
+    period_count: int
+    part_count: int
     period: Ints
     part: Ints
     trips_in: Floats
@@ -54,32 +62,46 @@ class Work:
 
     @cached_property
     def job_of_step(self) -> Ints:
-        return np.repeat(np.arange(len(self.period)), np.diff(self.first_step))
+        """By step."""
+        return owners(self.first_step)
 
     @cached_property
     def step_of_option(self) -> Ints:
-        return np.repeat(np.arange(len(self.trips_out)), np.diff(self.first_option))
+        """By option."""
+        return owners(self.first_option)
 
     @cached_property
     def period_of_option(self) -> Ints:
+        """By option."""
         return self.period[self.job_of_step[self.step_of_option]]
 
+    @cached_property
+    def moves(self) -> tuple[Ints, Ints, Ints, Floats]:
+        """(job, origin, destination, trips) of the move into each job, and then of the move out of each step.
+
+        The ends are steps, after the last of which the input and the output station are numbered.
+        """
+        jobs, steps = len(self.period), len(self.label)
+        following = np.arange(1, steps + 1)
+        following[self.first_step[1:] - 1] = steps + 1
+        job, origin = np.append(np.arange(jobs), self.job_of_step), np.append(np.full(jobs, steps), np.arange(steps))
+        return job, origin, np.append(self.first_step[:-1], following), np.append(self.trips_in, self.trips_out)
+
     def steps(self, job: int) -> range:
+        """In route order."""
         return range(self.first_step[job], self.first_step[job + 1])
 
     def options(self, step: int) -> range:
+        """Quickest first."""
         return range(self.first_option[step], self.first_option[step + 1])
-
-    def name(self, step: int) -> str:
-        return f"{self.labels[self.label[step]]}{self.during(self.period[self.job_of_step[step]])}"
-
-    def during(self, period: int) -> str:
-        return f" in period {self.periods[period]}" if len(self.periods) > 1 else ""
 
 
 @dataclass(frozen=True)
-class Space:
-    """What the sites hold and what the settings allow; unlimited is infinity. `cell_site` is by given cell."""
+class TandemSpace:
+    """What each site holds, and what the settings allow of cells. Unlimited is infinity.
+
+    `cell_site` has the site of each given cell, or FREE.
+    """
 
     sites: tuple[str, ...]
     max_units: Floats
@@ -89,35 +111,42 @@ class Space:
     max_cells: float = math.inf
     cell_site: tuple[int, ...] = ()
 
+    @cached_property
+    def room(self) -> Floats:
+        """By site: the most units of a cell that stands there."""
+        return np.minimum(self.max_units, self.max_size)
+
 
 @dataclass(frozen=True)
-class Transport:
-    """Times per trip between stops: the sites, then the input station, then the output station.
+class TandemTransport:
+    """Times per trip between stops, and the `time` that each vehicle has in a period.
 
     `service[origin, destination]` is the paper's f, and `busy[vehicle, origin, destination]` its g.
     """
 
     service: Floats
-    vehicles: tuple[str, ...]
     busy: Floats
-    capacity: float = math.inf
-    utilization: float = 1.0
-
-    @property
-    def usable(self) -> float:
-        return self.capacity * self.utilization
+    time: WorkingTime
 
 
 @dataclass(frozen=True)
 class TandemProblem:
-    kinds: Kinds
-    work: Work
-    space: Space
-    transport: Transport
+    """Put each unit on a site and give each step to a site, for the least sum of trips × service time."""
+
+    kinds: TandemKinds
+    work: TandemWork
+    space: TandemSpace
+    transport: TandemTransport
 
     @property
     def site_count(self) -> int:
+        """This is also the input station's number among the stops."""
         return len(self.space.sites)
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether the user has given every unit a cell, and every cell a site."""
+        return FREE not in self.kinds.cell and FREE not in self.space.cell_site
 
     @cached_property
     def may_stand(self) -> Flags:
@@ -135,11 +164,12 @@ class TandemProblem:
         return hosts
 
     def with_vehicle_capacity(self, capacity: float) -> Self:
-        return replace(self, transport=replace(self.transport, capacity=capacity))
+        """The same problem, but for each vehicle's time per period."""
+        return replace(self, transport=replace(self.transport, time=self.transport.time._replace(capacity=capacity)))
 
 
 @dataclass(frozen=True)
-class Plan:
+class TandemPlan:
     """`units[kind, site]` stand there, each step is done at `site[step]`, and `share[option]` of it by that kind."""
 
     units: Ints
@@ -148,7 +178,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Design:
+class TandemDesign:
     """A plan unit by unit, as the result tables state it. The last three arrays are the rows of `allocation`."""
 
     unit_site: Ints

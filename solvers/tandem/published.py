@@ -8,13 +8,13 @@ import numpy as np
 
 from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.solvers.solved import Limits, Solved
-from cellwright.solvers.tandem.problem import FREE, Plan, TandemProblem
+from cellwright.solvers.tandem.problem import FREE, TandemPlan, TandemProblem
 
 _SLACK = 1 + 1e-9
 
 
 @dataclass(frozen=True)
-class _Allocation:
+class _UnitAllocation:
     """Step 1's result. Units that share a step must share a cell, and have the same `block`."""
 
     share: Floats
@@ -24,29 +24,29 @@ class _Allocation:
     makes: Flags
 
 
-def solve_published(problem: TandemProblem, limits: Limits) -> Solved[Plan]:
+def solve_published(problem: TandemProblem, limits: Limits) -> Solved[TandemPlan]:
     allocation = _allocate(problem)
     cells = _form_cells(problem, allocation) if allocation else None
     if allocation is None or cells is None:
         return Solved(None, "unsolved", "published")
-    judge = _Judge(problem, allocation)
+    judge = _PlacementRater(problem, allocation)
     unit_site = _move_bottlenecks(problem, allocation, _place_cells(problem, cells, judge, limits), judge, limits)
     broken, cost = judge(unit_site)
     if broken:
         return Solved(None, "unsolved", "published")
     units = np.zeros((len(problem.kinds.count), problem.site_count), np.int64)
     np.add.at(units, (problem.kinds.of_unit, unit_site), 1)
-    plan = Plan(units, unit_site[allocation.unit_of_step], allocation.share)
+    plan = TandemPlan(units, unit_site[allocation.unit_of_step], allocation.share)
     return Solved(plan, "feasible", "published", cost, stopped_by="moves" if limits.seconds_left else "time_limit")
 
 
-def _allocate(problem: TandemProblem) -> _Allocation | None:
+def _allocate(problem: TandemProblem) -> _UnitAllocation | None:
     """Step 1: the longest step first goes to the least loaded unit, and spills over to others if it must."""
     work, kinds = problem.work, problem.kinds
     usable, first_unit = kinds.usable[kinds.of_unit], np.append(0, kinds.count.cumsum())
-    load, block = np.zeros((len(work.periods), len(usable))), np.arange(len(usable))
+    load, block = np.zeros((work.period_count, len(usable))), np.arange(len(usable))
     share, unit_of_step = np.zeros(len(work.kind)), np.zeros(len(work.label), np.int64)
-    makes = np.zeros((len(usable), len(work.parts)), bool)
+    makes = np.zeros((len(usable), work.part_count), bool)
     quickest = work.time[work.first_option[:-1]]
     # A step stays on its unit from period to period while it fits, so that few units become tied to each other.
     usual: dict[int, int] = {}
@@ -73,15 +73,15 @@ def _allocate(problem: TandemProblem) -> _Allocation | None:
                 break
         else:
             return None
-    return _Allocation(share, unit_of_step, block, load.sum(axis=0), makes)
+    return _UnitAllocation(share, unit_of_step, block, load.sum(axis=0), makes)
 
 
-def _form_cells(problem: TandemProblem, allocation: _Allocation) -> Ints | None:
+def _form_cells(problem: TandemProblem, allocation: _UnitAllocation) -> Ints | None:
     """Step 2: each unit's cell. Cell i must fit the i-th roomiest site."""
     kinds, space, makes = problem.kinds, problem.space, allocation.makes
     area, cell = kinds.area[kinds.of_unit], kinds.cell[kinds.of_unit]
     sites = _starting_sites(problem)
-    room, floor = np.minimum(space.max_units, space.max_size)[sites], space.area[sites]
+    room, floor = space.room[sites], space.area[sites]
     enough = np.searchsorted(np.minimum(room.cumsum() / len(cell), floor.cumsum() / area.sum()) * _SLACK, 1) + 1
     count = min(max(int(enough), space.min_cells, len(space.cell_site)), len(sites))
     for empty in (number for number in range(count) if number not in cell and FREE in cell):
@@ -102,7 +102,7 @@ def _form_cells(problem: TandemProblem, allocation: _Allocation) -> Ints | None:
     return cell
 
 
-def _key_unit(allocation: _Allocation, cell: Ints) -> int:
+def _key_unit(allocation: _UnitAllocation, cell: Ints) -> int:
     """Step 2.1: first the most loaded unit, then by equation (9) the one that covers most parts not yet covered."""
     free, parts = np.flatnonzero(cell == FREE), allocation.makes.sum(axis=1)
     if len(free) == len(cell):
@@ -114,15 +114,15 @@ def _key_unit(allocation: _Allocation, cell: Ints) -> int:
 def _starting_sites(problem: TandemProblem) -> Ints:
     """The site of cell 0, 1, ...: where it is given, else the roomiest left."""
     space = problem.space
-    roomiest = np.lexsort((-space.area, -np.minimum(space.max_units, space.max_size))).tolist()
+    roomiest = np.lexsort((-space.area, -space.room)).tolist()
     vacant = iter(site for site in roomiest if site not in space.cell_site)
     return np.array([*(next(vacant) if site == FREE else site for site in space.cell_site), *vacant])
 
 
-class _Judge:
+class _PlacementRater:
     """Rates a site for each unit: (how many limits it breaks, its service time). It stands for the paper's penalty."""
 
-    def __init__(self, problem: TandemProblem, allocation: _Allocation) -> None:
+    def __init__(self, problem: TandemProblem, allocation: _UnitAllocation) -> None:
         work, units = problem.work, len(allocation.block)
         following = np.roll(allocation.unit_of_step, -1)
         following[work.first_step[1:] - 1] = units + 1
@@ -139,14 +139,14 @@ class _Judge:
     def __call__(self, unit_site: Ints) -> tuple[int, float]:
         problem = self._problem
         kinds, space, transport = problem.kinds, problem.space, problem.transport
-        stops, periods = problem.site_count + 2, len(problem.work.periods)
+        stops, periods = problem.site_count + 2, problem.work.period_count
         origin, destination = self.stops(unit_site)
         pair = (problem.work.period[self.job] * stops + origin) * stops + destination
         trips = np.bincount(pair, self.trips, periods * stops * stops).reshape(periods, stops, stops)
         held, covered = (np.bincount(unit_site, weights, stops - 2) for weights in (None, kinds.area[kinds.of_unit]))
         broken = (
-            np.einsum("pod,vod->pv", trips, transport.busy) > transport.usable * _SLACK,
-            held > np.minimum(space.max_units, space.max_size),
+            np.einsum("pod,vod->pv", trips, transport.busy) > transport.time.usable * _SLACK,
+            held > space.room,
             covered > space.area * _SLACK,
             ~problem.may_stand[kinds.of_unit, unit_site],
             unit_site != unit_site[self._block],
@@ -155,7 +155,7 @@ class _Judge:
         return sum(int(np.count_nonzero(limit)) for limit in broken), float((trips * transport.service).sum())
 
 
-def _place_cells(problem: TandemProblem, cell: Ints, judge: _Judge, limits: Limits) -> Ints:
+def _place_cells(problem: TandemProblem, cell: Ints, judge: _PlacementRater, limits: Limits) -> Ints:
     """Step 3: swap the cells of neighbouring sites. A cell may not go straight back to the site that it left."""
     site = best = _starting_sites(problem)
     record = judge(site[cell])
@@ -178,7 +178,7 @@ def _place_cells(problem: TandemProblem, cell: Ints, judge: _Judge, limits: Limi
 
 
 def _move_bottlenecks(
-    problem: TandemProblem, allocation: _Allocation, unit_site: Ints, judge: _Judge, limits: Limits
+    problem: TandemProblem, allocation: _UnitAllocation, unit_site: Ints, judge: _PlacementRater, limits: Limits
 ) -> Ints:
     """Step 4: of the part with the most service time, move or swap the units that cause most of it."""
     time = judge.trips * problem.transport.service[judge.stops(unit_site)]

@@ -7,8 +7,8 @@ import numpy as np
 from cellwright.factory.arrays import Ints, distinct
 from cellwright.solvers.chains import StopFlag, run_chains
 from cellwright.solvers.solved import Limits, Solved
-from cellwright.solvers.tandem.anneal import Scratch, Shop, State, anneal
-from cellwright.solvers.tandem.problem import FREE, Plan, TandemProblem, Work
+from cellwright.solvers.tandem.anneal import TandemArrays, TandemScratch, TandemState, anneal
+from cellwright.solvers.tandem.problem import FREE, TandemPlan, TandemProblem, TandemWork
 
 _CHAINS, _FINISHERS = 8, 2
 # First and last temperature, the share of the work that moves units, and the first price of a breach.
@@ -20,44 +20,44 @@ _SOFT_SPACE = 0.005
 
 
 @dataclass(frozen=True)
-class _Found:
+class _TandemFound:
     breach: float
     cost: float
-    plan: Plan
+    plan: TandemPlan
 
 
-def solve_search(problem: TandemProblem, limits: Limits) -> Solved[Plan]:
+def solve_search(problem: TandemProblem, limits: Limits) -> Solved[TandemPlan]:
     found, timed_out = _search(problem, limits, 1.0)
     if found.breach:
         return Solved(None, "unsolved", "search", stopped_by="time_limit" if timed_out else "moves")
     return Solved(found.plan, "feasible", "search", found.cost, stopped_by="time_limit" if timed_out else "moves")
 
 
-def least_crowded(problem: TandemProblem, limits: Limits) -> Plan:
+def least_crowded(problem: TandemProblem, limits: Limits) -> TandemPlan:
     """The best plan found when limits on space give way before the machines' time does."""
     return _search(problem, limits, _SOFT_SPACE)[0].plan
 
 
-def _search(problem: TandemProblem, limits: Limits, space_price: float) -> tuple[_Found, bool]:
+def _search(problem: TandemProblem, limits: Limits, space_price: float) -> tuple[_TandemFound, bool]:
     whole = _shop(problem, space_price)
     average = _shop(replace(problem, work=_average_period(problem.work)), space_price)
     budget = limits.scaled(_budget(problem))
 
-    def form(seed: int, stop: StopFlag) -> _Found:
+    def form(seed: int, stop: StopFlag) -> _TandemFound:
         return _anneal(average, _first_cells(problem, np.random.default_rng(seed)), _FORMING, budget, seed, stop)
 
     formed, hurried = run_chains(form, _CHAINS, limits.share(0.7))
     cells = min(formed, key=_rank).plan.units
 
-    def finish(seed: int, stop: StopFlag) -> _Found:
+    def finish(seed: int, stop: StopFlag) -> _TandemFound:
         return _anneal(whole, cells, _FINISHING, budget, seed, stop)
 
     finished, timed_out = run_chains(finish, _FINISHERS, limits.share(0.9))
-    best = min(finished + (formed if len(problem.work.periods) == 1 else []), key=_rank)
+    best = min(finished + (formed if problem.work.period_count == 1 else []), key=_rank)
     if not best.breach or timed_out:
         return best, hurried or timed_out
 
-    def rescue(seed: int, stop: StopFlag) -> _Found:
+    def rescue(seed: int, stop: StopFlag) -> _TandemFound:
         # Like units that stand together pool their time, which is the likeliest way to fit.
         return _anneal(whole, _first_cells(problem, np.random.default_rng(seed)), _RESCUING, budget, seed, stop)
 
@@ -65,22 +65,24 @@ def _search(problem: TandemProblem, limits: Limits, space_price: float) -> tuple
     return min([best, *rescued], key=_rank), hurried or timed_out
 
 
-def _rank(found: _Found) -> tuple[float, float]:
+def _rank(found: _TandemFound) -> tuple[float, float]:
     return found.breach, found.cost
 
 
 def _budget(problem: TandemProblem) -> float:
     """Jobs routed per chain."""
     work, units = problem.work, int(problem.kinds.count.sum())
-    wanted = float(np.clip(units, 20, 40)) * units * problem.site_count * (len(work.parts) + 10)
+    wanted = float(np.clip(units, 20, 40)) * units * problem.site_count * (work.part_count + 10)
     effort_per_job = len(work.kind) / len(work.period) * (problem.site_count + 10)
     return min(max(wanted, 10_000), 8e5 * min(max(2 * units, 40), 80 + units // 2, 160) / effort_per_job)
 
 
-def _anneal(shop: Shop, units: Ints, heat: tuple[float, ...], budget: int, seed: int, stop: StopFlag) -> _Found:
+def _anneal(
+    shop: TandemArrays, units: Ints, heat: tuple[float, ...], budget: int, seed: int, stop: StopFlag
+) -> _TandemFound:
     periods = int(shop.period.max()) + 1
     now, kept, best = (
-        State(
+        TandemState(
             units.copy(),
             np.zeros(len(shop.trips_out), np.int64),
             np.zeros(len(shop.kind)),
@@ -90,7 +92,7 @@ def _anneal(shop: Shop, units: Ints, heat: tuple[float, ...], budget: int, seed:
         for _ in range(3)
     )
     jobs, rows = len(shop.period), (np.diff(shop.first_step).max() + 2, units.shape[1])
-    scratch = Scratch(
+    scratch = TandemScratch(
         np.arange(jobs),
         np.zeros(jobs, bool),
         np.zeros((6, 2), np.int64),
@@ -98,19 +100,19 @@ def _anneal(shop: Shop, units: Ints, heat: tuple[float, ...], budget: int, seed:
         np.zeros((*rows, 2), np.int64),
     )
     breach, cost = anneal(shop, now, kept, best, scratch, np.array(heat), budget, seed, stop)
-    return _Found(breach, cost, Plan(best.units, best.site, best.share))
+    return _TandemFound(breach, cost, TandemPlan(best.units, best.site, best.share))
 
 
-def _shop(problem: TandemProblem, space_price: float) -> Shop:
+def _shop(problem: TandemProblem, space_price: float) -> TandemArrays:
     work, kinds, space, transport = problem.work, problem.kinds, problem.space, problem.transport
     need = work.time / kinds.usable[work.kind].clip(min=1e-9)
     # A pinned share must weigh something, or it could rest on a site that lacks its unit.
     need = np.where(work.most < 1, np.maximum(need, 1e-8 / work.most), need)
-    jobs, periods = len(work.period), len(work.periods)
+    jobs, periods = len(work.period), work.period_count
     entries = distinct((work.kind * periods + work.period_of_option) * jobs + work.job_of_step[work.step_of_option])
-    limited = transport.busy if np.isfinite(transport.usable) else transport.busy[:0]
+    limited = transport.busy if np.isfinite(transport.time.usable) else transport.busy[:0]
     unit_area = max(float(kinds.area.mean()), 1e-9)
-    return Shop(
+    return TandemArrays(
         period=work.period,
         trips_in=work.trips_in,
         first_step=work.first_step,
@@ -121,10 +123,10 @@ def _shop(problem: TandemProblem, space_price: float) -> Shop:
         need=need,
         first_job=np.searchsorted(entries // jobs, np.arange(len(kinds.count) * periods + 1)),
         jobs=entries % jobs,
-        times=np.ascontiguousarray(np.concatenate([transport.service[None], limited / transport.usable])),
+        times=np.ascontiguousarray(np.concatenate([transport.service[None], limited / transport.time.usable])),
         area=kinds.area / unit_area,
         movable=kinds.cell == FREE,
-        site_units=np.minimum(space.max_units, space.max_size),
+        site_units=space.room,
         site_area=space.area / unit_area,
         site_pinned=np.isin(np.arange(problem.site_count), space.cell_site),
         min_cells=space.min_cells,
@@ -135,9 +137,9 @@ def _shop(problem: TandemProblem, space_price: float) -> Shop:
     )
 
 
-def _average_period(work: Work) -> Work:
+def _average_period(work: TandemWork) -> TandemWork:
     """Each part once, with its mean trips, and its mean time scaled up to the peak of the kind that does it."""
-    periods, trips = len(work.periods), np.bincount(work.part, work.trips_in)
+    periods, trips = work.period_count, np.bincount(work.part, work.trips_in)
     part, job = np.unique(work.part, return_index=True)
     steps = np.flatnonzero(np.isin(work.job_of_step, job))
     steps = steps[np.argsort(work.part[work.job_of_step[steps]], kind="stable")]
@@ -150,7 +152,7 @@ def _average_period(work: Work) -> Work:
     step_size = size[work.part[work.job_of_step]]
     return replace(
         work,
-        periods=work.periods[:1],
+        period_count=1,
         period=np.zeros_like(part),
         part=part,
         trips_in=trips[part] / periods,
@@ -168,7 +170,7 @@ def _first_cells(problem: TandemProblem, random: np.random.Generator) -> Ints:
     """Given cells take their sites. Then, the most first, each machine's units go to the site with the most room."""
     kinds, space = problem.kinds, problem.space
     units = np.zeros((len(kinds.count), problem.site_count), np.int64)
-    room = np.minimum(np.minimum(space.max_units, space.max_size), kinds.count.sum())
+    room = np.minimum(space.room, kinds.count.sum())
     roomiest = np.lexsort((random.random(len(room)), -space.area, -room))
     vacant = [site for site in roomiest.tolist() if site not in space.cell_site]
     for cell in sorted(range(len(space.cell_site)), key=lambda cell: -kinds.count[kinds.cell == cell].sum()):

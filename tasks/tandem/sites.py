@@ -9,10 +9,10 @@ import polars as pl
 from cellwright.factory.floor.tables import clearance, floor_of
 from cellwright.schemas.errors import InputError, Problem, nearest
 from cellwright.schemas.names import listing, sort_rows
-from cellwright.solvers.tandem.problem import FREE, Space
+from cellwright.solvers.tandem.problem import FREE, TandemSpace
 from cellwright.solvers.tandem.sites import propose_sites
 from cellwright.tasks import Context
-from cellwright.tasks.tandem.work import Shop
+from cellwright.tasks.tandem.work import TandemShop
 
 # Default cells hold this much more than an even share of the units, so that there is a choice.
 _SPARE = 1.2
@@ -20,7 +20,7 @@ _MANY_UNITS = 200
 
 
 @dataclass(frozen=True)
-class Choices:
+class SiteChoices:
     """What we chose where the plant is silent. Each gives way before the plant is called infeasible."""
 
     sites: int
@@ -29,16 +29,16 @@ class Choices:
     many_loops: bool = False
 
 
-def first_choices(context: Context, shop: Shop) -> Choices:
+def first_choices(context: Context, shop: TandemShop) -> SiteChoices:
     """The fewest cells of the allowed size, as in the paper; without a size, about as many cells as units in each."""
     settings, units = context.settings.cells, shop.units.height
     count = max(_fewest_sites(context, shop), len(shop.cells))
-    return Choices(
+    return SiteChoices(
         count, settings.max_size or max(math.ceil(_SPARE * units / count), _least_size(shop)), heed_bays=not shop.cells
     )
 
 
-def looser(context: Context, shop: Shop, choices: Choices, broken: set[str]) -> Choices:
+def looser(context: Context, shop: TandemShop, choices: SiteChoices, broken: set[str]) -> SiteChoices:
     """The choices after those limits were broken. They are the same if none of ours is to blame."""
     settings, units = context.settings.cells, shop.units.height
     if broken == {"vehicles"}:
@@ -52,23 +52,23 @@ def looser(context: Context, shop: Shop, choices: Choices, broken: set[str]) -> 
     return replace(choices, sites=max(choices.sites, _most_sites(context, shop))) if "cell size" in broken else choices
 
 
-def _least_size(shop: Shop) -> int:
+def _least_size(shop: TandemShop) -> int:
     """In a large plant a default cell holds all units of any one machine, as the search cannot divide so many well."""
     return int(shop.units["machine"].unique_counts().to_numpy().max()) if shop.units.height > _MANY_UNITS else 1
 
 
-def _fewest_sites(context: Context, shop: Shop) -> int:
+def _fewest_sites(context: Context, shop: TandemShop) -> int:
     settings, units = context.settings.cells, shop.units.height
     count = math.ceil(units / (settings.max_size or max(math.sqrt(units), _least_size(shop))))
     return settings.count or min(count, settings.max_count or count)
 
 
-def _most_sites(context: Context, shop: Shop) -> int:
+def _most_sites(context: Context, shop: TandemShop) -> int:
     settings = context.settings.cells
     return min(settings.count or settings.max_count or shop.units.height, 2 * _fewest_sites(context, shop))
 
 
-def read_sites(context: Context, shop: Shop, choices: Choices) -> pl.DataFrame:
+def read_sites(context: Context, shop: TandemShop, choices: SiteChoices) -> pl.DataFrame:
     """(site, x, y, max_units, area): the plant's own sites, else those that `given/tandem` locates, else ours."""
     if not context["input.sites"].is_empty():
         return context["input.sites"]
@@ -86,7 +86,7 @@ def read_sites(context: Context, shop: Shop, choices: Choices) -> pl.DataFrame:
     )
 
 
-def given_sites(context: Context, shop: Shop, sites: pl.DataFrame) -> dict[str, str]:
+def given_sites(context: Context, shop: TandemShop, sites: pl.DataFrame) -> dict[str, str]:
     """The site of each cell in `given/tandem`."""
     given, known = context["given.tandem"].unique(["cell", "site"], maintain_order=True), sites["site"].to_list()
     faults = [
@@ -110,7 +110,9 @@ def given_sites(context: Context, shop: Shop, sites: pl.DataFrame) -> dict[str, 
     return dict(given.select("cell", "site").iter_rows())
 
 
-def read_space(context: Context, shop: Shop, sites: pl.DataFrame, given: dict[str, str], choices: Choices) -> Space:
+def read_space(
+    context: Context, shop: TandemShop, sites: pl.DataFrame, given: dict[str, str], choices: SiteChoices
+) -> TandemSpace:
     """Where `given/tandem` places every given cell, its sites are the only ones, and each gets a cell."""
     settings, complete = context.settings.cells, bool(given) and set(shop.cells) <= set(given)
     if complete:
@@ -120,7 +122,7 @@ def read_space(context: Context, shop: Shop, sites: pl.DataFrame, given: dict[st
     if settings.max_size is None and context["input.sites"].is_empty():
         size = max(choices.size, shop.units.drop_nulls("cell")["cell"].unique_counts().to_numpy().max(initial=0))
     fillable = min(len(given), len(shop.cells) + shop.units["cell"].null_count()) if complete else 0
-    return Space(
+    return TandemSpace(
         tuple(names),
         max_units=np.array(sites["max_units"].cast(pl.Float64).fill_null(math.inf)),
         area=np.array(sites["area"].fill_null(math.inf)),
@@ -131,16 +133,7 @@ def read_space(context: Context, shop: Shop, sites: pl.DataFrame, given: dict[st
     )
 
 
-def floor_plan(context: Context) -> pl.DataFrame:
-    """The plant's zones and building, as a `floor` table. A building needs both its sides to be a row of it."""
-    width, depth = context.settings.layout.width, context.settings.layout.depth
-    if width is None or depth is None:
-        return context["input.zones"]
-    building = {"name": "building", "kind": "building", "x": width / 2, "y": depth / 2, "width": width, "depth": depth}
-    return pl.concat([context["input.zones"], pl.DataFrame([building])])
-
-
-def schematic(context: Context, shop: Shop, count: int) -> pl.DataFrame:
+def schematic(context: Context, shop: TandemShop, count: int) -> pl.DataFrame:
     """(x, y, area) of `count` sites. The area is what units may cover, their clearance aside."""
     layout, gap, units = context.settings.layout, clearance(context), shop.units
     taken = float(((units["width"] + gap) * (units["depth"] + gap)).sum())
@@ -150,7 +143,7 @@ def schematic(context: Context, shop: Shop, count: int) -> pl.DataFrame:
     return pl.DataFrame({"x": centres[:, 0], "y": centres[:, 1], "area": area})
 
 
-def _proposed(context: Context, shop: Shop, choices: Choices) -> pl.DataFrame:
+def _proposed(context: Context, shop: TandemShop, choices: SiteChoices) -> pl.DataFrame:
     return schematic(context, shop, choices.sites).select(
         pl.format("Site {}", pl.int_range(1, pl.len() + 1)).alias("site"),
         "x",

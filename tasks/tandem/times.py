@@ -7,22 +7,25 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Floats
-from cellwright.factory.floor.tables import doors, floor_distances, floor_of
+from cellwright.factory.floor.tables import doors, floor_distances, floor_of, given_floor
 from cellwright.factory.resources import vehicle_time
 from cellwright.factory.travel import listed, loaded_speed, site_distances
 from cellwright.factory.trips import station_names
 from cellwright.schemas.errors import InputError, Problem
 from cellwright.schemas.names import in_order
-from cellwright.solvers.tandem.loops import Driving, loop_times, plan_loops
-from cellwright.solvers.tandem.problem import Transport
+from cellwright.solvers.tandem.loops import LoopDriving, loop_times, plan_loops
+from cellwright.solvers.tandem.problem import TandemTransport
 from cellwright.tasks import Context
-from cellwright.tasks.tandem.sites import floor_plan, schematic
-from cellwright.tasks.tandem.work import Shop
+from cellwright.tasks.tandem.sites import schematic
+from cellwright.tasks.tandem.work import TandemShop
 
 
 @dataclass(frozen=True)
-class Network:
-    """Times over `stops`: the sites, then the distinct stations. `loops` is that result table."""
+class TandemTimes:
+    """`service[origin, destination]` and `busy[vehicle, origin, destination]`, per trip. `loops` is that result table.
+
+    `stops` are the sites, then the distinct stations.
+    """
 
     stops: list[str]
     service: Floats
@@ -30,7 +33,8 @@ class Network:
     busy: Floats
     loops: pl.DataFrame
 
-    def times_table(self) -> pl.DataFrame:
+    def table(self) -> pl.DataFrame:
+        """`tandem_times`: every service time, and each vehicle's time in the moves that keep it busy."""
         layers = np.concatenate([self.service[None], self.busy])
         layer, origin, destination = np.nonzero((layers > 0) | (np.arange(len(layers)) == 0)[:, None, None])
         stops, vehicles = pl.Series(self.stops), pl.Series([None, *self.vehicles], dtype=pl.String)
@@ -38,7 +42,8 @@ class Network:
         return pl.DataFrame(columns | {"time": layers[layer, origin, destination]})
 
 
-def read_network(context: Context, shop: Shop, sites: pl.DataFrame, many_loops: bool) -> Network:
+def read_times(context: Context, shop: TandemShop, sites: pl.DataFrame, many_loops: bool) -> TandemTimes:
+    """From `travel` and `vehicle_times`. Without either, one loop serves two sites, or with `many_loops` one."""
     stops = [*sites["site"], *station_names(context)]
     travel, busy_times = context["input.travel"], context["input.vehicle_times"]
     timed = travel["origin"].is_in(sites["site"].implode()) | travel["destination"].is_in(sites["site"].implode())
@@ -56,17 +61,14 @@ def read_network(context: Context, shop: Shop, sites: pl.DataFrame, many_loops: 
     if not timed.any():
         context.assume("travel", "Without travel times between sites, a move takes as long as its vehicles are busy.")
     service = _service(travel, stops, sites.height) if timed.any() else busy.sum(axis=0)
-    return Network(stops, service, vehicles, busy, pl.DataFrame())
+    return TandemTimes(stops, service, vehicles, busy, pl.DataFrame())
 
 
-def read_transport(context: Context, network: Network, sites: tuple[str, ...]) -> Transport:
-    """The network's times for these sites."""
-    settings = context.settings
-    at = [network.stops.index(stop) for stop in (*sites, settings.stations.input, settings.stations.output)]
-    service, busy = network.service[np.ix_(at, at)], network.busy[:, at][:, :, at]
-    return Transport(
-        service, tuple(network.vehicles), busy, vehicle_time(context).capacity, settings.transport.utilization
-    )
+def read_transport(context: Context, times: TandemTimes, sites: tuple[str, ...]) -> TandemTransport:
+    """The times between these sites and the stations, and each vehicle's time per period."""
+    stations = context.settings.stations
+    at = [times.stops.index(stop) for stop in (*sites, stations.input, stations.output)]
+    return TandemTransport(times.service[np.ix_(at, at)], times.busy[:, at][:, :, at], vehicle_time(context))
 
 
 def _service(travel: pl.DataFrame, stops: list[str], sites: int) -> Floats:
@@ -82,12 +84,14 @@ def _service(travel: pl.DataFrame, stops: list[str], sites: int) -> Floats:
     return np.nan_to_num(service)
 
 
-def _derived(context: Context, shop: Shop, sites: pl.DataFrame, stops: list[str], many_loops: bool) -> Network:
-    transport, floor = context.settings.transport, floor_plan(context)
+def _derived(
+    context: Context, shop: TandemShop, sites: pl.DataFrame, stops: list[str], many_loops: bool
+) -> TandemTimes:
+    transport, floor = context.settings.transport, given_floor(context)
     distance = _distances(context, shop, sites, floor)
     count = min(transport.max_vehicles or sites.height, sites.height if many_loops else math.ceil(sites.height / 2))
     loops, speed = plan_loops(distance, count), loaded_speed(context)
-    driving = Driving(speed, transport.empty_speed or speed, transport.handling_time or 0.0)
+    driving = LoopDriving(speed, transport.empty_speed or speed, transport.handling_time or 0.0)
     service, busy = loop_times(distance, loops, driving)
     note = f"Without travel and vehicle_times, {len(loops)} loops of one vehicle each are derived from the sites."
     context.assume("vehicle_times", note)
@@ -103,10 +107,10 @@ def _derived(context: Context, shop: Shop, sites: pl.DataFrame, stops: list[str]
         if not np.isnan(places[stop]).any()
     ]
     drawn = pl.DataFrame(corners, ["vehicle", "position", "stop", "x", "y"], orient="row")
-    return Network(stops, service.round(9), vehicles, busy.round(9), drawn)
+    return TandemTimes(stops, service.round(9), vehicles, busy.round(9), drawn)
 
 
-def _distances(context: Context, shop: Shop, sites: pl.DataFrame, floor: pl.DataFrame) -> Floats:
+def _distances(context: Context, shop: TandemShop, sites: pl.DataFrame, floor: pl.DataFrame) -> Floats:
     """Over the sites and stations, with a stand-in for each that is unknown."""
     count, stations = sites.height, context.settings.stations
     distance = site_distances(context, sites["site"].to_list(), floor)

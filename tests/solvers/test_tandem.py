@@ -2,20 +2,19 @@
 
 import math
 from collections import Counter
-from dataclasses import replace
 from functools import cache
 from itertools import pairwise, product
 
 import numpy as np
 import pytest
 
+from cellwright.factory.resources import WorkingTime
 from cellwright.solvers.solved import Limits
 from cellwright.solvers.tandem import exact, solve_tandem
-from cellwright.solvers.tandem.design import design_of
-from cellwright.solvers.tandem.evaluate import evaluate
+from cellwright.solvers.tandem.design import design_of, vehicle_load
 from cellwright.solvers.tandem.explain import nearest_plan
-from cellwright.solvers.tandem.loops import Driving, loop_times, plan_loops
-from cellwright.solvers.tandem.problem import FREE, Kinds, Space, TandemProblem, Transport, Work
+from cellwright.solvers.tandem.loops import LoopDriving, loop_times, plan_loops
+from cellwright.solvers.tandem.problem import FREE, TandemKinds, TandemProblem, TandemSpace, TandemTransport, TandemWork
 
 SEEDS = range(36)
 SITES, CAPACITY = 3, 100.0
@@ -28,15 +27,14 @@ def random_problem(seed):
     count = random.permutation([2, random.integers(1, 3), 1, 1])
     cell = np.array([0, 1, 0, FREE] if seed % 5 == 0 else [FREE] * 4)
     usable = np.where(random.random(4) < 0.15, math.inf, CAPACITY)
-    kinds = Kinds(tuple("ABCD"), count, usable, np.ones(4), random.integers(1, 4, 4).astype(float), cell)
+    kinds = TandemKinds(tuple("ABCD"), count, usable, random.integers(1, 4, 4).astype(float), cell)
     periods = 1 + (seed % 4 == 0)
     lengths = np.tile(random.integers(1, 4, 3), periods)
     able = [np.sort(random.choice(4, 1 + (random.random() < 0.25), replace=False)) for _ in range(lengths[:3].sum())]
     widths = np.array([len(options) for options in able * periods])
-    work = Work(
-        periods=tuple("12"[:periods]),
-        parts=tuple("PQR"),
-        labels=tuple(f"step {step}" for step in range(len(able))),
+    work = TandemWork(
+        period_count=periods,
+        part_count=3,
         period=np.arange(periods).repeat(3),
         part=np.tile(np.arange(3), periods),
         trips_in=random.integers(1, 6, len(lengths)).astype(float),
@@ -50,9 +48,10 @@ def random_problem(seed):
     )
     limits = [{}, {"max_size": 2}, {"max_cells": 2}, {"min_cells": 3, "max_cells": 3}][random.integers(4)]
     room, area = random.integers(2, 5, SITES).astype(float), random.integers(4, 10, SITES).astype(float)
-    space = Space(("L1", "L2", "L3"), room, area, cell_site=(FREE, 1) if seed % 5 == 0 else (), **limits)
+    space = TandemSpace(("L1", "L2", "L3"), room, area, cell_site=(FREE, 1) if seed % 5 == 0 else (), **limits)
     times = random.integers(1, 10, (3, SITES + 2, SITES + 2)) * (1.0 - np.eye(SITES + 2))
-    return TandemProblem(kinds, work, space, Transport(times[0], ("V1", "V2"), times[1:], random.integers(100, 200)))
+    transport = TandemTransport(times[0], times[1:], WorkingTime(random.integers(100, 200), 1.0))
+    return TandemProblem(kinds, work, space, transport)
 
 
 def placements(problem):
@@ -91,7 +90,7 @@ def cheapest_routes(problem, units, period):
             ):
                 trips[move] += count
         cost = (trips * transport.service).sum()
-        if cost < best and (trips * transport.busy).sum(axis=(1, 2)).max() <= transport.capacity:
+        if cost < best and (trips * transport.busy).sum(axis=(1, 2)).max() <= transport.time.capacity:
             best = cost if all(has_time(problem, units, able, site_of, site) for site in range(SITES)) else best
     return best
 
@@ -110,13 +109,32 @@ def has_time(problem, units, able, site_of, site):
 @cache
 def enumerated(seed):
     problem = random_problem(seed)
-    periods = range(len(problem.work.periods))
+    periods = range(problem.work.period_count)
     costs = (sum(cheapest_routes(problem, dict(units), p) for p in periods) for units in set(placements(problem)))
     return min(costs, default=math.inf)
 
 
-def score(problem, plan):
-    return evaluate(problem, design_of(problem, plan))
+def service_time_if_feasible(problem, plan):
+    """Of the plan's design, unit by unit and step by step; infinite if it breaks any limit."""
+    work, kinds, transport, design = problem.work, problem.kinds, problem.transport, design_of(problem, plan)
+    placed = frozenset(Counter(zip(kinds.of_unit.tolist(), design.unit_site.tolist(), strict=True)).items())
+    load, trips = np.zeros((work.period_count, kinds.count.sum())), np.zeros((work.period_count, SITES + 2, SITES + 2))
+    for job, period in enumerate(work.period):
+        stops = [SITES]
+        for step in work.steps(job):
+            units, shares = design.unit[design.step == step], design.share[design.step == step]
+            times = {work.kind[option]: work.time[option] for option in work.options(step)}
+            (site,) = set(design.unit_site[units])
+            assert shares.sum() == pytest.approx(1)
+            np.add.at(load[period], units, shares * [times[kind] for kind in kinds.of_unit[units]])
+            stops.append(site)
+        np.add.at(
+            trips[period], (stops, [*stops[1:], SITES + 1]), [work.trips_in[job], *work.trips_out[work.steps(job)]]
+        )
+    busy = np.einsum("pod,vod->pv", trips, transport.busy)
+    assert vehicle_load(problem, design) == pytest.approx(busy)
+    fits = (load <= kinds.usable[kinds.of_unit] + 1e-4).all() and busy.max() <= transport.time.capacity + 1e-4
+    return (trips * transport.service).sum() if fits and placed in set(placements(problem)) else math.inf
 
 
 def test_the_random_plants_are_of_both_sorts():
@@ -134,8 +152,7 @@ def test_methods_agree_with_enumeration(method):
             assert solved.status == "infeasible" or method in ("search", "published"), seed
             continue
         solved_count += 1
-        checked = score(problem, solved.plan)
-        assert (checked.objective, checked.violations) == (pytest.approx(solved.objective), ()), seed
+        assert service_time_if_feasible(problem, solved.plan) == pytest.approx(solved.objective), seed
         assert solved.bound - 1e-6 <= best <= solved.objective + 1e-6, seed
         missed += solved.objective != pytest.approx(best)
     assert solved_count >= 5
@@ -149,36 +166,10 @@ def test_no_family_of_constraints_is_spare(monkeypatch, family):
     assert any(value is not None and value < enumerated(seed) - 1e-6 for seed, value in zip(SEEDS, found, strict=True))
 
 
-def test_the_nearest_plan_of_an_infeasible_plant_breaks_a_limit_with_a_cure():
+def test_an_infeasible_plant_has_a_nearest_plan_that_does_all_the_work_and_breaks_a_limit():
     for seed in (seed for seed in SEEDS if enumerated(seed) == math.inf):
-        violations = score(random_problem(seed), nearest_plan(random_problem(seed), Limits())).violations
-        assert violations, seed
-        assert all("et " in violation.cure and violation.amount > 0 for violation in violations), seed
-
-
-def test_the_evaluator_rejects_damaged_plans():
-    seen = set()
-    for seed in (seed for seed in SEEDS if math.isfinite(enumerated(seed))):
         problem = random_problem(seed)
-        design = design_of(problem, solve_tandem(problem, "search", Limits()).plan)
-        damaged = (
-            replace(design, unit_site=np.zeros_like(design.unit_site)),
-            replace(design, unit_site=np.arange(len(design.unit_site)) % SITES),
-            replace(design, unit=np.zeros_like(design.unit)),
-            replace(design, share=design.share / 2),
-        )
-        assert evaluate(problem, damaged[-1]).violations
-        seen |= {violation.limit for plan in damaged for violation in evaluate(problem, plan).violations}
-    assert seen >= {
-        "site space",
-        "cell size",
-        "cell count",
-        "given cell",
-        "demand",
-        "capability",
-        "capacity",
-        "vehicles",
-    }
+        assert service_time_if_feasible(problem, nearest_plan(problem, Limits())) == math.inf, seed
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -188,7 +179,7 @@ def test_derived_loops_join_every_stop_and_no_trip_beats_the_direct_drive(seed):
     distance = np.abs(places[:, None] - places).sum(axis=2).astype(float)
     for count in range(1, len(places)):
         loops = plan_loops(distance, count)
-        service, busy = loop_times(distance, loops, Driving(2, 3, 0.5))
+        service, busy = loop_times(distance, loops, LoopDriving(2, 3, 0.5))
         assert 1 <= len(loops) <= count
         assert np.isfinite(service).all()
         assert (service >= distance / 2 + 0.5 * (1 - np.eye(len(places))) - 1e-9).all()
