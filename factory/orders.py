@@ -58,3 +58,8 @@ def _total(rows: pl.DataFrame) -> pl.DataFrame:
     # Rounded, because the order in which threads add floats must not show in the result.
     totals = rows.group_by("period", "part").agg(pl.col("quantity").sum().round_sig_figs(12))
     return sort_rows(totals, ["period", "part"])
+
+
+def in_period(label: str) -> str:
+    """For messages: ` in period March`, or nothing where demand has no periods."""
+    return "" if label == ONE_PERIOD else f" in period {label}"

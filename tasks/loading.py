@@ -1,77 +1,55 @@
 """The operations that each unit is tooled for: as many as fit, so that work survives a breakdown."""
 
-from dataclasses import replace
-
 import polars as pl
 
-from cellwright.checks import Score
+from cellwright.checks.capacity import score_loading
 from cellwright.factory.plans import resolve_units, unknown_names
 from cellwright.factory.steps import step_options
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import listing
 from cellwright.schemas.plant import Frames
-from cellwright.solvers.capacity.evaluate import score_loading
-from cellwright.solvers.capacity.problem import CapacityProblem
-from cellwright.solvers.capacity.sharing import share_work
 from cellwright.solvers.loading import solve_loading
 from cellwright.tasks import LIMITS, Context, Outcome, Stage
 from cellwright.tasks.selection.problem import (
-    CAPACITY_READS,
-    CAPACITY_SETTINGS,
-    alike_units,
-    assignment_table,
+    READS,
+    SETTINGS,
     by_unit_number,
     capacity_problem,
+    names_of,
+    plan_tables,
+    work_shares,
 )
 
 
 def run(context: Context) -> Outcome:
-    options = step_options(context)
-    if options.is_empty() or context["units"].is_empty():
+    """Load the units, or score `given/loading`."""
+    options, units = step_options(context), context["units"]
+    if options.is_empty() or units.is_empty():
         return Outcome.skipped("The plant has no routings." if options.is_empty() else "The plant has no units.")
+    counts = units.group_by("machine", maintain_order=True).agg(least=pl.len(), most=pl.len())
     if not context["given.loading"].is_empty():
-        return _score_given(context, options)
-    problem = capacity_problem(context, options, _counts(context), context["current.loading"])
-    packing = by_unit_number(context["packing"], *_names(problem))
+        return _score_given(context, options, counts)
+    problem, ways = capacity_problem(context, counts, context["current.loading"])
+    packing = by_unit_number(context["packing"], *names_of(problem))
     solved = solve_loading(problem, packing, context.settings.loading.method, context.limits)
-    loading = assignment_table(problem, solved.plan or ())
+    _, loading = plan_tables(problem, solved.plan or ())
     _warn_of_unloaded(context, options, loading)
-    return Outcome.checked(solved, _score(context, problem, loading), _tables(context, loading))
+    tables = _tables(context, loading)
+    return Outcome.checked(solved, score_loading(context, tables, work_shares(problem, ways, units, loading)), tables)
 
 
-def _counts(context: Context) -> pl.DataFrame:
-    """The machines as `capacity_problem` takes them, with their units settled."""
-    counts = context["units"].group_by("machine", maintain_order=True).agg(least=pl.len())
-    return counts.with_columns(most="least", owned="least", price=None, max_units=None, pinned=True)
-
-
-def _names(problem: CapacityProblem) -> tuple[list[str], list[str]]:
-    return [machine.name for machine in problem.machines], [operation.name for operation in problem.operations]
-
-
-def _score(context: Context, problem: CapacityProblem, loading: pl.DataFrame) -> Score:
-    plan, _ = alike_units(context["units"], loading, *_names(problem))
-    return score_loading(problem, plan, share_work(problem, plan))
-
-
-def _score_given(context: Context, options: pl.DataFrame) -> Outcome:
-    """A given loading may also hold what `capabilities` allows and no step asks for."""
-    capabilities = context["input.capabilities"]
-    named = [options, capabilities, context["input.routings"], context["input.operations"], context["input.tooling"]]
+def _score_given(context: Context, options: pl.DataFrame, counts: pl.DataFrame) -> Outcome:
+    """A given loading may name any operation of the plant, whether or not a step asks for it."""
+    named = [options, *(context[f"input.{table}"] for table in ("capabilities", "routings", "operations", "tooling"))]
     known = pl.concat(table["operation"] for table in named).drop_nulls().unique(maintain_order=True).to_list()
-    given = resolve_units(context["given.loading"], context["units"], "given.loading")
+    units = context["units"]
+    given = resolve_units(context["given.loading"], units, "given.loading")
     if problems := unknown_names(given, "loading", operation=known):
         raise InputError(problems)
-    problem = capacity_problem(context, options, _counts(context), given.clear(), known)
-    number = {operation.name: index for index, operation in enumerate(problem.operations)}
-    able = pl.concat(table.select("machine", "operation") for table in named[1:3]).drop_nulls()
-    also = dict(able.group_by("machine").agg("operation").iter_rows())
-    machines = tuple(
-        replace(machine, operations=machine.operations | {number[name] for name in also.get(machine.name, ())})
-        for machine in problem.machines
-    )
-    loading = given.select("unit", "operation").unique().join(context["units"], on="unit")
-    return Outcome.given(_score(context, replace(problem, machines=machines), loading), _tables(context, loading))
+    loading = given.select("unit", "operation").unique().join(units, on="unit")
+    shares = work_shares(*capacity_problem(context, counts, given.clear(), known), units, loading)
+    tables = _tables(context, loading)
+    return Outcome.given(score_loading(context, tables, shares), tables)
 
 
 def _warn_of_unloaded(context: Context, options: pl.DataFrame, loading: pl.DataFrame) -> None:
@@ -90,8 +68,8 @@ def _tables(context: Context, loading: pl.DataFrame) -> Frames:
 
 STAGE = Stage(
     "loading",
-    reads=(*CAPACITY_READS, "units", "packing", "given.loading", "current.loading"),
-    settings=(*CAPACITY_SETTINGS, *LIMITS, "loading"),
+    reads=(*READS, "units", "packing", "given.loading", "current.loading"),
+    settings=(*SETTINGS, *LIMITS, "loading"),
     writes=("loading", "magazines"),
     run=run,
     closing=3,

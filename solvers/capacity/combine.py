@@ -3,20 +3,20 @@
 from collections.abc import Iterator, Sequence
 
 from cellwright.schemas.results.run import StoppedBy
-from cellwright.solvers.capacity.problem import Plan
-from cellwright.solvers.capacity.sections import Section
+from cellwright.solvers.capacity.problem import UnitPlan
+from cellwright.solvers.capacity.sections import PlantSection
 from cellwright.solvers.solved import Limits, Solved
 
 _WEAKEST_FIRST: tuple[StoppedBy, ...] = ("time_limit", "nodes", "moves", "proof")
 
 
-def with_time(parts: list[Section], limits: Limits) -> Iterator[tuple[Section, Limits]]:
+def with_time(parts: list[PlantSection], limits: Limits) -> Iterator[tuple[PlantSection, Limits]]:
     """Each section with its share of the time that is left when its turn comes."""
     for part in parts:
         yield part, limits.share(1 if part is parts[-1] else 0.6)
 
 
-def combined(answers: Sequence[Solved[Plan]], plan: Plan, objective: float, method: str) -> Solved[Plan]:
+def combined(answers: Sequence[Solved[UnitPlan]], plan: UnitPlan, objective: float, method: str) -> Solved[UnitPlan]:
     """The whole `plan` is as far from its bound as the sections' plans are from theirs."""
     gap = sum((answer.objective or 0.0) - (answer.bound or 0.0) for answer in answers)
     proven = all(answer.status == "optimal" for answer in answers)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
-from cellwright.solvers.capacity.problem import CapacityProblem, Group, Plan
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitGroup, UnitPlan
 from cellwright.solvers.capacity.sharing import on_groups, usable_by_group
 from cellwright.solvers.capacity.tooling import kits
 from cellwright.solvers.capacity.work import PLAIN, Work, rows_by
@@ -22,7 +22,7 @@ from cellwright.solvers.solved import Limits
 _OPTIONS = {"mip_feasibility_tolerance": 1e-8}
 
 
-def build(problem: CapacityProblem, groups: Plan) -> pyo.ConcreteModel:
+def build(problem: CapacityProblem, groups: UnitPlan) -> pyo.ConcreteModel:
     """The model with no objective. `spare`, `more_slots` and `more_copies` are fixed until a caller frees them."""
     work = on_groups(problem.work, groups)[0].in_units(usable_by_group(problem, groups))
     model = pyo.ConcreteModel()
@@ -53,7 +53,7 @@ def do_every_job(model: pyo.ConcreteModel, work: Work) -> None:
         model.rules.add(pyo.quicksum(model.share[row] for row in rows.tolist()) == 1)
 
 
-def keep_capacity(model: pyo.ConcreteModel, work: Work, groups: Plan) -> None:
+def keep_capacity(model: pyo.ConcreteModel, work: Work, groups: UnitPlan) -> None:
     """(1-8), in every period, leaving a `spare` share of each unit's time."""
     time = work.time.tolist()
     for cell, rows in enumerate(rows_by(work.cell, work.periods * work.places)):
@@ -78,7 +78,7 @@ def load_only_units_there(model: pyo.ConcreteModel) -> None:
 
 
 def hold_kits(
-    model: pyo.ConcreteModel, problem: CapacityProblem, groups: Plan
+    model: pyo.ConcreteModel, problem: CapacityProblem, groups: UnitPlan
 ) -> tuple[dict[int, list[Any]], dict[int, list[Any]]]:
     """A unit holds a kit if any of its operations needs it. Returns the terms of slots by unit, and copies by tool."""
     slots, copies = defaultdict(list), defaultdict(list)
@@ -100,7 +100,7 @@ def hold_kits(
 
 
 def keep_magazines(
-    model: pyo.ConcreteModel, problem: CapacityProblem, groups: Plan, slots: dict[int, list[Any]]
+    model: pyo.ConcreteModel, problem: CapacityProblem, groups: UnitPlan, slots: dict[int, list[Any]]
 ) -> None:
     """(1-5), with the sign put right."""
     for index, terms in slots.items():
@@ -115,20 +115,20 @@ def keep_stock(model: pyo.ConcreteModel, problem: CapacityProblem, copies: dict[
         model.rules.add(pyo.quicksum(terms) <= problem.tools[tool].available + model.more_copies[tool])
 
 
-def start_from(model: pyo.ConcreteModel, groups: Plan, plan: Plan) -> None:
-    waiting: dict[int, list[Group]] = defaultdict(list)
+def start_from(model: pyo.ConcreteModel, groups: UnitPlan, plan: UnitPlan) -> None:
+    waiting: dict[int, list[UnitGroup]] = defaultdict(list)
     for group in reversed(plan):
         waiting[group.machine].append(group)
     for index, group in enumerate(groups):
-        own = waiting[group.machine].pop() if waiting[group.machine] else Group(group.machine, 0)
+        own = waiting[group.machine].pop() if waiting[group.machine] else UnitGroup(group.machine, 0)
         model.units[index].value = own.count
         for operation in group.operations:
             model.loaded[index, operation].value = int(operation in own.operations)
 
 
-def read_plan(model: pyo.ConcreteModel, groups: Plan) -> Plan:
+def read_plan(model: pyo.ConcreteModel, groups: UnitPlan) -> UnitPlan:
     return tuple(
-        Group(group.machine, count, frozenset(each for each in group.operations if model.loaded[index, each].value))
+        UnitGroup(group.machine, count, frozenset(each for each in group.operations if model.loaded[index, each].value))
         for index, group in enumerate(groups)
         if (count := round(model.units[index].value))
     )

@@ -1,5 +1,6 @@
 """The machines that a plant may have, the tools that its operations need, and its work."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,27 +14,23 @@ from cellwright.solvers.capacity.work import Work
 
 @dataclass(frozen=True)
 class Machine:
-    """A limit that is not set is infinity. Solvers choose from `least` to `most` units; `pinned` if given/ says so.
+    """A kind of machine. Solvers choose from `least` to `most` units, which are `pinned` if given/ says so.
 
-    `known` is a loading that the user has, by the number of the unit.
+    `usable` is one unit's time in a period, `operations` are those that it can do, and `slots` its magazine's size.
+    `known` is a loading that the user has: the operations of each unit, by its number.
     """
 
     name: str
-    capacity: float
-    utilization: float
-    slots: float
-    price: float | None
-    owned: int | None
-    max_units: float
-    least: int
-    most: float
+    usable: float
     operations: frozenset[int]
-    pinned: bool
     known: Mapping[int, frozenset[int]]
-
-    @property
-    def usable(self) -> float:
-        return self.capacity * self.utilization
+    least: int
+    most: float = math.inf
+    slots: float = math.inf
+    price: float | None = None
+    owned: int | None = None
+    max_units: float = math.inf
+    pinned: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,9 +44,11 @@ class Operation:
 
 @dataclass(frozen=True)
 class Tool:
+    """The `slots` that one copy takes in a magazine, and the copies in stock."""
+
     name: str
-    slots: int
-    available: float
+    slots: int = 1
+    available: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ class CapacityProblem:
     periods: tuple[str, ...]
     time_unit: str
     dead_ends: tuple[Violation, ...] = ()
-    budget: float | None = None
+    budget: float = math.inf
 
     @cached_property
     def usable(self) -> Floats:
@@ -84,17 +83,16 @@ class CapacityProblem:
 
 
 @dataclass(frozen=True)
-class Group:
-    """Units of one machine that are tooled alike. `name` is for messages."""
+class UnitGroup:
+    """Units of one machine that are tooled alike."""
 
     machine: int
     count: int
     operations: frozenset[int] = frozenset()
-    name: str = ""
 
 
 # The units of a machine are numbered in the order of its groups.
-Plan = tuple[Group, ...]
+UnitPlan = tuple[UnitGroup, ...]
 
 
 @dataclass(frozen=True)
@@ -106,7 +104,7 @@ class Sharing:
     share: Floats
 
 
-def unit_counts(problem: CapacityProblem, plan: Plan) -> Ints:
+def unit_counts(problem: CapacityProblem, plan: UnitPlan) -> Ints:
     counts = np.zeros(len(problem.machines), np.int64)
     for group in plan:
         counts[group.machine] += group.count

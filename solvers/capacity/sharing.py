@@ -7,7 +7,7 @@ import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.capacity.balance import FULL, ROUNDS, balance
-from cellwright.solvers.capacity.problem import CapacityProblem, Plan, Sharing
+from cellwright.solvers.capacity.problem import CapacityProblem, Sharing, UnitPlan
 from cellwright.solvers.capacity.work import PLAIN, Work, connected
 
 # A search asks often, so it does without a linear programme of more rows of work than this.
@@ -16,7 +16,7 @@ QUICK_ROWS = 10_000
 _SLOW_ROWS = 3_000
 
 
-def on_groups(work: Work, plan: Plan) -> tuple[Work, Ints]:
+def on_groups(work: Work, plan: UnitPlan) -> tuple[Work, Ints]:
     """The work with the plan's groups for places, and the row that each came from. A job that none can do is gone."""
     offers = [(PLAIN, *group.operations) if group.count else () for group in plan]
     group = np.repeat(np.arange(len(plan)), np.array([len(its) for its in offers], np.int64))
@@ -32,15 +32,15 @@ def on_groups(work: Work, plan: Plan) -> tuple[Work, Ints]:
     return Work(taken.job, taken.period, place, taken.operation, taken.time, work.periods, len(plan)), rows
 
 
-def group_sizes(plan: Plan) -> Ints:
+def group_sizes(plan: UnitPlan) -> Ints:
     return np.array([group.count for group in plan], np.int64)
 
 
-def usable_by_group(problem: CapacityProblem, plan: Plan) -> Floats:
+def usable_by_group(problem: CapacityProblem, plan: UnitPlan) -> Floats:
     return problem.usable[[group.machine for group in plan]]
 
 
-def share_work(problem: CapacityProblem, plan: Plan, *, largest: float = math.inf) -> Sharing:
+def share_work(problem: CapacityProblem, plan: UnitPlan, *, largest: float = math.inf) -> Sharing:
     """Shares within capacity if there are any, else shares that leave little over.
 
     Where it takes a linear programme of more than `largest` rows to find them, they may be missed.
@@ -56,7 +56,7 @@ def share_work(problem: CapacityProblem, plan: Plan, *, largest: float = math.in
     return Sharing(rows, offered.place, shares[merged_row])
 
 
-def overload(problem: CapacityProblem, plan: Plan, sharing: Sharing) -> Floats:
+def overload(problem: CapacityProblem, plan: UnitPlan, sharing: Sharing) -> Floats:
     """The units that each group lacks in each period."""
     work, counts = problem.work, group_sizes(plan)
     load = np.zeros((work.periods, len(plan)))
@@ -65,7 +65,7 @@ def overload(problem: CapacityProblem, plan: Plan, sharing: Sharing) -> Floats:
     return np.where(load > counts * FULL, load - counts, 0.0)
 
 
-def lacking(problem: CapacityProblem, plan: Plan, *, largest: float = QUICK_ROWS) -> Floats:
+def lacking(problem: CapacityProblem, plan: UnitPlan, *, largest: float = QUICK_ROWS) -> Floats:
     """The units that each machine seems to lack. All zero means that the plan can do the work."""
     work, sharing = problem.work, share_work(problem, plan, largest=largest)
     lack = np.zeros(work.places)

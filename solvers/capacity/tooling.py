@@ -8,7 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellwright.factory.arrays import Ints
-from cellwright.solvers.capacity.problem import CapacityProblem, Group, Plan
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitGroup, UnitPlan
+
+# Stands for no limit, where that must be a whole number.
+UNLIMITED = 2**40
 
 
 def tool_copies(problem: CapacityProblem, operations: Iterable[int]) -> Counter[int]:
@@ -25,14 +28,14 @@ def slots_taken(problem: CapacityProblem, operations: frozenset[int]) -> int:
     return own + sum(problem.tools[tool].slots * count for tool, count in tool_copies(problem, operations).items())
 
 
-def copies_in_use(problem: CapacityProblem, plan: Plan) -> Counter[int]:
+def copies_in_use(problem: CapacityProblem, plan: UnitPlan) -> Counter[int]:
     used: Counter[int] = Counter()
     for group in plan:
         used.update({tool: group.count * count for tool, count in tool_copies(problem, group.operations).items()})
     return used
 
 
-def within_limits(problem: CapacityProblem, plan: Plan) -> bool:
+def within_limits(problem: CapacityProblem, plan: UnitPlan) -> bool:
     """Whether the plan's operations fit its magazines and the stock."""
     if any(slots_taken(problem, group.operations) > problem.machines[group.machine].slots for group in plan):
         return False
@@ -42,7 +45,7 @@ def within_limits(problem: CapacityProblem, plan: Plan) -> bool:
 def fits_alone(problem: CapacityProblem, machine: int) -> frozenset[int]:
     """The operations that one unit of the machine could hold, if it held nothing else."""
     operations = problem.machines[machine].operations
-    return frozenset(each for each in operations if within_limits(problem, (Group(machine, 1, frozenset([each])),)))
+    return frozenset(each for each in operations if within_limits(problem, (UnitGroup(machine, 1, frozenset([each])),)))
 
 
 @dataclass(frozen=True)
@@ -112,30 +115,30 @@ class KitArrays:
 
 def whole_limits(limits: list[float]) -> Ints:
     """Limits as integers, with a very large one for none."""
-    return np.minimum(limits, 2.0**40).astype(np.int64)
+    return np.minimum(limits, UNLIMITED).astype(np.int64)
 
 
 class Magazines:
     """The units of a plan, to which operations are added for as long as they fit."""
 
-    def __init__(self, problem: CapacityProblem, plan: Plan = ()) -> None:
+    def __init__(self, problem: CapacityProblem, plan: UnitPlan = ()) -> None:
         self._problem = problem
         self._stock = [tool.available for tool in problem.tools]
         self._copies: list[Counter[int]] = []
         self._free_slots: list[float] = []
-        self._units: list[tuple[Group, set[int]]] = []
+        self._units: list[tuple[UnitGroup, set[int]]] = []
         for group in plan:
             unit = self.open(group.machine, group.count)
             for operation in sorted(group.operations):
                 self.load(unit, operation)
 
     @property
-    def plan(self) -> Plan:
-        return tuple(Group(group.machine, group.count, frozenset(loaded)) for group, loaded in self._units)
+    def plan(self) -> UnitPlan:
+        return tuple(UnitGroup(group.machine, group.count, frozenset(loaded)) for group, loaded in self._units)
 
     def open(self, machine: int, count: int = 1) -> int:
         """Add an empty unit, or a group of units that will stay empty."""
-        self._units.append((Group(machine, count), set()))
+        self._units.append((UnitGroup(machine, count), set()))
         self._copies.append(Counter())
         self._free_slots.append(self._problem.machines[machine].slots)
         return len(self._units) - 1

@@ -6,7 +6,7 @@ from dataclasses import replace
 from cellwright.schemas.settings import Method
 from cellwright.solvers.capacity import reach
 from cellwright.solvers.capacity.combine import combined, with_time
-from cellwright.solvers.capacity.problem import CapacityProblem, Plan
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan
 from cellwright.solvers.capacity.sections import sections, whole_plan
 from cellwright.solvers.loading.problem import LoadingProblem, assignments, most_assignments, section_problem
 from cellwright.solvers.loading.published import load_greedily
@@ -15,17 +15,24 @@ from cellwright.solvers.solved import Limits, Solved
 
 def solve_loading(
     problem: CapacityProblem, packing: Sequence[Mapping[int, frozenset[int]]], method: Method, limits: Limits
-) -> Solved[Plan]:
+) -> Solved[UnitPlan]:
     """`packing` has, by machine and number of the unit, contested operations that suffice for the work."""
     parts = sections(problem)
+    plain = {index: machine.operations for index, machine in enumerate(problem.machines)}
+    for part in parts:
+        for index, contested in zip(part.machines, part.problem.machines, strict=True):
+            plain[index] -= contested.operations
+    plain_units = [(plain[index], machine.least) for index, machine in enumerate(problem.machines)]
     answers = [
-        _solve_section(section_problem(problem, part, packing), method, its) for part, its in with_time(parts, limits)
+        _solve_section(section_problem(part, packing, plain_units), method, its)
+        for part, its in with_time(parts, limits)
     ]
-    plan = whole_plan(problem, [(part, answer.plan or ()) for part, answer in zip(parts, answers, strict=True)])
+    plan = whole_plan(parts, [answer.plan or () for answer in answers])
+    plan = tuple(replace(group, operations=group.operations | plain[group.machine]) for group in plan)
     return combined(answers, plan, assignments(plan), method)
 
 
-def _solve_section(problem: LoadingProblem, method: Method, limits: Limits) -> Solved[Plan]:
+def _solve_section(problem: LoadingProblem, method: Method, limits: Limits) -> Solved[UnitPlan]:
     bound = most_assignments(problem)
     plan, name = load_greedily(problem, problem.start), "search" if method == "auto" else method
     if assignments(plan) == assignments(problem.everything):
@@ -45,14 +52,14 @@ def _solve_section(problem: LoadingProblem, method: Method, limits: Limits) -> S
     return _exactly(problem, found, limits, counted=True) if provable else found
 
 
-def _judged(plan: Plan, bound: float, method: str, limits: Limits) -> Solved[Plan]:
+def _judged(plan: UnitPlan, bound: float, method: str, limits: Limits) -> Solved[UnitPlan]:
     count = assignments(plan)
     if count >= bound:
         return Solved(plan, "optimal", method, count, count, "proof" if limits.seconds_left else "time_limit")
     return Solved(plan, "feasible", method, count, bound, "moves" if limits.seconds_left else "time_limit")
 
 
-def _exactly(problem: LoadingProblem, found: Solved[Plan], limits: Limits, *, counted: bool) -> Solved[Plan]:
+def _exactly(problem: LoadingProblem, found: Solved[UnitPlan], limits: Limits, *, counted: bool) -> Solved[UnitPlan]:
     if not reach.in_time(problem.section, problem.everything, limits):
         return replace(found, stopped_by="time_limit")
     from cellwright.solvers.loading.exact import solve_exact

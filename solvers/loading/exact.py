@@ -5,12 +5,12 @@ import math
 import pyomo.environ as pyo
 
 from cellwright.solvers.capacity.model import build, minimise_in_turn, read_plan, start_from
-from cellwright.solvers.capacity.problem import Plan
+from cellwright.solvers.capacity.problem import UnitPlan
 from cellwright.solvers.loading.problem import LoadingProblem, assignments
 from cellwright.solvers.solved import Limits, Solved
 
 
-def solve_exact(problem: LoadingProblem, start: Plan, limits: Limits, nodes: int | None) -> Solved[Plan]:
+def solve_exact(problem: LoadingProblem, start: UnitPlan, limits: Limits, nodes: int | None) -> Solved[UnitPlan]:
     """The most assignments (2-1); then the best least cover, the most kept from today, and the most even loads."""
     groups = problem.everything
     model = build(problem.section, groups)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cellwright.solvers.capacity.problem import CapacityProblem, Plan
-from cellwright.solvers.capacity.sections import Section, as_known, as_loaded, fully_loaded
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan
+from cellwright.solvers.capacity.sections import PlantSection, as_known, as_loaded, fully_loaded
 from cellwright.solvers.capacity.tooling import fits_alone, kits
 
 
@@ -18,12 +18,12 @@ class LoadingProblem:
     """
 
     section: CapacityProblem
-    everything: Plan
-    start: Plan
-    current: Plan
+    everything: UnitPlan
+    start: UnitPlan
+    current: UnitPlan
     elsewhere: dict[int, int]
 
-    def rank(self, plan: Plan) -> tuple[int, int, int]:
+    def rank(self, plan: UnitPlan) -> tuple[int, int, int]:
         """Higher is better: assignments, units for the least covered operation, and assignments kept from today."""
         cover = Counter(operation for group in plan for operation in group.operations)
         least = min((cover[operation] + count for operation, count in self.elsewhere.items()), default=0)
@@ -32,22 +32,19 @@ class LoadingProblem:
 
 
 def section_problem(
-    plant: CapacityProblem, part: Section, packing: Sequence[Mapping[int, frozenset[int]]]
+    part: PlantSection, packing: Sequence[Mapping[int, frozenset[int]]], plain: list[tuple[frozenset[int], int]]
 ) -> LoadingProblem:
+    """`packing` and `plain` are by the plant's machine: `plain` has its plain operations and its number of units."""
     machines = [replace(each, operations=fits_alone(part.problem, i)) for i, each in enumerate(part.problem.machines)]
     section = replace(part.problem, machines=tuple(machines))
     everything = fully_loaded(section, section.least)
-    at_stake = dict(zip(part.machines, part.problem.machines, strict=True))
-    elsewhere = dict.fromkeys(sorted(frozenset[int]().union(*(group.operations for group in everything))), 0)
-    for index, machine in enumerate(plant.machines if elsewhere else ()):
-        plain = machine.operations - at_stake[index].operations if index in at_stake else machine.operations
-        for operation in plain & elsewhere.keys():
-            elsewhere[operation] += machine.least
+    contested = sorted(frozenset[int]().union(*(group.operations for group in everything)))
+    elsewhere = {operation: sum(units for its, units in plain if operation in its) for operation in contested}
     start = as_loaded(section, [packing[machine] for machine in part.machines])
     return LoadingProblem(section, everything, start, as_known(section), elsewhere)
 
 
-def assignments(plan: Plan) -> int:
+def assignments(plan: UnitPlan) -> int:
     return sum(group.count * len(group.operations) for group in plan)
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cellwright.solvers.capacity.problem import Plan
+from cellwright.solvers.capacity.problem import UnitPlan
 from cellwright.solvers.capacity.tooling import Magazines
 from cellwright.solvers.loading.problem import LoadingProblem
 
 
-def load_greedily(problem: LoadingProblem, start: Plan) -> Plan:
+def load_greedily(problem: LoadingProblem, start: UnitPlan) -> UnitPlan:
     """The start, as far as it fits, and whatever fits beside it."""
     work = problem.section.work
     # Shifted by one, for the plain operation.

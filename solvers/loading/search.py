@@ -6,7 +6,7 @@ import numpy as np
 
 from cellwright.factory.arrays import Flags
 from cellwright.solvers.capacity.balance import FULL
-from cellwright.solvers.capacity.problem import Group, Plan
+from cellwright.solvers.capacity.problem import UnitGroup, UnitPlan
 from cellwright.solvers.capacity.sharing import lacking, share_work
 from cellwright.solvers.capacity.tooling import KitArrays, whole_limits
 from cellwright.solvers.capacity.work import PLAIN
@@ -20,7 +20,7 @@ _CHAINS = 2
 _MOVES_PER_PAIR, _MOST_MOVES = 1500, 4_000_000
 
 
-def search_loading(problem: LoadingProblem, so_far: Plan, limits: Limits) -> Plan:
+def search_loading(problem: LoadingProblem, so_far: UnitPlan, limits: Limits) -> UnitPlan:
     """The best of the loading so far, and of searches from the start and from today's loading if that still works."""
     found = [so_far, *_search_from(problem, problem.start, limits)]
     today = load_greedily(problem, problem.current)
@@ -29,11 +29,11 @@ def search_loading(problem: LoadingProblem, so_far: Plan, limits: Limits) -> Pla
     return max(found, key=problem.rank)
 
 
-def _search_from(problem: LoadingProblem, start: Plan, limits: Limits) -> list[Plan]:
+def _search_from(problem: LoadingProblem, start: UnitPlan, limits: Limits) -> list[UnitPlan]:
     groups, kits = problem.everything, KitArrays.of(problem.section)
     listed = [(unit, operation) for unit, group in enumerate(groups) for operation in sorted(group.operations)]
 
-    def flags(plan: Plan) -> Flags:
+    def flags(plan: UnitPlan) -> Flags:
         return np.array([operation in plan[unit].operations for unit, operation in listed])
 
     unit, operation = np.array(listed, np.int64).T.copy()
@@ -44,18 +44,18 @@ def _search_from(problem: LoadingProblem, start: Plan, limits: Limits) -> list[P
     pairs = Pairs(unit, operation, flags(problem.current), pair_of, machine, kits.starts, kits.members, kits.needs)
     empty, moves = _empty_state(problem, start, pairs, kits), min(_MOVES_PER_PAIR * len(listed), _MOST_MOVES)
 
-    def chain(seed: int, stop: StopFlag) -> Plan:
+    def chain(seed: int, stop: StopFlag) -> UnitPlan:
         best = flags(start)
         anneal(seed, stop, limits.scaled(moves), pairs, deepcopy(empty), best)
         loaded: list[list[int]] = [[] for _ in groups]
         for pair in np.flatnonzero(best).tolist():
             loaded[listed[pair][0]].append(listed[pair][1])
-        return tuple(Group(old.machine, old.count, frozenset(its)) for old, its in zip(groups, loaded, strict=True))
+        return tuple(UnitGroup(old.machine, old.count, frozenset(its)) for old, its in zip(groups, loaded, strict=True))
 
     return [load_greedily(problem, plan) for plan in run_chains(chain, _CHAINS, limits)[0]]
 
 
-def _empty_state(problem: LoadingProblem, start: Plan, pairs: Pairs, kits: KitArrays) -> State:
+def _empty_state(problem: LoadingProblem, start: UnitPlan, pairs: Pairs, kits: KitArrays) -> State:
     """Nothing loaded yet, and the work where the start has it. Even work that takes no time is held somewhere."""
     section, count, units = problem.section, len(pairs.unit), len(start)
     work, sharing = section.work, share_work(section, start)

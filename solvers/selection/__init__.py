@@ -1,9 +1,12 @@
 """The cheapest machines that can do the work of every period."""
 
+from dataclasses import replace
+
+import numpy as np
+
 from cellwright.schemas.settings import Method
 from cellwright.solvers.capacity.combine import combined, with_time
-from cellwright.solvers.capacity.evaluate import budget_violations, tooling_violations
-from cellwright.solvers.capacity.problem import CapacityProblem, Plan, unit_counts
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan, unit_counts
 from cellwright.solvers.capacity.sections import sections, whole_plan
 from cellwright.solvers.selection.explain import nearest_plan, with_enough_time
 from cellwright.solvers.selection.section import solve_section
@@ -12,12 +15,16 @@ from cellwright.solvers.solved import Limits, Solved
 _GRACE_SECONDS = 0.3
 
 
-def solve_selection(problem: CapacityProblem, method: Method, limits: Limits) -> Solved[Plan]:
-    """A plan, or else violations whose cures give one. They come with `unsolved` if they are not proven needed."""
+def solve_selection(problem: CapacityProblem, method: Method, limits: Limits) -> tuple[Solved[UnitPlan], UnitPlan]:
+    """The answer, and the nearest thing to a plan, which is the answer's own if it has one.
+
+    Without a plan, the violations are the time and the capabilities that lack. The nearest plan has those cured, and
+    goes as little as can be found beyond the magazines, the stock and the budget. The status is `unsolved` unless
+    some change is proven to be needed. Plans list only contested operations.
+    """
     cured, violations = with_enough_time(problem, limits)
     violations += problem.dead_ends
-    proven = bool(violations)
-    if proven:
+    if violations:
         method = "auto"
     parts = sections(cured)
     answers = [solve_section(part.problem, method, its) for part, its in with_time(parts, limits)]
@@ -30,19 +37,13 @@ def solve_selection(problem: CapacityProblem, method: Method, limits: Limits) ->
         nearest_plan(part.problem, limits) if answer.plan is None else answer.plan
         for part, answer in zip(parts, answers, strict=True)
     ]
-    plan = whole_plan(cured, list(zip(parts, plans, strict=True)))
-    counts = unit_counts(problem, plan).tolist()
-    bought = [max(0, count - (machine.owned or 0)) for machine, count in zip(problem.machines, counts, strict=True)]
-    solved = combined(answers, plan, float(problem.prices @ bought), method)
-    if failed := [answer for answer in answers if answer.plan is None]:
-        violations += tooling_violations(problem, plan)
-        proven |= any(answer.status == "infeasible" for answer in failed)
-    elif problem.budget is not None:
-        proven |= (solved.bound or 0.0) > problem.budget
-    violations += budget_violations(problem, counts)
-    if not failed and not violations:
-        return solved
+    plan = whole_plan(parts, plans)
+    bought = np.maximum(unit_counts(problem, plan) - [machine.owned or 0 for machine in problem.machines], 0)
+    cost = float(problem.prices @ bought)
+    solved, failed = combined(answers, plan, cost, method), [answer.status for answer in answers if answer.plan is None]
+    if not failed and not violations and cost <= problem.budget * (1 + 1e-12):
+        return solved, plan
     bound = None if failed else solved.bound
-    return Solved(
-        None, "infeasible" if proven else "unsolved", solved.method, None, bound, solved.stopped_by, tuple(violations)
-    )
+    proven = violations or "infeasible" in failed or (bound or 0.0) > problem.budget
+    refused = replace(solved, plan=None, objective=None, bound=bound, violations=tuple(violations))
+    return replace(refused, status="infeasible" if proven else "unsolved"), plan

@@ -7,7 +7,7 @@ import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.capacity.balance import FULL
-from cellwright.solvers.capacity.problem import CapacityProblem, Plan, unit_counts
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan, unit_counts
 from cellwright.solvers.capacity.sections import offered
 from cellwright.solvers.capacity.tooling import fits_alone, slots_taken
 from cellwright.solvers.capacity.work import PLAIN, Work
@@ -52,7 +52,7 @@ def whole_units(load: Floats) -> Ints:
     return np.ceil(load / FULL).astype(np.int64)
 
 
-def worth(problem: CapacityProblem, plan: Plan) -> float:
+def worth(problem: CapacityProblem, plan: UnitPlan) -> float:
     """The price of all of the plan's units, owned ones too: within a section, that ranks plans as their cost does."""
     return float(problem.prices @ unit_counts(problem, plan))
 

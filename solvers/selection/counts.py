@@ -6,13 +6,13 @@ import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.capacity.balance import IDLE, shares_at, sharpening
-from cellwright.solvers.capacity.problem import CapacityProblem, Plan, unit_counts
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan, unit_counts
 from cellwright.solvers.capacity.work import Work
 from cellwright.solvers.selection.bounds import rounded_up
 from cellwright.solvers.solved import Limits
 
 # Tries these counts. Gives its best plan, and the units that each machine seems to lack: none if the plan is feasible.
-Attempt = Callable[[Ints], tuple[Plan, Floats]]
+Attempt = Callable[[Ints], tuple[UnitPlan, Floats]]
 
 _ROUNDS = 40
 _SETTLING = 4
@@ -43,7 +43,9 @@ def guess_counts(problem: CapacityProblem, limits: Limits) -> tuple[Ints, float]
     return np.clip(np.ceil(peak), low, high).astype(np.int64), bound
 
 
-def grow(problem: CapacityProblem, counts: Ints, attempt: Attempt, rounds: int, limits: Limits) -> tuple[Plan, bool]:
+def grow(
+    problem: CapacityProblem, counts: Ints, attempt: Attempt, rounds: int, limits: Limits
+) -> tuple[UnitPlan, bool]:
     """Add units until an attempt succeeds. Returns the last plan, and whether it did."""
     for done in range(rounds):
         plan, lack = attempt(counts)
@@ -56,7 +58,9 @@ def grow(problem: CapacityProblem, counts: Ints, attempt: Attempt, rounds: int, 
     return plan, False
 
 
-def trim(problem: CapacityProblem, plan: Plan, attempt: Attempt, bound: float, tries: int, limits: Limits) -> Plan:
+def trim(
+    problem: CapacityProblem, plan: UnitPlan, attempt: Attempt, bound: float, tries: int, limits: Limits
+) -> UnitPlan:
     """Drop units, or exchange them for cheaper ones, until `tries` attempts have failed."""
     failed: list[Ints] = []
     while True:

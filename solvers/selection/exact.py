@@ -8,15 +8,15 @@ import pyomo.environ as pyo
 
 from cellwright.factory.arrays import Floats
 from cellwright.solvers.capacity.model import build, minimise_in_turn, read_plan, start_from
-from cellwright.solvers.capacity.problem import CapacityProblem, Plan
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan
 from cellwright.solvers.milp import Verdict
 from cellwright.solvers.selection.bounds import rounded_up, worth
 from cellwright.solvers.solved import Limits, Solved
 
 
 def solve_exact(
-    problem: CapacityProblem, groups: Plan, start: Plan | None, limits: Limits, nodes: int | None
-) -> Solved[Plan]:
+    problem: CapacityProblem, groups: UnitPlan, start: UnitPlan | None, limits: Limits, nodes: int | None
+) -> Solved[UnitPlan]:
     """The cheapest of these groups' units (1-1); among those, the fewest that cost nothing."""
     model = _selection_model(problem, groups)
     if start is not None:
@@ -25,7 +25,7 @@ def solve_exact(
     return _answer(model, problem, groups, verdicts)
 
 
-def least_excess(problem: CapacityProblem, groups: Plan, limits: Limits, nodes: int) -> Plan | None:
+def least_excess(problem: CapacityProblem, groups: UnitPlan, limits: Limits, nodes: int) -> UnitPlan | None:
     """The plan that needs the fewest more slots and copies of tools, and then costs least."""
     model = _selection_model(problem, groups)
     model.more_slots.unfix()
@@ -36,7 +36,7 @@ def least_excess(problem: CapacityProblem, groups: Plan, limits: Limits, nodes: 
     return read_plan(model, groups) if verdicts[0].found else None
 
 
-def keep_counts(model: pyo.ConcreteModel, problem: CapacityProblem, groups: Plan) -> None:
+def keep_counts(model: pyo.ConcreteModel, problem: CapacityProblem, groups: UnitPlan) -> None:
     """Owned units stay. A machine's other units are bought in order, which leaves one of each set of equal plans."""
     for machine, same in itertools.groupby(range(len(groups)), lambda index: groups[index].machine):
         owed = problem.machines[machine].least
@@ -48,13 +48,13 @@ def keep_counts(model: pyo.ConcreteModel, problem: CapacityProblem, groups: Plan
             model.rules.add(model.units[later] <= model.units[earlier])
 
 
-def _selection_model(problem: CapacityProblem, groups: Plan) -> pyo.ConcreteModel:
+def _selection_model(problem: CapacityProblem, groups: UnitPlan) -> pyo.ConcreteModel:
     model = build(problem, groups)
     keep_counts(model, problem, groups)
     return model
 
 
-def _purchase_goals(model: pyo.ConcreteModel, problem: CapacityProblem, groups: Plan) -> list[object]:
+def _purchase_goals(model: pyo.ConcreteModel, problem: CapacityProblem, groups: UnitPlan) -> list[object]:
     def total(weights: Floats) -> object:
         return pyo.quicksum(float(weights[group.machine]) * model.units[index] for index, group in enumerate(groups))
 
@@ -62,7 +62,9 @@ def _purchase_goals(model: pyo.ConcreteModel, problem: CapacityProblem, groups: 
     return [total(problem.prices), total(free.astype(np.float64))] if free.any() else [total(problem.prices)]
 
 
-def _answer(model: pyo.ConcreteModel, problem: CapacityProblem, groups: Plan, verdicts: list[Verdict]) -> Solved[Plan]:
+def _answer(
+    model: pyo.ConcreteModel, problem: CapacityProblem, groups: UnitPlan, verdicts: list[Verdict]
+) -> Solved[UnitPlan]:
     first, last = verdicts[0], verdicts[-1]
     bound = rounded_up(problem, -math.inf if first.bound is None else first.bound)
     if not first.found:

@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from cellwright.factory.arrays import Ints
+from cellwright.factory.orders import in_period
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import figure
 from cellwright.schemas.names import listing
 from cellwright.solvers.capacity import reach
-from cellwright.solvers.capacity.evaluate import in_period
-from cellwright.solvers.capacity.problem import CapacityProblem, Group, Machine, Plan, unit_counts
-from cellwright.solvers.capacity.sections import Section, fully_loaded, sections, whole_plan, without_tools
+from cellwright.solvers.capacity.problem import CapacityProblem, Machine, UnitGroup, UnitPlan, unit_counts
+from cellwright.solvers.capacity.sections import fully_loaded, sections, whole_plan, without_tools
 from cellwright.solvers.capacity.sharing import QUICK_ROWS, lacking, overload, share_work
 from cellwright.solvers.capacity.tooling import copies_in_use, slots_taken
 from cellwright.solvers.selection.bounds import capped, with_limits
@@ -40,7 +40,7 @@ def with_enough_time(problem: CapacityProblem, limits: Limits) -> tuple[Capacity
     return with_limits(problem, problem.least, problem.most + more), violations
 
 
-def nearest_plan(section: CapacityProblem, limits: Limits) -> Plan:
+def nearest_plan(section: CapacityProblem, limits: Limits) -> UnitPlan:
     """A plan that has time for the work, and goes little beyond the magazines and the stock."""
     problem = capped(section)
     groups = fully_loaded(problem, problem.most.astype(np.int64))
@@ -58,7 +58,7 @@ def nearest_plan(section: CapacityProblem, limits: Limits) -> Plan:
     return fully_loaded(problem, counts) if lacking(problem, plan).any() else plan
 
 
-def _widened(problem: CapacityProblem, plan: Plan) -> CapacityProblem:
+def _widened(problem: CapacityProblem, plan: UnitPlan) -> CapacityProblem:
     """The problem with the tools that the plan uses, and with magazines as large as it needs on average."""
     used = copies_in_use(problem, plan)
     tools = tuple(replace(tool, available=max(tool.available, used[i])) for i, tool in enumerate(problem.tools))
@@ -78,11 +78,9 @@ def _fewest_more(problem: CapacityProblem, allowed: Ints, limits: Limits) -> Int
         replace(machine, price=price, least=count, most=math.inf)
         for machine, price, count in zip(problem.machines, prices.tolist(), allowed.tolist(), strict=True)
     )
-    unlimited = replace(problem, machines=machines)
-    solved: list[tuple[Section, Plan]] = [
-        (section, solve_section(section.problem, "auto", limits).plan or ()) for section in sections(unlimited)
-    ]
-    return unit_counts(problem, whole_plan(unlimited, solved)) - allowed
+    parts = sections(replace(problem, machines=machines))
+    plans = [solve_section(part.problem, "auto", limits).plan or () for part in parts]
+    return unit_counts(problem, whole_plan(parts, plans)) - allowed
 
 
 def _shortage(problem: CapacityProblem, allowed: Ints, more: Ints, index: int) -> Violation:
@@ -90,7 +88,7 @@ def _shortage(problem: CapacityProblem, allowed: Ints, more: Ints, index: int) -
     machine, counts = problem.machines[index], allowed + more
     remedy = _allow(machine, int(counts[index]))
     counts[index] = allowed[index]
-    plan = tuple(Group(each, count) for each, count in enumerate(counts.tolist()))
+    plan = tuple(UnitGroup(each, count) for each, count in enumerate(counts.tolist()))
     work, sharing = problem.work, share_work(problem, plan, largest=QUICK_ROWS)
     if len(np.unique(work.job[sharing.row])) < work.jobs:
         cure = (
@@ -103,7 +101,7 @@ def _shortage(problem: CapacityProblem, allowed: Ints, more: Ints, index: int) -
     sharers = [problem.machines[each].name for each in np.unique(work.place[work.with_any(work.place == index)])]
     cure = (
         f"The work on {listing(sharers)} needs {figure(lack[period])} {problem.time_unit} more"
-        f"{in_period(problem, period)}. It takes {more[index]} more {machine.name}: {remedy}."
+        f"{in_period(problem.periods[period])}. It takes {more[index]} more {machine.name}: {remedy}."
     )
     return Violation("capacity", machine.name, float(lack[period]), cure)
 

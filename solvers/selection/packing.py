@@ -7,7 +7,7 @@ import numpy as np
 
 from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.solvers.capacity.balance import FULL
-from cellwright.solvers.capacity.problem import CapacityProblem, Group, Plan
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitGroup, UnitPlan
 from cellwright.solvers.capacity.sections import fully_loaded
 from cellwright.solvers.capacity.sharing import group_sizes, lacking, on_groups, usable_by_group
 from cellwright.solvers.capacity.tooling import KitArrays, Magazines, slots_taken, whole_limits, within_limits
@@ -21,8 +21,8 @@ _FEWEST_MOVES_A_LOT, _MOST_MOVES = 300, 16_000_000
 
 
 def pack(
-    problem: CapacityProblem, counts: Ints, limits: Limits, effort: float, near: Plan | None = None
-) -> tuple[Plan, Floats]:
+    problem: CapacityProblem, counts: Ints, limits: Limits, effort: float, near: UnitPlan | None = None
+) -> tuple[UnitPlan, Floats]:
     """The best plan found with these counts, and the units that each machine seems to lack.
 
     The search starts from a plan `near` by, which may have other counts, or else at random.
@@ -43,11 +43,13 @@ def pack(
     loaded: list[set[int]] = [set() for _ in groups]
     for group, operation in zip(lots.group[chosen].tolist(), lots.operation[chosen].tolist(), strict=True):
         loaded[group].update(kits.operations[operation : operation + 1])
-    plan = tuple(Group(group.machine, group.count, frozenset(its)) for group, its in zip(groups, loaded, strict=True))
+    plan = tuple(
+        UnitGroup(group.machine, group.count, frozenset(its)) for group, its in zip(groups, loaded, strict=True)
+    )
     return _mended(problem, plan) if penalty else (plan, np.zeros(len(counts)))
 
 
-def _lots(problem: CapacityProblem, groups: Plan, kits: KitArrays) -> Lots:
+def _lots(problem: CapacityProblem, groups: UnitPlan, kits: KitArrays) -> Lots:
     work = on_groups(problem.work, groups)[0].in_units(usable_by_group(problem, groups))
     kinds, choice = work.alike()
     load = np.zeros((len(kinds), work.periods))
@@ -64,7 +66,7 @@ def _lots(problem: CapacityProblem, groups: Plan, kits: KitArrays) -> Lots:
     )
 
 
-def _room(problem: CapacityProblem, groups: Plan, kits: KitArrays) -> Room:
+def _room(problem: CapacityProblem, groups: UnitPlan, kits: KitArrays) -> Room:
     user_starts = np.concatenate([[0], np.cumsum(np.bincount(kits.members, minlength=len(kits.needs)))])
     users = np.repeat(np.arange(len(kits.starts) - 1), np.diff(kits.starts))[np.argsort(kits.members, kind="stable")]
     slots = whole_limits([problem.machines[group.machine].slots for group in groups])
@@ -75,7 +77,7 @@ def _room(problem: CapacityProblem, groups: Plan, kits: KitArrays) -> Room:
     return Room(kits.starts, kits.members, user_starts, users, kits.needs, slots, kits.stock, capacity, float(scale))
 
 
-def _favoured(problem: CapacityProblem, groups: Plan, kits: KitArrays, lots: Lots, near: Plan) -> Flags:
+def _favoured(problem: CapacityProblem, groups: UnitPlan, kits: KitArrays, lots: Lots, near: UnitPlan) -> Flags:
     """The choices whose operation is loaded in the plan near by. A machine that has lost units loses its emptiest."""
     loaded = np.zeros((len(groups), len(kits.operations) + 1), bool)
     waiting = sorted(near, key=lambda group: -slots_taken(problem, group.operations))
@@ -96,7 +98,7 @@ def _draw(lots: Lots, favoured: Flags, seed: int) -> Ints:
     return chosen
 
 
-def _mended(problem: CapacityProblem, plan: Plan) -> tuple[Plan, Floats]:
+def _mended(problem: CapacityProblem, plan: UnitPlan) -> tuple[UnitPlan, Floats]:
     """Lots are coarse: where only time is short, fuller magazines and a finer sharing may do."""
     if within_limits(problem, plan):
         magazines = Magazines(problem, plan)

@@ -7,7 +7,7 @@ its price is bought and filled.
 import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
-from cellwright.solvers.capacity.problem import CapacityProblem, Group, Plan, unit_counts
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitGroup, UnitPlan, unit_counts
 from cellwright.solvers.capacity.tooling import Magazines
 from cellwright.solvers.capacity.work import PLAIN, rows_by
 from cellwright.solvers.solved import Limits
@@ -17,7 +17,7 @@ _DONE = 1e-9
 _GRACE = 10_000
 
 
-def buy_greedily(problem: CapacityProblem, limits: Limits) -> Plan | None:
+def buy_greedily(problem: CapacityProblem, limits: Limits) -> UnitPlan | None:
     shop = _Shop(problem)
     counts = np.zeros(len(problem.machines), np.int64)
     for machine in np.repeat(np.arange(len(counts)), problem.least).tolist():
@@ -33,7 +33,7 @@ def buy_greedily(problem: CapacityProblem, limits: Limits) -> Plan | None:
     plan = shop.magazines.plan
     tooled = [group for group in plan if problem.machines[group.machine].operations]
     untooled = unit_counts(problem, plan) - unit_counts(problem, tuple(tooled))
-    return (*tooled, *(Group(machine, count) for machine, count in enumerate(untooled.tolist()) if count))
+    return (*tooled, *(UnitGroup(machine, count) for machine, count in enumerate(untooled.tolist()) if count))
 
 
 class _Shop:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.capacity.balance import ROUNDS
-from cellwright.solvers.capacity.problem import CapacityProblem, Plan, unit_counts
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan, unit_counts
 from cellwright.solvers.capacity.sections import fully_loaded, without_tools
 from cellwright.solvers.capacity.sharing import lacking
 from cellwright.solvers.capacity.tooling import within_limits
@@ -22,10 +22,10 @@ _FIRST, _QUICK = 0.1, 0.02
 _NEAR_MISS, _AFRESH = 0.15, 0.25
 
 
-def search_counts(problem: CapacityProblem, limits: Limits, *, polish: bool) -> tuple[Plan | None, float]:
+def search_counts(problem: CapacityProblem, limits: Limits, *, polish: bool) -> tuple[UnitPlan | None, float]:
     """A plan for a section with no contested operation, or None if there is none; and a bound on its worth."""
 
-    def attempt(counts: Ints) -> tuple[Plan, Floats]:
+    def attempt(counts: Ints) -> tuple[UnitPlan, Floats]:
         plan = fully_loaded(problem, counts)
         return plan, lacking(problem, plan)
 
@@ -37,13 +37,13 @@ def search_counts(problem: CapacityProblem, limits: Limits, *, polish: bool) -> 
     return trim(problem, plan, attempt, bound, tries, limits), bound
 
 
-def search_packing(problem: CapacityProblem, counts: Ints, bound: float, limits: Limits) -> tuple[Plan, bool]:
+def search_packing(problem: CapacityProblem, counts: Ints, bound: float, limits: Limits) -> tuple[UnitPlan, bool]:
     """From counts that have the time for the work: the best plan found, and whether it keeps the limits."""
     untooled = without_tools(problem)
-    near: Plan | None = None
+    near: UnitPlan | None = None
     feasible = False
 
-    def attempt(counts: Ints, effort: float, miss: float = math.inf) -> tuple[Plan, Floats]:
+    def attempt(counts: Ints, effort: float, miss: float = math.inf) -> tuple[UnitPlan, Floats]:
         nonlocal near, feasible
         plan = fully_loaded(problem, counts)
         if (lack := lacking(untooled, fully_loaded(untooled, counts))).any() and (counts < problem.most).any():

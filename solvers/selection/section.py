@@ -8,7 +8,7 @@ import numpy as np
 from cellwright.schemas.results.run import StoppedBy
 from cellwright.schemas.settings import Method
 from cellwright.solvers.capacity import reach
-from cellwright.solvers.capacity.problem import CapacityProblem, Plan, unit_counts
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan, unit_counts
 from cellwright.solvers.capacity.sections import as_known, fully_loaded, without_tools
 from cellwright.solvers.capacity.sharing import lacking
 from cellwright.solvers.capacity.tooling import within_limits
@@ -18,7 +18,7 @@ from cellwright.solvers.selection.search import search_counts, search_packing
 from cellwright.solvers.solved import Limits, Solved
 
 
-def solve_section(section: CapacityProblem, method: Method, limits: Limits) -> Solved[Plan]:
+def solve_section(section: CapacityProblem, method: Method, limits: Limits) -> Solved[UnitPlan]:
     name = "search" if method == "auto" else method
     problem = narrowed(section)
     if problem is None:
@@ -36,7 +36,7 @@ def solve_section(section: CapacityProblem, method: Method, limits: Limits) -> S
     return start if start.status == "infeasible" else _exactly(problem, start, limits, counted=False)
 
 
-def _search(problem: CapacityProblem, method: Method, limits: Limits) -> Solved[Plan]:
+def _search(problem: CapacityProblem, method: Method, limits: Limits) -> Solved[UnitPlan]:
     timed = _count(without_tools(problem), method, limits)
     if timed.plan is None or not any(machine.operations for machine in problem.machines):
         return timed
@@ -49,7 +49,7 @@ def _search(problem: CapacityProblem, method: Method, limits: Limits) -> Solved[
     return _exactly(problem, packed, limits, counted=True) if provable else packed
 
 
-def _or_greedy(problem: CapacityProblem, found: Solved[Plan], limits: Limits) -> Solved[Plan]:
+def _or_greedy(problem: CapacityProblem, found: Solved[UnitPlan], limits: Limits) -> Solved[UnitPlan]:
     """A search that was cut short, or found nothing, may be beaten by the greedy plan."""
     if found.status != "unsolved" and found.stopped_by != "time_limit":
         return found
@@ -59,7 +59,7 @@ def _or_greedy(problem: CapacityProblem, found: Solved[Plan], limits: Limits) ->
     return _judged(problem, greedy, found.bound or 0.0, "published", limits)
 
 
-def _count(problem: CapacityProblem, method: Method, limits: Limits) -> Solved[Plan]:
+def _count(problem: CapacityProblem, method: Method, limits: Limits) -> Solved[UnitPlan]:
     """Counts for the time alone."""
     fewest = fully_loaded(problem, problem.least)
     if not lacking(problem, fewest).any():
@@ -72,7 +72,7 @@ def _count(problem: CapacityProblem, method: Method, limits: Limits) -> Solved[P
     return _exactly(problem, found, limits, counted=True) if provable and found.status != "optimal" else found
 
 
-def _if_tiny(problem: CapacityProblem, bound: float, limits: Limits) -> Solved[Plan] | None:
+def _if_tiny(problem: CapacityProblem, bound: float, limits: Limits) -> Solved[UnitPlan] | None:
     """The exact model's verdict, where it has one at once."""
     if not reach.is_tiny(problem, fully_loaded(problem, problem.least)):
         return None
@@ -82,7 +82,7 @@ def _if_tiny(problem: CapacityProblem, bound: float, limits: Limits) -> Solved[P
     return greedy if greedy.status in ("optimal", "infeasible") else None
 
 
-def _pack(problem: CapacityProblem, timed: Solved[Plan], limits: Limits) -> Solved[Plan]:
+def _pack(problem: CapacityProblem, timed: Solved[UnitPlan], limits: Limits) -> Solved[UnitPlan]:
     """Counts for magazines and stock as well. Those for the time alone are the start, and the bound."""
     counts, bound = unit_counts(problem, timed.plan or ()), timed.bound or 0.0
     plan, fits = search_packing(problem, counts, bound, limits)
@@ -91,7 +91,9 @@ def _pack(problem: CapacityProblem, timed: Solved[Plan], limits: Limits) -> Solv
     return _judged(problem, plan if fits else None, bound, "search", limits)
 
 
-def _judged(problem: CapacityProblem, plan: Plan | None, bound: float, method: str, limits: Limits) -> Solved[Plan]:
+def _judged(
+    problem: CapacityProblem, plan: UnitPlan | None, bound: float, method: str, limits: Limits
+) -> Solved[UnitPlan]:
     """A heuristic's plan. It is optimal if it meets the bound, with no more of the free units than there must be."""
     stopped_by: StoppedBy = "moves" if limits.seconds_left else "time_limit"
     if plan is None:
@@ -102,14 +104,14 @@ def _judged(problem: CapacityProblem, plan: Plan | None, bound: float, method: s
     return Solved(plan, "feasible", method, value, min(bound, value), stopped_by)
 
 
-def _candidates(problem: CapacityProblem, start: Plan | None) -> Plan:
+def _candidates(problem: CapacityProblem, start: UnitPlan | None) -> UnitPlan:
     """Every unit that a plan no dearer than the start could have."""
     spend = math.inf if start is None else worth(problem, start) - problem.prices @ problem.least
     more = np.divide(spend, problem.prices, out=np.full(len(problem.prices), np.inf), where=problem.prices > 0)
     return fully_loaded(problem, np.minimum(problem.most, problem.least + more + 1e-6).astype(np.int64))
 
 
-def _exactly(problem: CapacityProblem, start: Solved[Plan], limits: Limits, *, counted: bool) -> Solved[Plan]:
+def _exactly(problem: CapacityProblem, start: Solved[UnitPlan], limits: Limits, *, counted: bool) -> Solved[UnitPlan]:
     """The exact model's answer, or the start if that is better. A `counted` solve stops after a number of nodes."""
     groups = _candidates(problem, start.plan)
     if not reach.in_time(problem, groups, limits):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from cellwright.checks import Score
+from cellwright.checks.capacity import excess_of, score_counts, score_selection
 from cellwright.factory.plans import unknown_names
 from cellwright.factory.resources import with_catalogue
 from cellwright.factory.steps import step_options
@@ -12,49 +12,42 @@ from cellwright.schemas.errors import InputError, Problem
 from cellwright.schemas.measures import figure
 from cellwright.schemas.names import in_order, listing
 from cellwright.schemas.plant import Frames
-from cellwright.solvers.capacity.evaluate import count_violations, purchase_cost, score_selection
-from cellwright.solvers.capacity.problem import CapacityProblem, Group, Plan, unit_counts
-from cellwright.solvers.capacity.sections import contested
-from cellwright.solvers.capacity.sharing import share_work
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitGroup, UnitPlan, unit_counts
+from cellwright.solvers.capacity.sections import contested_only
 from cellwright.solvers.selection import solve_selection
 from cellwright.solvers.solved import Solved
 from cellwright.tasks import LIMITS, Context, Outcome, Stage
-from cellwright.tasks.selection.problem import (
-    CAPACITY_READS,
-    CAPACITY_SETTINGS,
-    assignment_table,
-    capacity_problem,
-    named_units,
-)
+from cellwright.tasks.selection.problem import READS, SETTINGS, capacity_problem, plan_tables, work_shares
 
 # More than any factory has: a sign of times and capacities in different units.
 _ABSURD_UNITS = 100_000
 
 
 def run(context: Context) -> Outcome:
-    options, settings = step_options(context), context.settings.selection
-    machines = _machines(context, options)
+    """Choose the units, or score those of `given/selection`."""
+    settings, machines = context.settings.selection, _machines(context)
     given = not context["given.selection"].is_empty()
     known = context["current.loading" if context["given.loading"].is_empty() else "given.loading"]
-    problem = capacity_problem(context, options, _pinned(context, machines) if given else machines, known)
+    problem, ways = capacity_problem(context, _pinned(context, machines) if given else machines, known)
     if not problem.machines and not problem.dead_ends:
         return Outcome.skipped("The plant names no machines.")
     _refuse_absurd(problem)
-    problem = replace(problem, budget=settings.budget)
-    solved = solve_selection(problem, "auto" if given else settings.method, context.limits)
+    if settings.budget is not None:
+        problem = replace(problem, budget=settings.budget)
+    solved, nearest = solve_selection(problem, "auto" if given else settings.method, context.limits)
+    tables = _tables(problem, nearest)
     if solved.plan is None:
-        return _without_plan(problem, solved, given)
-    tables = _tables(problem, solved.plan)
-    score = score_selection(problem, solved.plan, share_work(problem, solved.plan))
-    if given:
-        return Outcome.given(score, tables)
-    return Outcome.checked(replace(solved, objective=float(tables["selection"]["cost"].sum())), score, tables)
+        explained = replace(solved, violations=(*solved.violations, *excess_of(context, tables)))
+        return _without_plan(context, problem, explained, given)
+    shares = work_shares(contested_only(problem), ways, tables["units"], tables["packing"])
+    score = score_selection(context, tables, shares)
+    return Outcome.given(score, tables) if given else Outcome.checked(solved, score, tables)
 
 
-def _machines(context: Context, options: pl.DataFrame) -> pl.DataFrame:
+def _machines(context: Context) -> pl.DataFrame:
     """Every machine named anywhere, with the least and the most units that it may have."""
     stations, catalogue = context.settings.stations, set(context["input.machines"]["machine"])
-    routed = not options.is_empty()
+    routed = not (options := step_options(context)).is_empty()
     charted = set() if routed else {*context["input.flows"]["origin"], *context["input.flows"]["destination"]}
     charted = {name for name in charted if name.rpartition("#")[0] not in catalogue} - {stations.input, stations.output}
     names = in_order({*catalogue, *charted, *options["machine"].drop_nulls().unique()})
@@ -74,7 +67,7 @@ def _machines(context: Context, options: pl.DataFrame) -> pl.DataFrame:
         .when(max_units.is_not_null())
         .then(pl.max_horizontal(max_units, least))
     )
-    machines = machines.with_columns(least=least, most=most, pinned=pl.lit(False))
+    machines = machines.with_columns(least=least, most=most)
     if absent := machines.filter(pl.col("most") == 0, pl.col("machine").is_in(list(charted)))["machine"].to_list():
         cure = "Set its owned and max_units to at least 1, or remove its flows."
         raise InputError(Problem(f"{name} has flows, and no unit.", cure, "machines", value=name) for name in absent)
@@ -105,9 +98,8 @@ def _pinned(context: Context, machines: pl.DataFrame) -> pl.DataFrame:
         pl.when("listed").then(pl.max_horizontal(owned, 1)),
         pl.when(pl.col("price").is_not_null()).then(owned),
     )
-    return listed.with_columns(
-        least=count.fill_null(pl.col("least")), most=count.fill_null(pl.col("most")), pinned=count.is_not_null()
-    )
+    limits = {limit: count.fill_null(pl.col(limit)) for limit in ("least", "most")}
+    return listed.select("machine", "price", "owned", "max_units", **limits, pinned=count.is_not_null())
 
 
 def _refuse_absurd(problem: CapacityProblem) -> None:
@@ -121,38 +113,32 @@ def _refuse_absurd(problem: CapacityProblem) -> None:
         raise InputError([Problem(message, cure, "machines")])
 
 
-def _without_plan(problem: CapacityProblem, solved: Solved[Plan], given: bool) -> Outcome:
+def _without_plan(context: Context, problem: CapacityProblem, solved: Solved[UnitPlan], given: bool) -> Outcome:
     if solved.status == "unsolved":
         cures = " ".join(violation.cure for violation in solved.violations)
         hint = "No selection within the limits was found, though one may exist: try method exact, or more effort."
         return Outcome.failed(replace(solved, violations=()), f"{hint} Or: {cures}" if cures else None)
     if not given:
         return Outcome.failed(solved)
-    counts = problem.least.tolist()
-    score = Score(purchase_cost(problem, counts), (*count_violations(problem, counts), *solved.violations))
-    return Outcome.given(score, _tables(problem, tuple(Group(*each) for each in enumerate(counts))))
+    tables = _tables(problem, tuple(UnitGroup(*each) for each in enumerate(problem.least.tolist())))
+    score = score_counts(context, tables)
+    return Outcome.given(replace(score, violations=(*score.violations, *solved.violations)), tables)
 
 
-def _tables(problem: CapacityProblem, plan: Plan) -> Frames:
+def _tables(problem: CapacityProblem, plan: UnitPlan) -> Frames:
     rows = []
     for machine, units in zip(problem.machines, unit_counts(problem, plan).tolist(), strict=True):
         bought = 0 if machine.price is None else max(0, units - (machine.owned or 0))
         rows.append((machine.name, units, bought, bought * (machine.price or 0.0)))
     selection = pl.DataFrame(rows, ["machine", "units", "bought", "cost"], orient="row").filter(pl.col("units") > 0)
-    names = [(unit, problem.machines[group.machine].name) for unit, group in named_units(problem, plan)]
-    at_stake = contested(problem)
-    packing = tuple(replace(group, operations=group.operations & at_stake[group.machine]) for group in plan)
-    return {
-        "selection": selection,
-        "units": pl.DataFrame(names, ["unit", "machine"], orient="row"),
-        "packing": assignment_table(problem, packing).drop("machine"),
-    }
+    named, packing = plan_tables(problem, plan)
+    return {"selection": selection, "units": named, "packing": packing.drop("machine")}
 
 
 STAGE = Stage(
     "selection",
     reads=(
-        *CAPACITY_READS,
+        *READS,
         "input.machines:price",
         "input.machines:owned",
         "input.machines:max_units",
@@ -163,7 +149,7 @@ STAGE = Stage(
         "given.loading:unit",
         "current.loading:unit",
     ),
-    settings=(*CAPACITY_SETTINGS, *LIMITS, "selection", "stations"),
+    settings=(*SETTINGS, *LIMITS, "selection", "stations"),
     writes=("selection", "units", "packing"),
     run=run,
     closing=2,

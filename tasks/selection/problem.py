@@ -1,6 +1,5 @@
 """The plant's tables as selection, loading and risks see them."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -9,17 +8,18 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Ints, numbers
-from cellwright.factory.demand import LOAD_READS, periods, step_loads
+from cellwright.factory.demand import LOAD_READS, LOT_STEP, periods, step_loads
 from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, with_catalogue, with_usable_time
-from cellwright.factory.steps import STEP
+from cellwright.factory.steps import step_options
 from cellwright.schemas.errors import Violation
-from cellwright.schemas.measures import figure
+from cellwright.schemas.measures import figure_at_least
 from cellwright.schemas.names import in_order, listing, unit_name
-from cellwright.solvers.capacity.problem import CapacityProblem, Group, Machine, Operation, Plan, Tool
+from cellwright.solvers.capacity.problem import CapacityProblem, Machine, Operation, Tool, UnitGroup, UnitPlan
+from cellwright.solvers.capacity.sharing import share_work
 from cellwright.solvers.capacity.work import Work
 from cellwright.tasks import Context
 
-CAPACITY_READS = (
+READS = (
     *LOAD_READS,
     *TIME_READS,
     "input.machines:magazine_slots",
@@ -27,7 +27,7 @@ CAPACITY_READS = (
     "input.tools",
     "input.tooling",
 )
-CAPACITY_SETTINGS = (*TIME_SETTINGS, "selection.share_tools", "time_unit")
+SETTINGS = (*TIME_SETTINGS, "selection.share_tools", "time_unit")
 
 
 def runs(frame: pl.DataFrame, *columns: str) -> Ints:
@@ -46,7 +46,7 @@ def workable(machines: pl.DataFrame) -> pl.Expr:
 def work_of(loads: pl.DataFrame, labels: list[str], machines: list[str], operations: list[str]) -> Work:
     """Rows of `step_loads`, all on these machines, as arrays. `labels` are the periods."""
     return Work(
-        job=runs(loads, "period", *STEP),
+        job=runs(loads, *LOT_STEP),
         period=numbers(loads["period"], labels),
         place=numbers(loads["machine"], machines),
         operation=numbers(loads["operation"], operations),
@@ -57,36 +57,48 @@ def work_of(loads: pl.DataFrame, labels: list[str], machines: list[str], operati
 
 
 def capacity_problem(
-    context: Context,
-    options: pl.DataFrame,
-    limits: pl.DataFrame,
-    known: pl.DataFrame,
-    more_operations: Iterable[str] = (),
-) -> CapacityProblem:
-    """The problem for the machines of `limits` (machine, price, owned, max_units, least, most, pinned), in order.
+    context: Context, limits: pl.DataFrame, known: pl.DataFrame, more_operations: Iterable[str] = ()
+) -> tuple[CapacityProblem, pl.DataFrame]:
+    """The problem for the machines of `limits`, in order, and the row of `step_loads` behind each row of its work.
 
-    `options` is `step_options`; ways to do a step on any other machine are left out. `known` is a user's loading.
+    The other columns of `limits` are fields of `Machine`. Ways to do a step on any other machine are left out.
+    `known` is a user's loading.
     """
+    options, loads, labels = step_options(context), step_loads(context), periods(context)
     names = limits["machine"].to_list()
     operations = list(dict.fromkeys([*options["operation"].unique(maintain_order=True), *more_operations]))
-    loads, labels = step_loads(context), periods(context)
-    possible = options.filter(pl.col("machine").is_in(names))
-    able = (
-        possible.select("machine", number=numbers(possible["operation"], operations)).group_by("machine").agg("number")
+    able = dict(options.select("machine", n=numbers(options["operation"], operations)).group_by("machine").all().rows())
+    table = with_catalogue(context, with_usable_time(context, limits), "magazine_slots")
+    fields = table.select(*limits.columns, "usable", slots="magazine_slots").rename({"machine": "name"})
+    machines = tuple(
+        Machine(**row, operations=frozenset(able.get(row["name"], ())), known=loaded)
+        for row, loaded in zip(_stated(fields), by_unit_number(known, names, operations), strict=True)
     )
-    machines = with_catalogue(context, with_usable_time(context, limits), "magazine_slots")
-    machines = machines.join(able, on="machine", how="left", maintain_order="left")
-    needs, tools = _tooling(context, operations)
-    return CapacityProblem(
-        machines=tuple(map(_machine, machines.iter_rows(named=True), by_unit_number(known, names, operations))),
-        operations=needs,
-        tools=tools,
+    ways = loads.filter(workable(table))
+    problem = CapacityProblem(
+        machines,
+        *_tooling(context, operations),
         share_tools=context.settings.selection.share_tools,
-        work=work_of(loads.filter(workable(machines)), labels, names, operations),
+        work=work_of(ways, labels, names, operations),
         periods=tuple(labels),
         time_unit=context.settings.time_unit,
-        dead_ends=_dead_ends(loads, machines),
+        dead_ends=_dead_ends(loads, table) if ways.height < loads.height else (),
     )
+    return problem, ways
+
+
+def names_of(problem: CapacityProblem) -> tuple[list[str], list[str]]:
+    """The names of the machines and of the operations, in the order of their numbers."""
+    return [machine.name for machine in problem.machines], [operation.name for operation in problem.operations]
+
+
+def work_shares(
+    problem: CapacityProblem, ways: pl.DataFrame, units: pl.DataFrame, loading: pl.DataFrame
+) -> pl.DataFrame:
+    """(period, part, step, unit, share): how units that are loaded so can share the work, for the check to add up."""
+    plan, members = alike_units(units, loading, *names_of(problem))
+    sharing, first_unit = share_work(problem, plan), pl.Series([its[0] for its in members], dtype=pl.String)
+    return ways[LOT_STEP][sharing.row].with_columns(unit=first_unit.gather(sharing.group), share=sharing.share)
 
 
 def by_unit_number(
@@ -103,55 +115,41 @@ def by_unit_number(
 
 def alike_units(
     units: pl.DataFrame, loading: pl.DataFrame, machines: list[str], operations: list[str]
-) -> tuple[Plan, list[list[str]]]:
+) -> tuple[UnitPlan, list[list[str]]]:
     """The groups of units that are loaded alike, and the units of each."""
     numbered = units.select("unit", machine=numbers(units["machine"], machines))
     loaded = numbered.join(_by_unit(loading, operations), on="unit", how="left", maintain_order="left")
     alike = loaded.group_by("machine", "operations", maintain_order=True).agg("unit")
-    plan = tuple(
-        Group(machine, len(its), frozenset(held or ()), listing(its)) for machine, held, its in alike.iter_rows()
-    )
+    plan = tuple(UnitGroup(machine, len(its), frozenset(held or ())) for machine, held, its in alike.iter_rows())
     return plan, alike["unit"].to_list()
 
 
-def assignment_table(problem: CapacityProblem, plan: Plan) -> pl.DataFrame:
-    """(unit, machine, operation) for each operation on each unit of the plan."""
-    rows = [
-        (unit, problem.machines[group.machine].name, sorted(group.operations))
-        for unit, group in named_units(problem, plan)
-    ]
-    table = pl.DataFrame(rows, {"unit": pl.String, "machine": pl.String, "operation": pl.List(pl.Int64)}, orient="row")
-    table = table.explode("operation").drop_nulls()
-    names = pl.Series([operation.name for operation in problem.operations], dtype=pl.String)
-    return table.with_columns(operation=names.gather(table["operation"]))
-
-
-def named_units(problem: CapacityProblem, plan: Plan) -> list[tuple[str, Group]]:
-    """Each unit's name and group."""
-    so_far: Counter[int] = Counter()
-    named = []
+def plan_tables(problem: CapacityProblem, plan: UnitPlan) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """(unit, machine) for each unit of the plan, and (unit, machine, operation) for each operation on each."""
+    (machines, operations), so_far = names_of(problem), Counter[str]()
+    rows = []
     for group in plan:
-        name, first = problem.machines[group.machine].name, so_far[group.machine] + 1
-        named += [(unit_name(name, number), group) for number in range(first, first + group.count)]
-        so_far[group.machine] += group.count
-    return named
+        name, loaded = machines[group.machine], sorted(group.operations)
+        rows += [(unit_name(name, so_far[name] + number + 1), name, loaded) for number in range(group.count)]
+        so_far[name] += group.count
+    units = pl.DataFrame(rows, {"unit": pl.String, "machine": pl.String, "operation": pl.List(pl.Int64)}, orient="row")
+    loading = units.explode("operation").drop_nulls()
+    loading = loading.with_columns(operation=pl.Series(operations, dtype=pl.String).gather(loading["operation"]))
+    return units.drop("operation"), loading
 
 
 def _dead_ends(loads: pl.DataFrame, machines: pl.DataFrame) -> tuple[Violation, ...]:
     """Operations that no machine can do, and work whose only machines have no time at all."""
-    loads = loads.with_columns(workable=workable(machines))
-    if loads["workable"].all():
-        return ()
-    stuck = loads.filter(~pl.col("workable").any().over("period", *STEP))
+    stuck = loads.filter(~workable(machines).any().over(LOT_STEP))
     cure = "No machine can do {0}. Add a row for {0} to capabilities, or name a machine in its rows of routings."
     orphans = in_order(stuck.filter(pl.col("machine").is_null())["operation"])
     violations = [Violation("capability", name, 1, cure.format(name)) for name in orphans]
-    times = stuck.unique(["period", *STEP], keep="first", maintain_order=True).group_by("machine", "period")
+    times = stuck.unique(LOT_STEP, keep="first", maintain_order=True).group_by("machine", "period")
     peaks = times.agg(pl.col("time").sort().sum()).group_by("machine").agg(pl.max("time"))
     stopped = machines.join(peaks, on="machine", maintain_order="left")
     for name, time, utilization, least in stopped.select("machine", "time", "utilization", "least").iter_rows():
-        needed = math.ceil(time / utilization / max(least, 1))
-        cure = f"{name} has work, and no time for it. Set machines.capacity of {name} to {figure(needed)}."
+        needed = figure_at_least(time / utilization / max(least, 1))
+        cure = f"{name} has work, and no time for it. Set machines.capacity of {name} to {needed}."
         violations.append(Violation("capacity", name, time, cure))
     return tuple(violations)
 
@@ -161,25 +159,9 @@ def _by_unit(loading: pl.DataFrame, operations: list[str]) -> pl.DataFrame:
     return numbered.group_by("unit", maintain_order=True).agg(pl.col("operations").sort())
 
 
-def _machine(row: dict[str, Any], known: dict[int, frozenset[int]]) -> Machine:
-    return Machine(
-        name=row["machine"],
-        capacity=row["capacity"],
-        utilization=row["utilization"],
-        slots=_limit(row["magazine_slots"]),
-        price=row["price"],
-        owned=row["owned"],
-        max_units=_limit(row["max_units"]),
-        least=row["least"],
-        most=_limit(row["most"]),
-        operations=frozenset(row["number"] or ()),
-        pinned=row["pinned"],
-        known=known,
-    )
-
-
-def _limit(value: float | None) -> float:
-    return math.inf if value is None else value
+def _stated(table: pl.DataFrame) -> list[dict[str, Any]]:
+    """The rows without their nulls, so that a field's default stands for what the plant does not state."""
+    return [{column: value for column, value in row.items() if value is not None} for row in table.to_dicts()]
 
 
 def _tooling(context: Context, operations: list[str]) -> tuple[tuple[Operation, ...], tuple[Tool, ...]]:
@@ -188,13 +170,9 @@ def _tooling(context: Context, operations: list[str]) -> tuple[tuple[Operation, 
     used = used.join(context["input.tools"], on="tool", how="left", maintain_order="left")
     if unsized := used.filter(pl.col("slots").is_null())["tool"].to_list():
         context.assume("tools.slots", f"A tool without slots takes one: {listing(unsized)}.")
-    stock = used.select("tool", pl.col("slots").fill_null(1), "available")
-    tools = tuple(Tool(name, slots, _limit(available)) for name, slots, available in stock.iter_rows())
+    tools = tuple(Tool(**row) for row in _stated(used.rename({"tool": "name"})))
     needs: dict[str, list[tuple[int, int]]] = {}
-    numbered = tooling.select(
-        "operation", pl.col("count").fill_null(1), tool=numbers(tooling["tool"], used["tool"].to_list())
-    )
-    for operation, count, tool in numbered.iter_rows():
-        needs.setdefault(operation, []).append((tool, count))
+    for operation, tool, count in tooling.with_columns(tool=numbers(tooling["tool"], used["tool"])).iter_rows():
+        needs.setdefault(operation, []).append((tool, count or 1))
     slots = dict(context["input.operations"].select("operation", "slots").drop_nulls().iter_rows())
     return tuple(Operation(name, slots.get(name, 0), tuple(needs.get(name, ()))) for name in operations), tools

@@ -3,12 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
 
 import cellwright
 from cellwright.schemas.errors import CheckFailed
-from cellwright.solvers.capacity.problem import Group
-from cellwright.tasks import loading, selection
+from cellwright.solvers import loading, selection
+from cellwright.solvers.capacity.problem import UnitGroup
+from cellwright.solvers.capacity.sections import whole_plan
+from cellwright.tasks import loading as loading_stage
 from tests.plants import stage_row, write_plant
 from tests.tooled import Tooled, apply_cures
 
@@ -92,36 +95,24 @@ def drop_a_unit(plan):
     return plan[1:]
 
 
-def add_an_operation(plan):
-    return (replace(plan[0], operations=plan[0].operations | plan[1].operations | plan[2].operations), *plan[1:])
+def load_everything(plan):
+    return tuple(replace(group, operations=frozenset(range(5))) for group in plan)
 
 
 def unload_everything(plan):
-    return tuple(Group(group.machine, group.count) for group in plan)
+    return tuple(UnitGroup(group.machine, group.count) for group in plan)
 
 
-@pytest.mark.parametrize("damage", [drop_a_unit, add_an_operation, unload_everything])
-@pytest.mark.parametrize("task", [selection, loading])
-def test_a_damaged_plan_is_refused(tmp_path, monkeypatch, task, damage):
-    name = f"solve_{task.STAGE.name}"
-    honest = getattr(task, name)
-
-    def damaged(*arguments):
-        solved = honest(*arguments)
-        return replace(solved, plan=damage(solved.plan), objective=None)
-
-    monkeypatch.setattr(task, name, damaged)
+@pytest.mark.parametrize("damage", [drop_a_unit, load_everything, unload_everything])
+@pytest.mark.parametrize("solver", [selection, loading])
+def test_a_damaged_plan_is_refused(tmp_path, monkeypatch, solver, damage):
+    monkeypatch.setattr(solver, "whole_plan", lambda *sections: damage(whole_plan(*sections)))
     with pytest.raises(CheckFailed, match="breaks a limit"):
-        cellwright.solve(write_plant(tmp_path, example="ro-lee"), task.STAGE.name)
+        cellwright.solve(write_plant(tmp_path, example="ro-lee"), solver.__name__.rpartition(".")[2])
 
 
 def test_a_false_sharing_is_not_believed(tmp_path, monkeypatch):
-    honest = loading.share_work
-
-    def halved(problem, plan):
-        sharing = honest(problem, plan)
-        return replace(sharing, share=sharing.share / 2)
-
-    monkeypatch.setattr(loading, "share_work", halved)
+    honest = loading_stage.work_shares
+    monkeypatch.setattr(loading_stage, "work_shares", lambda *given: honest(*given).with_columns(pl.col("share") / 2))
     with pytest.raises(CheckFailed, match="no unit does it"):
         cellwright.solve(write_plant(tmp_path, example="ro-lee"), "loading")

@@ -1,0 +1,220 @@
+"""Checks and scores a selection or a loading, from its tables and the plant's.
+
+That the work fits rests on `shares`, a table of (period, part, step, unit, share): that unit, and those of its machine
+that hold the same operations, do that share of the step between them. The times are added up here, so it does not
+matter how the shares were found.
+"""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from cellwright.checks import Score
+from cellwright.checks.facts import confirmed_loads, confirmed_usable_time
+from cellwright.factory.arrays import floats, ints, numbers
+from cellwright.factory.demand import LOT_STEP, periods
+from cellwright.factory.orders import in_period
+from cellwright.factory.steps import step_options
+from cellwright.factory.view import PlantView
+from cellwright.schemas.errors import CheckFailed, Violation
+from cellwright.schemas.measures import TOLERANCE, figure, figure_at_least
+from cellwright.schemas.names import listing
+from cellwright.schemas.plant import Frames
+
+
+class _AlikeUnits(NamedTuple):
+    """A group of units of one machine that hold the same operations. `name` is for messages, `usable` one unit's."""
+
+    name: str
+    machine: str
+    units: list[str]
+    operations: set[str]
+    utilization: float
+    usable: float
+
+
+def score_selection(plant: PlantView, tables: Frames, shares: pl.DataFrame) -> Score:
+    """The purchase cost of `selection`, `units` and `packing`.
+
+    The packing lists only contested operations, so a unit must also hold those of the steps that it has a share in.
+    """
+    counts, groups = score_counts(plant, tables), _groups(plant, tables["units"], tables["packing"])
+    work = _with_times(plant, groups, shares)
+    for group, operations in _operations_by(work, "group").items():
+        groups[group].operations.update(operations)
+    broken = (*counts.violations, *_over_budget(plant, tables), *_loading_violations(plant, groups, work))
+    return Score(counts.objective, broken)
+
+
+def score_loading(plant: PlantView, tables: Frames, shares: pl.DataFrame) -> Score:
+    """The assignments of `loading`, whose `magazines` must hold just the tools that it needs."""
+    loading = tables["loading"]
+    groups = _groups(plant, plant["units"], loading)
+    work = _with_times(plant, groups, shares)
+    for group, operations in _operations_by(work, "group").items():
+        if not groups[group].operations.issuperset(operations):
+            raise CheckFailed(f"{groups[group].name} has a share of work that it is not loaded for.")
+    magazines = zip(groups, _tool_copies(plant, groups), strict=True)
+    needed = {(unit, *tool) for group, copies in magazines for tool in copies.items() for unit in group.units}
+    if wrong := needed ^ set(tables["magazines"].iter_rows()):
+        raise CheckFailed(f"The magazines do not follow from the loading: {min(wrong)}")
+    if wrong := set(loading["unit", "machine"].unique().iter_rows()) - set(plant["units"].iter_rows()):
+        raise CheckFailed(f"The loading has a unit that the design has not: {min(wrong)}")
+    return Score(loading.height, tuple(_loading_violations(plant, groups, work)))
+
+
+def score_counts(plant: PlantView, tables: Frames) -> Score:
+    """The purchase cost of `selection` and `units`, and the counts that the catalogue does not allow."""
+    counts, violations = Counter(tables["units"]["machine"]), []
+    rows = {name: (name, count, 0, 0.0) for name, count in counts.items()}
+    for name, price, owned, most in plant["input.machines"]["machine", "price", "owned", "max_units"].iter_rows():
+        count = counts[name]
+        if (more := count - (owned or 0)) < 0:
+            cure = f"Owned units are always kept. Select all {owned}, or set machines.owned of {name} to {count}."
+            violations.append(Violation("owned", name, -more, cure))
+        if more > 0 and price is not None:
+            rows[name] = name, count, more, more * price
+        elif more > 0 and owned is not None:
+            cure = f"With no price none can be bought. Give it one, or set machines.owned of {name} to {count}."
+            violations.append(Violation("owned", name, more, cure))
+        if more > 0 and most is not None and count > most:
+            cure = f"{name} has {count} units. Set machines.max_units of {name} to {count}."
+            violations.append(Violation("max_units", name, count - most, cure))
+    if wrong := set(rows.values()) ^ set(tables["selection"].iter_rows()):
+        raise CheckFailed(f"The selection does not follow from the units and their prices: {min(wrong)}")
+    return Score(math.fsum(tables["selection"]["cost"]), tuple(violations))
+
+
+def excess_of(plant: PlantView, tables: Frames) -> tuple[Violation, ...]:
+    """The slots, tools and money that a selection takes beyond the plant's limits. Magazines are named by machine."""
+    groups = [group._replace(name=group.machine) for group in _groups(plant, tables["units"], tables["packing"])]
+    return (*_tooling_violations(plant, groups), *_over_budget(plant, tables))
+
+
+def _over_budget(plant: PlantView, tables: Frames) -> Iterator[Violation]:
+    budget = plant.settings.selection.budget
+    if budget is not None and (cost := score_counts(plant, tables).objective) > budget * (1 + 1e-12):
+        bought = listing(f"{name} x {count}" for name, _, count, paid in tables["selection"].iter_rows() if paid)
+        cure = f"The machines to buy ({bought}) cost {figure(cost - budget)} more than the budget."
+        yield Violation("budget", "plant", cost - budget, f"{cure} Set selection.budget to {figure_at_least(cost)}.")
+
+
+def _groups(plant: PlantView, units: pl.DataFrame, loading: pl.DataFrame) -> list[_AlikeUnits]:
+    loaded = loading.lazy().group_by("unit").agg(pl.col("operation").sort())
+    alike = units.lazy().join(loaded, on="unit", how="left", maintain_order="left")
+    groups = confirmed_usable_time(
+        plant, alike.group_by("machine", "operation", maintain_order=True).agg("unit").collect()
+    )
+    return [
+        _AlikeUnits(listing(members), machine, members, set(operations or ()), utilization, usable)
+        for machine, operations, members, _, utilization, usable in groups.iter_rows()
+    ]
+
+
+def _with_times(plant: PlantView, groups: list[_AlikeUnits], shares: pl.DataFrame) -> pl.DataFrame:
+    """The shares that their machine can do, with the number of their `group`, and the step's `operation` and `time`."""
+    rows = [(unit, group.machine, number) for number, group in enumerate(groups) for unit in group.units]
+    members = pl.LazyFrame(rows, {"unit": pl.String, "machine": pl.String, "group": pl.Int64}, orient="row")
+    work = shares.lazy().filter(pl.col("share") > 0).join(members, on="unit", maintain_order="left")
+    work = work.join(confirmed_loads(plant).lazy(), on=[*LOT_STEP, "machine"], maintain_order="left")
+    return work.select(*LOT_STEP, "group", "share", "operation", "time").collect()
+
+
+def _operations_by(rows: pl.DataFrame, column: str) -> dict[Any, list[str]]:
+    """The distinct operations for each value of the column."""
+    return dict(rows.group_by(column).agg(pl.col("operation").unique()).iter_rows())
+
+
+def _loading_violations(plant: PlantView, groups: list[_AlikeUnits], work: pl.DataFrame) -> Iterator[Violation]:
+    """A unit may also hold what `capabilities` or `routings` allow and no step takes."""
+    stated = (step_options(plant), plant["input.capabilities"], plant["input.routings"])
+    able = _operations_by(pl.concat(table["machine", "operation"] for table in stated).drop_nulls(), "machine")
+    for group in groups:
+        if foreign := group.operations.difference(able.get(group.machine, ())):
+            cure = "Take that out of the loading, or add it to capabilities."
+            yield Violation(
+                "capability", group.name, len(foreign), f"{group.machine} cannot do {listing(foreign)}. {cure}"
+            )
+    yield from _tooling_violations(plant, groups)
+    yield from _undone(plant, groups, work)
+    yield from _overloaded(plant, groups, work)
+
+
+def _tool_copies(plant: PlantView, groups: list[_AlikeUnits]) -> list[Counter[str]]:
+    """For each group, the copies of each tool in one magazine."""
+    needs, shared = defaultdict(list), plant.settings.selection.share_tools
+    for operation, tool, count in plant["input.tooling"].iter_rows():
+        needs[operation].append((tool, 1 if count is None else count))
+    magazines = [Counter[str]() for _ in groups]
+    for group, copies in zip(groups, magazines, strict=True):
+        for tool, count in (need for operation in group.operations & needs.keys() for need in needs[operation]):
+            copies[tool] = max(copies[tool], count) if shared else copies[tool] + count
+    return magazines
+
+
+def _tooling_violations(plant: PlantView, groups: list[_AlikeUnits]) -> Iterator[Violation]:
+    """One violation for each machine's fullest magazine, and one for each tool."""
+    sizes, own_slots = _stated(plant, "machines", "magazine_slots"), _stated(plant, "operations", "slots")
+    tool_slots, stock = _stated(plant, "tools", "slots"), _stated(plant, "tools", "available")
+    in_use = dict.fromkeys(plant["input.tooling"]["tool"], 0)
+    fullest: dict[str, tuple[int, _AlikeUnits]] = {}
+    for group, copies in zip(groups, _tool_copies(plant, groups), strict=True):
+        slots = sum(own_slots[operation] for operation in group.operations & own_slots.keys())
+        for tool, count in copies.items():
+            slots += count * tool_slots.get(tool, 1)
+            in_use[tool] += count * len(group.units)
+        if slots > max(sizes.get(group.machine, math.inf), fullest.get(group.machine, (0,))[0]):
+            fullest[group.machine] = slots, group
+    for machine, (slots, group) in fullest.items():
+        tooled = group.operations & {*plant["input.tooling"]["operation"], *filter(own_slots.get, own_slots)}
+        cure = (
+            f"{group.name} needs {slots} slots for {listing(tooled)}, and its magazine has {figure(sizes[machine])}. "
+            f"Set machines.magazine_slots of {machine} to {slots}."
+        )
+        yield Violation("magazine", group.name, slots - sizes[machine], cure)
+    for tool, count in in_use.items():
+        if count > stock.get(tool, math.inf):
+            cure = f"The magazines need {count} of tool {tool}, and the stock is {figure(stock[tool])}."
+            yield Violation(
+                "tool_stock", tool, count - stock[tool], f"{cure} Set tools.available of {tool} to {count}."
+            )
+
+
+def _stated(plant: PlantView, table: str, column: str) -> dict[str, int]:
+    """The values that this column of an input table has, by the name in the table's first column."""
+    rows = plant[f"input.{table}"]
+    return {name: value for name, value in zip(rows.to_series(), rows[column], strict=True) if value is not None}
+
+
+def _undone(plant: PlantView, groups: list[_AlikeUnits], work: pl.DataFrame) -> Iterator[Violation]:
+    """The operations of the steps whose shares do not add up to the whole, with the machines at hand for them."""
+    done = work.lazy().group_by(LOT_STEP).agg(pl.sum("share")).filter(pl.col("share") >= 1 - TOLERANCE).collect()
+    if done.height == plant["step_demand"].height:
+        return
+    at_hand = pl.col("machine").is_in([group.machine for group in groups if group.usable])
+    ways = confirmed_loads(plant).join(done, on=LOT_STEP, how="anti", maintain_order="left")
+    ways = ways.filter(at_hand | ~at_hand.any().over(LOT_STEP))
+    for name, machines in ways.group_by("operation", maintain_order=True).agg(pl.col("machine").drop_nulls()).rows():
+        cure = f"{name} is in demand, and no unit does it. Load it on a unit of {listing(machines)}."
+        yield Violation("capability", name, 1, cure)
+
+
+def _overloaded(plant: PlantView, groups: list[_AlikeUnits], work: pl.DataFrame) -> Iterator[Violation]:
+    """The groups whose work takes more than their usable time, each in its worst period."""
+    labels = periods(plant)
+    busy = np.zeros((len(groups), len(labels)))
+    np.add.at(busy, (ints(work["group"]), numbers(work["period"], labels)), floats(work["share"] * work["time"]))
+    for group, times in zip(groups, busy, strict=True):
+        time, count = float(times.max(initial=0)), len(group.units)
+        if time > count * group.usable * (1 + TOLERANCE):
+            lack, when = time - count * group.usable, in_period(labels[times.argmax()])
+            cure = (
+                f"The work on {group.name} needs {figure(lack)} {plant.settings.time_unit} more{when}. "
+                f"Load some of it on another unit as well, or set machines.capacity of {group.machine} to "
+                f"{figure_at_least(time / count / group.utilization)}."
+            )
+            yield Violation("capacity", group.name, lack, cure)
