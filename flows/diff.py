@@ -18,6 +18,8 @@ _SHOWN_ROWS = 10
 
 @dataclass(frozen=True)
 class Difference:
+    """One thing that differs. `before` or `after` is None where that run lacks it."""
+
     section: str
     subject: str
     before: object
@@ -25,6 +27,7 @@ class Difference:
 
 
 def diff(store: Store, first: str, second: str) -> list[Difference]:
+    """The differences by section: files, settings, inputs, decisions, figures and code."""
     old, new = store.manifest(first), store.manifest(second)
     before, after = stored_result(store, old), stored_result(store, new)
     found = [Difference("files", name, a and a[:12], b and b[:12]) for name, a, b in differences(old.files, new.files)]

@@ -14,14 +14,16 @@ _MOST_ROWS, _MOST_OF_WHOLE = 200, 2500
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
+    """A titled part of the page; `id` is its anchor."""
+
     id: str
     title: str
     body: Markup
 
 
 @dataclass(frozen=True)
-class Field:
+class PageColumn:
     """A table's column: its heading, the frame's column behind it, and how a value is written."""
 
     heading: str
@@ -30,37 +32,44 @@ class Field:
     kind: Literal["name", "number", "prose"] = "name"
 
 
-def amount(heading: str, column: str, write: Callable[[Any], str] = rounded) -> Field:
-    return Field(heading, column, write, "number")
+def amount(heading: str, column: str, write: Callable[[Any], str] = rounded) -> PageColumn:
+    """A column of numbers, aligned right."""
+    return PageColumn(heading, column, write, "number")
 
 
-def prose(heading: str, column: str) -> Field:
-    return Field(heading, column, kind="prose")
+def prose(heading: str, column: str) -> PageColumn:
+    """A column of running text, which may wrap."""
+    return PageColumn(heading, column, kind="prose")
 
 
-def section(id: str, title: str, *blocks: Content) -> Section | None:
+def section(id: str, title: str, *blocks: Content) -> PageSection | None:
     """None where there is nothing to show."""
     body = together(blocks)
-    return Section(id, title, body) if body else None
+    return PageSection(id, title, body) if body else None
 
 
 def paragraph(*sentences: str | None) -> Markup:
+    """The sentences that are not None."""
     return tag("p", " ".join(filter(None, sentences)))
 
 
 def figure(*content: Content, caption: str | None = None) -> Markup:
+    """A drawing with its legend or caption."""
     return tag("figure", content, tag("figcaption", caption) if caption else None)
 
 
 def side_by_side(*blocks: Content) -> Markup:
+    """Blocks in two columns."""
     return tag("div", blocks, class_="pair")
 
 
 def legend(colours: Mapping[str, str]) -> Markup:
+    """A swatch for each name."""
     return tag("div", (swatch(name, colour) for name, colour in colours.items()), class_="legend")
 
 
 def swatch(name: str, colour: str | None) -> Markup:
+    """A name behind a square of its colour."""
     return tag("span", tag("i", style=f"background:{colour}") if colour else None, name, class_="swatch")
 
 
@@ -69,7 +78,7 @@ def only(shown: int, count: int, what: str) -> str | None:
     return f"Only {shown:,} of {count:,} {what} are shown; an export has them all." if count > shown else None
 
 
-def table(title: str | None, frame: pl.DataFrame, *fields: Field, whole: bool = False) -> Markup | None:
+def table(title: str | None, frame: pl.DataFrame, *fields: PageColumn, whole: bool = False) -> Markup | None:
     """None for an empty frame. Empty columns are left out, and a long table is cut and folded unless `whole`."""
     most = _MOST_OF_WHOLE if whole else _MOST_ROWS
     if frame.is_empty():
@@ -89,7 +98,7 @@ def table(title: str | None, frame: pl.DataFrame, *fields: Field, whole: bool = 
     )
 
 
-def _cells(row: Mapping[str, Any], fields: Iterable[Field]) -> Iterable[Markup]:
+def _cells(row: Mapping[str, Any], fields: Iterable[PageColumn]) -> Iterable[Markup]:
     for field in fields:
         value = row[field.column]
         yield tag("td", MISSING if value is None else field.write(value), class_=field.kind)

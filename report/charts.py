@@ -27,6 +27,7 @@ class Axis:
     end: float
 
     def at(self, value: float) -> float:
+        """Where a value lies in the drawing."""
         return self.start + (self.end - self.start) * (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0])
 
 
@@ -61,6 +62,7 @@ class Plot:
         return x, together(labels, words(title, (x.start + x.end) / 2, self.bottom + 36, font_weight=600))
 
     def draw(self, *content: Content) -> Markup:
+        """The finished chart: this content over the grid lines."""
         grid = (
             (
                 tag("line", x1=self.left, x2=self.right, y1=self.y.at(tick), y2=self.y.at(tick), stroke=RULE),
@@ -72,6 +74,7 @@ class Plot:
         return drawing.canvas(self.width, self.bottom + self._below, self.title, title, grid, content)
 
     def bar(self, x: float, width: float, low: float, high: float, colour: str, told: Markup) -> Markup:
+        """A bar centred on `x`, from value `low` to `high`, with the tip `told`."""
         top = self.y.at(high)
         return tag("rect", told, x=x - width / 2, y=top, width=width, height=self.y.at(low) - top, fill=colour)
 
@@ -98,6 +101,7 @@ def pareto(names: Sequence[str], values: Sequence[float], whole: float, fills: S
 
 
 def stacked_bars(names: Sequence[str], series: Mapping[str, Sequence[float]], title: str) -> Markup:
+    """A bar for each name, made of that name's value in each series."""
     stacks = list(zip(*series.values(), strict=True))
     plot = Plot(FULL, title, drawing.ticks(max(map(sum, stacks))))
     centres, step, labels = plot.categories(names)
@@ -126,6 +130,8 @@ def curve(xs: Sequence[float], ys: Sequence[float], titles: tuple[str, str], mar
 
 @dataclass(frozen=True)
 class Dot:
+    """A point of a scatter chart; `told` is its tip."""
+
     x: float
     y: float
     label: str
@@ -163,6 +169,8 @@ def _spanning(values: Sequence[float]) -> list[float]:
 
 @dataclass(frozen=True)
 class Bar:
+    """A line of `ranked_bars`; `text` stands behind the bar."""
+
     name: str
     value: float
     text: str

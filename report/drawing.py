@@ -10,28 +10,18 @@ from markupsafe import Markup
 from cellwright.report.markup import Content, number, tag
 
 INK, MUTED, RULE, PAPER, GREY = "#1b2733", "#5a6775", "#d9dee4", "#ffffff", "#8793a0"
-BLUE, ORANGE, RED = "#0072b2", "#e69f00", "#c4500a"
+BLUE, RED = "#0072b2", "#c4500a"
 FONT = "system-ui, 'Segoe UI', Roboto, 'Noto Sans', Helvetica, Arial, sans-serif"
 
 # Okabe and Ito's colours for colour-blind readers, then four of Paul Tol's. They repeat, so cells are also named.
-PALETTE = (
-    BLUE,
-    ORANGE,
-    "#009e73",
-    "#cc79a7",
-    "#56b4e9",
-    "#d55e00",
-    "#c9bb1e",
-    "#332288",
-    "#882255",
-    "#44aa99",
-    "#999933",
-)
+_OKABE_ITO = (BLUE, "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#c9bb1e")
+PALETTE = (*_OKABE_ITO, "#332288", "#882255", "#44aa99", "#999933")
 
 _NARROW, _WIDE = frozenset("iljtfrI.,:;'!|()[]/- "), frozenset("mwMW@%&#<>=+~")
 
 
 def colours(names: Sequence[str]) -> dict[str, str]:
+    """The palette's colours, dealt to the names in order."""
     return {name: PALETTE[index % len(PALETTE)] for index, name in enumerate(names)}
 
 
@@ -78,6 +68,7 @@ def round_step(least: float) -> float:
 
 
 def canvas(width: float, height: float, label: str, *content: Content, **attributes: str) -> Markup:
+    """An SVG element; `label` is what a screen reader says."""
     box = f"0 0 {number(width)} {number(height)}"
     style = {"font_family": FONT, "font_size": "12", "fill": INK}
     return tag("svg", content, viewBox=box, width=width, role="img", aria_label=label, **style, **attributes)
@@ -89,6 +80,7 @@ def words(text: Content, x: float, y: float, anchor: str = "middle", **attribute
 
 
 def turn(degrees: float, x: float, y: float) -> str:
+    """The SVG transform that rotates about a point."""
     return f"rotate({number(degrees)} {number(x)} {number(y)})"
 
 
@@ -98,4 +90,5 @@ def tip(*lines: str | None) -> Markup:
 
 
 def points(corners: Sequence[tuple[float, float]]) -> str:
+    """Coordinates as SVG lists them."""
     return " ".join(f"{number(x)},{number(y)}" for x, y in corners)

@@ -10,8 +10,8 @@ from ezdxf.filemanagement import new
 from ezdxf.layouts.layout import Modelspace
 
 from cellwright.report.drawing import colours, text_width
-from cellwright.report.facts import Facts
-from cellwright.report.floor import Box, Floor
+from cellwright.report.floor import Box, FloorDrawing
+from cellwright.report.run import ShownRun
 
 _UNITS = {
     "mm": InsertUnits.Millimeters,
@@ -27,17 +27,18 @@ _LAYER_OF = {"building": "BUILDING", "cell": "CELLS", "unit": "UNITS"}
 _FONT = "NAMES"
 
 
-def write_dxf(facts: Facts, floor: Floor, path: Path) -> None:
-    drawing = new("R2013", units=_UNITS[facts.settings.length_unit])
+def write_dxf(run: ShownRun, floor: FloorDrawing, path: Path) -> None:
+    """Each kind of thing goes on a layer of its own, and units take their cell's colour."""
+    drawing = new("R2013", units=_UNITS[run.settings.length_unit])
     drawing.styles.add(_FONT, font="arial.ttf")
     for layer, colour in _LAYERS.items():
         drawing.layers.add(layer, color=colour)
     space = drawing.modelspace()
-    cell_colours = colours(facts.cell_names)
+    cell_colours = colours(run.cell_names)
     lettering = min(min(unit.width, unit.depth) for unit in floor.units) / 4
     for box in (*floor.areas, *floor.units):
         outline = space.add_lwpolyline(box.corners, close=True, dxfattribs={"layer": _LAYER_OF.get(box.kind, "ZONES")})
-        cell = {"cell": box.name, "unit": facts.cell_of.get(box.name)}.get(box.kind)
+        cell = {"cell": box.name, "unit": run.cell_of.get(box.name)}.get(box.kind)
         if cell in cell_colours:
             outline.rgb = RGB.from_hex(cell_colours[cell])
         if box.kind != "building":

@@ -6,10 +6,10 @@ from pathlib import Path
 import polars as pl
 import polars.selectors as cs
 
-from cellwright.report.facts import Facts
 from cellwright.report.files import writing
-from cellwright.report.floor import Floor, designed_floor
+from cellwright.report.floor import FloorDrawing, designed_floor
 from cellwright.report.floor_svg import Scale, draw_floor
+from cellwright.report.run import ShownRun
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.plant import Result
 
@@ -25,20 +25,20 @@ _UNWRITABLE = ~(cs.string() | cs.numeric() | cs.boolean() | cs.date() | cs.datet
 
 def export(result: Result, path: Path | str, format: str | None = None) -> None:
     """Write a workbook, DXF or SVG as the path's suffix says, or else a folder of `csv` or `parquet` tables."""
-    path, facts = Path(path), Facts(result)
+    path, run = Path(path), ShownRun(result)
     chosen = _format(path, format)
     with writing(path):
         if chosen == "xlsx":
             from cellwright.report.workbook import write_workbook
 
-            write_workbook(facts, path)
+            write_workbook(run, path)
         elif chosen == "dxf":
             from cellwright.report.dxf import write_dxf
 
-            write_dxf(facts, _floor(facts), path)
+            write_dxf(run, _floor(run), path)
         elif chosen == "svg":
-            floor, label = _floor(facts), f"Floor plan of {result.plant}"
-            drawn = draw_floor(facts, floor, Scale.around([floor]), label, {}, xmlns="http://www.w3.org/2000/svg")
+            floor, label = _floor(run), f"Floor plan of {result.plant}"
+            drawn = draw_floor(run, floor, Scale.around([floor]), label, {}, xmlns="http://www.w3.org/2000/svg")
             path.write_text(f"{drawn}\n", encoding="utf-8")
         else:
             _write_folder(result, path, chosen)
@@ -65,8 +65,8 @@ def _format(path: Path, format: str | None) -> str:
     return format or allowed[0]
 
 
-def _floor(facts: Facts) -> Floor:
-    if (floor := designed_floor(facts)) is None:
+def _floor(run: ShownRun) -> FloorDrawing:
+    if (floor := designed_floor(run)) is None:
         raise InputError("This run has no layout to draw. Run the plant at least until the stage layout.")
     return floor
 

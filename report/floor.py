@@ -5,7 +5,7 @@ from functools import cached_property
 
 import polars as pl
 
-from cellwright.report.facts import Facts, largest_first, total
+from cellwright.report.run import ShownRun, largest_first, total
 from cellwright.schemas.names import sort_rows
 
 Point = tuple[float, float]
@@ -24,12 +24,13 @@ class Box:
 
     @property
     def corners(self) -> list[Point]:
+        """Anticlockwise, from the lower left."""
         signs = ((-1, -1), (1, -1), (1, 1), (-1, 1))
         return [(self.x + across * self.width / 2, self.y + up * self.depth / 2) for across, up in signs]
 
 
 @dataclass(frozen=True)
-class Flow:
+class FlowLine:
     """Trips per period between two places, both ways together."""
 
     one: Point
@@ -38,7 +39,7 @@ class Flow:
 
 
 @dataclass(frozen=True)
-class Loop:
+class DrawnLoop:
     """A tandem vehicle's circuit, and the names of the stops on it."""
 
     vehicle: str
@@ -47,12 +48,14 @@ class Loop:
 
 
 @dataclass(frozen=True)
-class Floor:
+class FloorDrawing:
+    """One floor. `areas` are the rows of `floor`, and `places` has the centre of each unit and drawn station."""
+
     units: list[Box]
     areas: list[Box]
     places: dict[str, Point]
-    flows: list[Flow]
-    loops: list[Loop]
+    flows: list[FlowLine]
+    loops: list[DrawnLoop]
 
     @cached_property
     def outline(self) -> list[Point]:
@@ -61,37 +64,38 @@ class Floor:
         return [*corners, *self.places.values(), *(corner for loop in self.loops for corner in loop.corners)]
 
 
-def designed_floor(facts: Facts) -> Floor | None:
-    return _floor(facts, facts["layout"], facts["floor"], _loops(facts["loops"]))
+def designed_floor(run: ShownRun) -> FloorDrawing | None:
+    """The design's floor; None if the run has no layout."""
+    return _floor(run, run["layout"], run["floor"], _loops(run["loops"]))
 
 
-def baseline_floor(facts: Facts) -> Floor | None:
+def baseline_floor(run: ShownRun) -> FloorDrawing | None:
     """The baseline with the design's moves. In a functional layout any unit takes any load, so they join machines."""
-    layout = facts["baseline_layout"]
-    floor = _floor(facts, layout, facts["baseline_floor"], [])
-    if floor is None or facts.baseline != "functional":
+    layout = run["baseline_layout"]
+    floor = _floor(run, layout, run["baseline_floor"], [])
+    if floor is None or run.baseline != "functional":
         return floor
     centres = layout.group_by("machine").agg(pl.col("x", "y").mean())
     places = floor.places | {machine: (x, y) for machine, x, y in centres.iter_rows()}
-    between = facts.machine_moves.filter(pl.col("origin") != pl.col("destination"))
+    between = run.machine_moves.filter(pl.col("origin") != pl.col("destination"))
     return replace(floor, flows=_flows(between, places))
 
 
-def _floor(facts: Facts, layout: pl.DataFrame, floor: pl.DataFrame, loops: list[Loop]) -> Floor | None:
+def _floor(run: ShownRun, layout: pl.DataFrame, floor: pl.DataFrame, loops: list[DrawnLoop]) -> FloorDrawing | None:
     if layout.is_empty():
         return None
     units = [Box(unit, "unit", *at) for unit, *at in layout.select("unit", "x", "y", "width", "depth").iter_rows()]
     areas = [Box(*row) for row in floor.iter_rows()]
-    places = _stations(facts, areas, loops) | {unit.name: (unit.x, unit.y) for unit in units}
-    return Floor(units, areas, places, _flows(facts.moves, places), loops)
+    places = _stations(run, areas, loops) | {unit.name: (unit.x, unit.y) for unit in units}
+    return FloorDrawing(units, areas, places, _flows(run.moves, places), loops)
 
 
-def _stations(facts: Facts, areas: list[Box], loops: list[Loop]) -> dict[str, Point]:
+def _stations(run: ShownRun, areas: list[Box], loops: list[DrawnLoop]) -> dict[str, Point]:
     """A station stands at its door, else where a loop or the table of sites puts it; else it is not drawn."""
-    sites = facts["input.sites"].select("site", "x", "y").drop_nulls()
+    sites = run["input.sites"].select("site", "x", "y").drop_nulls()
     known = {site: (x, y) for site, x, y in sites.iter_rows()}
     known |= {stop: at for loop in loops for stop, at in loop.stops.items()}
-    stations = {"output": facts.settings.stations.output, "input": facts.settings.stations.input}
+    stations = {"output": run.settings.stations.output, "input": run.settings.stations.input}
     doors = [area for area in reversed(areas) if area.kind in stations]
     # Later doors win: the first of a kind, and above all one that has the station's name.
     doors.sort(key=lambda door: door.name == stations[door.kind])
@@ -99,18 +103,18 @@ def _stations(facts: Facts, areas: list[Box], loops: list[Loop]) -> dict[str, Po
     return {station: known[station] for station in stations.values() if station in known}
 
 
-def _flows(moves: pl.DataFrame, places: dict[str, Point]) -> list[Flow]:
+def _flows(moves: pl.DataFrame, places: dict[str, Point]) -> list[FlowLine]:
     """The heaviest first."""
     ends = pl.col("origin", "destination")
     drawn = moves.filter(pl.all_horizontal(ends.is_in(list(places))))
     pairs = drawn.group_by(one=pl.min_horizontal(ends), other=pl.max_horizontal(ends)).agg(total("trips"))
     ranked = largest_first(sort_rows(pairs, ["one", "other"]), "trips")
-    return [Flow(places[one], places[other], trips) for one, other, trips in ranked.iter_rows()]
+    return [FlowLine(places[one], places[other], trips) for one, other, trips in ranked.iter_rows()]
 
 
-def _loops(loops: pl.DataFrame) -> list[Loop]:
+def _loops(loops: pl.DataFrame) -> list[DrawnLoop]:
     return [
-        Loop(
+        DrawnLoop(
             str(vehicle),
             corners.select("x", "y").rows(),
             {stop: (x, y) for stop, x, y in corners.select("stop", "x", "y").drop_nulls().iter_rows()},

@@ -9,10 +9,10 @@ from markupsafe import Markup
 
 from cellwright.report import drawing
 from cellwright.report.drawing import GREY, INK, MUTED, PAPER, RULE, tint, tip, turn, words
-from cellwright.report.facts import Facts
-from cellwright.report.floor import Box, Floor, Flow, Loop, Point
+from cellwright.report.floor import Box, DrawnLoop, FloorDrawing, FlowLine, Point
 from cellwright.report.lettering import LEADING, fit
 from cellwright.report.markup import Content, number, tag, together
+from cellwright.report.run import ShownRun
 from cellwright.report.wording import rounded
 
 MOST_FLOWS = 600
@@ -36,7 +36,8 @@ class Scale:
     height: float
 
     @classmethod
-    def around(cls, floors: Sequence[Floor]) -> "Scale":
+    def around(cls, floors: Sequence[FloorDrawing]) -> "Scale":
+        """The largest scale at which each of these floors fits the drawing."""
         xs, ys = zip(*(point for floor in floors for point in floor.outline), strict=True)
         width, depth = max(xs) - min(xs) or 1.0, max(ys) - min(ys) or 1.0
         # A plant of a few units would otherwise be drawn with each as large as a hand.
@@ -46,34 +47,38 @@ class Scale:
         return cls(left, max(ys) + _MARGIN / factor, factor, depth * factor + 2 * _MARGIN)
 
     def at(self, x: float, y: float) -> Point:
+        """The drawing's coordinates of a point of the plant."""
         return (x - self.left) * self.factor, (self.top - y) * self.factor
 
     def rectangle(self, box: Box, *content: Content, **style: str | float | None) -> Markup:
+        """The box as an SVG rectangle."""
         x, y = self.at(box.x - box.width / 2, box.y + box.depth / 2)
         return tag("rect", content, x=x, y=y, width=box.width * self.factor, height=box.depth * self.factor, **style)
 
 
-def cell_colours(facts: Facts) -> dict[str, str]:
+def cell_colours(run: ShownRun) -> dict[str, str]:
     """Empty where colours would repeat on a floor that has no cells' names to tell them apart."""
-    confusing = facts.cells_scattered and len(facts.cell_names) > len(drawing.PALETTE)
-    return {} if confusing else drawing.colours(facts.cell_names)
+    confusing = run.cells_scattered and len(run.cell_names) > len(drawing.PALETTE)
+    return {} if confusing else drawing.colours(run.cell_names)
 
 
-def draw_floor(facts: Facts, floor: Floor, scale: Scale, label: str, tips: Mapping[str, str], **root: str) -> Markup:
+def draw_floor(
+    run: ShownRun, floor: FloorDrawing, scale: Scale, label: str, tips: Mapping[str, str], **root: str
+) -> Markup:
     """`tips` has what to tell of each unit on hovering."""
-    colours = cell_colours(facts)
-    bought = _bought(facts)
+    colours = cell_colours(run)
+    bought = _bought(run)
     zones = [area for kind in _ZONES for area in floor.areas if area.kind == kind]
     cells, walls = ([area for area in floor.areas if area.kind == kind] for kind in ("cell", "building"))
     units = (
-        _unit(scale, unit, colours.get(facts.cell_of.get(unit.name, ""), _PLAIN), unit.name in bought, tips)
+        _unit(scale, unit, colours.get(run.cell_of.get(unit.name, ""), _PLAIN), unit.name in bought, tips)
         for unit in floor.units
     )
     per_trip = _width_per_trip(scale, floor)
     flows = (_flow(scale, flow, per_trip) for flow in floor.flows[:MOST_FLOWS])
     names = (
         (_name(scale, zone, zone.name, 13) for zone in zones if zone.kind != "aisle"),
-        _unit_names(facts, scale, floor.units),
+        _unit_names(run, scale, floor.units),
         (_cell_name(scale, cell, colours.get(cell.name, GREY)) for cell in cells),
     )
     return drawing.canvas(
@@ -81,7 +86,7 @@ def draw_floor(facts: Facts, floor: Floor, scale: Scale, label: str, tips: Mappi
         scale.height + _KEY,
         label,
         tag("rect", width="100%", height="100%", fill=PAPER),
-        tag("g", (_zone(facts, scale, zone) for zone in zones), class_="zones"),
+        tag("g", (_zone(run, scale, zone) for zone in zones), class_="zones"),
         tag("g", (_cell(scale, cell, colours.get(cell.name, GREY)) for cell in cells), class_="cells"),
         tag("g", units, class_="units"),
         tag("g", flows, class_="flows", fill="none", stroke=INK, stroke_opacity=0.3, stroke_linecap="round"),
@@ -90,20 +95,20 @@ def draw_floor(facts: Facts, floor: Floor, scale: Scale, label: str, tips: Mappi
         tag("g", _stations(scale, floor), class_="stations"),
         tag("g", class_="path"),
         tag("g", names, class_="names", pointer_events="none"),
-        tag("g", _key(facts, scale, floor, bool(bought)), class_="key", fill=MUTED),
+        tag("g", _key(run, scale, floor, bool(bought)), class_="key", fill=MUTED),
         **root,
     )
 
 
-def _bought(facts: Facts) -> set[str]:
+def _bought(run: ShownRun) -> set[str]:
     """A machine's last units are the new ones."""
-    units = dict(facts["units"].group_by("machine").agg("unit").iter_rows())
-    bought = facts["selection"].select("machine", "bought").iter_rows()
+    units = dict(run["units"].group_by("machine").agg("unit").iter_rows())
+    bought = run["selection"].select("machine", "bought").iter_rows()
     return {unit for machine, count in bought if count for unit in units.get(machine, [])[-count:]}
 
 
-def _zone(facts: Facts, scale: Scale, zone: Box) -> Markup:
-    size = f"{rounded(zone.width)} × {facts.units.length(zone.depth)}"
+def _zone(run: ShownRun, scale: Scale, zone: Box) -> Markup:
+    size = f"{rounded(zone.width)} × {run.units.length(zone.depth)}"
     door = zone.kind in ("input", "output")
     edge = {"stroke": INK, "stroke_dasharray": "5 3"} if door else {}
     return scale.rectangle(zone, tip(zone.name, f"{zone.kind.capitalize()}, {size}"), fill=_ZONES[zone.kind], **edge)
@@ -136,9 +141,9 @@ def _unit(scale: Scale, unit: Box, colour: str, bought: bool, tips: Mapping[str,
     )
 
 
-def _unit_names(facts: Facts, scale: Scale, units: Sequence[Box]) -> Markup:
+def _unit_names(run: ShownRun, scale: Scale, units: Sequence[Box]) -> Markup:
     """A machine's only unit goes by the machine's name. Sizes stop at the median, so that the lettering looks even."""
-    names = dict(facts["units"].filter(pl.col("machine").is_unique()).iter_rows())
+    names = dict(run["units"].filter(pl.col("machine").is_unique()).iter_rows())
     named = [(unit, names.get(unit.name, unit.name)) for unit in units]
     size = median(fit(name, unit.width * scale.factor, unit.depth * scale.factor, 17).size for unit, name in named)
     drawn = (_name(scale, unit, name, size, data_name=unit.name) for unit, name in named)
@@ -166,13 +171,13 @@ def _name(scale: Scale, box: Box, name: str, largest: float, **attributes: str) 
     )
 
 
-def _width_per_trip(scale: Scale, floor: Floor) -> float:
+def _width_per_trip(scale: Scale, floor: FloorDrawing) -> float:
     """The heaviest flow stays narrower than a usual unit."""
     side = median(min(unit.width, unit.depth) for unit in floor.units) * scale.factor
     return min(_THICKEST, side / 2) / floor.flows[0].trips if floor.flows else 0.0
 
 
-def _flow(scale: Scale, flow: Flow, per_trip: float) -> Markup:
+def _flow(scale: Scale, flow: FlowLine, per_trip: float) -> Markup:
     """A shallow arc, so that flows along one row of units do not hide each other."""
     (x1, y1), (x2, y2) = scale.at(*flow.one), scale.at(*flow.other)
     bend = [((x1 + x2) / 2 + (y2 - y1) * 0.12, (y1 + y2) / 2 - (x2 - x1) * 0.12), (x2, y2)]
@@ -183,7 +188,7 @@ def _flow(scale: Scale, flow: Flow, per_trip: float) -> Markup:
     )
 
 
-def _loop(scale: Scale, loop: Loop, index: int) -> Markup:
+def _loop(scale: Scale, loop: DrawnLoop, index: int) -> Markup:
     corners = drawing.points([scale.at(*corner) for corner in loop.corners])
     colour, dashes = _LOOPS[index % len(_LOOPS)]
     track = tag("polygon", tip(f"Loop of {loop.vehicle}"), points=corners, fill="none", stroke_dasharray=dashes)
@@ -192,7 +197,7 @@ def _loop(scale: Scale, loop: Loop, index: int) -> Markup:
     return tag("g", track, stops, stroke=colour, stroke_width=2.5, stroke_linejoin="round")
 
 
-def _stations(scale: Scale, floor: Floor) -> Iterator[Markup]:
+def _stations(scale: Scale, floor: FloorDrawing) -> Iterator[Markup]:
     """A dot for each, named unless a door's name already stands there."""
     units, doors = {unit.name for unit in floor.units}, {(area.x, area.y) for area in floor.areas}
     for station, place in floor.places.items():
@@ -203,12 +208,12 @@ def _stations(scale: Scale, floor: Floor) -> Iterator[Markup]:
                 yield words(station, x, y - 14, font_weight=600)
 
 
-def _key(facts: Facts, scale: Scale, floor: Floor, bought: bool) -> Iterator[Markup]:
+def _key(run: ShownRun, scale: Scale, floor: FloorDrawing, bought: bool) -> Iterator[Markup]:
     """The scale bar, and what each kind of line means."""
     x, y = _MARGIN, scale.height + _KEY / 2
     length = drawing.round_step(60 / scale.factor)
     bar = f"M0,{number(y - 4)}v8m0,-4h{number(length * scale.factor)}m0,-4v8"
-    entries = [(tag("path", d=bar, stroke=INK, fill="none"), length * scale.factor, facts.units.length(length))]
+    entries = [(tag("path", d=bar, stroke=INK, fill="none"), length * scale.factor, run.units.length(length))]
     sample = f"M0,{number(y)}h30"
     if floor.flows:
         trips = float(f"{floor.flows[0].trips:.1g}")

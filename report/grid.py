@@ -27,7 +27,7 @@ class Mark:
 
 
 @dataclass(frozen=True)
-class Block:
+class GridBlock:
     """A named rectangle of rows and columns."""
 
     name: str
@@ -50,7 +50,7 @@ def grid(
     marks: Iterable[Mark],
     label: str,
     *,
-    blocks: Iterable[Block] = (),
+    blocks: Iterable[GridBlock] = (),
     widest: float = 22,
 ) -> Markup:
     """Squares shrink until all fit the page; text that would be too small to read is left to hovering."""
@@ -78,6 +78,8 @@ def grid(
 
 @dataclass(frozen=True)
 class _Frame:
+    """The grid's upper left corner, and the size of one square."""
+
     left: float
     top: float
     width: float
@@ -101,7 +103,7 @@ class _Frame:
             x, y = self.x(column + 0.5), self.top - 6
             yield words(name, x, y - 5) if level else words(name, x, y, "start", transform=turn(-90, x, y))
 
-    def block(self, block: Block) -> Markup:
+    def block(self, block: GridBlock) -> Markup:
         corner = {"x": self.x(block.columns.start), "y": self.y(block.rows.start)}
         size = {"width": len(block.columns) * self.width, "height": len(block.rows) * self.height}
         return tag("rect", tip(block.name), **corner, **size, fill=block.colour, fill_opacity=0.13, stroke=block.colour)

@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import polars as pl
-
 from cellwright.report import findings
-from cellwright.report.facts import Facts
+from cellwright.report.run import ShownRun
 from cellwright.report.wording import counted, joined, percent, rounded
 from cellwright.schemas.plant import Result
-from cellwright.schemas.results.routes import FLEET
+
+_MAIN = ("investment", "units", "cells", "travel_distance", "cost", "vehicles", "throughput", "flow_time")
 
 
 class Finding(NamedTuple):
+    """One line of the first screen."""
+
     topic: str
     sentence: str
 
@@ -39,104 +40,71 @@ class Headline:
 
 
 def headline(result: Result) -> Headline:
-    return headline_of(Facts(result))
+    """The first screen of a result that has its `summary`."""
+    run = ShownRun(result)
+    said = ((topic, finding(run)) for topic, finding in findings.TOPICS.items())
+    found = (*findings.obstacles(run), *((topic, sentence) for topic, sentence in said if sentence))
+    return Headline(_title(run), tuple(Finding(*pair) for pair in found), _numbers(run), _warnings(run))
 
 
 def figures(result: Result) -> dict[str, float | None]:
-    """The run's main numbers, None where it has none.
-
-    `travel_distance`, `cost`, `throughput` and `flow_time` are means per period; `vehicles` is the busiest period's.
-    """
-    return _figures(Facts(result))
+    """The main measures of `summary`, None where the run has none."""
+    stored = dict(result.table("summary").select("measure", "value").iter_rows())
+    return {measure: stored.get(measure) for measure in _MAIN}
 
 
-def headline_of(facts: Facts) -> Headline:
-    numbers = _figures(facts)
-    said = ((topic, finding(facts)) for topic, finding in findings.TOPICS.items())
-    found = (*findings.obstacles(facts), *((topic, sentence) for topic, sentence in said if sentence))
-    return Headline(
-        _title(facts, numbers), tuple(Finding(*pair) for pair in found), _numbers(facts, numbers), _warnings(facts)
-    )
-
-
-def _figures(facts: Facts) -> dict[str, float | None]:
-    def of(frame: pl.DataFrame, value: pl.Expr) -> float | None:
-        found = frame.select(value).item() if frame.height else None
-        return None if found is None else float(found)
-
-    vehicles = facts["fleet"].filter(resource=FLEET)
-    return {
-        "investment": of(facts["selection"], pl.col("cost").sum()),
-        "units": of(facts["units"], pl.len()),
-        "cells": of(facts["cells"], pl.col("cell").n_unique()),
-        "travel_distance": facts.travel_distance,
-        "cost": of(facts["costs"], facts.per_period("cost")),
-        "vehicles": of(vehicles, pl.col("count").max()),
-        "throughput": of(facts.predicted("throughput"), pl.col("value").mean()),
-        "flow_time": of(facts.predicted("flow_time"), pl.col("value").mean()),
-    }
-
-
-def _title(facts: Facts, numbers: dict[str, float | None]) -> str:
-    if "scenarios" in facts.result:
-        return f"A sweep of {counted(facts['scenarios'].height, 'scenario')}"
-    if facts.result.status == "infeasible":
-        return "This plan breaks a limit" if "given" in facts["stages"]["method"] else "No design meets the limits"
-    if facts.result.status == "unsolved":
+def _title(run: ShownRun) -> str:
+    if "scenarios" in run.result:
+        return f"A sweep of {counted(run['scenarios'].height, 'scenario')}"
+    if run.result.status == "infeasible":
+        return "This plan breaks a limit" if "given" in run["stages"]["method"] else "No design meets the limits"
+    if run.result.status == "unsolved":
         return "No design was found"
-    if "changes" in facts.result:
-        count = facts["changes"].height
+    if "changes" in run.result:
+        count = run.figures.get("changes")
         return f"Make {counted(count, 'change')} to the standing design" if count else "Keep the standing design"
     actions = []
-    if bought := facts["selection"]["bought"].sum():
-        actions.append(f"buy {counted(float(bought), 'machine')}")
-    if (cells := len(facts.cell_names)) > 1 and not facts.cells_scattered:
-        actions.append(f"form {counted(cells, 'cell')}")
-    elif not facts["layout"].is_empty():
-        actions.append(f"lay out {counted(facts['layout'].height, 'unit')}")
-    change = facts.comparison.get("travel_distance", {}).get("change")
-    if facts.baseline != "unconstrained" and change is not None and change <= -0.005:
+    if bought := run.figures.get("units_bought"):
+        actions.append(f"buy {counted(bought, 'machine')}")
+    if run.figures.get("cells_help"):
+        actions.append(f"form {counted(run.figures['cells'], 'cell')}")
+    elif not run["layout"].is_empty():
+        actions.append(f"lay out {counted(run.figures['units'], 'unit')}")
+    change = run.comparison.get("travel_distance", {}).get("change")
+    if run.baseline != "unconstrained" and change is not None and change <= -findings.LEAST_CHANGE:
         actions.append(f"cut travel by {percent(-change)}")
-    if not actions and numbers["units"]:
-        actions.append(f"run the plant on {counted(numbers['units'], 'unit')}")
+    if not actions and "units" in run.figures:
+        actions.append(f"run the plant on {counted(run.figures['units'], 'unit')}")
     title = joined(actions) or "what there is to make"
     return title[0].upper() + title[1:]
 
 
-def _numbers(facts: Facts, numbers: dict[str, float | None]) -> tuple[Number, ...]:
-    units = facts.units
-    bought = float(facts["selection"]["bought"].sum())
+def _numbers(run: ShownRun) -> tuple[Number, ...]:
+    units, bought = run.units, run.figures.get("units_bought")
+    spent = "Running cost" if run.has_costs else "Work and travel"
     shown = {
         "investment": ("Investment", units.money, f"{counted(bought, 'unit')} to buy" if bought else "nothing to buy"),
-        "units": ("Units", rounded, f"of {counted(facts['selection'].height, 'machine type')}"),
-        "cells": (
-            "Cells",
-            rounded,
-            "not kept together" if facts.cells_scattered else f"of {findings.cell_sizes(facts)}",
-        ),
+        "units": ("Units", rounded, f"of {counted(run.figures.get('machines', 0), 'machine type')}"),
+        "cells": ("Cells", rounded, "not kept together" if run.cells_scattered else f"of {findings.cell_sizes(run)}"),
         "travel_distance": ("Travel per period", units.length, "loaded"),
-        "cost": (
-            "Running cost per period" if facts.has_costs else "Work and travel per period",
-            facts.cost,
-            "machines and vehicles",
-        ),
-        "vehicles": ("Vehicles", rounded, "in the busiest period" if len(facts.periods) > 1 else ""),
+        "cost": (f"{spent} per period", run.cost, "machines and vehicles"),
+        "vehicles": ("Vehicles", rounded, "in the busiest period" if len(run.periods) > 1 else ""),
         "throughput": ("Throughput per period", lambda pieces: counted(pieces, "piece"), "predicted"),
         "flow_time": ("Flow time", units.time, "predicted, input to output"),
     }
     listed = []
     for key, (label, write, note) in shown.items():
-        if (value := numbers[key]) is None or (key == "investment" and not facts.has_prices):
+        if (value := run.figures.get(key)) is None or (key == "investment" and not run.has_prices):
             continue
-        before = facts.comparison.get(key, {}).get("before")
+        before = run.comparison.get(key, {}).get("before")
         if before is not None and key in ("travel_distance", "flow_time"):
-            note = f"against {write(before)} {findings.BASELINES[facts.baseline or 'current']}"
+            note = f"against {write(before)} {findings.BASELINES[run.baseline or 'current']}"
         listed.append(Number(key, label, value, write(value), note))
     return tuple(listed)
 
 
-def _warnings(facts: Facts) -> tuple[str, ...]:
-    warnings = facts["assumptions"].filter(kind="warning")["note"].to_list()
-    if hurried := facts["stages"].filter(stopped_by="time_limit")["stage"].unique(maintain_order=True).to_list():
+def _warnings(run: ShownRun) -> tuple[str, ...]:
+    warnings = run["assumptions"].filter(kind="warning")["note"].to_list()
+    if hurried := run["stages"].filter(stopped_by="time_limit")["stage"].unique(maintain_order=True).to_list():
         warnings.insert(0, f"The time limit stopped {joined(hurried)}: a higher time_limit may give a better result.")
     return tuple(warnings)

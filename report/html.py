@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from cellwright.report.facts import Facts
-from cellwright.report.headline import headline_of
+from cellwright.report.headline import headline
 from cellwright.report.page import write_page
+from cellwright.report.run import ShownRun
 from cellwright.report.sections import capacity, cells, decision, floor, performance, record, routes
-from cellwright.report.sweep import write_sweep_report
 from cellwright.schemas.plant import Result
 
 _SECTIONS = (
@@ -30,10 +29,7 @@ _SECTIONS = (
 
 def write_report(result: Result, path: Path | str, provenance: Mapping[str, str]) -> None:
     """`provenance` tells where the run came from, as labels and their text."""
-    facts = Facts(result)
-    if "scenarios" in result:
-        write_sweep_report(result.plant, facts["scenarios"], facts["robustness"], path, result.settings)
-        return
-    sections = [*(section(facts) for section in _SECTIONS), record.origin(facts, provenance)]
+    run = ShownRun(result)
+    sections = [*(section(run) for section in _SECTIONS), record.origin(run, provenance)]
     subtitle = f"Run {result.run}" if result.run else ""
-    write_page(Path(path), result.plant, subtitle, headline_of(facts), sections, record.main_assumptions(facts))
+    write_page(Path(path), result.plant, subtitle, headline(result), sections, record.main_assumptions(run))

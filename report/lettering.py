@@ -13,6 +13,8 @@ _WORDS = re.compile(r"#?[^\s#]+\s*|[#\s]")
 
 @dataclass(frozen=True)
 class Lettering:
+    """A name as it is set: its lines, its font size, and whether it reads upward."""
+
     lines: list[str]
     size: float
     upright: bool

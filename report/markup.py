@@ -22,6 +22,7 @@ def tag(name: str, /, *content: Content, **attributes: str | float | None) -> Ma
 
 
 def together(*content: Content) -> Markup:
+    """The pieces one after another, with no element around them."""
     return Markup(_flatten(content))
 
 

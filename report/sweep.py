@@ -6,8 +6,8 @@ from pathlib import Path
 import polars as pl
 
 from cellwright.report.blocks import (
-    Field,
-    Section,
+    PageColumn,
+    PageSection,
     amount,
     figure,
     legend,
@@ -20,10 +20,10 @@ from cellwright.report.blocks import (
 )
 from cellwright.report.charts import Dot, scatter
 from cellwright.report.drawing import RED, colours, tint
-from cellwright.report.facts import Row, first_row, largest_first
 from cellwright.report.grid import Mark, grid, shaded
 from cellwright.report.headline import Finding, Headline
 from cellwright.report.page import write_page
+from cellwright.report.run import Row, first_row, largest_first
 from cellwright.report.wording import MISSING, Units, counted, listed, percent, rounded
 from cellwright.schemas.settings import Settings
 
@@ -80,7 +80,7 @@ def _traded(scenario: Row, titles: dict[str, str]) -> str:
     return "; ".join(f"{titles[name]}: {rounded(scenario[name])}" for name in _TRADED if scenario[name] is not None)
 
 
-def _front(scenarios: pl.DataFrame, titles: dict[str, str]) -> Section | None:
+def _front(scenarios: pl.DataFrame, titles: dict[str, str]) -> PageSection | None:
     charts, colour = [], colours(scenarios["demand"].unique(maintain_order=True).to_list())
     for across, up in combinations(_TRADED, 2):
         dots = [
@@ -105,7 +105,7 @@ def _front(scenarios: pl.DataFrame, titles: dict[str, str]) -> Section | None:
     return section("front", "Trade-off front", lead, legend(colour) if len(colour) > 1 else None, side_by_side(charts))
 
 
-def _robustness(scenarios: pl.DataFrame, robustness: pl.DataFrame, titles: dict[str, str]) -> Section | None:
+def _robustness(scenarios: pl.DataFrame, robustness: pl.DataFrame, titles: dict[str, str]) -> PageSection | None:
     if robustness.is_empty():
         return None
     tried = scenarios.join(robustness, on="scenario", how="semi", maintain_order="left")
@@ -126,8 +126,8 @@ def _robustness(scenarios: pl.DataFrame, robustness: pl.DataFrame, titles: dict[
         None,
         robustness,
         prose("Design of", "scenario"),
-        Field("Under demand", "demand"),
-        Field("Status", "status"),
+        PageColumn("Under demand", "demand"),
+        PageColumn("Status", "status"),
         amount("Demand met", "demand_met", percent),
         *(amount(titles[measure], measure) for measure in ("travel_distance", "cost")),
     )
@@ -146,16 +146,16 @@ def _mark(row: Row, column: int, titles: dict[str, str]) -> Mark:
     return Mark(row["row"], column, tint(RED, round(0.25 + 0.4 * shortfall, 2)), told, text)
 
 
-def _listing(scenarios: pl.DataFrame, titles: dict[str, str]) -> Section | None:
+def _listing(scenarios: pl.DataFrame, titles: dict[str, str]) -> PageSection | None:
     rows = table(
         None,
         scenarios,
         amount("No.", "number"),
-        Field("Scenario", "scenario"),
-        Field("Front", "on_front", lambda on_front: "●" if on_front else ""),
-        Field("Status", "status"),
+        PageColumn("Scenario", "scenario"),
+        PageColumn("Front", "on_front", lambda on_front: "●" if on_front else ""),
+        PageColumn("Status", "status"),
         *(amount(title, measure) for measure, title in titles.items()),
-        Field("Run", "scenario_run"),
+        PageColumn("Run", "scenario_run"),
         prose("Note", "note"),
         whole=True,
     )

@@ -24,6 +24,7 @@ def rounded(value: float | None) -> str:
 
 
 def percent(share: float | None) -> str:
+    """Whole percents, with decimals only near none and near all."""
     if share is None:
         return MISSING
     # A share that is almost none or almost all must not read as exactly so.
@@ -57,12 +58,15 @@ class Units:
 
     @property
     def time_symbol(self) -> str:
+        """Such as `min`."""
         return _TIME_SYMBOLS[self.settings.time_unit]
 
     def length(self, value: float | None) -> str:
+        """With the plant's unit of length."""
         return _with(value, self.settings.length_unit)
 
     def money(self, value: float | None) -> str:
+        """With the plant's currency, if it names one."""
         return _with(value, self.settings.currency)
 
     def time_scale(self, largest: float) -> tuple[float, str]:

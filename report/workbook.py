@@ -8,8 +8,8 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from cellwright.report.drawing import INK, MUTED, PAPER, text_width
-from cellwright.report.facts import Facts
-from cellwright.report.headline import headline_of
+from cellwright.report.headline import headline
+from cellwright.report.run import ShownRun
 from cellwright.schemas.catalog import RESULT_TABLES, TABLES
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.table import Column
@@ -35,32 +35,33 @@ _PROSE_WIDTH = 100
 _SHEETS = {"summary": "summary_table"}
 
 
-def write_workbook(facts: Facts, path: Path) -> None:
-    names = [name for name in (*RESULT_TABLES, *TABLES) if not facts[name].is_empty()]
-    tables = {name: facts[name] for name in names}
+def write_workbook(run: ShownRun, path: Path) -> None:
+    """Result tables come before inputs, and a table without rows gets no sheet."""
+    names = [name for name in (*RESULT_TABLES, *TABLES) if not run[name].is_empty()]
+    tables = {name: run[name] for name in names}
     for name, frame in tables.items():
         if frame.height > MOST_ROWS:
             raise InputError(f"Table {name} has {frame.height:,} rows, more than a sheet holds. Export to a folder.")
     book = xlsxwriter.Workbook(path, {"constant_memory": True, "use_zip64": True})
     styles = {name: book.add_format(style) for name, style in _STYLES.items()}
-    _summary(book.add_worksheet("Summary"), styles, facts, list(tables))
+    _summary(book.add_worksheet("Summary"), styles, run, list(tables))
     for name, frame in tables.items():
-        _sheet(book.add_worksheet(_SHEETS.get(name, name)), styles, facts, TABLES[name].columns, frame)
+        _sheet(book.add_worksheet(_SHEETS.get(name, name)), styles, run, TABLES[name].columns, frame)
     try:
         book.close()
     except FileCreateError as error:
         raise error.args[0] from error
 
 
-def _summary(sheet: Any, styles: dict[str, Any], facts: Facts, names: list[str]) -> None:
-    decision = headline_of(facts)
+def _summary(sheet: Any, styles: dict[str, Any], run: ShownRun, names: list[str]) -> None:
+    decision = headline(run.result)
     sheet.hide_gridlines(2)
     sheet.set_landscape()
     sheet.fit_to_pages(1, 0)
     for column, width in enumerate((28, 18, _PROSE_WIDTH - 18)):
         sheet.set_column(column, column, width)
     sheet.write_string(0, 0, decision.title, styles["title"])
-    sheet.write_string(1, 0, " · ".join(filter(None, (facts.result.plant, facts.result.run))), styles["note"])
+    sheet.write_string(1, 0, " · ".join(filter(None, (run.result.plant, run.result.run))), styles["note"])
     row = 3
     for number in decision.numbers:
         sheet.write_string(row, 0, number.label, styles["label"])
@@ -78,12 +79,12 @@ def _summary(sheet: Any, styles: dict[str, Any], facts: Facts, names: list[str])
         sheet.write_string(line, 1, TABLES[name].doc.replace("`", ""), styles["note"])
 
 
-def _sheet(sheet: Any, styles: dict[str, Any], facts: Facts, columns: tuple[Column, ...], frame: pl.DataFrame) -> None:
+def _sheet(sheet: Any, styles: dict[str, Any], run: ShownRun, columns: tuple[Column, ...], frame: pl.DataFrame) -> None:
     # Each cell is written by its column's kind, as `write` would make a formula of a name that starts with `=`.
     writers = {"text": sheet.write_string, "flag": sheet.write_boolean}
     cells = []
     for index, column in enumerate(columns):
-        unit = facts.units.of(column) if column.name != "cost" or facts.has_costs else None
+        unit = run.units.of(column) if column.name != "cost" or run.has_costs else None
         header = f"{column.name} ({unit})" if unit else column.name
         widest = max(text_width(text) for text in (header, *frame[column.name].head(200).cast(pl.String).drop_nulls()))
         sheet.set_column(index, index, min(_PROSE_WIDTH if column.kind == "text" else 16, widest * 1.8) + 4)

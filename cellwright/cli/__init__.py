@@ -48,6 +48,7 @@ def _common(
 
 
 def main() -> NoReturn:
+    """The `cellwright` program: runs the command in `sys.argv`, and exits with its code."""
     for stream in (sys.stdout, sys.stderr):
         # A name in another script must not end a run on a console with a legacy code page.
         with suppress(AttributeError):

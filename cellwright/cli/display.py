@@ -20,14 +20,17 @@ _SHOWN_ROWS = 2000
 
 
 def console() -> Console:
+    """One that prints text as it is."""
     return Console(markup=False, highlight=False, emoji=False)
 
 
 def print_json(value: object) -> None:
+    """Dates and paths are printed as text."""
     print(json.dumps(value, indent=1, default=str))
 
 
 def print_frame(frame: pl.DataFrame, format: Format) -> None:
+    """Only the format `table` is cut short."""
     if format is Format.json:
         print_json(frame.fill_nan(None).to_dicts())
     elif format is Format.csv:
@@ -41,6 +44,7 @@ def print_frame(frame: pl.DataFrame, format: Format) -> None:
 
 
 def print_rows(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    """As aligned columns, numbers to the right."""
     table = Table(box=None, pad_edge=False)
     for index, name in enumerate(header):
         numeric = any(type(row[index]) in (int, float) for row in rows)
@@ -58,6 +62,7 @@ def _cell(value: object) -> str:
 
 
 def print_topics(topics: Iterable[tuple[str, str]]) -> None:
+    """(topic, text) pairs, with the text wrapped beside its topic."""
     grid = Table.grid(padding=(0, 2))
     grid.add_column(style="bold", no_wrap=True)
     grid.add_column(overflow="fold")
@@ -67,6 +72,7 @@ def print_topics(topics: Iterable[tuple[str, str]]) -> None:
 
 
 def print_summary(result: Result, store: object) -> None:
+    """The report's first screen as text, and where the run is stored."""
     from cellwright.report.headline import headline
 
     summary = headline(result)
@@ -89,13 +95,16 @@ class TerminalProgress(Progress):
         CLOCK.on_first_pause = lambda: self.say("Compiling searches for this computer, which is done only once.")
 
     def say(self, message: str) -> None:
+        """A message on a line of its own."""
         say_error(message)
 
     def stage_started(self, stage: str, round: int) -> None:
+        """On a terminal, the stage's name stands until its result overwrites it."""
         if sys.stderr.isatty():
             print(f"{_title(stage, round)}...", end="\r", file=sys.stderr, flush=True)
 
     def stage_finished(self, run: StageRun) -> None:
+        """The stage's status, objective and time."""
         outcome = run.outcome
         objective = "" if outcome.objective is None else figure(outcome.objective)
         remark = outcome.note if outcome.status in ("skipped", "unsolved") else ""

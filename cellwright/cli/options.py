@@ -11,6 +11,8 @@ from cellwright.schemas.errors import InputError
 
 
 class Format(StrEnum):
+    """How a table is printed."""
+
     table = "table"
     csv = "csv"
     json = "json"
@@ -43,6 +45,7 @@ def overrides(assignments: list[str] | None) -> dict[str, Any]:
 
 
 def say_error(message: str) -> None:
+    """Print to standard error."""
     print(printable(message), file=sys.stderr, flush=True)
 
 

@@ -15,6 +15,8 @@ app = typer.Typer()
 
 
 class TableFiles(StrEnum):
+    """The kinds of file in an exported folder."""
+
     csv = "csv"
     parquet = "parquet"
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Template
 from markupsafe import Markup
 
-from cellwright.report.blocks import Section
+from cellwright.report.blocks import PageSection
 from cellwright.report.files import writing
 from cellwright.report.headline import Headline
 
@@ -16,9 +16,10 @@ def write_page(
     name: str,
     subtitle: str,
     headline: Headline,
-    sections: Iterable[Section | None],
+    sections: Iterable[PageSection | None],
     assumed: Iterable[str] = (),
 ) -> None:
+    """The headline and the `assumed` notes make the first screen. Sections that are None are left out."""
     page = Template(_asset("page.html"), autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
         name=name,
         subtitle=subtitle,

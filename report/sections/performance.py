@@ -5,10 +5,20 @@ from collections.abc import Callable
 import polars as pl
 from markupsafe import Markup
 
-from cellwright.report.blocks import Field, Section, amount, figure, legend, paragraph, section, side_by_side, table
+from cellwright.report.blocks import (
+    PageColumn,
+    PageSection,
+    amount,
+    figure,
+    legend,
+    paragraph,
+    section,
+    side_by_side,
+    table,
+)
 from cellwright.report.charts import Bar, curve, ranked_bars, stacked_bars
 from cellwright.report.drawing import colours
-from cellwright.report.facts import Facts, first_row, largest_first, total
+from cellwright.report.run import ShownRun, first_row, largest_first, total
 from cellwright.report.wording import counted, percent, rounded
 from cellwright.schemas.names import sort_rows
 from cellwright.schemas.results.routes import FLEET
@@ -16,24 +26,25 @@ from cellwright.schemas.results.routes import FLEET
 _ITEMS = {"processing": "Processing", "travel": "Travel", "startup": "Start-up", "overhead": "Overhead"}
 
 
-def costs(facts: Facts) -> Section | None:
-    spent = facts["costs"].filter(pl.col("cost") > 0)
+def costs(run: ShownRun) -> PageSection | None:
+    """Costs and fleet by period, and the loads of tandem vehicles."""
+    spent = run["costs"].filter(pl.col("cost") > 0)
     if spent.is_empty():
-        return section("costs", "Costs", _vehicle_loads(facts))
+        return section("costs", "Costs", _vehicle_loads(run))
     items = {item: name for item, name in _ITEMS.items() if item in spent["item"]}
     sums = (pl.col("cost").filter(item=item).sum().alias(item) for item in items)
-    by_period = facts["costs"].group_by("period", maintain_order=True).agg(*sums, total=total("cost"))
+    by_period = run["costs"].group_by("period", maintain_order=True).agg(*sums, total=total("cost"))
     listed = table(
         None,
-        by_period.join(_switched_on(facts["fleet"]), on="period", how="left", maintain_order="left"),
-        Field("Period", "period"),
-        *(amount(name, item, facts.cost) for item, name in (items | {"total": "Total"}).items()),
+        by_period.join(_switched_on(run["fleet"]), on="period", how="left", maintain_order="left"),
+        PageColumn("Period", "period"),
+        *(amount(name, item, run.cost) for item, name in (items | {"total": "Total"}).items()),
         amount("Units on", "units"),
         amount("Vehicles", "vehicles"),
-        amount("Makespan", "makespan", facts.units.time),
+        amount("Makespan", "makespan", run.units.time),
     )
-    lead = None if facts.has_costs else paragraph("The plant gives no costs, so time stands in for them.")
-    return section("costs", "Costs", lead, _cost_chart(facts, by_period, items), listed, _vehicle_loads(facts))
+    lead = None if run.has_costs else paragraph("The plant gives no costs, so time stands in for them.")
+    return section("costs", "Costs", lead, _cost_chart(run, by_period, items), listed, _vehicle_loads(run))
 
 
 def _switched_on(fleet: pl.DataFrame) -> pl.DataFrame:
@@ -43,66 +54,71 @@ def _switched_on(fleet: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _cost_chart(facts: Facts, by_period: pl.DataFrame, items: dict[str, str]) -> Markup:
+def _cost_chart(run: ShownRun, by_period: pl.DataFrame, items: dict[str, str]) -> Markup:
     if by_period.height == 1:
-        bars = [Bar(name, by_period[item].item(), facts.cost(by_period[item].item())) for item, name in items.items()]
+        bars = [Bar(name, by_period[item].item(), run.cost(by_period[item].item())) for item, name in items.items()]
         return figure(ranked_bars(bars, "Cost of the period"))
-    unit = facts.settings.currency if facts.has_costs else facts.units.time_symbol
+    unit = run.settings.currency if run.has_costs else run.units.time_symbol
     series = {name: by_period[item].to_list() for item, name in items.items()}
     chart = stacked_bars(by_period["period"].to_list(), series, f"Cost ({unit})" if unit else "Cost")
     return figure(chart, legend(colours(list(series))))
 
 
-def _vehicle_loads(facts: Facts) -> Markup | None:
-    peaks = largest_first(facts["vehicle_load"], "time").unique("vehicle", keep="first")
-    transport = facts.settings.transport
-    usable = pl.lit(transport.capacity or facts.settings.period_length, pl.Float64) * transport.utilization
+def _vehicle_loads(run: ShownRun) -> Markup | None:
+    peaks = largest_first(run["vehicle_load"], "time").unique("vehicle", keep="first")
+    usable = pl.lit(run.figures.get("vehicle_time"), pl.Float64)
     return table(
         "Tandem vehicles, each in its busiest period",
         sort_rows(peaks, ["vehicle"]).with_columns(share=pl.col("time") / usable),
-        Field("Vehicle", "vehicle"),
-        Field("Period", "period"),
-        amount("Busy", "time", facts.units.times(peaks["time"])),
+        PageColumn("Vehicle", "vehicle"),
+        PageColumn("Period", "period"),
+        amount("Busy", "time", run.units.times(peaks["time"])),
         amount("Of its usable time", "share", percent),
     )
 
 
-def throughput(facts: Facts) -> Section | None:
-    predictions = (_predictions(facts, method) for method in ("queueing", "simulation"))
-    return section("throughput", "Throughput", _curves(facts), predictions)
+def throughput(run: ShownRun) -> PageSection | None:
+    """The curves against pallets, and each method's predictions by period."""
+    predictions = (_predictions(run, method) for method in ("queueing", "simulation"))
+    return section("throughput", "Throughput", _curves(run), predictions)
 
 
-def _curves(facts: Facts) -> Markup | None:
-    drawn = facts["throughput_curve"]
-    volumes = facts["demand"].group_by("period", maintain_order=True).agg(total("quantity"))
+def _queueing(run: ShownRun, measure: str) -> pl.DataFrame:
+    """What the queueing network predicts for the whole plant, by period."""
+    return run["performance"].filter(resource="plant", measure=measure, method="queueing")
+
+
+def _curves(run: ShownRun) -> Markup | None:
+    drawn = run["throughput_curve"]
+    volumes = run["demand"].group_by("period", maintain_order=True).agg(total("quantity"))
     busiest = first_row(largest_first(volumes.join(drawn, on="period", how="semi", maintain_order="left"), "quantity"))
     if busiest is None:
         return None
     period = busiest["period"]
     pallets, pieces, times = map(list, drawn.filter(period=period).select("pallets", "throughput", "flow_time"))
-    used = next(iter(facts.predicted("pallets").filter(period=period)["value"]), None)
-    factor, symbol = facts.units.time_scale(max(times))
+    used = next(iter(_queueing(run, "pallets").filter(period=period)["value"]), None)
+    factor, symbol = run.units.time_scale(max(times))
     charts = (
         figure(curve(pallets, pieces, ("Pallets", "Throughput (pieces per period)"), used)),
         figure(curve(pallets, [time * factor for time in times], ("Pallets", f"Flow time ({symbol})"), used)),
     )
     lead = paragraph(
         "More pallets (loads in the plant) raise throughput until the bottleneck is full, then only add queues.",
-        f"Demand{facts.during(period)} is {counted(busiest['quantity'], 'piece')}.",
+        f"Demand{run.during(period)} is {counted(busiest['quantity'], 'piece')}.",
         f"The dots mark the {counted(used, 'pallet')} used below." if used else None,
     )
     return lead + side_by_side(charts)
 
 
-def _predictions(facts: Facts, method: str) -> Markup | None:
+def _predictions(run: ShownRun, method: str) -> Markup | None:
     measures: dict[str, tuple[str, Callable[[float], str]]] = {
         "pallets": ("Pallets", rounded),
         "pallets_needed": ("Pallets to meet demand", rounded),
         "throughput": ("Throughput (pieces)", rounded),
-        "flow_time": ("Flow time", facts.units.times(facts.predicted("flow_time")["value"])),
+        "flow_time": ("Flow time", run.units.times(_queueing(run, "flow_time")["value"])),
         "wip": ("In process (pieces)", rounded),
     }
-    predicted = facts["performance"].filter(method=method).drop_nulls("value")
+    predicted = run["performance"].filter(method=method).drop_nulls("value")
     rows: dict[str, dict[str, str]] = {period: {"period": period} for period in predicted["period"]}
     of_plant = predicted.filter(pl.col("measure").is_in(list(measures)), resource="plant")
     margins = of_plant.select("period", "measure", "value", ((pl.col("high") - pl.col("low")) / 2).round(6))
@@ -116,14 +132,15 @@ def _predictions(facts: Facts, method: str) -> Markup | None:
     return table(
         titles[method],
         pl.DataFrame(list(rows.values()), dict.fromkeys(("period", *measures, "busiest"), pl.String)),
-        Field("Period", "period"),
+        PageColumn("Period", "period"),
         *(amount(heading, measure, str) for measure, (heading, _) in measures.items()),
         amount("Busiest", "busiest", str),
     )
 
 
-def risks(facts: Facts) -> Section | None:
-    losses = facts["risks"].drop_nulls("unit")
+def risks(run: ShownRun) -> PageSection | None:
+    """What the loss of each unit would cost; like units share a row."""
+    losses = run["risks"].drop_nulls("unit")
     if losses.is_empty():
         return None
     outcome = pl.col("demand_met", "growth").round(4)
@@ -136,8 +153,8 @@ def risks(facts: Facts) -> Section | None:
     listed = table(
         None,
         alike.sort("demand_met", "growth", nulls_last=True, maintain_order=True),
-        Field("Unit down", "unit", _any_of),
-        *([Field("Worst period", "period")] if len(facts.periods) > 1 else []),
+        PageColumn("Unit down", "unit", _any_of),
+        *([PageColumn("Worst period", "period")] if len(run.periods) > 1 else []),
         amount("Demand met", "demand_met", percent),
         amount("Room for growth", "growth", lambda growth: percent(growth) if growth > 0 else "none"),
     )

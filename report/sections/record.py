@@ -5,9 +5,9 @@ from typing import Any
 
 import polars as pl
 
-from cellwright.report.blocks import Field, Section, amount, prose, section, table
-from cellwright.report.facts import Facts
+from cellwright.report.blocks import PageColumn, PageSection, amount, prose, section, table
 from cellwright.report.findings import gap
+from cellwright.report.run import ShownRun
 from cellwright.report.wording import percent, rounded
 from cellwright.schemas.measures import figure
 
@@ -17,41 +17,44 @@ _WEIGHTY = ("demand", "routings", "machines", "period_length", "parts", "layout"
 _ON_FIRST_SCREEN = 4
 
 
-def main_assumptions(facts: Facts) -> list[str]:
-    notes = facts["assumptions"].filter(pl.col("kind").is_in(["advice", "default"]))
+def main_assumptions(run: ShownRun) -> list[str]:
+    """The few notes for the first screen: advice, then the defaults that weigh most."""
+    notes = run["assumptions"].filter(pl.col("kind").is_in(["advice", "default"]))
     group = pl.col("subject").str.split(".").list.first()
     weight = group.replace_strict(_WEIGHTY, range(len(_WEIGHTY)), default=len(_WEIGHTY))
     return notes.sort(pl.col("kind") != "advice", weight, maintain_order=True)["note"].head(_ON_FIRST_SCREEN).to_list()
 
 
-def assumptions(facts: Facts) -> Section | None:
-    notes = facts["assumptions"].sort(pl.col("kind").cast(pl.Enum(_KINDS)), maintain_order=True)
-    fields = (Field("Kind", "kind", str.capitalize), Field("Concerns", "subject"), prose("Note", "note"))
+def assumptions(run: ShownRun) -> PageSection | None:
+    """Every note, warnings first."""
+    notes = run["assumptions"].sort(pl.col("kind").cast(pl.Enum(_KINDS)), maintain_order=True)
+    fields = (PageColumn("Kind", "kind", str.capitalize), PageColumn("Concerns", "subject"), prose("Note", "note"))
     return section("assumptions", "Assumptions", table(None, notes, *fields, whole=True))
 
 
-def origin(facts: Facts, provenance: Mapping[str, str]) -> Section | None:
-    settings = dict(_flattened(facts.settings.model_dump(mode="json", exclude_defaults=True)))
+def origin(run: ShownRun, provenance: Mapping[str, str]) -> PageSection | None:
+    """How each stage went, the settings, and the files and versions behind the run."""
+    settings = dict(_flattened(run.settings.model_dump(mode="json", exclude_defaults=True)))
     return section(
-        "run", "Run", _stages(facts), _pairs("Settings other than the defaults", settings), _pairs("Origin", provenance)
+        "run", "Run", _stages(run), _pairs("Settings other than the defaults", settings), _pairs("Origin", provenance)
     )
 
 
-def _stages(facts: Facts) -> str | None:
-    stages = facts["stages"]
+def _stages(run: ShownRun) -> str | None:
+    stages = run["stages"]
     gaps = [gap(stage) if stage["status"] == "feasible" else None for stage in stages.iter_rows(named=True)]
     seconds = pl.when("cached").then(pl.lit("reused")).otherwise(pl.format("{} s", pl.col("seconds").round(1)))
     return table(
         None,
         stages.with_columns(pl.Series("gap", gaps, pl.Float64), seconds=seconds),
-        Field("Stage", "stage"),
+        PageColumn("Stage", "stage"),
         *([amount("Round", "round", rounded)] if stages["round"].sum() else []),
-        Field("Status", "status"),
-        Field("Method", "method"),
+        PageColumn("Status", "status"),
+        PageColumn("Method", "method"),
         amount("Objective", "objective", figure),
         amount("Bound", "bound", figure),
         amount("Gap", "gap", percent),
-        Field("Ended by", "stopped_by", lambda cause: cause.replace("_", " ")),
+        PageColumn("Ended by", "stopped_by", lambda cause: cause.replace("_", " ")),
         amount("Took", "seconds", str),
         prose("Note", "note"),
     )
@@ -59,7 +62,7 @@ def _stages(facts: Facts) -> str | None:
 
 def _pairs(title: str, pairs: Mapping[str, str]) -> str | None:
     frame = pl.DataFrame(list(pairs.items()), {"name": pl.String, "value": pl.String}, orient="row")
-    return table(title, frame, Field("Name", "name"), prose("Value", "value"), whole=True)
+    return table(title, frame, PageColumn("Name", "name"), prose("Value", "value"), whole=True)
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

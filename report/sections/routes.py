@@ -3,12 +3,12 @@
 import polars as pl
 from markupsafe import Markup
 
-from cellwright.report.blocks import Field, Section, amount, figure, only, paragraph, section, table
+from cellwright.report.blocks import PageColumn, PageSection, amount, figure, only, paragraph, section, table
 from cellwright.report.charts import pareto
 from cellwright.report.drawing import BLUE, colours
-from cellwright.report.facts import Facts, largest_first, total
 from cellwright.report.grid import grid, shaded
 from cellwright.report.markup import tag
+from cellwright.report.run import ShownRun, largest_first, total
 from cellwright.report.wording import counted, listed, rounded
 from cellwright.schemas.names import in_order, sort_rows
 
@@ -16,13 +16,14 @@ _MOST_CHARTED, _MOST_BARS = 36, 250
 _MOST_SHEETS, _MOST_STEPS, _STEPS_IN_SUMMARY = 250, 2500, 14
 
 
-def flows(facts: Facts) -> Section | None:
-    chart, ends = facts.machine_moves, pl.col("origin", "destination")
+def flows(run: ShownRun) -> PageSection | None:
+    """The from-to chart of the busiest machines and stations."""
+    chart, ends = run.machine_moves, pl.col("origin", "destination")
     if chart.is_empty():
         return None
     handled = chart.unpivot(index="trips", value_name="place").group_by("place").agg(total("trips"))
     busiest = largest_first(sort_rows(handled, ["place"]), "trips")["place"].head(_MOST_CHARTED)
-    stations = facts.settings.stations
+    stations = run.settings.stations
     places = sorted(in_order(busiest), key=lambda place: (place == stations.output) - (place == stations.input))
     chart = sort_rows(chart.filter(pl.all_horizontal(ends.is_in(places))), ["origin", "destination"])
     most = max(chart["trips"], default=1.0)
@@ -43,15 +44,16 @@ def flows(facts: Facts) -> Section | None:
     return section("flows", "Flows", lead, figure(grid(places, places, marks, "From-to chart", widest=58)))
 
 
-def demand(facts: Facts) -> Section | None:
-    volumes = facts.volumes
-    if volumes.height < 2 or facts["input.demand"].is_empty():
+def demand(run: ShownRun) -> PageSection | None:
+    """The product-quantity Pareto chart."""
+    volumes = run.volumes
+    if volumes.height < 2 or run["input.demand"].is_empty():
         return None
     whole = float(volumes["quantity"].sum())
     vital = int((volumes["quantity"].cum_sum() < 0.8 * whole).sum()) + 1
     parts, quantities = (column.to_list() for column in volumes.head(_MOST_BARS))
-    colour = colours(facts.cell_names)
-    fills = [colour.get(facts.family_of.get(part, ""), BLUE) for part in parts]
+    colour = colours(run.cell_names)
+    fills = [colour.get(run.family_of.get(part, ""), BLUE) for part in parts]
     lead = paragraph(
         f"The plant makes {counted(whole, 'piece')} per period, of {counted(volumes.height, 'part')}.",
         f"The largest {vital:,} make up at least 80% of the pieces." if 1 < vital < volumes.height else None,
@@ -61,33 +63,33 @@ def demand(facts: Facts) -> Section | None:
     return section("demand", "Demand", lead, figure(pareto(parts, quantities, whole, fills, "Pieces per period")))
 
 
-def route_sheets(facts: Facts) -> Section | None:
+def route_sheets(run: ShownRun) -> PageSection | None:
     """Each part's route in its own busiest period: a mean over periods would be no route at all."""
-    if facts["routes"].is_empty():
+    if run["routes"].is_empty():
         return None
-    peaks = largest_first(facts["demand"], "quantity").unique("part", keep="first", maintain_order=True)
-    routes = facts["routes"].join(peaks.head(_MOST_SHEETS), on=["period", "part"], how="semi", maintain_order="left")
-    by_part = _steps(facts, routes).partition_by("part", as_dict=True)
+    peaks = largest_first(run["demand"], "quantity").unique("part", keep="first", maintain_order=True)
+    routes = run["routes"].join(peaks.head(_MOST_SHEETS), on=["period", "part"], how="semi", maintain_order="left")
+    by_part = _steps(run, routes).partition_by("part", as_dict=True)
     sheets, room = [], _MOST_STEPS
     for period, part, quantity in peaks.head(_MOST_SHEETS).select("period", "part", "quantity").iter_rows():
         if room > 0 and (part,) in by_part:
-            sheets.append(_sheet(facts, part, f"{counted(quantity, 'piece')}{facts.during(period)}", by_part[part,]))
+            sheets.append(_sheet(run, part, f"{counted(quantity, 'piece')}{run.during(period)}", by_part[part,]))
             room -= by_part[part,].height
     lead = paragraph(
-        f"Each part's route{' in its busiest period' if len(facts.periods) > 1 else ''}, largest part first.",
+        f"Each part's route{' in its busiest period' if len(run.periods) > 1 else ''}, largest part first.",
         only(len(sheets), peaks.height, "parts"),
     )
     return section("routes", "Routes", lead, tag("div", sheets, class_="list"))
 
 
-def _steps(facts: Facts, routes: pl.DataFrame) -> pl.DataFrame:
+def _steps(run: ShownRun, routes: pl.DataFrame) -> pl.DataFrame:
     """A row per step, with the units that share it."""
     step = ["part", "position", "step"]
     sums = (total("trips"), total("work_time"), pl.when(pl.col("distance").count() > 0).then(total("distance")))
     shares = routes.group_by(*step, "unit", "machine", maintain_order=True).agg(*sums, total("quantity"))
     by_share = largest_first(shares, "quantity").group_by(step)
     steps = by_share.agg(*sums, _either("machine"), units=pl.struct("unit", "quantity"))
-    named = facts["input.routings"].drop_nulls("operation").group_by("part", "step").agg(_either("operation"))
+    named = run["input.routings"].drop_nulls("operation").group_by("part", "step").agg(_either("operation"))
     return sort_rows(steps.join(named, on=["part", "step"], how="left"), step)
 
 
@@ -95,17 +97,17 @@ def _either(column: str) -> pl.Expr:
     return pl.col(column).drop_nulls().unique(maintain_order=True).str.join(" or ")
 
 
-def _sheet(facts: Facts, part: str, volume: str, steps: pl.DataFrame) -> Markup:
+def _sheet(run: ShownRun, part: str, volume: str, steps: pl.DataFrame) -> Markup:
     route = listed(steps.drop_nulls("step")["machine"].to_list(), _STEPS_IN_SUMMARY, " → ")
     sheet = table(
         None,
         steps,
-        Field("Step", "step"),
-        Field("Operation", "operation"),
-        Field("Unit (pieces, where shared)", "units", _shares),
-        amount("Work", "work_time", facts.units.times(steps["work_time"])),
+        PageColumn("Step", "step"),
+        PageColumn("Operation", "operation"),
+        PageColumn("Unit (pieces, where shared)", "units", _shares),
+        amount("Work", "work_time", run.units.times(steps["work_time"])),
         amount("Trips in", "trips"),
-        amount("Travel", "distance", facts.units.length),
+        amount("Travel", "distance", run.units.length),
         whole=True,
     )
     return tag("details", tag("summary", tag("b", part), tag("small", volume), route), sheet)

@@ -14,16 +14,5 @@ from cellwright.schemas.results import (
     work,
 )
 
-RESULTS = (
-    *work.TABLES,
-    *capacity.TABLES,
-    *cells.TABLES,
-    *tandem.TABLES,
-    *layout.TABLES,
-    *sequences.TABLES,
-    *routes.TABLES,
-    *performance.TABLES,
-    *summary.TABLES,
-    *run.TABLES,
-    *sweep.TABLES,
-)
+_GROUPS = (work, capacity, cells, tandem, layout, sequences, routes, performance, summary, run, sweep)
+RESULTS = tuple(table for group in _GROUPS for table in group.TABLES)

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import polars as pl
 
+from cellwright.flows.summaries import with_summary
 from cellwright.schemas.catalog import TABLES
+from cellwright.tasks.summary import STAGE
 from tests.plants import write_plant
 
 SCRIPT, FORMULA, QUOTED, KOREAN = AWKWARD = ("<script>alert(1)</script>", "=1+1", 'O\'Brien "A"', "선반 1")
@@ -61,6 +63,11 @@ def write_shop(folder, **tables):
 
 
 def with_tables(result, **tables):
-    """The result with these tables, each a list of rows, in place of its own."""
+    """The result with these tables, each a list of rows, in place of its own, and summed up anew."""
     frames = {name: TABLES[name].conform(pl.DataFrame(rows)) for name, rows in tables.items()}
-    return replace(result, tables={**result.tables, **frames})
+    return summed_up(replace(result, tables={**result.tables, **frames}))
+
+
+def summed_up(result):
+    """The result with the trips, loads and summary that its other tables give."""
+    return with_summary(replace(result, tables={name: result[name] for name in result if name not in STAGE.writes}))

@@ -36,7 +36,7 @@ def test_a_saving_is_claimed_only_against_a_real_baseline(shop):
 
 
 def test_it_says_when_cells_do_not_help(shop):
-    scattered = replace(shop, settings=Settings(), tables={**shop, "floor": shop["floor"].filter(kind="building")})
+    scattered = replace(with_tables(shop, floor=shop["floor"].filter(kind="building")), settings=Settings())
     assert said(scattered)["Cells"].startswith("Cells do not help this plant")
     assert "cells" not in headline(scattered).title
 

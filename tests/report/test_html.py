@@ -12,7 +12,7 @@ from cellwright.flows.pipeline import stages
 from cellwright.report.html import write_report
 from cellwright.schemas.catalog import RESULT_TABLES
 from tests.plants import write_plant
-from tests.report.shop import CLOSER, FORMULA, KOREAN, SCRIPT, with_tables, write_shop
+from tests.report.shop import CLOSER, FORMULA, KOREAN, SCRIPT, summed_up, with_tables, write_shop
 
 
 @pytest.fixture
@@ -59,7 +59,7 @@ def test_a_run_that_stopped_early_has_a_report(shop, page_of, until):
     names = list(stages())
     written = {table for name in names[: names.index(until) + 1] for table in stages()[name].writes}
     later = set(RESULT_TABLES) - written - {"stages", "assumptions"}
-    page = page_of(replace(shop, tables={name: shop[name] for name in shop if name not in later}))
+    page = page_of(summed_up(replace(shop, tables={name: shop[name] for name in shop if name not in later})))
     assert ("floor" in sections(page)) == ("layout" in written)
     assert ("routes" in sections(page)) == ("routes" in written)
     assert ("trips per period" in page) == ("allocation" in written)
