@@ -1,11 +1,14 @@
 """Confirms the totals of `trips` and `loads` against the tables that they come from."""
 
+import numpy as np
 import polars as pl
 
 from cellwright.checks.facts import above, confirm, confirmed_loads, confirmed_moves, confirmed_usable_time, differs
+from cellwright.checks.travel import point_range
 from cellwright.factory.demand import LOT, LOT_STEP
 from cellwright.factory.trips import ENDS, station_names
 from cellwright.factory.view import PlantView
+from cellwright.schemas.measures import TOLERANCE
 
 _ELSEWHERE = pl.col("origin") != pl.col("destination")
 
@@ -31,6 +34,17 @@ def confirm_trips(plant: PlantView, trips: pl.DataFrame) -> None:
             rows.with_columns(pl.col(ENDS).replace(machine)).filter(_ELSEWHERE, charted) for rows in tables
         )
         _confirm_totals("A flow of the from-to chart", found, stated, ENDS, "trips")
+    if plant["routes"].is_empty() and not plant["layout"].is_empty():
+        _confirm_distances(plant, trips)
+
+
+def _confirm_distances(plant: PlantView, trips: pl.DataFrame) -> None:
+    """No routes vouch for these distances, so each is held against the floor."""
+    points = pl.Enum([*plant["layout"]["unit"], *station_names(plant)])
+    origins, destinations = (trips[end].cast(points).to_physical().to_numpy() for end in ENDS)
+    least, most = map(pl.lit, np.nan_to_num(point_range(plant, plant["layout"])[:, origins, destinations]))
+    each = pl.col("distance").fill_null(0.0) / pl.col("trips")
+    confirm("A trip's distance", trips, above(least, each + TOLERANCE) | above(each, most + TOLERANCE))
 
 
 def confirm_loads(plant: PlantView, loads: pl.DataFrame) -> None:

@@ -22,7 +22,7 @@ def confirmed_travel(plant: PlantView) -> Travel:
     time, given = _times(plant, placed, found.distance)
     if (found.points, found.given) != (points, given):
         raise CheckFailed("Travel is not between the design's units and stations, or not from the table that gives it.")
-    confirm_within("distance", points, found.distance, *_point_range(plant, placed))
+    confirm_within("distance", points, found.distance, *point_range(plant, placed))
     confirm_within("travel time", points, found.time, time, time)
     return found
 
@@ -77,7 +77,7 @@ def stated(table: pl.DataFrame, names: Sequence[str | None]) -> Floats:
     return _first_known(values, values.T)[np.ix_(at, at)]
 
 
-def _point_range(plant: PlantView, placed: pl.DataFrame) -> Floats:
+def point_range(plant: PlantView, placed: pl.DataFrame) -> Floats:
     """Units on sites are as far apart as their sites. Drawn tandem cells are so only if the plant lists distances."""
     floor, sites = plant["floor"], list(dict.fromkeys(placed["site"]))
     if None in sites or not sites:

@@ -71,3 +71,14 @@ def with_tables(result, **tables):
 def summed_up(result):
     """The result with the trips, loads and summary that its other tables give."""
     return with_summary(replace(result, tables={name: result[name] for name in result if name not in STAGE.writes}))
+
+
+def write_line(folder, **tables):
+    """100 pieces go from a saw to a mill, 5 m away, in two loads of 50. A press stands idle."""
+    line = {
+        "routings": "part,step,machine,run_time,setup_time,unit_load\nA,1,Saw,2,20,50\nA,2,Mill,3,,",
+        "demand": "part,quantity\nA,100",
+        "machines": "machine,owned,capacity,utilization\nSaw,1,1000,0.8\nMill,1,,\nPress,1,500,",
+        "given_layout": "unit,x,y\nSaw,1,1\nMill,6,1\nPress,1,6",
+    }
+    return write_plant(folder, {"stations": {"input": "IN", "output": "OUT"}}, **(line | tables))
