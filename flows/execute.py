@@ -9,7 +9,7 @@ import polars as pl
 
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import CheckFailed
-from cellwright.schemas.plant import Frames, StoredTable
+from cellwright.schemas.plant import Frames
 from cellwright.schemas.settings import Settings
 from cellwright.tasks import Context, Outcome, Stage
 
@@ -19,14 +19,13 @@ _valid: weakref.WeakValueDictionary[tuple[str, int], pl.DataFrame] = weakref.Wea
 
 @dataclass(frozen=True)
 class StageRun:
-    """One execution of a stage, computed or reused. `stored` refers to its tables, if they are in a store."""
+    """One execution of a stage, computed or reused."""
 
     stage: str
     round: int
     outcome: Outcome
     seconds: float = 0.0
     cached: bool = False
-    stored: tuple[StoredTable, ...] = ()
 
 
 Executor = Callable[[Stage, Frames, Settings, int], StageRun]

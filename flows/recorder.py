@@ -17,14 +17,11 @@ from cellwright.flows.execute import Executor, StageRun, execute
 from cellwright.flows.fingerprint import code_hash, declared_settings, solver_version, stage_code
 from cellwright.flows.pipeline import stages
 from cellwright.schemas.errors import Violation
-from cellwright.schemas.plant import Assumption, Frames, Plant, Result, StoredTable
+from cellwright.schemas.plant import Assumption, Frames, Plant, Result
 from cellwright.schemas.settings import Settings
 from cellwright.store.manifest import Damaged, Kind, Manifest, StageRecord, canonical, differences, sha256
 from cellwright.store.writer import Writer
 from cellwright.tasks import Outcome, Stage
-
-# Stored tables by their full names.
-References = Mapping[str, StoredTable]
 
 _LIBRARIES = ("cellwright", "prefect", "pandera", "pyomo", "highspy", "polars", "pyarrow", "numpy", "scipy", "numba")
 
@@ -57,38 +54,46 @@ class Recorder:
         earlier = (m for m in self.writer.store.manifests() if m.plant == self.plant.name and m.stages)
         self._before = next(earlier, None)
 
-    def execute(self, stage: Stage, reads: References, settings: Settings, round: int) -> StageRun:
+    def execute(self, stage: Stage, tables: Frames, settings: Settings, round: int) -> StageRun:
         """Reuse the stage's result if all that it depends on is unchanged and its tables are whole."""
         started = time.perf_counter()
-        reads = {name: table for name, table in reads.items() if not table.frame.is_empty()}
+        tables = {name: frame for name, frame in tables.items() if not frame.is_empty()}
+        reads = {name: self.writer.put_table(frame) for name, frame in tables.items()}
         ingredients = {
-            "tables": {name: self.writer.digest(table.frame, stage.columns[name]) for name, table in reads.items()},
+            "tables": {name: self.writer.digest(frame, stage.columns[name]) for name, frame in tables.items()},
             "settings": declared_settings(stage, settings),
             "code": stage_code(stage),
             "solver": solver_version(settings.solver) if "solver" in stage.settings else None,
         }
         key = sha256(canonical([stage.name, ingredients]))
-        this: dict[str, Any] = {"round": round, "reads": _digests(reads)}
+        this = {"round": round, "reads": reads}
         self.writer.claim(key)
         with _solving.setdefault(key, threading.Lock()):
             try:
                 if record := self.writer.store.cached(key):
-                    outcome, writes = self._load(record)
+                    outcome = self._load(record)
                     self.records.append(record.model_copy(update=this | {"reason": None}))
-                    seconds = time.perf_counter() - started
-                    return StageRun(stage.name, round, outcome, seconds, cached=True, stored=tuple(writes.values()))
+                    return StageRun(stage.name, round, outcome, time.perf_counter() - started, cached=True)
                 reason = self._why_new(stage.name, round, ingredients)
             except Damaged:
                 reason = "its stored result was missing or damaged"
-            run = self.compute(stage, _frames(reads), settings, round)
-            writes = {name: self.writer.put_table(frame) for name, frame in run.outcome.tables.items()}
-            facts = {k: v for k, v in asdict(replace(run.outcome, tables={})).items() if k != "tables"}
-            this |= {"run": self.run, "reason": reason, "writes": _digests(writes), "outcome": facts}
-            self.records.append(record := StageRecord(stage=stage.name, key=key, ingredients=ingredients, **this))
+            run = self.compute(stage, tables, settings, round)
+            record = StageRecord(
+                stage=stage.name,
+                round=round,
+                key=key,
+                run=self.run,
+                reason=reason,
+                ingredients=ingredients,
+                reads=reads,
+                writes={name: self.writer.put_table(frame) for name, frame in run.outcome.tables.items()},
+                outcome={k: v for k, v in asdict(replace(run.outcome, tables={})).items() if k != "tables"},
+            )
             # Finding nothing in the time allowed may be the fault of a busy machine.
             if (run.outcome.status, run.outcome.stopped_by) != ("unsolved", "time_limit"):
                 self.writer.put_record(record)
-            return replace(run, stored=tuple(writes.values()))
+            self.records.append(record)
+            return run
 
     def manifest(self, result: Result, flow_run: str | None) -> Manifest:
         """Store the run's files and tables, and describe it. The caller writes the manifest, last."""
@@ -108,20 +113,19 @@ class Recorder:
             flow_run=flow_run,
             files={name: self.writer.put_file(content) for name, content in self.plant.files.items()},
             origins=dict(self.plant.origins),
-            tables={name: self.writer.put_table(frame).digest for name, frame in result.items()},
+            tables={name: self.writer.put_table(frame) for name, frame in result.items()},
             stages=tuple(self.records),
             seconds=(datetime.now(UTC) - self.started).total_seconds(),
         )
 
-    def _load(self, record: StageRecord) -> tuple[Outcome, References]:
+    def _load(self, record: StageRecord) -> Outcome:
         self.writer.claim(*record.writes.values())
-        writes = {name: self.writer.get_table(name, digest) for name, digest in record.writes.items()}
         parts: dict[str, Any] = {
-            "tables": _frames(writes),
+            "tables": {name: self.writer.get_table(name, digest) for name, digest in record.writes.items()},
             "violations": tuple(Violation(**fields) for fields in record.outcome["violations"]),
             "assumptions": tuple(Assumption(**fields) for fields in record.outcome["assumptions"]),
         }
-        return Outcome(**(record.outcome | parts)), writes
+        return Outcome(**(record.outcome | parts))
 
     def _why_new(self, stage: str, round: int, ingredients: dict[str, Any]) -> str:
         earlier = [r for r in (self._before.stages if self._before else ()) if (r.stage, r.round) == (stage, round)]
@@ -129,14 +133,6 @@ class Recorder:
             return "no earlier result of this plant was stored"
         changes = [_change(*difference) for difference in differences(earlier[-1].ingredients, ingredients)]
         return f"since run {self._before.run}, {'; '.join(changes) or 'its stored result was removed'}"
-
-
-def _digests(tables: References) -> dict[str, str]:
-    return {name: table.digest for name, table in tables.items()}
-
-
-def _frames(tables: References) -> Frames:
-    return {name: table.frame for name, table in tables.items()}
 
 
 def _change(path: str, old: object, new: object) -> str:

@@ -5,9 +5,9 @@ misses changed helpers and damaged files.
 """
 
 import sys
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
-from weakref import WeakValueDictionary
 
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
@@ -17,17 +17,25 @@ from prefect.states import Completed
 
 from cellwright.flows.execute import StageRun
 from cellwright.flows.progress import Progress
-from cellwright.flows.recorder import Recorder, References
-from cellwright.schemas.plant import Frames, StoredTable
+from cellwright.flows.recorder import Recorder
+from cellwright.schemas.plant import Frames
 from cellwright.schemas.settings import Settings
 from cellwright.tasks import Stage
 
 
-class Written(list[StoredTable]):
+@dataclass(frozen=True)
+class StoredTable:
+    """A reference to a table in the store."""
+
+    name: str
+    digest: str
+
+
+class StageOutput(list[StoredTable]):
     """A task's result. It is a list because Prefect tracks a result's members, but nothing deeper."""
 
-    def __init__(self, run: StageRun) -> None:
-        super().__init__(run.stored)
+    def __init__(self, tables: list[StoredTable], run: StageRun) -> None:
+        super().__init__(tables)
         self.run = run
 
 
@@ -36,25 +44,32 @@ class TaskRunner:
 
     def __init__(self, recorder: Recorder, progress: Progress) -> None:
         self.recorder, self._progress = recorder, progress
-        # By the frame's id: the very reference that a task returned, since Prefect knows a result by its identity.
-        self._returned = WeakValueDictionary[int, StoredTable]()
+        # Prefect knows a task's result by its identity, so the next task must get that very object.
+        self._returned: dict[StoredTable, StoredTable] = {}
 
     def __call__(self, stage: Stage, tables: Frames, settings: Settings, round: int) -> StageRun:
         self._progress.stage_started(stage.name, round)
-        reads = {name: self._returned.get(id(f)) or self.recorder.writer.put_table(f) for name, f in tables.items()}
-        written: Written = stage_task(stage)(self, reads, settings, round).result()
-        self._returned.update((id(table.frame), table) for table in written)
-        self._progress.stage_finished(written.run)
-        return written.run
+        reads = {name: self._returned.get(table, table) for name, table in self.references(tables).items()}
+        output: StageOutput = stage_task(stage)(self, reads, settings, round).result()
+        self._returned |= {table: table for table in output}
+        self._progress.stage_finished(output.run)
+        return output.run
+
+    def references(self, tables: Frames) -> dict[str, StoredTable]:
+        """Store those that are not stored yet. A table of the round before goes by the name it was written under."""
+        put = self.recorder.writer.put_table
+        return {name: StoredTable(name.removeprefix("previous."), put(frame)) for name, frame in tables.items()}
 
 
 @cache
 def stage_task(stage: Stage) -> Task[..., Any]:
     """The stage's task, described by the docstring of its module."""
 
-    def run(runner: TaskRunner, reads: References, settings: Settings, round: int) -> State[Written]:
-        done = runner.recorder.execute(stage, reads, settings, round)
-        return Completed(name="Cached" if done.cached else "Completed", message=done.outcome.status, data=Written(done))
+    def run(runner: TaskRunner, reads: dict[str, StoredTable], settings: Settings, round: int) -> State[StageOutput]:
+        tables = {name: runner.recorder.writer.get_table(name, table.digest) for name, table in reads.items()}
+        done = runner.recorder.execute(stage, tables, settings, round)
+        output = StageOutput(list(runner.references(done.outcome.tables).values()), done)
+        return Completed(name="Cached" if done.cached else "Completed", message=done.outcome.status, data=output)
 
     def run_name() -> str:
         parameters = task_run.get_parameters()

@@ -15,13 +15,6 @@ from cellwright.schemas.settings import Settings
 Frames = Mapping[str, pl.DataFrame]
 
 
-class StoredTable:
-    """A reference to a table in the store. It keeps the rows at hand, so that the next stage need not read them."""
-
-    def __init__(self, digest: str, frame: pl.DataFrame) -> None:
-        self.digest, self.frame = digest, frame
-
-
 @dataclass(frozen=True)
 class Assumption:
     """A row of `assumptions`."""

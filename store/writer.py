@@ -13,7 +13,6 @@ import polars as pl
 from filelock import FileLock, Timeout
 
 from cellwright.schemas.errors import InputError
-from cellwright.schemas.plant import StoredTable
 from cellwright.store.manifest import FORMAT, Manifest, Record, StageRecord, body, canonical, seal, sha256
 from cellwright.store.parquet import encode
 from cellwright.store.store import Store
@@ -22,6 +21,8 @@ _FOLDERS = ("tables", "files", "cache", "runs", "reports", "accepted", "active",
 
 
 class Acceptance(Record):
+    """A run that became its plant's standing design."""
+
     plant: str
     run: str
     time: datetime
@@ -35,8 +36,10 @@ class Writer:
         self._folder = folder
         self._digests: dict[tuple[int, tuple[str, ...]], tuple[weakref.ref[pl.DataFrame], str]] = {}
         self._stored: set[str] = set()
+        self._in_memory = weakref.WeakValueDictionary[str, pl.DataFrame]()
 
     def claim(self, *digests: str) -> None:
+        """Keep gc away from these for as long as this writer lives."""
         with self.store.lock(), (self._folder / "claims").open("a", encoding="ascii") as claims:
             claims.writelines(f"{digest}\n" for digest in digests)
 
@@ -44,27 +47,32 @@ class Writer:
         """The hash that these columns would be stored under."""
         return self._recall(frame, columns) or self._remember(frame, columns, sha256(encode(frame.select(columns))))
 
-    def put_table(self, frame: pl.DataFrame) -> StoredTable:
-        """Store a table, unless this writer has done so."""
+    def put_table(self, frame: pl.DataFrame) -> str:
+        """Store a table, unless this writer has done so, and return its hash."""
         digest = self._recall(frame, frame.columns)
         if digest is None or digest not in self._stored:
             content = encode(frame)
             digest = self._remember(frame, frame.columns, sha256(content))
             self._put(self.store.table_path(digest), digest, content)
-        return StoredTable(digest, frame)
+        self._in_memory[digest] = frame
+        return digest
 
-    def get_table(self, name: str, digest: str) -> StoredTable:
-        """Read a claimed table, so that it need not be hashed or written again."""
+    def get_table(self, name: str, digest: str) -> pl.DataFrame:
+        """Read a claimed table, unless it is still in memory. It need not be hashed or written again."""
+        if (frame := self._in_memory.get(digest)) is not None:
+            return frame
         frame = self.store.read_table(name, digest)
         self._stored.add(self._remember(frame, frame.columns, digest))
-        return StoredTable(digest, frame)
+        return frame
 
     def put_file(self, content: bytes) -> str:
+        """Store a file, and return its hash."""
         digest = sha256(content)
         self._put(self.store.file_path(digest), digest, content)
         return digest
 
     def put_record(self, record: StageRecord) -> None:
+        """Add a stage's result to the cache."""
         self.write(self.store.cache_path(record.key), seal(record))
 
     def put_manifest(self, manifest: Manifest) -> None:
@@ -75,6 +83,7 @@ class Writer:
         self.write(self.store.root / "runs" / name, seal(manifest))
 
     def accept(self, run: str) -> Manifest:
+        """Make the run its plant's standing design."""
         with self.store.lock():
             manifest = self.store.manifest(run)
             manifest.require_design()
@@ -93,6 +102,7 @@ class Writer:
         _sync_folder(path.parent)
 
     def write(self, path: Path, content: bytes) -> None:
+        """Write a file whole or not at all."""
         with self.staged(path) as scratch:
             scratch.write_bytes(content)
 

@@ -156,7 +156,7 @@ def test_gc_spares_what_a_running_flow_has_come_to_use(run, store):
     place = Store(store)
     shown = find_garbage(place, drop=[run.run])
     with writing(place) as writer:
-        digest = writer.put_table(run["layout"]).digest
+        digest = writer.put_table(run["layout"])
         remove(place, shown)
         assert list((store / "tables").iterdir()) == [place.table_path(digest)]
 
