@@ -19,7 +19,7 @@ from cellwright.tasks.summary import STAGE
 
 def summarised(result: Result, executor: Executor) -> Result:
     """The result with the tables of the closing stage, `summary`."""
-    return replace(result, tables={**result, **_summary_of(result, result.settings, executor)})
+    return replace(result, tables={**result, **_summary_of(result.tables, result.settings, executor)})
 
 
 def with_step_demand(tables: Frames) -> Frames:
@@ -76,7 +76,7 @@ class _SummarisedTables(Mapping[str, pl.DataFrame]):
 
     @cached_property
     def _own(self) -> Frames:
-        return with_step_demand(self._result)
+        return with_step_demand(self._result.tables)
 
     @cached_property
     def _summary(self) -> Frames:

@@ -7,7 +7,7 @@ import polars as pl
 
 from cellwright.checks.summary import confirm_loads, confirm_trips
 from cellwright.factory.demand import LOT
-from cellwright.factory.outcomes import TRIP_READS, UNIT_LOAD_READS, final_trips, unit_loads
+from cellwright.factory.outcomes import TRIP_READS, UNIT_LOAD_READS, final_trips, total, unit_loads
 from cellwright.factory.resources import VEHICLE_TIME_SETTINGS
 from cellwright.factory.travel import DISTANCE_SETTINGS
 from cellwright.factory.trips import ENDS
@@ -21,15 +21,14 @@ def run(context: Context) -> Outcome:
     trips, loads = final_trips(plant, plant["layout"], plant["floor"], plant["routes"]), unit_loads(plant)
     confirm_trips(plant, trips)
     confirm_loads(plant, loads)
-    return Outcome(
-        "computed", {"trips": _each_way_once(trips), "loads": loads, "summary": summary(plant, trips, loads)}
-    )
+    tables = {"trips": _each_way_once(trips), "loads": loads, "summary": summary(plant, trips, loads)}
+    return Outcome("computed", tables)
 
 
 def _each_way_once(trips: pl.DataFrame) -> pl.DataFrame:
-    """Adds up the rows of a part that goes the same way more than once. Sorted sums have the same digits each time."""
-    sums = trips.group_by(*LOT, *ENDS).agg(pl.col("trips", "distance").sort().sum(), known=pl.count("distance") > 0)
-    return sums.with_columns(distance=pl.when("known").then("distance")).drop("known")
+    """Adds up the rows of a part that goes the same way more than once."""
+    distance = pl.when(pl.count("distance") > 0).then(total("distance"))
+    return trips.group_by(*LOT, *ENDS).agg(total("trips"), distance)
 
 
 STAGE = Stage(
