@@ -41,13 +41,16 @@ def part_demand(plant: PlantView, ordered: pl.DataFrame) -> pl.DataFrame:
 def step_demand(plant: PlantView, demand: pl.DataFrame) -> pl.DataFrame:
     """The `step_demand` table. Every stage takes its quantities from there."""
     steps = demand.select(*LOT, "quantity").join(step_order(plant), on="part", maintain_order="left_right")
-    steps = steps.with_columns(quantity=pieces_entering(steps))
+    steps = steps.with_columns(quantity=pieces_entering(plant, steps))
     steps = steps.join(plant["input.parts"], on="part", how="left", maintain_order="left")
     return steps.select(*LOT_STEP, "quantity", batches=_batches())
 
 
-def pieces_entering(steps: pl.DataFrame) -> pl.Series:
-    """For rows of (period, part, step, position, quantity), where quantity is the part's. No step loses a piece."""
+def pieces_entering(plant: PlantView, steps: pl.DataFrame) -> pl.Series:
+    """The pieces that enter each of these steps. No step loses any, so they are the part's.
+
+    `steps` has (period, part, step, position, quantity), in route order, where `quantity` is the part's demand.
+    """
     return steps["quantity"]
 
 

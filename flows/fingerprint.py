@@ -38,6 +38,7 @@ def stage_code(stage: Stage) -> str:
 
 @cache
 def code_hash(*modules: str) -> str:
+    """A hash of these modules and of all of ours that they import."""
     found: dict[str, str] = {}
     waiting = list(modules)
     while waiting:
@@ -50,6 +51,7 @@ def code_hash(*modules: str) -> str:
 
 @cache
 def solver_version(name: str) -> str:
+    """The solver's name and version, for the cache key."""
     if name == "highs":
         return f"highs {version('highspy')}"
     import pyomo.environ as pyo

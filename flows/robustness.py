@@ -26,6 +26,7 @@ def operate(design: Result, plant: Plant, executor: Executor) -> tuple[float | N
 
 
 def demand_met(result: Result) -> float | None:
+    """The share of demand that the whole plant can make, if `risks` has run."""
     risks = result.table("risks")
     whole_plant = risks.filter(risks["unit"].is_null())["demand_met"]
     return float(whole_plant[0]) if len(whole_plant) else None

@@ -35,6 +35,7 @@ class Scenario:
 
     @property
     def plant(self) -> Plant:
+        """The plant under this scenario's own demand."""
         return self.variants[self.demand]
 
 

@@ -26,6 +26,7 @@ class Activity:
         self._last = time.time()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Pass an ASGI request on to the app."""
         counts = scope["type"] != "lifespan"
         self._open += counts
         try:
@@ -36,6 +37,7 @@ class Activity:
 
     @property
     def idle_seconds(self) -> float:
+        """The time since the server was last used or picked."""
         # A run touches the file when it picks this server, a moment before its first request.
         picked = (home() / "server.json").stat().st_mtime
         return 0.0 if self._open else time.time() - max(self._last, picked)
@@ -48,6 +50,7 @@ class Patience:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Pass an ASGI request on to the app."""
         if scope["type"] != "http":
             await self._app(scope, receive, send)
             return
@@ -114,6 +117,7 @@ async def _serve(last: Server, idle_seconds: float) -> None:
 
 
 def main() -> None:
+    """Serve until idle for as many minutes as the first argument says."""
     with life_lock().acquire(timeout=30):
         if last := last_server():
             asyncio.run(_serve(last, 60 * float(sys.argv[1])))

@@ -23,12 +23,15 @@ _START_SECONDS = 300
 
 @dataclass(frozen=True)
 class Server:
+    """A local server. A `pid` of 0 means that it does not answer at present."""
+
     pid: int
     port: int
     token: str
 
     @property
     def url(self) -> str:
+        """The address of its UI."""
         return f"http://127.0.0.1:{self.port}"
 
     @property
@@ -50,6 +53,7 @@ def life_lock() -> FileLock:
 
 
 def last_server() -> Server | None:
+    """What the last server announced, whether or not it still runs."""
     try:
         return Server(**json.loads((home() / "server.json").read_bytes()))
     except (OSError, ValueError, TypeError):
@@ -65,6 +69,7 @@ def announce(server: Server) -> None:
 
 
 def running() -> Server | None:
+    """The server that answers now, if any."""
     with _changing():
         return _running()
 

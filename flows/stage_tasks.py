@@ -48,6 +48,7 @@ class TaskRunner:
         self._returned: dict[StoredTable, StoredTable] = {}
 
     def __call__(self, stage: Stage, tables: Frames, settings: Settings, round: int) -> StageRun:
+        """Run the stage's task on references to these tables."""
         self._progress.stage_started(stage.name, round)
         reads = {name: self._returned.get(table, table) for name, table in self.references(tables).items()}
         output: StageOutput = stage_task(stage)(self, reads, settings, round).result()

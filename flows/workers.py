@@ -30,6 +30,8 @@ class WorkersLost(CellwrightError):
 
 @dataclass(frozen=True)
 class StageJob:
+    """A stage to compute. `code` is the hash that the worker's own code must have."""
+
     stage: str
     code: str
     tables: Frames
@@ -39,10 +41,13 @@ class StageJob:
 
 @dataclass(frozen=True)
 class Workers:
+    """`solve` sends a job to one of `count` workers, and waits for it."""
+
     count: int
     solve: Callable[[StageJob], StageRun]
 
     def execute(self, stage: Stage, tables: Frames, settings: Settings, round: int) -> StageRun:
+        """An `Executor` that computes the stage on a worker."""
         return self.solve(StageJob(stage.name, stage_code(stage), tables, settings, round))
 
 
@@ -57,6 +62,7 @@ def solve(job: StageJob) -> StageRun:
 
 @contextmanager
 def local_workers(count: int | None) -> Iterator[Workers]:
+    """A pool of processes, by default one for each core."""
     count = count or thread_count()
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_follow_parent)
 
@@ -92,6 +98,7 @@ def _follow_parent() -> None:
 
 @contextmanager
 def dask_workers(address: str) -> Iterator[Workers]:
+    """The workers of the Dask scheduler at this address."""
     try:
         from prefect_dask.client import PrefectDaskClient
     except ImportError:

@@ -33,6 +33,8 @@ class Samples(Group):
 
 
 class Experiment(Group):
+    """The content of an experiment file."""
+
     settings: dict[str, Any] = Field(default_factory=dict)
     changes: dict[str, Change | list[Change] | None] = Field(default_factory=dict)
     demand: dict[str, Annotated[float, Field(gt=0)] | Change | list[Change]] = Field(default_factory=dict)

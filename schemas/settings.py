@@ -12,15 +12,21 @@ Method = Literal["auto", "exact", "search", "published"]
 
 
 class Deciding(Group):
+    """What every stage that decides something can be told."""
+
     method: Method = Field(default="auto", description="`auto` is search, then exact where a proof is within reach.")
 
 
 class Stations(Group):
+    """The names of the places where parts enter and leave."""
+
     input: str = Field(default="IN", min_length=1, description="Where parts enter.")
     output: str = Field(default="OUT", min_length=1, description="Where parts leave.")
 
 
 class Demand(Group):
+    """How orders are added up into periods."""
+
     period: Literal["week", "month", "quarter", "year"] | None = Field(
         default=None, description="The bucket for dates. Default: month, or week where all dates fall on one weekday."
     )
@@ -28,6 +34,8 @@ class Demand(Group):
 
 
 class Selection(Deciding):
+    """Choosing machines."""
+
     budget: float | None = Field(default=None, ge=0, description="The most to spend on machines.")
     share_tools: bool = Field(
         default=True, description="A tool that operations share takes its slots once per magazine."
@@ -35,6 +43,8 @@ class Selection(Deciding):
 
 
 class Cells(Deciding):
+    """Forming cells."""
+
     objective: Literal["efficacy", "exceptional", "similarity", "moves"] | None = Field(
         default=None, description="Default: `moves` when a size is set, else `efficacy`."
     )
@@ -44,6 +54,8 @@ class Cells(Deciding):
 
 
 class Layout(Deciding):
+    """The building, and how units stand in it."""
+
     shape: Literal["floor", "row", "sites"] | None = Field(
         default=None, description="Default: `sites` when there are sites and no tandem system, else `floor`."
     )
@@ -59,6 +71,8 @@ class Layout(Deciding):
 
 
 class Transport(Group):
+    """The vehicles."""
+
     system: Literal["free", "tandem"] = Field(
         default="free", description="Vehicles go anywhere, or each keeps to one loop."
     )
@@ -77,6 +91,8 @@ class Transport(Group):
 
 
 class Routing(Deciding):
+    """Routes and the makespan."""
+
     split: bool | Literal["auto"] = Field(
         default="auto", description="A step may use several pools. `auto`: only where single routes do not fit."
     )
@@ -87,10 +103,14 @@ class Routing(Deciding):
 
 
 class Improve(Group):
+    """Joint improvement of cells, layout and routes."""
+
     rounds: int = Field(default=0, ge=0, description="Feed the routes back into cells and layout, at most this often.")
 
 
 class Evaluation(Group):
+    """Predicting performance."""
+
     pallets: int | None = Field(
         default=None, ge=1, description="Unit loads in the plant. Default: enough to meet demand."
     )
@@ -100,6 +120,8 @@ class Evaluation(Group):
 
 
 class Replan(Group):
+    """When a change to the standing design is worth making."""
+
     horizon: float = Field(default=12, gt=0, description="A change must pay back within this many periods.")
     tolerance: float = Field(
         default=0.05, ge=0, description="No unit is moved by choice until this share of the trips has shifted."
@@ -108,6 +130,8 @@ class Replan(Group):
 
 
 class Settings(Group):
+    """All of `plant.yaml`."""
+
     time_unit: TimeUnit = Field(default="minutes", description="The unit of every time.")
     length_unit: LengthUnit = Field(default="m", description="The unit of every length.")
     currency: str | None = Field(default=None, description="Shown beside sums of money.")

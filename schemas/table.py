@@ -42,6 +42,7 @@ class Column:
 
     @property
     def dtype(self) -> pl.DataType:
+        """Its Polars type."""
         return _TYPES[self.kind]
 
     def checks(self) -> list[pa.Check]:
@@ -73,10 +74,12 @@ class Table:
 
     @cached_property
     def types(self) -> pl.Schema:
+        """The columns' Polars types, in order."""
         return pl.Schema({column.name: column.dtype for column in self.columns})
 
     @cached_property
     def pandera(self) -> pa.DataFrameSchema:
+        """The schema that checks types, values and the key."""
         import pandera.polars as pa
 
         columns = {c.name: pa.Column(c.dtype, c.checks(), nullable=not c.required) for c in self.columns}
@@ -89,6 +92,7 @@ class Table:
         return replace(self, columns=columns, unique=False)
 
     def empty(self) -> pl.DataFrame:
+        """A frame of this table with no rows."""
         return self._empty.clone()
 
     @cached_property

@@ -14,10 +14,12 @@ class Clock:
         self._state: tuple[float, float | None] = (0.0, None)
 
     def now(self) -> float:
+        """Seconds since an arbitrary start, without the pauses."""
         lost, standing = self._state
         return time.monotonic() - lost if standing is None else standing
 
     def pause(self) -> None:
+        """Stand still until as many calls of `resume`."""
         self._depth += 1
         if self._depth == 1:
             if not self._state[0]:
@@ -25,6 +27,7 @@ class Clock:
             self._state = (self._state[0], self.now())
 
     def resume(self) -> None:
+        """End one `pause`."""
         self._depth -= 1
         if not self._depth:
             self._state = (time.monotonic() - self.now(), None)

@@ -35,6 +35,7 @@ class Verdict:
 
     @property
     def found(self) -> bool:
+        """Whether there is a solution."""
         return self.status in ("optimal", "feasible")
 
 

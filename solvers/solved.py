@@ -25,6 +25,7 @@ class Limits:
 
     @property
     def seconds_left(self) -> float:
+        """Until the deadline; never negative."""
         return max(0.0, self.deadline - CLOCK.now())
 
     def share(self, fraction: float) -> Self:
@@ -36,6 +37,7 @@ class Limits:
         return self.share(min(1, (1 + counted) / waiting))
 
     def at_least(self, seconds: float) -> Self:
+        """The same limits, with the deadline no sooner than this."""
         return replace(self, deadline=max(self.deadline, CLOCK.now() + seconds))
 
 

@@ -18,6 +18,7 @@ def thread_count() -> int:
 
 @contextmanager
 def using_threads(count: int) -> Iterator[None]:
+    """Let searches within the block use this many cores."""
     token = _allowed.set(count)
     try:
         yield

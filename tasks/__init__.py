@@ -37,6 +37,7 @@ class Outcome:
 
     @classmethod
     def skipped(cls, reason: str) -> Self:
+        """The stage has nothing to do."""
         return cls("skipped", note=reason)
 
     @classmethod

@@ -7,6 +7,7 @@ from cellwright.tasks import Context, Outcome, Stage
 
 
 def run(context: Context) -> Outcome:
+    """Derive both tables, and confirm them against the orders."""
     if context["input.routings"].is_empty():
         return Outcome.skipped("The plant has no routings.")
     demand = part_demand(context, pieces_ordered(context))

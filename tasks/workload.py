@@ -8,6 +8,7 @@ from cellwright.tasks import Context, Outcome, Stage
 
 
 def run(context: Context) -> Outcome:
+    """Add up each step's time on its quickest machine."""
     if context["demand"].is_empty():
         return Outcome.skipped("No routed part has demand.")
     quickest = confirmed_loads(context).sort("time", maintain_order=True).unique(LOT_STEP, keep="first")

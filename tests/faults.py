@@ -22,4 +22,4 @@ def lose_pieces(monkeypatch, factor, position=1):
     """Each route's steps up to this position take `factor` times the pieces of those after it. Only factory/ knows."""
     followed = pl.col("position").max().over("period", "part") > position
     pieces = pl.col("quantity") * pl.when(followed, pl.col("position") <= position).then(factor).otherwise(1)
-    monkeypatch.setattr("cellwright.factory.demand.pieces_entering", lambda steps: steps.select(pieces).to_series())
+    monkeypatch.setattr("cellwright.factory.demand.pieces_entering", lambda _, steps: steps.select(pieces).to_series())

@@ -39,10 +39,12 @@ class Trial:
 
     @cached_property
     def tables(self) -> Frames:
+        """The plant's tables and the stages'."""
         return {**self.plant.tables, **written(self.runs)}
 
     @cached_property
     def floor(self) -> PricedFloor:
+        """Its floor, with the cost of its trips."""
         return PricedFloor(self.tables, self.plant.settings)
 
 

@@ -28,6 +28,7 @@ def change_list(standing: Standing, tables: Frames, unmoved: PricedFloor, final:
 
 
 def moving_cost(standing: Standing, floor: PricedFloor) -> float:
+    """What it costs to move the standing units to their places on this floor."""
     return float(floor.move_cost[_moved(standing, floor)].sum())
 
 

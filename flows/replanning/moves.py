@@ -60,6 +60,7 @@ class PricedFloor:
 
     @cached_property
     def trip_cost(self) -> Floats:
+        """[from, to] over the units and then the stations: the cost of one trip."""
         return self._trip_cost(self.layout)
 
     @cached_property
@@ -69,6 +70,7 @@ class PricedFloor:
 
     @property
     def running_cost(self) -> float:
+        """The cost of the routes, or of a from-to chart's trips."""
         costs = self.context["costs"]
         if costs.is_empty():
             return float((self.trips * self.trip_cost).sum())

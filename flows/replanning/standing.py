@@ -23,6 +23,7 @@ class Standing:
     run: Result | None = None
 
     def table(self, name: str) -> pl.DataFrame:
+        """The table, empty if the standing design has none."""
         return self.tables.get(name, TABLES[name].empty())
 
 
@@ -37,6 +38,7 @@ def from_run(run: Result, today: Plant) -> Standing:
 
 
 def from_current(today: Plant) -> Standing:
+    """The design that the plant's `current/` folder describes."""
     tables = {name: today.table(f"current.{name}") for name in _DECISIONS}
     if tables["layout"].is_empty():
         raise InputError(
