@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Flags, Floats
+from cellwright.factory.floor.geometry import Floor
 from cellwright.factory.view import PlantView
 
 # Paths are traced between this many places, spread over all. The others are only known to be no nearer than directly.
@@ -27,7 +28,7 @@ def rectangles(frame: pl.DataFrame) -> Floats:
 def separation(these: Floats, those: Floats) -> Floats:
     """[axis, this, that]: the free length between two rectangles. They overlap where it is negative on both axes."""
     (low, high), (other_low, other_high) = (np.ascontiguousarray(r.transpose(1, 2, 0)) for r in (these, those))
-    return np.maximum(low[:, :, None] - other_high[:, None], other_low[:, None] - high[:, :, None])
+    return np.asarray(np.maximum(low[:, :, None] - other_high[:, None], other_low[:, None] - high[:, :, None]))
 
 
 def floor_range(plant: PlantView, placed: Floats, floor: pl.DataFrame) -> Floats:
@@ -50,10 +51,26 @@ def floor_range(plant: PlantView, placed: Floats, floor: pl.DataFrame) -> Floats
     return np.delete(found[:, :-1], -2, axis=2) if shared else found
 
 
+def sealed_rooms(floor: Floor) -> Floats:
+    """Rectangles that cover the floor which blocked zones cut off from a door."""
+    kinds, doors = np.array([zone.kind for zone in floor.zones]), floor.boxes("input", "output")[:, :2]
+    if not len(doors) or "blocked" not in kinds:
+        return np.zeros((0, 2, 2))
+    from scipy.ndimage import label
+
+    zones = floor.boxes()[:, None, :2] + floor.boxes()[:, None, 2:] * [[-0.5], [0.5]]
+    mesh = _FloorMesh(doors, zones, kinds, np.array([floor.low, floor.high]))
+    rooms = label(mesh.open)[0]
+    at_doors = (rooms[max(i - 1, 0) : i + 1, max(j - 1, 0) : j + 1] for i, j in mesh.starts)
+    i, j = np.nonzero(mesh.open & ~np.all([np.isin(rooms, beside) for beside in at_doors], axis=0))
+    return np.array([[mesh.x[2 * i], mesh.y[2 * j]], [mesh.x[2 * i + 2], mesh.y[2 * j + 2]]]).transpose(2, 0, 1)
+
+
 def _along_aisles(places: Floats, zones: Floats, kinds: np.ndarray, direct: Floats) -> Floats:
     """Neighbours hand loads over directly, and the direct distance also stands in where there is no path."""
     centres = places.mean(axis=1)
-    least, most = _AisleMesh(centres, zones, kinds).path_range()
+    walls = next(iter(zones[kinds == "building"]), np.array([[-np.inf], [np.inf]]))
+    least, most = _FloorMesh(centres, zones, kinds, walls).path_range()
     near = separation(places, places).clip(0).sum(axis=0) <= np.ptp(zones[kinds == "aisle"], axis=1).min() + _HALF_WALL
     spans = np.sort(np.stack(np.broadcast_arrays(centres[:, None], centres), axis=2), axis=2).reshape(-1, 2, 2)
     unhindered = (separation(spans, zones[kinds == "blocked"]).max(axis=0) > _ROUNDING).all(axis=1).reshape(near.shape)
@@ -62,31 +79,32 @@ def _along_aisles(places: Floats, zones: Floats, kinds: np.ndarray, direct: Floa
     return np.stack([least, np.where((near & unhindered) | stranded | stranded[:, None], direct, most + _PATH_ERROR)])
 
 
-class _AisleMesh:
+class _FloorMesh:
     """Lines through the places and the zones' edges, as a raster of nodes, the edges between them, and faces.
 
-    A pixel is a node where both its indexes are even, a face where both are odd, and otherwise an edge.
+    A pixel is a node where both its indexes are even, a face where both are odd, and otherwise an edge. `x` and `y`
+    are the pixels' coordinates, `open` tells the faces that are not blocked, and `starts` has each place's node.
     """
 
-    def __init__(self, places: Floats, zones: Floats, kinds: np.ndarray) -> None:
+    def __init__(self, places: Floats, zones: Floats, kinds: np.ndarray, walls: Floats) -> None:
         aisles, blocked = zones[kinds == "aisle"], zones[kinds == "blocked"]
         doors = zones[(kinds == "input") | (kinds == "output")]
         blocked = blocked + (_HALF_WALL - np.ptp(blocked, axis=1, keepdims=True) / 2).clip(0) * [[-1], [1]]
         corners = np.concatenate([*aisles, *blocked, *doors, aisles.mean(axis=1)])
         extent = np.concatenate([corners, places])
-        walls = next(iter(zones[kinds == "building"]), [extent.min(axis=0) - 1, extent.max(axis=0) + 1])
+        walls = np.where(np.isfinite(walls), walls, [extent.min(axis=0) - 1, extent.max(axis=0) + 1])
         corners, starts, walls = (np.clip(marks, *walls).round(7) for marks in (corners, places, walls))
         lines = [np.unique(marks) for marks in np.concatenate([corners, starts, walls]).T]
         self.x, self.y = (np.convolve(np.repeat(along, 2), [0.5, 0.5], "valid") for along in lines)
+        self.starts = np.column_stack(list(map(np.searchsorted, lines, starts.T)))
         self.outside = abs(starts - places).sum(axis=1)
-        self.starts = np.searchsorted(lines[0], starts[:, 0]) * len(lines[1]) + np.searchsorted(lines[1], starts[:, 1])
-        faces = np.zeros((len(self.x) + 2, len(self.y) + 2), bool)
-        faces[2:-2:2, 2:-2:2] = (~self.covered(blocked) | self.covered(doors))[1::2, 1::2]
-        self.edges = np.nonzero(faces[:-2, 1:-1] | faces[2:, 1:-1] | faces[1:-1, :-2] | faces[1:-1, 2:])
+        self.open = (~self.covered(blocked) | self.covered(doors))[1::2, 1::2]
         self.paved = self.covered(np.concatenate([aisles, doors]))
+        # A centre line runs along an aisle's longer side, and a square aisle has two.
         middles, sizes = aisles.mean(axis=1, keepdims=True), np.ptp(aisles, axis=1, keepdims=True)
         lengthwise = sizes >= sizes[..., ::-1] - _ROUNDING
         self.on_line = self.covered(np.concatenate([np.where(lengthwise & k, aisles, middles) for k in np.eye(2) > 0]))
+        # Drives keep to the lines of the zones. Those through the places are for walks.
         self.drivable = np.isin(self.x, corners[:, 0])[:, None] | np.isin(self.y, corners[:, 1])
 
     def covered(self, areas: Floats) -> Flags:
@@ -97,12 +115,14 @@ class _AisleMesh:
         )
         return np.asarray(x.T.astype(float) @ y > 0)
 
-    def cheapest(self, sources: np.ndarray, price: Floats | float) -> Floats:
-        """[source, node]: the least cost of a path, where each edge costs its length times its pixel's price."""
+    def cheapest(self, sources: np.ndarray, price: np.ndarray | float) -> Floats:
+        """[source, node]: the least cost of a path beside open faces. An edge costs its length times its price."""
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import dijkstra
 
-        (i, j), (wide, deep) = self.edges, self.paved[::2, ::2].shape
+        faces, (wide, deep) = np.zeros(np.add(self.paved.shape, 2), bool), self.paved[::2, ::2].shape
+        faces[2:-2:2, 2:-2:2] = self.open
+        i, j = np.nonzero(faces[:-2, 1:-1] | faces[2:, 1:-1] | faces[1:-1, :-2] | faces[1:-1, 2:])
         lengths = self.x[i + i % 2] - self.x[i - i % 2] + self.y[j + j % 2] - self.y[j - j % 2]
         ends = i // 2 * deep + j // 2, (i + 1) // 2 * deep + (j + 1) // 2
         graph = csr_array((lengths * np.broadcast_to(price, self.paved.shape)[i, j], ends), shape=(wide * deep,) * 2)
@@ -114,7 +134,8 @@ class _AisleMesh:
         A drive is no shorter than the shortest path. It is no longer than its cost to the driver, less the surcharge
         for the unpaved length that no path avoids.
         """
-        walks = np.where(self.on_line[::2, ::2].ravel(), self.cheapest(self.starts, 1.0), np.inf)
+        is_stop = self.on_line[::2, ::2]
+        walks = np.where(is_stop.ravel(), self.cheapest(self.starts @ (is_stop.shape[1], 1), 1.0), np.inf)
         owner, stops = np.nonzero(walks < walks.min(axis=1, keepdims=True) + _PATH_ERROR / 10)
         dislike = np.select([~self.drivable, self.on_line, self.paved], [np.inf, 1, _BESIDE_LINE], _UNPAVED)
         prices = 1.0, dislike, (_UNPAVED - 1) * ~self.paved

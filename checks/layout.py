@@ -1,52 +1,157 @@
-"""What is illegal in a placement, and what it costs. Nothing here is shared with a method that makes placements."""
+"""What is illegal in a layout, and what it costs, from the `layout` and `floor` tables and the plant."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import polars as pl
 
-from cellwright.factory.arrays import Floats, Ints
-from cellwright.factory.floor.geometry import SLACK, Floor, around, gaps, highs, lows
-from cellwright.factory.floor.grid import sealed_off
-from cellwright.factory.floor.tables import boxes_of, floor_of
-from cellwright.schemas.errors import Violation
-from cellwright.schemas.measures import TOLERANCE, figure
-from cellwright.solvers.layout.problem import SiteSpace, rounded_up
+from cellwright.checks import Score
+from cellwright.checks.distances import floor_range, rectangles, sealed_rooms
+from cellwright.checks.facts import confirmed_moves
+from cellwright.checks.travel import confirm_within, site_range, stated
+from cellwright.factory.arrays import Floats, numbers
+from cellwright.factory.demand import LOT, LOT_STEP
+from cellwright.factory.derived import derived_from
+from cellwright.factory.floor.building import building, floor_table, stands_on_sites
+from cellwright.factory.floor.geometry import Floor
+from cellwright.factory.floor.moves import departments, design_moves, functional_moves
+from cellwright.factory.floor.tables import BOX, clearance, floor_distances, floor_of
+from cellwright.factory.plans import resolve_units
+from cellwright.factory.resources import with_size
+from cellwright.factory.travel import site_distances
+from cellwright.factory.trips import ENDS, MOVE_READS, station_names
+from cellwright.factory.view import PlantView
+from cellwright.schemas.errors import CheckFailed, Violation
+from cellwright.schemas.measures import TOLERANCE, figure, figure_at_least
 
-_ALLOWED = 10 * SLACK
-_BATCH = 500
+# The length by which a rule may be broken, and the number of units that are compared with all others at once.
+_ALLOWED, _BATCH = 1e-5, 500
 
 
-def travel_cost(origins: Ints, destinations: Ints, weights: Floats, distance: Floats) -> float:
-    """The sum of weight x distance. A move to a place with no position has no distance."""
-    return float(np.nansum(weights * distance[origins, destinations]))
+def score_layout(plant: PlantView, layout: pl.DataFrame, floor: pl.DataFrame, baseline: str | None = None) -> Score:
+    """The sum of weight x distance, and every broken rule, of the design's layout or of this kind of baseline.
+
+    Raises `CheckFailed` where the tables are not about this plant's units, pins and building.
+    """
+    _confirm_units(plant, layout, baseline)
+    _confirm_floor(plant, floor)
+    points = [*layout["unit"], *station_names(plant)]
+    if stands_on_sites(plant):
+        distance, broken = _site_distances(plant, layout), list(_overfull_sites(plant, layout))
+    else:
+        distance = floor_distances(layout, floor, (plant.settings.stations.input, plant.settings.stations.output))
+        confirm_within("distance", points, distance, *floor_range(plant, rectangles(layout), floor))
+        broken = faults(layout, floor_of(floor), clearance(plant), _kept_cells(plant, floor, baseline))
+    moves = functional_moves(plant) if baseline == "functional" else design_moves(plant)
+    if not math.isclose(total := moves["weight"].sum(), _total_weight(plant), rel_tol=TOLERANCE, abs_tol=TOLERANCE):
+        raise CheckFailed(f"The layout's moves add up to {total}, which does not follow from the plant's tables.")
+    origins, destinations = (numbers(moves[end], points) for end in ENDS)
+    # A move to a station without a door has no distance.
+    return Score(float(np.nansum(moves["weight"].to_numpy() * distance[origins, destinations])), tuple(broken))
 
 
-def faults(
-    names: Sequence[str], boxes: Floats, floor: Floor, clearance: float, cells: Sequence[str] | None = None
-) -> list[Violation]:
-    """Every rule that these units break. With each unit's cell, the cells must be separate rectangles."""
-    found = [*_outside(names, boxes, floor), *_on_zones(names, boxes, floor), *_crowded(names, boxes, clearance)]
+def faults(placed: pl.DataFrame, floor: Floor, gap: float, cells: pl.Series | None = None) -> list[Violation]:
+    """Every rule that `placed` (unit, x, y, width, depth) breaks. With each unit's cell, cells must not mingle."""
+    names, boxes, corners = placed["unit"].to_list(), placed[BOX].to_numpy(), rectangles(placed)
+    found = [*_outside(names, corners, floor), *_on_zones(names, boxes, floor), *_crowded(names, boxes, gap)]
     found += _unreachable(names, boxes, floor)
-    return found if cells is None else [*found, *_mingled(np.array(cells), boxes)]
+    return found if cells is None else [*found, *_mingled(cells.to_numpy(), corners)]
 
 
-def site_faults(space: SiteSpace, taken: Ints) -> list[Violation]:
-    """Each site that holds too many units or too much area. `taken` is each unit's site, or -1."""
-    found = []
-    for site, name in enumerate(space.names):
-        count, area = int((taken == site).sum()), float(space.footprints[taken == site].sum())
-        if count > space.max_units[site]:
+def _confirm_units(plant: PlantView, layout: pl.DataFrame, baseline: str | None) -> None:
+    """Every unit is placed, at its size. In the design it stands on its pin, and only a pin may force a turn."""
+    units = with_size(plant, plant["units"])
+    if not layout["unit", "machine"].equals(units["unit", "machine"]):
+        raise CheckFailed("The layout does not place the design's units.")
+    sizes, placed = units["width", "depth"].to_numpy(), layout["width", "depth"].to_numpy()
+    may_turn = np.full(len(sizes), plant.settings.layout.rotate or baseline is not None)
+    sound = np.ones(len(sizes), bool)
+    if baseline is None and plant["given.layout"].height:
+        pins = resolve_units(plant["given.layout"], units, "given.layout")
+        at = numbers(pins["unit"], units["unit"])
+        may_turn[at] = True
+        if stands_on_sites(plant):
+            sound[at] = (pins["site"] == layout["site"][at]).fill_null(True)
+        else:
+            sound[at] = ~(abs(pins["x", "y"].to_numpy() - layout["x", "y"].to_numpy()[at]) > _ALLOWED).any(axis=1)
+    upright, turned = ((abs(placed - size) <= _ALLOWED).all(axis=1) for size in (sizes, sizes[:, ::-1]))
+    if not (sound := sound & (upright | (turned & may_turn))).all():
+        raise CheckFailed(f"The layout has {units['unit'][int(sound.argmin())]} off its pin, or at a wrong size.")
+
+
+def _confirm_floor(plant: PlantView, floor: pl.DataFrame) -> None:
+    """The floor has the plant's zones, and its building has the walls that the settings give."""
+    sides = np.array([plant.settings.layout.width, plant.settings.layout.depth], float)
+    walls = rectangles(floor.filter(kind="building"))
+    walled = np.isnan(sides).all() or (len(walls) and not (abs(walls[0] - np.outer([0, 1], sides)) > _ALLOWED).any())
+    if not walled or {*plant["input.zones"][floor.columns].rows()} - {*floor.rows()}:
+        raise CheckFailed("The layout's floor lacks a zone or a wall of the plant.")
+
+
+def _kept_cells(plant: PlantView, floor: pl.DataFrame, baseline: str | None) -> pl.Series | None:
+    """Each unit's cell, where the floor shows cells or the settings insist on them."""
+    if baseline is not None:
+        return departments(plant) if baseline == "functional" else None
+    cells = plant["units"].join(plant["cells"], on="unit", how="left", maintain_order="left")["cell"]
+    kept = plant.settings.layout.keep_cells is True or "cell" in floor["kind"]
+    return cells if kept and not cells.has_nulls() else None
+
+
+def _total_weight(plant: PlantView) -> float:
+    """What the moves must add up to, by the first of their sources that the plant has."""
+    if plant.settings.layout.weights == "dissimilarity":
+        return float(plant["dissimilarity"]["hamming"].sum())
+    if (routes := plant["previous.routes"]).height:
+        return float(routes["trips"].filter(routes["from_unit"] != routes["unit"]).sum()) / routes["period"].n_unique()
+    if plant["allocation"].height and (trips := _allocated_trips(plant).item()):
+        return float(trips / plant["demand"]["period"].n_unique())
+    known = [*plant["units"]["unit"], *plant["units"]["machine"], *station_names(plant)]
+    return float(plant["input.flows"].filter(pl.all_horizontal(pl.col(ENDS).is_in(known)))["trips"].sum())
+
+
+@derived_from((*MOVE_READS, "allocation"))
+def _allocated_trips(plant: PlantView) -> pl.DataFrame:
+    """One figure: the trips into each route and out of each step, but for the share that stays on its unit."""
+    done = plant["allocation"].lazy().filter(pl.col("quantity") > 0)
+    steps = confirmed_moves(plant).lazy().drop("quantity").join(done, on=LOT_STEP, how="semi", maintain_order="left")
+    first = pl.any_horizontal(pl.col(LOT).ne_missing(pl.col(LOT).shift()))
+    # Stops are numbered along each route, and a number is left out between two routes.
+    steps = steps.with_columns(stop=pl.int_range(pl.len()) + first.cum_sum(), first=first)
+    share = pl.col("quantity") / pl.col("quantity").sum().over("stop")
+    shares = done.join(steps, on=LOT_STEP).select("stop", "unit", "trips", share=share)
+    staying = shares.join(shares.select("unit", stop=pl.col("stop") - 1, onward="share"), on=["stop", "unit"])
+    every = steps.select((pl.col("trips") + pl.col("trips_in") * pl.col("first")).cast(pl.Float64).sum())
+    stays = staying.select(-(pl.col("trips") * pl.min_horizontal("share", "onward")).sum())
+    return pl.concat([every, stays]).sum().collect()
+
+
+def _site_distances(plant: PlantView, layout: pl.DataFrame) -> Floats:
+    """[from, to] over the units and then the stations. Where two sites have no distance, travel times stand in."""
+    stations, floor = station_names(plant), floor_table(building(plant))
+    sites = [site for site in plant["input.sites"]["site"] if site not in stations]
+    between = site_distances(plant, sites, floor)
+    confirm_within("distance", [*sites, *stations], between, *site_range(plant, sites, floor))
+    if np.isnan(between[: len(sites), : len(sites)]).any():
+        between = stated(plant["input.travel"], [*sites, *stations])
+    at = numbers(pl.Series([*layout["site"], *stations]), [*sites, *stations])
+    return between[np.ix_(at, at)]
+
+
+def _overfull_sites(plant: PlantView, layout: pl.DataFrame) -> Iterator[Violation]:
+    taken, footprints = layout["site"].to_numpy(), (layout["width"] * layout["depth"]).to_numpy()
+    for name, most, room in plant["input.sites"].select("site", pl.col("max_units").fill_null(1), "area").iter_rows():
+        count, area = int((here := taken == name).sum()), float(footprints[here].sum())
+        if count > most:
             cure = f"Site {name} holds {count} units. Move some, or set its max_units to {count}."
-            found.append(Violation("site space", name, count - int(space.max_units[site]), cure))
-        if area > space.areas[site] * (1 + TOLERANCE):
-            cure = f"The units on site {name} cover {figure(area)}. Move some, or set its area to {rounded_up(area):g}."
-            found.append(Violation("site space", name, area - float(space.areas[site]), cure))
-    return found
+            yield Violation("site space", name, count - most, cure)
+        if room is not None and area > room * (1 + TOLERANCE):
+            cure = f"Move some, or set its area to {figure_at_least(area)}."
+            yield Violation("site space", name, area - room, f"The units on site {name} cover {figure(area)}. {cure}")
 
 
-def _outside(names: Sequence[str], boxes: Floats, floor: Floor) -> Iterator[Violation]:
-    beyond = np.maximum(np.array(floor.low) - lows(boxes), highs(boxes) - np.array(floor.high))
+def _outside(names: Sequence[str], corners: Floats, floor: Floor) -> Iterator[Violation]:
+    beyond = np.maximum(np.array(floor.low) - corners[:, 0], corners[:, 1] - np.array(floor.high))
     for unit, axis in np.argwhere((beyond > _ALLOWED) & np.isfinite(floor.high)):
         name, amount = names[unit], float(beyond[unit, axis])
         cure = f"{name} reaches {figure(amount)} beyond the building. Move it that far in along {'xy'[axis]}."
@@ -60,18 +165,18 @@ def _on_zones(names: Sequence[str], boxes: Floats, floor: Floor) -> Iterator[Vio
         yield Violation("zone", f"{name}, {zone.name}", amount, cure)
 
 
-def _crowded(names: Sequence[str], boxes: Floats, clearance: float) -> Iterator[Violation]:
-    for first, second, amount, axis in _too_close(boxes, boxes, clearance):
+def _crowded(names: Sequence[str], boxes: Floats, gap: float) -> Iterator[Violation]:
+    for first, second, amount, axis in _too_close(boxes, boxes, gap):
         if first < second:
-            overlap = amount > clearance + _ALLOWED
-            fault = "overlap" if overlap else f"are closer than the clearance of {figure(clearance)}"
+            overlap = amount > gap + _ALLOWED
+            fault = "overlap" if overlap else f"are closer than the clearance of {figure(gap)}"
             cure = f"{names[first]} and {names[second]} {fault}. Move them {figure(amount)} further apart along {axis}."
             yield Violation("overlap" if overlap else "clearance", f"{names[first]}, {names[second]}", amount, cure)
 
 
-def _mingled(cells: np.ndarray, boxes: Floats) -> Iterator[Violation]:
+def _mingled(cells: np.ndarray, corners: Floats) -> Iterator[Violation]:
     names = np.unique(cells)
-    outlines = np.array([around(boxes[cells == name]) for name in names]).reshape(-1, 4)
+    outlines = _boxes(np.array([np.quantile(corners[cells == name], (0, 1), axis=(0, 1)) for name in names]))
     for first, second, amount, axis in _too_close(outlines, outlines, 0):
         if first < second:
             cure = (
@@ -82,22 +187,20 @@ def _mingled(cells: np.ndarray, boxes: Floats) -> Iterator[Violation]:
 
 
 def _unreachable(names: Sequence[str], boxes: Floats, floor: Floor) -> Iterator[Violation]:
-    for unit in sorted({unit for unit, *_ in _too_close(boxes, sealed_off(floor), 0)}):
+    for unit in sorted({unit for unit, *_ in _too_close(boxes, _boxes(sealed_rooms(floor)), 0)}):
         cure = f"Blocked zones cut {names[unit]} off from a door. Move it, or leave a gap between those zones."
         yield Violation("access", names[unit], 1, cure)
 
 
-def _too_close(these: Floats, those: Floats, clearance: float) -> Iterator[tuple[int, int, float, str]]:
-    """Each pair with less than the clearance between them: how much is lacking, and along which axis."""
+def _boxes(corners: Floats) -> Floats:
+    """(x, y, width, depth) of each rectangle."""
+    return np.hstack([corners.mean(axis=1), np.ptp(corners, axis=1)])
+
+
+def _too_close(these: Floats, those: Floats, gap: float) -> Iterator[tuple[int, int, float, str]]:
+    """Each pair of boxes with less than this gap between them: how much is lacking, and along which axis."""
     for start in range(0, len(these), _BATCH):
-        lacking = clearance - gaps(these[start : start + _BATCH], those)
-        for this, that in np.argwhere(lacking.min(axis=2) > _ALLOWED):
-            yield start + this, that, float(lacking[this, that].min()), "xy"[lacking[this, that].argmin()]
-
-
-def placement_faults(
-    placed: pl.DataFrame, floor: pl.DataFrame, clearance: float, cells: pl.DataFrame | None = None
-) -> list[Violation]:
-    """What is illegal in `placed` (unit, x, y, width, depth). With `cells` (unit, cell), each is its own rectangle."""
-    of_unit = None if cells is None else placed["unit"].replace_strict(cells["unit"], cells["cell"]).to_list()
-    return faults(placed["unit"].to_list(), boxes_of(placed), floor_of(floor), clearance, of_unit)
+        some = these[start : start + _BATCH, None]
+        x, y = (gap - (abs(some[..., k] - those[:, k]) - (some[..., k + 2] + those[:, k + 2]) / 2) for k in (0, 1))
+        for this, that in np.argwhere((lacking := np.minimum(x, y)) > _ALLOWED):
+            yield start + this, that, float(lacking[this, that]), "x" if x[this, that] <= y[this, that] else "y"

@@ -43,7 +43,7 @@ def confirm_within(what: str, points: Sequence[str], found: Floats, least: Float
     """Raise `CheckFailed` unless each [from, to] is in its range, or unknown (NaN) just where the range is."""
     sound = (found >= least * (1 - TOLERANCE) - TOLERANCE) & (found <= most * (1 + TOLERANCE) + TOLERANCE)
     if not (sound := sound | (np.isnan(found) & np.isnan(least))).all():
-        pair = origin, destination = np.unravel_index(sound.argmin(), sound.shape)
+        pair = origin, destination = divmod(int(sound.argmin()), len(sound))
         raise CheckFailed(
             f"The {what} from {points[origin]} to {points[destination]}, {found[pair]}, does not follow from the "
             f"plant's tables, by which it is from {least[pair]} to {most[pair]}."

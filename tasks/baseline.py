@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import polars as pl
 
-from cellwright.factory.resources import with_catalogue
-from cellwright.factory.trips import ENDS, shared_out, station_names, summed
+from cellwright.checks.layout import score_layout
+from cellwright.factory.floor.moves import departments, design_moves, functional_moves
+from cellwright.factory.trips import station_names
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import listing
 from cellwright.tasks import Context, Outcome, Stage
 from cellwright.tasks.layout.arrange import ARRANGE_READS, ARRANGE_SETTINGS, arrange, unused_tables
-from cellwright.tasks.layout.brief import Brief, design_moves, read_pins, sized_units
+from cellwright.tasks.layout.request import LayoutRequest, read_pins, sized_units
 
 _NOTES = {
     "current": "The baseline is today's floor.",
@@ -20,30 +21,32 @@ _NOTES = {
 
 
 def run(context: Context) -> Outcome:
+    """Lay out today's floor, else a functional layout, else one without cells."""
     if context["units"].is_empty():
         return Outcome.skipped("The design has no units.")
     units = sized_units(context).with_columns(site=pl.lit(None, pl.String))
-    brief = Brief(units, station_names(context), design_moves(context), lenient=True)
+    request = LayoutRequest(units, station_names(context), design_moves(context), lenient=True)
     if not context["current.layout"].is_empty():
         try:
-            return _place(context, "current", _current(context, brief))
+            return _place(context, "current", _current(context, request))
         except InputError as error:
             return Outcome.skipped(f"Today's floor cannot be used. {error}")
-    if brief.moves.is_empty():
+    if request.moves.is_empty():
         return Outcome.skipped("Nothing moves between units.")
     pins = read_pins(context, context["given.layout"], units, "given.layout")
     # Some pins are units that cannot move. A pin for every unit is the design itself.
-    brief = replace(brief, pins=pins) if pins.height < units.height else brief
-    like = with_catalogue(context, units, "department").select(pl.coalesce("department", "machine")).to_series()
-    if like.n_unique() < units.height:
-        return _place(context, "functional", _functional(brief, like))
+    request = replace(request, pins=pins) if pins.height < units.height else request
+    if (like := departments(context)).n_unique() < units.height:
+        functional = replace(request, units=units.with_columns(cell=like), moves=functional_moves(context))
+        return _place(context, "functional", replace(functional, keep_cells=True))
     if "cell" not in context["floor"]["kind"]:
         return Outcome.skipped("Every machine is one of a kind and no cells are kept, so there is nothing to compare.")
-    return _place(context, "unconstrained", brief)
+    return _place(context, "unconstrained", request)
 
 
-def _current(context: Context, brief: Brief) -> Brief:
-    today, units = context["current.layout"], brief.units
+def _current(context: Context, request: LayoutRequest) -> LayoutRequest:
+    """The request with the units pinned where they stand today."""
+    today, units = context["current.layout"], request.units
     known = pl.col("unit").is_in([*units["unit"], *units["machine"]])
     if gone := today.filter(~known)["unit"].to_list():
         note = f"The baseline leaves out what is no unit of the design: {listing(gone)}."
@@ -55,30 +58,22 @@ def _current(context: Context, brief: Brief) -> Brief:
         context.assume(
             "current.layout", f"The baseline puts these into free places of today's floor: {listing(added)}."
         )
-    return replace(brief, pins=pins)
+    return replace(request, pins=pins)
 
 
-def _functional(brief: Brief, like: pl.Series) -> Brief:
-    """Departments stand in for cells, and any unit of a machine is as likely as another to get a load."""
-    units = brief.units
-    by_machine = summed(brief.moves.with_columns(pl.col(ENDS).replace(units["unit"], units["machine"])))
-    moves = shared_out(by_machine, units.select("unit", group="machine"), brief.stations)
-    return replace(brief, units=units.with_columns(cell=like), moves=moves, keep_cells=True)
-
-
-def _place(context: Context, kind: str, brief: Brief) -> Outcome:
+def _place(context: Context, kind: str, request: LayoutRequest) -> Outcome:
     """A baseline never fails the run. What the layout stage has noted about the floor is not noted again."""
     noted = len(context.assumptions)
-    found = arrange(context, brief)
+    found = arrange(context, request)
+    score = None if found.solved.plan is None else score_layout(context, found.layout, found.floor, kind)
     del context.assumptions[noted:]
-    if found.score is None:
+    if score is None:
         return Outcome.skipped(f"No {kind} layout of these units was found that fits the floor.")
     tables = {
         "baseline_layout": found.layout,
         "baseline_floor": found.floor,
         "baseline": pl.DataFrame({"kind": [kind]}),
     }
-    score = found.score
     if kind == "current" and score.violations:
         note = f"Today's floor is scored as it stands, though it breaks {len(score.violations)} of the layout's rules."
         context.assume("current.layout", f"{note} {score.violations[0].cure}", "warning")

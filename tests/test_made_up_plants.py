@@ -5,8 +5,9 @@ import pytest
 
 import cellwright
 from benchmarks.generate import PERIOD_LENGTH, UTILIZATION, generate_plant
-from cellwright.checks.layout import placement_faults
+from cellwright.checks.layout import faults
 from cellwright.data import examples
+from cellwright.factory.floor.tables import floor_of
 from cellwright.intake import read_plant
 
 
@@ -17,7 +18,7 @@ def test_the_demos_current_floor_is_legal_and_holds_the_owned_units():
     floor = pl.concat(
         [demo.table("input.zones"), pl.DataFrame([building | {"width": hall.width, "depth": hall.depth}])]
     )
-    assert placement_faults(today, floor, hall.clearance) == []
+    assert faults(today, floor_of(floor), hall.clearance) == []
     assert dict(today["machine"].value_counts().rows()) == dict(demo.table("input.machines")["machine", "owned"].rows())
 
 

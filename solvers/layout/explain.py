@@ -11,7 +11,7 @@ from cellwright.factory.floor.grid import inside, middles
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import figure
 from cellwright.solvers.layout.pack import Space, pack_rows
-from cellwright.solvers.layout.problem import FloorProblem, rounded_up
+from cellwright.solvers.layout.problem import FloorProblem
 from cellwright.solvers.solved import Limits
 
 # The sizes tried as the mesh of the counting bound.
@@ -96,7 +96,7 @@ def _least_building(
         return None
 
     def stretched(factor: float) -> Floats:
-        return np.array([rounded_up(side * factor) if axis in axes else side for axis, side in enumerate(size)])
+        return np.array([_next_size(side * factor) if axis in axes else side for axis, side in enumerate(size)])
 
     def holds(factor: float) -> bool:
         problem = resized(replace(floor, high=tuple(stretched(factor))))
@@ -113,6 +113,12 @@ def _least_building(
         middle = (small + large) / 2
         small, large = (small, middle) if holds(middle) else (middle, large)
     return stretched(large)
+
+
+def _next_size(side: float) -> float:
+    """Buildings are tried in sizes of three digits, so that a cure is a round figure that has itself been tried."""
+    digits = 2 - int(np.floor(np.log10(side)))
+    return float(round(np.ceil(side * 10.0**digits - SLACK) / 10.0**digits, max(digits, 0)))
 
 
 def _added_area(floor: Floor, size: Floats) -> float:

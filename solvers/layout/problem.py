@@ -9,14 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from cellwright.factory.arrays import Flags, Floats, Ints
-from cellwright.factory.floor.geometry import SLACK, Floor, Zone
+from cellwright.factory.floor.geometry import Floor, Zone
 from cellwright.factory.floor.grid import sealed_off
-
-
-def rounded_up(value: float) -> float:
-    """To three digits, for a cure that the user will type."""
-    digits = 2 - int(np.floor(np.log10(value)))
-    return float(round(np.ceil(value * 10.0**digits - SLACK) / 10.0**digits, max(digits, 0)))
 
 
 @dataclass(frozen=True)
@@ -97,18 +91,6 @@ class FloorProblem:
         """The sizes that the unit may have as placed."""
         size = self.sizes[unit]
         return [size, size[::-1]] if self.rotate and size[0] != size[1] else [size]
-
-
-@dataclass(frozen=True)
-class SiteSpace:
-    """What each site holds (an area may be infinite), what each unit covers, and each unit's pinned site or -1."""
-
-    names: tuple[str, ...]
-    max_units: Ints
-    areas: Floats
-    units: tuple[str, ...]
-    footprints: Floats
-    pins: Ints
 
 
 def without_sealed_rooms(problem: FloorProblem) -> FloorProblem:

@@ -1,30 +1,42 @@
 """Whether the sites have room for the units, whatever the flows, and the least change that makes room."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from cellwright.factory.arrays import Ints
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.schemas.errors import Violation
-from cellwright.schemas.measures import TOLERANCE, figure
+from cellwright.schemas.measures import TOLERANCE, figure, figure_at_least
 from cellwright.schemas.names import listing
-from cellwright.solvers.layout.problem import SiteSpace, rounded_up
 from cellwright.solvers.solved import Limits, Solved
+
+
+@dataclass(frozen=True)
+class SiteSpace:
+    """What each site holds (an area may be infinite), what each unit covers, and each unit's pinned site or -1."""
+
+    names: tuple[str, ...]
+    max_units: Ints
+    areas: Floats
+    units: tuple[str, ...]
+    footprints: Floats
+    pins: Ints
 
 
 def make_room(space: SiteSpace, limits: Limits) -> Solved[Ints]:
     """A site for each unit within every site's limits, or the violations of the plan that breaks them least."""
     taken = _largest_first(space)
-    if not _overflow(space, taken):
+    if not overflow(space, taken):
         return Solved(taken, "feasible", "search")
     if np.isfinite(space.areas).any():
         closest = _least_overflow(space, limits)
-        if closest.plan is None or not _overflow(space, closest.plan):
+        if closest.plan is None or not overflow(space, closest.plan):
             return closest
         if closest.status != "optimal":
             return Solved(None, "unsolved", "exact", stopped_by=closest.stopped_by)
         taken = closest.plan
-    return Solved(None, "infeasible", "exact", stopped_by="proof", violations=_overflow(space, taken))
+    return Solved(None, "infeasible", "exact", stopped_by="proof", violations=overflow(space, taken))
 
 
 def _largest_first(space: SiteSpace) -> Ints:
@@ -38,7 +50,8 @@ def _largest_first(space: SiteSpace) -> Ints:
     return taken
 
 
-def _overflow(space: SiteSpace, taken: Ints) -> tuple[Violation, ...]:
+def overflow(space: SiteSpace, taken: Ints) -> tuple[Violation, ...]:
+    """Each site that holds too many units or too much area. `taken` is each unit's site."""
     counts = np.bincount(taken, minlength=len(space.names))
     areas = np.bincount(taken, space.footprints, len(space.names))
     found = []
@@ -49,10 +62,8 @@ def _overflow(space: SiteSpace, taken: Ints) -> tuple[Violation, ...]:
     for site in np.flatnonzero(areas > space.areas * (1 + TOLERANCE)):
         name, lacking = space.names[site], float(areas[site] - space.areas[site])
         units = listing(space.units[unit] for unit in np.flatnonzero(taken == site))
-        cure = (
-            f"Site {name} lacks an area of {figure(lacking)} for {units}. Set its area to {rounded_up(areas[site]):g}."
-        )
-        found.append(Violation("site space", name, lacking, cure))
+        cause = f"Site {name} lacks an area of {figure(lacking)} for {units}."
+        found.append(Violation("site space", name, lacking, f"{cause} Set its area to {figure_at_least(areas[site])}."))
     return tuple(found)
 
 

@@ -1,36 +1,27 @@
-"""Lays out a brief in the plant's shape. The layout and its baseline both come through here."""
+"""Lays out a request in the plant's shape. The layout and its baseline both come through here."""
 
+from cellwright.factory.floor.building import stands_on_sites
+from cellwright.factory.floor.moves import DESIGN_MOVE_READS
 from cellwright.factory.floor.tables import CLEARANCE_SETTINGS
 from cellwright.factory.resources import SIZE_READS, SIZE_SETTINGS
 from cellwright.factory.travel import DISTANCE_READS, DISTANCE_SETTINGS
-from cellwright.factory.trips import MOVE_READS, STATION_SETTINGS
 from cellwright.schemas.plant import Plant
 from cellwright.tasks import LIMITS, Context
-from cellwright.tasks.layout.brief import Arrangement, Brief
 from cellwright.tasks.layout.on_floor import on_floor
 from cellwright.tasks.layout.on_sites import on_sites
+from cellwright.tasks.layout.request import Arrangement, LayoutRequest
 
-ARRANGE_READS = (
-    *SIZE_READS,
-    *MOVE_READS,
-    *DISTANCE_READS,
-    *("units", "cells", "allocation", "dissimilarity:hamming", "tandem"),
-    *("input.flows", "input.sites", "input.zones", "previous.routes:trips"),
-)
-ARRANGE_SETTINGS = (*LIMITS, *SIZE_SETTINGS, *CLEARANCE_SETTINGS, *STATION_SETTINGS, *DISTANCE_SETTINGS, "layout")
+ARRANGE_READS = (*SIZE_READS, *DESIGN_MOVE_READS, *DISTANCE_READS, "tandem", "input.sites", "input.zones")
+ARRANGE_SETTINGS = (*LIMITS, *SIZE_SETTINGS, *CLEARANCE_SETTINGS, *DISTANCE_SETTINGS, "layout")
 
 
-def arrange(context: Context, brief: Brief) -> Arrangement:
-    return (on_sites if stands_on_sites(context) else on_floor)(context, brief, context.limits)
-
-
-def stands_on_sites(context: Context) -> bool:
-    """Whether units take the sites. In a tandem system the cells do."""
-    shape, tandem = context.settings.layout.shape, context.settings.transport.system == "tandem"
-    return not tandem and (shape == "sites" or (shape is None and not context["input.sites"].is_empty()))
+def arrange(context: Context, request: LayoutRequest) -> Arrangement:
+    """Place the units on sites, in a row or on the floor."""
+    return (on_sites if stands_on_sites(context) else on_floor)(context, request, context.limits)
 
 
 def unused_tables(plant: Plant) -> list[str]:
+    """The result tables that this plant's layout can do without."""
     settings = plant.settings
     if settings.layout.weights == "flow":
         return ["dissimilarity"]

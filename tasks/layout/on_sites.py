@@ -5,55 +5,49 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from cellwright.checks import Score
-from cellwright.checks.layout import site_faults, travel_cost
 from cellwright.factory.arrays import Floats, Ints
+from cellwright.factory.floor.building import building, floor_table
 from cellwright.factory.floor.tables import clearance
 from cellwright.factory.travel import listed, site_distances
 from cellwright.schemas.errors import InputError, Problem, nearest
 from cellwright.schemas.measures import TOLERANCE
-from cellwright.solvers.layout.problem import SiteSpace
-from cellwright.solvers.layout.site_space import make_room
+from cellwright.solvers.layout.site_space import SiteSpace, make_room, overflow
 from cellwright.solvers.sites import SitesProblem, solve_sites
 from cellwright.solvers.solved import Limits, Solved
 from cellwright.tasks import Context
-from cellwright.tasks.layout.brief import Arrangement, Brief
-from cellwright.tasks.layout.building import building, floor_table
+from cellwright.tasks.layout.request import Arrangement, LayoutRequest
 
 
-def on_sites(context: Context, brief: Brief, limits: Limits) -> Arrangement:
-    sites = context["input.sites"].filter(~pl.col("site").is_in(brief.stations))
+def on_sites(context: Context, request: LayoutRequest, limits: Limits) -> Arrangement:
+    sites = context["input.sites"].filter(~pl.col("site").is_in(request.stations))
     if sites.is_empty():
         raise InputError("Setting layout.shape is sites, but the plant has no sites. Add them, or set it to floor.")
-    if brief.keep_cells is True:
+    if request.keep_cells is True:
         context.assume("layout.keep_cells", "On fixed sites, only their flows draw a cell's units together.", "warning")
     space = SiteSpace(
         tuple(sites["site"]),
         sites["max_units"].fill_null(1).to_numpy(),
         sites["area"].fill_null(np.inf).to_numpy(),
-        tuple(brief.units["unit"]),
-        (brief.units["width"] * brief.units["depth"]).to_numpy(),
-        _pinned_sites(brief, sites),
+        tuple(request.units["unit"]),
+        (request.units["width"] * request.units["depth"]).to_numpy(),
+        _pinned_sites(request, sites),
     )
-    between = _between(context, brief, sites)
-    solved = _solve(brief, space, between, context.settings.layout.method, limits)
+    between = _between(context, request, sites)
+    solved = _solve(request, space, between, context.settings.layout.method, limits)
     if solved.plan is None:
         return Arrangement(solved)
-    boxes = _drawn(context, brief, sites, solved.plan)
-    layout = brief.table(boxes, sites["site"].gather(solved.plan))
-    taken = np.array([space.names.index(site) for site in layout["site"]])
-    at = np.concatenate([taken, sites.height + np.arange(len(brief.stations))])
-    score = Score(travel_cost(*brief.arcs, between[np.ix_(at, at)]), tuple(site_faults(space, taken)))
-    return Arrangement(solved, layout, floor_table(building(context), boxes), score)
+    boxes = _drawn(context, request, sites, solved.plan)
+    layout = request.table(boxes, sites["site"].gather(solved.plan))
+    return Arrangement(solved, layout, floor_table(building(context), boxes))
 
 
-def _between(context: Context, brief: Brief, sites: pl.DataFrame) -> Floats:
+def _between(context: Context, request: LayoutRequest, sites: pl.DataFrame) -> Floats:
     """What a trip weighs between the sites and stations: its distance, or failing that its time."""
     names, count = sites["site"].to_list(), sites.height
     between = site_distances(context, names, floor_table(building(context)))
     if not np.isnan(between[:count, :count]).any():
         return between
-    times = listed(context["input.travel"], [*names, *brief.stations])
+    times = listed(context["input.travel"], [*names, *request.stations])
     np.fill_diagonal(times, np.nan_to_num(times.diagonal()))
     if not np.isnan(times[:count, :count]).any():
         context.assume("distances", "The sites have no distances, so the layout minimises travel time.")
@@ -63,47 +57,47 @@ def _between(context: Context, brief: Brief, sites: pl.DataFrame) -> Floats:
     raise InputError([Problem(f"Nothing says how far {names[first]} is from {names[second]}.", cure, "sites")])
 
 
-def _pinned_sites(brief: Brief, sites: pl.DataFrame) -> Ints:
+def _pinned_sites(request: LayoutRequest, sites: pl.DataFrame) -> Ints:
     """Each unit's site, or -1. A pin names its site, or stands on it."""
     names, centres = sites["site"].to_list(), sites.select("x", "y").to_numpy()
-    pinned = np.full(brief.count, -1)
-    for i, (unit, x, y, site) in enumerate(brief.of_units(brief.pins).select("unit", "x", "y", "site").iter_rows()):
+    pinned = np.full(request.count, -1)
+    for i, (unit, x, y, site) in enumerate(request.of_units(request.pins).select("unit", "x", "y", "site").iter_rows()):
         if site in names:
             pinned[i] = names.index(site)
         elif site is None and x is not None and (there := np.isclose(centres, (x, y)).all(axis=1)).any():
             pinned[i] = there.argmax()
         elif site is not None or x is not None:
             cure = "Name its site." if site is None else f"Did you mean {nearest(site, names, 0)}?"
-            file = "current/layout" if brief.lenient else "given/layout"
+            file = "current/layout" if request.lenient else "given/layout"
             raise InputError([Problem(f"{unit} stands on no known site.", cure, file, column="site", value=site)])
     return pinned
 
 
-def _solve(brief: Brief, space: SiteSpace, between: Floats, method: str, limits: Limits) -> Solved[Ints]:
+def _solve(request: LayoutRequest, space: SiteSpace, between: Floats, method: str, limits: Limits) -> Solved[Ints]:
     """A site becomes one place per unit that it holds. Areas that units share are no part of that model."""
     if (space.pins >= 0).all():
         return Solved(space.pins, "feasible", "given")
     room = make_room(space, limits)
     if room.plan is None:
         return room
-    places = np.repeat(np.arange(len(space.names)), np.minimum(space.max_units, brief.count))
+    places = np.repeat(np.arange(len(space.names)), np.minimum(space.max_units, request.count))
     share = 0.5 if np.isfinite(space.areas[space.max_units > 1]).any() else 1.0
-    relaxed = _assign(brief, space, between, places, space.areas[places], method, limits.share(share))
-    if relaxed.plan is None or not site_faults(space, relaxed.plan):
+    relaxed = _assign(request, space, between, places, space.areas[places], method, limits.share(share))
+    if relaxed.plan is None or not overflow(space, relaxed.plan):
         return relaxed
     # The places of a plan that fits, each as large as its unit plus a share of the site's spare area.
     spare = space.areas - np.bincount(room.plan, space.footprints, len(space.names))
     areas = space.footprints + (spare / np.maximum(np.bincount(room.plan, minlength=len(spare)), 1))[room.plan]
-    fitted = _assign(brief, space, between, room.plan, areas, method, limits)
+    fitted = _assign(request, space, between, room.plan, areas, method, limits)
     if fitted.plan is None or (fitted.status == relaxed.status == "optimal" and fitted.objective == relaxed.objective):
         return fitted
     return replace(fitted, status="feasible", bound=relaxed.bound, stopped_by="moves")
 
 
 def _assign(
-    brief: Brief, space: SiteSpace, between: Floats, places: Ints, areas: Floats, method: str, limits: Limits
+    request: LayoutRequest, space: SiteSpace, between: Floats, places: Ints, areas: Floats, method: str, limits: Limits
 ) -> Solved[Ints]:
-    count, sites, weights = brief.count, len(space.names), brief.weights
+    count, sites, weights = request.count, len(space.names), request.weights
     between, stations = np.nan_to_num(between), np.array([sites, len(between) - 1])
     cost = np.einsum("su,sp->up", weights[count:, :count], between[np.ix_(stations, places)])
     cost += np.einsum("us,ps->up", weights[:count, count:], between[np.ix_(places, stations)])
@@ -123,9 +117,9 @@ def _assign(
     return replace(solved, plan=places[solved.plan], objective=solved.objective + passing, bound=bound)
 
 
-def _drawn(context: Context, brief: Brief, sites: pl.DataFrame, taken: Ints) -> Floats:
+def _drawn(context: Context, request: LayoutRequest, sites: pl.DataFrame, taken: Ints) -> Floats:
     """The units of a site stand in a square around its centre. Without coordinates, the sites do so too."""
-    sizes = brief.units.select("width", "depth").to_numpy()
+    sizes = request.units.select("width", "depth").to_numpy()
     crowd = np.bincount(taken).max()
     centres = np.array(sites.select("x", "y").to_numpy(), float)
     gap = clearance(context) if crowd > 1 or np.isnan(centres).any() else 0.0

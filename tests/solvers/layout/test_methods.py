@@ -4,6 +4,7 @@ from functools import cache
 from itertools import combinations, product
 
 import numpy as np
+import polars as pl
 import pytest
 from scipy.optimize import linprog
 
@@ -16,6 +17,7 @@ from cellwright.solvers.layout.problem import FloorProblem
 from cellwright.solvers.layout.settle import rearrange
 from cellwright.solvers.layout.solve import solve_floor
 from cellwright.solvers.solved import Limits
+from tests.floors import BOX
 
 SEEDS = range(10)
 
@@ -67,8 +69,9 @@ def apart(this, that, clearance):
 
 
 def assert_legal(problem, layout):
-    cells = None if problem.cells is None else list(map(str, problem.cells))
-    assert not faults(list("ABCD")[: problem.count], layout, problem.floor, problem.clearance, cells)
+    cells = None if problem.cells is None else pl.Series(problem.cells).cast(pl.String)
+    placed = pl.DataFrame(layout, BOX, orient="row").with_row_index("unit")
+    assert not faults(placed, problem.floor, problem.clearance, cells)
     assert np.allclose(np.sort(layout[:, 2:]), np.sort(problem.sizes))
     assert problem.rotate or np.allclose(layout[:, 2:], problem.sizes)
 

@@ -8,14 +8,20 @@ import polars as pl
 from cellwright.factory.arrays import Floats
 from cellwright.factory.floor.geometry import Floor, Zone, highs, lows, spanning
 from cellwright.factory.floor.tables import floor_of
+from cellwright.factory.view import PlantView
 from cellwright.schemas.catalog import TABLES
-from cellwright.tasks import Context
 
 
-def building(context: Context) -> Floor:
-    """Where zones are drawn, units keep to their side of the origin even if the floor has no end."""
-    settings = context.settings.layout
-    drawn = floor_of(context["input.zones"])
+def stands_on_sites(plant: PlantView) -> bool:
+    """Whether units take the sites. In a tandem system the cells do."""
+    shape, tandem = plant.settings.layout.shape, plant.settings.transport.system == "tandem"
+    return not tandem and (shape == "sites" or (shape is None and not plant["input.sites"].is_empty()))
+
+
+def building(plant: PlantView) -> Floor:
+    """The plant's walls and zones. Among zones, units keep to their side of the origin even without a wall."""
+    settings = plant.settings.layout
+    drawn = floor_of(plant["input.zones"])
     high = (settings.width or np.inf, settings.depth or np.inf)
     anchored = drawn.zones or settings.aisle_width
     low = np.where(np.isfinite(high), 0, drawn.boxes()[:, :2].min(axis=0, initial=0) if anchored else -np.inf)
@@ -23,7 +29,7 @@ def building(context: Context) -> Floor:
 
 
 def floor_table(floor: Floor, boxes: Floats | None = None, cells: Iterable[Zone] = ()) -> pl.DataFrame:
-    """A building with only one side given is as long as what stands in it."""
+    """A `floor` table. A building with only one side given is as long as the zones and `boxes` in it."""
     rows = [(zone.name, zone.kind, *zone.box) for zone in (*floor.zones, *cells)]
     walled = np.isfinite(floor.high)
     if walled.all() or (walled.any() and boxes is not None):

@@ -7,12 +7,11 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from cellwright.checks import Score
-from cellwright.factory.arrays import Floats, Ints
+from cellwright.factory.arrays import Floats, numbers
 from cellwright.factory.floor.tables import BOX
 from cellwright.factory.plans import resolve_units
 from cellwright.factory.resources import with_size
-from cellwright.factory.trips import ENDS, chart_moves, station_names, summed, unit_trips
+from cellwright.factory.trips import ENDS
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError, Problem
 from cellwright.schemas.names import listing
@@ -21,7 +20,7 @@ from cellwright.tasks import Context
 
 
 @dataclass(frozen=True)
-class Brief:
+class LayoutRequest:
     """`units` has (unit, machine, width, depth, cell, site), and `moves` has (origin, destination, weight).
 
     `pins` and `start` have the columns of `layout`. If `lenient`, pins that break a rule do not stop the solve.
@@ -37,23 +36,17 @@ class Brief:
 
     @property
     def count(self) -> int:
+        """The number of units."""
         return self.units.height
-
-    @cached_property
-    def arcs(self) -> tuple[Ints, Ints, Floats]:
-        """The moves, with their ends numbered: the units, then the stations."""
-        points = pl.Enum([*self.units["unit"], *self.stations])
-        origins, destinations = (self.moves[end].cast(points).to_physical().cast(pl.Int64).to_numpy() for end in ENDS)
-        return origins, destinations, self.moves["weight"].to_numpy()
 
     @cached_property
     def weights(self) -> Floats:
         """[from, to] over the units, the input station and the output station."""
-        origins, destinations, weights = self.arcs
+        origins, destinations = (numbers(self.moves[end], [*self.units["unit"], *self.stations]) for end in ENDS)
         if len(self.stations) == 1:
             destinations = destinations + (destinations == self.count)
         matrix = np.zeros((self.count + 2, self.count + 2))
-        np.add.at(matrix, (origins, destinations), weights)
+        np.add.at(matrix, (origins, destinations), self.moves["weight"].to_numpy())
         return matrix
 
     def of_units(self, plan: pl.DataFrame) -> pl.DataFrame:
@@ -61,7 +54,7 @@ class Brief:
         return self.units.select("unit").join(plan, on="unit", how="left", maintain_order="left")
 
     def table(self, boxes: Floats, sites: pl.Series | None = None) -> pl.DataFrame:
-        """A `layout` table."""
+        """The `layout` table of these boxes, one for each unit."""
         columns = {name: boxes[:, i].round(9) + 0.0 for i, name in enumerate(BOX)}
         units = self.units.select("unit", "machine", "site")
         return units.with_columns(**columns, site=units["site"] if sites is None else sites)
@@ -69,12 +62,11 @@ class Brief:
 
 @dataclass(frozen=True)
 class Arrangement:
-    """A shape's answer. Without a plan it has neither tables nor a score."""
+    """A shape's answer. Without a plan its tables are empty."""
 
     solved: Solved[Any]
     layout: pl.DataFrame = field(default_factory=TABLES["layout"].empty)
     floor: pl.DataFrame = field(default_factory=TABLES["floor"].empty)
-    score: Score | None = None
     note: str | None = None
 
 
@@ -83,26 +75,6 @@ def sized_units(context: Context) -> pl.DataFrame:
     units = with_size(context, context["units"])
     units = units.join(context["cells"].select("unit", "cell"), on="unit", how="left", maintain_order="left")
     return units.join(context["tandem"].select("cell", "site"), on="cell", how="left", maintain_order="left")
-
-
-def design_moves(context: Context) -> pl.DataFrame:
-    """(origin, destination, weight): each directed flow once, or each pair's dissimilarity once."""
-    if context.settings.layout.weights == "dissimilarity":
-        return context["dissimilarity"].select(origin="unit_a", destination="unit_b", weight="hamming")
-    if not (routes := context["previous.routes"]).is_empty():
-        moves = routes.select(origin="from_unit", destination="unit", weight="trips")
-        return summed(moves.filter(pl.col("origin") != pl.col("destination")), routes["period"].n_unique())
-    trips = unit_trips(context, context["allocation"], context["cells"]).rename({"trips": "weight"})
-    if context["input.flows"].is_empty():
-        return trips
-    if not trips.is_empty():
-        context.assume("flows", "The routings give the layout its trips, so the from-to chart is not used.", "warning")
-        return trips
-    units, stations = context["units"], station_names(context)
-    chart = context["input.flows"]
-    if unknown := {*chart["origin"], *chart["destination"]} - {*units["unit"], *units["machine"], *stations}:
-        context.assume("flows", f"Flows of machines that have no unit are left out: {listing(unknown)}.", "warning")
-    return chart_moves(context)
 
 
 def read_pins(context: Context, plan: pl.DataFrame, units: pl.DataFrame, table: str) -> pl.DataFrame:
