@@ -14,10 +14,18 @@ from cellwright.schemas.errors import nearest
 
 Row = Sequence[str | None]
 
+# What a column holds is judged by this many rows.
+_SAMPLE_ROWS = 200
+# One known word may be a title, but a row with two is a header.
+_SURE_SCORE = 2
+
 
 @dataclass(frozen=True)
 class Header:
-    """`group` is the cell above it; `stacked` says that this is surely part of the header, and not a title."""
+    """The heading `text` of the user's column with this `letter`.
+
+    `group` is the cell above it; `stacked` says that this is surely part of the header, and not a title.
+    """
 
     letter: str
     text: str
@@ -29,15 +37,15 @@ class Header:
 
 
 @dataclass(frozen=True)
-class Block:
-    """`row` is the header's row as the user counts, and `body` all that follows it."""
+class TableBlock:
+    """A table within a grid. `row` is its header's row as the user counts, and `body` all the cells below."""
 
     headers: list[Header]
     row: int
     body: pl.DataFrame
 
     def find(self, name: str) -> Header | None:
-        """The column that `sources` names, by header or else by letter."""
+        """The column that `sources` calls by this name: by its header, its group or its letter. None if none is."""
         tests: tuple[Callable[[Header], bool], ...] = (
             lambda header: fold(header.text) == fold(name),
             lambda header: key(name) in (key(header.text), key(f"{header.group} {header.text}")) and bool(key(name)),
@@ -47,6 +55,7 @@ class Block:
         return next((header for test in tests for header in self.headers if test(header)), None)
 
     def require(self, request: Request, name: str) -> Header:
+        """As `find`, but raises `InputError` where there is no such column."""
         if header := self.find(name):
             return header
         guess = nearest(name, map(str, self.headers), 0)
@@ -54,12 +63,12 @@ class Block:
         raise request.place.error(message, f"Did you mean {shown(guess or '')}?", self.row)
 
     def sample(self, header: Header) -> list[str]:
-        """Some of a column's filled cells."""
-        return self.body[header.letter].head(200).drop_nulls().to_list()
+        """The filled cells in the first rows of this column."""
+        return self.body[header.letter].head(_SAMPLE_ROWS).drop_nulls().to_list()
 
 
-def block_at(request: Request, index: int, *, two_rows: bool = False) -> Block:
-    """The table whose header is this row of the grid, or this row and the next."""
+def block_at(request: Request, index: int, *, two_rows: bool = False) -> TableBlock:
+    """The table whose header is the grid's row at `index` (from 0), or that row and the next."""
     grid, last = request.grid, index + two_rows
     upper = grid.top[last - 1] if last else [None] * len(grid.letters)
     headers, group = [], ""
@@ -72,17 +81,16 @@ def block_at(request: Request, index: int, *, two_rows: bool = False) -> Block:
             headers.append(Header(letter, f"{group} ({unit})" if unit else group))
         else:
             headers.append(Header(letter, text, group, two_rows))
-    return Block(headers, grid.cells[ROW][last], grid.cells.slice(last + 1))
+    return TableBlock(headers, grid.cells[ROW][last], grid.cells.slice(last + 1))
 
 
-def find_block(request: Request, score: Callable[[Row], int]) -> Block:
-    """The table under the first row that scores as a header."""
+def find_block(request: Request, score: Callable[[Row], int]) -> TableBlock:
+    """The table under the grid's header row. `score` counts the cells of a row that name one of our columns."""
     top, best, best_score = request.grid.top, None, 0
     for index, row in enumerate(top):
-        points = score(row)
-        if points > best_score:
+        if (points := score(row)) > best_score:
             best, best_score = index, points
-        if points >= 2:
+        if points >= _SURE_SCORE:
             break
     if best is None:
         best = max(range(len(top)), key=lambda index: len(set(filled(top[index]))))
@@ -90,6 +98,7 @@ def find_block(request: Request, score: Callable[[Row], int]) -> Block:
 
 
 def filled(row: Row) -> list[str]:
+    """The row's cells that are not blank."""
     return [cell for cell in row if cell]
 
 
@@ -100,4 +109,4 @@ def _continues(header: Row, below: Row, score: Callable[[Row], int]) -> bool:
         return not cells and "-" in below
     first = next(i for i, cell in enumerate(header) if cell)
     spans = below[first] in (None, "-", header[first]) or all(cell[0] in "([" for cell in cells)
-    return score(below) >= max(2, score(header)) or (spans and (score(cells) > 0 or any(map(is_unit, cells))))
+    return score(below) >= max(_SURE_SCORE, score(header)) or (spans and (score(cells) > 0 or any(map(is_unit, cells))))

@@ -9,20 +9,27 @@ from itertools import islice
 import polars as pl
 
 from cellwright.intake import limits
+from cellwright.intake.request import constant
 from cellwright.intake.text import loose
 from cellwright.schemas.errors import nearest
 from cellwright.schemas.names import in_order, listing, natural_key
 from cellwright.schemas.settings import Settings
 
+# The tables that say what a move between two places takes.
+MOVE_TABLES = ("travel", "distances", "vehicle_times")
+
 _UNIT = re.compile(r"(.+)#\d+")
-_MOVES = ("travel", "distances", "vehicle_times")
 _ENDS = ("origin", "destination")
+# Seeking the nearest name is slow, so a guess comes from this many candidates at most.
 _NAMES_COMPARED = 5000
+# The names that a message shows of a cycle, and of a part's steps.
+_CYCLE_SHOWN, _STEPS_SHOWN = 12, 10
+_UNUSED = "Those rows are not used."
 
 
 @dataclass(frozen=True)
 class Fault:
-    """Something wrong in the first row of `table` that has the values of `at`; the last of them is the culprit."""
+    """Something wrong in the first row of `table` that has the values of `at`. The last of them is the wrong cell."""
 
     table: str
     at: Mapping[str, str]
@@ -32,29 +39,34 @@ class Fault:
 
 
 @dataclass
-class Tables:
-    """A plant's tables, of which any table or column may be absent."""
+class InputTables:
+    """A plant's tables by full name, of which any table or column may be absent."""
 
     frames: Mapping[str, pl.DataFrame]
     settings: Settings
     _names: dict[tuple[str, str], set[str]] = field(default_factory=dict)
 
-    def rows(self, table: str, *columns: str) -> pl.DataFrame:
+    def select(self, table: str, *columns: str) -> pl.DataFrame:
+        """These columns of the table with this short name. An absent column is all null."""
         frame = self.frames.get(f"input.{table}", pl.DataFrame())
-        blank = pl.Series([None], dtype=pl.String).new_from_index(0, frame.height)
+        blank = constant(None, frame.height)
         return pl.DataFrame({name: frame.get_column(name, default=blank) for name in columns})
 
+    def full_rows(self, table: str, *columns: str) -> list[tuple[str, ...]]:
+        """The values of these columns, from the rows that fill them all."""
+        return self.select(table, *columns).drop_nulls().rows() if self.names(table, columns[-1]) else []
+
     def names(self, table: str, *columns: str) -> set[str]:
+        """All the names in these columns of the table."""
         frame = self.frames.get(f"input.{table}", pl.DataFrame())
         for name in columns:
-            if (table, name) not in self._names:
-                self._names[table, name] = (
-                    set(frame[name].unique().drop_nulls().to_list()) if name in frame.columns else set()
-                )
-        return set().union(*(self._names[table, name] for name in columns))
+            if name in frame.columns and (table, name) not in self._names:
+                self._names[table, name] = set(frame[name].unique().drop_nulls().to_list())
+        return set().union(*(self._names.get((table, name), ()) for name in columns))
 
     @property
     def stations(self) -> set[str]:
+        """The names of the input and the output station."""
         return {self.settings.stations.input, self.settings.stations.output}
 
     @property
@@ -64,63 +76,55 @@ class Tables:
             return listed
         named = self.names("routings", "machine") | self.names("capabilities", "machine")
         if not self.names("capabilities", "machine") and self.names("routings", "operation"):
-            named |= set(
-                self.rows("routings", "operation", "machine")
-                .filter(pl.col("machine").is_null())["operation"]
-                .drop_nulls()
-            )
+            steps = self.select("routings", "operation", "machine")
+            named |= set(steps.filter(pl.col("machine").is_null())["operation"].drop_nulls())
         return named | (self.names("flows", *_ENDS) - self.stations)
 
 
-def input_faults(tables: Tables) -> Iterator[Fault]:
-    """All that makes the input unusable, and warnings."""
-    for check in (
-        _machines,
-        _twins,
-        _parts,
-        _operations,
-        _places,
-        _ambiguous_names,
-        _steps,
-        _bom_cycle,
-        _too_many_units,
-    ):
+def input_faults(tables: InputTables) -> Iterator[Fault]:
+    """All that makes these tables unusable together, and warnings."""
+    references = (_unknown_machines, _lookalike_machines, _unknown_parts, _unknown_operations, _unknown_places)
+    for check in (*references, _ambiguous_names, _faulty_steps, _bom_cycle, _too_many_units):
         yield from check(tables)
 
 
-def stage_faults(tables: Tables) -> Iterator[Fault]:
+def stage_faults(tables: InputTables) -> Iterator[Fault]:
     """Causes of infeasibility that the input alone shows. In a run the stages report them."""
-    yield from islice(_undoable(tables), limits.PROBLEMS_OF_A_KIND)
+    yield from islice(_steps_without_machine(tables), limits.PROBLEMS_OF_A_KIND)
     yield from islice(_precedence_cycles(tables), limits.PROBLEMS_OF_A_KIND)
 
 
 def _unknown(
-    tables: Tables, table: str, column: str, known: set[str], home: str, cure: str, *, harmless: str = ""
+    tables: InputTables, table: str, column: str, known: set[str], home: str, cure: str, remark: str | None = None
 ) -> Iterator[Fault]:
-    """The names that `home` lacks. If that is `harmless`, only a name that is nearly one of its own is an error."""
-    strangers = tables.names(table, column) - known
-    if not strangers:
+    """An error for each name in this column that is not `known`. `home` says in words where it should stand.
+
+    With a `remark`, such names are allowed, and only one that is nearly a known name is an error. The others get one
+    warning with that remark, unless it is empty.
+    """
+    unknown = tables.names(table, column) - known
+    if not unknown:
         return
     candidates = sorted(known)
     alike = {loose(name): name for name in candidates}
-    wrong = in_order(name for name in strangers if not harmless or loose(name) in alike)
+    wrong = in_order(name for name in unknown if remark is None or loose(name) in alike)
     for name in wrong[: limits.PROBLEMS_OF_A_KIND]:
-        guess = alike.get(loose(name)) or nearest(name, candidates[:_NAMES_COMPARED])
-        advice = f"If not, {cure}." if guess else f"{cure[0].upper()}{cure[1:]}."
-        yield Fault(
-            table, {column: name}, f"{name} is not in {home}" + (f"; did you mean {guess}?" if guess else "."), advice
-        )
+        if guess := alike.get(loose(name)) or nearest(name, candidates[:_NAMES_COMPARED]):
+            yield Fault(table, {column: name}, f"{name} is not in {home}; did you mean {guess}?", f"If not, {cure}.")
+        else:
+            yield Fault(table, {column: name}, f"{name} is not in {home}.", f"{cure[0].upper()}{cure[1:]}.")
     if rest := wrong[limits.PROBLEMS_OF_A_KIND :]:
         yield Fault(table, {column: rest[0]}, f"{len(rest):,} more are not in {home}: {listing(rest)}.", "")
-    if harmless.strip() and (others := strangers - set(wrong)):
-        yield Fault(table, {column: min(others)}, f"Not in {home}: {listing(others)}.", harmless, warning=True)
+    if remark and (others := unknown - set(wrong)):
+        yield Fault(table, {column: min(others)}, f"Not in {home}: {listing(others)}.", remark, warning=True)
 
 
 def _units_of(machines: set[str], names: Iterable[str]) -> set[str]:
+    """Those of the names that stand for one unit of a machine, as `Lathe#2` does."""
     return {name for name in names if (unit := _UNIT.fullmatch(name)) and unit[1] in machines}
 
 
-def _machines(tables: Tables) -> Iterator[Fault]:
+def _unknown_machines(tables: InputTables) -> Iterator[Fault]:
     if listed := tables.names("machines", "machine"):
         cure = "add it to machines (its name is enough)"
         for table in ("routings", "capabilities"):
@@ -130,53 +134,51 @@ def _machines(tables: Tables) -> Iterator[Fault]:
             yield from _unknown(tables, "flows", end, places, "machines", f"{cure}, or name it under `stations`")
 
 
-def _twins(tables: Tables) -> Iterator[Fault]:
+def _lookalike_machines(tables: InputTables) -> Iterator[Fault]:
     """Without a catalogue, a mistyped machine becomes one more machine."""
     if not tables.names("machines", "machine"):
         first: dict[str, str] = {}
         for name in sorted(tables.names("routings", "machine")):
-            if (twin := first.setdefault(loose(name), name)) != name:
+            if (other := first.setdefault(loose(name), name)) != name:
                 cure = "If they are one, spell them alike."
-                yield Fault("routings", {"machine": name}, f"{name} and {twin} count as two machines.", cure, True)
+                yield Fault("routings", {"machine": name}, f"{name} and {other} count as two machines.", cure, True)
                 return
 
 
-def _parts(tables: Tables) -> Iterator[Fault]:
+def _unknown_parts(tables: InputTables) -> Iterator[Fault]:
     if routed := tables.names("routings", "part"):
         made = routed | tables.names("bom", "product")
         cure = "give it a routing, or list it in parts to have it bought in"
         known = made | tables.names("bom", "part") | tables.names("parts", "part")
         yield from _unknown(tables, "demand", "part", known, "routings or bom", cure)
         cure = "give it a name that differs more"
-        yield from _unknown(tables, "bom", "part", made, "routings", cure, harmless=" ")
-        yield from _unknown(tables, "parts", "part", made, "routings", cure, harmless="Those rows are not used.")
+        yield from _unknown(tables, "bom", "part", made, "routings", cure, remark="")
+        yield from _unknown(tables, "parts", "part", made, "routings", cure, remark=_UNUSED)
 
 
-def _operations(tables: Tables) -> Iterator[Fault]:
+def _unknown_operations(tables: InputTables) -> Iterator[Fault]:
     if tables.names("routings", "part"):
         used = tables.names("routings", "operation")
         for table in ("capabilities", "operations", "tooling"):
             own_steps = {name for name in tables.names(table, "operation") if "/" in name}
-            harmless = " " if table == "capabilities" else "Those rows are not used."
-            yield from _unknown(
-                tables, table, "operation", used | own_steps, "routings", "delete the row", harmless=harmless
-            )
+            remark = "" if table == "capabilities" else _UNUSED
+            yield from _unknown(tables, table, "operation", used | own_steps, "routings", "delete the row", remark)
     if tools := tables.names("tools", "tool"):
         yield from _unknown(tables, "tooling", "tool", tools, "tools", "add it to tools (its name is enough)")
 
 
-def _places(tables: Tables) -> Iterator[Fault]:
-    for table in _MOVES:
+def _unknown_places(tables: InputTables) -> Iterator[Fault]:
+    for table in MOVE_TABLES:
         if ends := tables.names(table, *_ENDS):
             machines, sites = tables.machines, tables.names("sites", "site")
             known = machines | sites | tables.stations | _units_of(machines, ends)
-            harmless = "" if sites or tables.names("machines", "machine") else "Those rows are not used."
+            remark = None if sites or tables.names("machines", "machine") else _UNUSED
             cure = "add it to one of them, or name it under `stations`"
             for end in _ENDS:
-                yield from _unknown(tables, table, end, known, "machines, sites or stations", cure, harmless=harmless)
+                yield from _unknown(tables, table, end, known, "machines, sites or stations", cure, remark)
 
 
-def _ambiguous_names(tables: Tables) -> Iterator[Fault]:
+def _ambiguous_names(tables: InputTables) -> Iterator[Fault]:
     machines, sites = tables.machines, tables.names("sites", "site")
     units = _units_of(machines, machines | sites | tables.stations)
     if not tables.names("machines", "machine") and not tables.names("routings", "part"):
@@ -192,24 +194,20 @@ def _ambiguous_names(tables: Tables) -> Iterator[Fault]:
     for names, kinds in clashes:
         for name in in_order(names)[: limits.PROBLEMS_OF_A_KIND]:
             table, column = next((home for home in homes if name in tables.names(*home)), ("routings", "operation"))
-            cure = (
-                "Rename it, or set other names under `stations`." if name in tables.stations else "Rename one of them."
-            )
+            is_station = name in tables.stations
+            cure = "Rename it, or set other names under `stations`." if is_station else "Rename one of them."
             yield Fault(table, {column: name}, f"The name {name} is ambiguous: it is both {kinds}.", cure)
 
 
-def _precedences(tables: Tables) -> list[tuple[str, str, str, str]]:
+def _precedences(tables: InputTables) -> list[tuple[str, str, str, str]]:
     """(part, step, the cell of `after`, one step in it)."""
-    rows = (
-        tables.rows("routings", "part", "step", "after").drop_nulls().rows()
-        if tables.names("routings", "after")
-        else []
-    )
+    rows = tables.full_rows("routings", "part", "step", "after")
     return [(part, step, cell, name.strip()) for part, step, cell in rows for name in cell.split(";") if name.strip()]
 
 
-def _steps(tables: Tables) -> Iterator[Fault]:
-    routings = tables.rows("routings", "part", "step", "operation", "machine")
+def _faulty_steps(tables: InputTables) -> Iterator[Fault]:
+    """Steps that say no work, and steps in `after` that their part lacks."""
+    routings = tables.select("routings", "part", "step", "operation", "machine")
     if routings["machine"].has_nulls():
         idle = routings.filter(pl.col("operation").is_null(), pl.col("machine").is_null()).select("part", "step")
         for part, step in idle.drop_nulls().head(limits.PROBLEMS_OF_A_KIND).rows():
@@ -217,9 +215,9 @@ def _steps(tables: Tables) -> Iterator[Fault]:
             yield Fault("routings", {"part": part, "step": step}, message, "Fill in one of them.")
     if pairs := _precedences(tables):
         steps = dict(routings.group_by("part").agg(pl.col("step").drop_nulls()).rows())
-        strays = ((part, step, cell, name) for part, step, cell, name in pairs if name not in steps[part])
-        for part, step, cell, name in islice(strays, limits.PROBLEMS_OF_A_KIND):
-            cure = f"Its steps are {listing(steps[part], 10)}; separate several by `;`."
+        unknown = ((part, step, cell, name) for part, step, cell, name in pairs if name not in steps[part])
+        for part, step, cell, name in islice(unknown, limits.PROBLEMS_OF_A_KIND):
+            cure = f"Its steps are {listing(steps[part], _STEPS_SHOWN)}; separate several by `;`."
             yield Fault("routings", {"part": part, "step": step, "after": cell}, f"{part} has no step {name}.", cure)
 
 
@@ -232,71 +230,54 @@ def _cycle(needs: Mapping[str, list[str]]) -> list[str]:
     return []
 
 
-def _bom_cycle(tables: Tables) -> Iterator[Fault]:
+def _bom_cycle(tables: InputTables) -> Iterator[Fault]:
     needs: dict[str, list[str]] = {}
-    for product, part in (
-        sorted(tables.rows("bom", "product", "part").drop_nulls().rows()) if tables.names("bom", "part") else ()
-    ):
+    for product, part in sorted(tables.full_rows("bom", "product", "part")):
         needs.setdefault(product, []).append(part)
     if cycle := _cycle(needs):
-        message = f"The bom has a cycle: {' needs '.join(cycle[:12])}."
+        message = f"The bom has a cycle: {' needs '.join(cycle[:_CYCLE_SHOWN])}."
         yield Fault("bom", {"product": cycle[0], "part": cycle[1]}, message, "Remove one of these rows.")
 
 
-def _too_many_units(tables: Tables) -> Iterator[Fault]:
-    owned = tables.rows("machines", "owned")["owned"].cast(pl.Float64)
+def _too_many_units(tables: InputTables) -> Iterator[Fault]:
+    owned = tables.select("machines", "owned")["owned"].cast(pl.Float64)
     count = max(int(owned.sum()) + owned.null_count(), len(tables.machines))
     if count > limits.UNITS:
         table = "machines" if len(owned) else "routings" if tables.names("routings", "part") else "flows"
-        yield Fault(
-            table,
-            {},
-            f"The plant has {count:,} units; the limit is {limits.UNITS:,}.",
-            "Design one building at a time.",
-        )
+        message = f"The plant has {count:,} units; the limit is {limits.UNITS:,}."
+        yield Fault(table, {}, message, "Design one building at a time.")
 
 
-def _undoable(tables: Tables) -> Iterator[Fault]:
+def _steps_without_machine(tables: InputTables) -> Iterator[Fault]:
+    """The first step of each operation that no machine can do."""
     able = tables.names("capabilities", "operation") | tables.names("machines", "machine")
     if not able or tables.names("routings", "operation") <= able:
         return
     doable = pl.col("machine").is_not_null() | pl.col("operation").is_in(list(able)).fill_null(True)
-    stuck = tables.rows("routings", "part", "step", "operation", "machine").filter(~doable.any().over("part", "step"))
-    for part, step, operation, _ in (
-        stuck.unique("operation", keep="first", maintain_order=True).drop_nulls(["part", "step"]).rows()
-    ):
-        guess = nearest(operation, sorted(able)[:_NAMES_COMPARED])
+    stuck = tables.select("routings", "part", "step", "operation", "machine").filter(~doable.any().over("part", "step"))
+    firsts = stuck.unique("operation", keep="first", maintain_order=True).drop_nulls(["part", "step"])
+    for at in firsts.drop("machine").iter_rows(named=True):
+        guess = nearest(at["operation"], sorted(able)[:_NAMES_COMPARED])
         cure = (f"Did you mean {guess}? If not, add" if guess else "Add") + " a machine for it to capabilities."
-        yield Fault(
-            "routings", {"part": part, "step": step, "operation": operation}, f"No machine can do {operation}.", cure
-        )
+        yield Fault("routings", at, f"No machine can do {at['operation']}.", cure)
 
 
-def _precedence_cycles(tables: Tables) -> Iterator[Fault]:
-    free = {part for part, order in tables.rows("parts", "part", "step_order").rows() if order == "free"}
+def _precedence_cycles(tables: InputTables) -> Iterator[Fault]:
+    """At most one for each part: a cycle within `after`, or one that it makes with a fixed, ascending order."""
+    free = {part for part, order in tables.select("parts", "part", "step_order").rows() if order == "free"}
+    steps = tables.names("routings", "step")
     needs: dict[str, dict[str, list[str]]] = {}
     cells = {}
     for part, step, cell, earlier in _precedences(tables):
         cells[part, step, earlier] = {"part": part, "step": step, "after": cell}
         needs.setdefault(part, {}).setdefault(step, []).append(earlier)
-    for part, earlier_steps in needs.items():
-        if cycle := _cycle(earlier_steps):
-            message = f"The steps of {part} form a cycle: {' after '.join(cycle[:12])}."
+    for part, after in needs.items():
+        pairs = ((step, earlier) for step in after for earlier in after[step] if earlier in steps)
+        descending = ((step, earlier) for step, earlier in pairs if natural_key(earlier) > natural_key(step))
+        if cycle := _cycle(after):
+            message = f"The steps of {part} form a cycle: {' after '.join(cycle[:_CYCLE_SHOWN])}."
             yield Fault("routings", cells[part, cycle[0], cycle[1]], message, "Remove one of these from `after`.")
-        elif part not in free:
-            late = [
-                (s, e)
-                for s, named in earlier_steps.items()
-                for e in named
-                if natural_key(e) > natural_key(s) and e in tables.names("routings", "step")
-            ]
-            for step, earlier in late[:1]:
-                message = (
-                    f"Step {step} of {part} must come after {earlier}, but the order is fixed and ascending: a cycle."
-                )
-                yield Fault(
-                    "routings",
-                    cells[part, step, earlier],
-                    message,
-                    "Renumber them, or set step_order to free in parts.",
-                )
+        elif part not in free and (pair := next(descending, None)):
+            step, early = pair
+            message = f"Step {step} of {part} must come after {early}, but the order is fixed and ascending: a cycle."
+            yield Fault("routings", cells[part, *pair], message, "Renumber them, or set step_order to free in parts.")

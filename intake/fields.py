@@ -1,43 +1,42 @@
-"""Gathers the cells of each assigned column, with the columns beside it that give its unit and base quantity."""
+"""Gathers the cells of each assigned column, with the columns beside it that give its unit and base quantity.
 
-from collections.abc import Mapping, Sequence
+`plan_column` decides where all that stands, `note_plans` tells the user, and `gather` fetches the cells.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import polars as pl
 
-from cellwright.intake.block import Block, Header
+from cellwright.intake.block import Header, TableBlock
 from cellwright.intake.grid import ROW
 from cellwright.intake.headers import Assignment, Match, header_unit, report_doubts
-from cellwright.intake.request import Field, Request, constant
-from cellwright.intake.rows import chosen, data_rows
+from cellwright.intake.limits import IGNORED_COLUMNS
+from cellwright.intake.request import Fields, Request, TextField, constant
+from cellwright.intake.rows import data_rows, passes_filter
 from cellwright.intake.text import STORED, is_number, key, shown
 from cellwright.intake.units import example_units, parse_unit
-from cellwright.intake.vocabulary import LIKELY, column_names, readings
+from cellwright.intake.vocabulary import LIKELY, column_names, header_name
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.table import Column, label
 
-_UNIT_WORDS = ("unitofmeascode", "unitofmeasure", "units", "unit", "uom", "einheit", "단위")
-_BASE_QUANTITY = (
-    "per",
-    "basequantity",
-    "baseqty",
-    "basis",
-    "timebasis",
-    "runtimebasis",
-    "stdbasis",
-    "perqty",
-    "perpieces",
-    "basismenge",
-    "기준수량",
-)
+# These three match a header's `key`. The first captures what the unit is of: `setup` in `Setup unit`.
+_UNIT_HEADER = re.compile(r"(.*)(?:unitofmeascode|unitofmeasure|units?|uom|einheit|단위)")
+_BASE_QUANTITY_HEADER = re.compile(r"per(qty|pieces)?|base(quantity|qty)|(time|runtime|std)?basis|basismenge|기준수량")
+_TIME_HEADER = re.compile(r"time|zeit|시간")
 # Surely meant as units of time, though their length is unknown.
 _VAGUE_TIMES = ("shift", "shifts", "week", "weeks", "wk", "month", "months", "std", "tmu")
 _PER = Column("per", "number", "The pieces that a time is for.")
 
 
 @dataclass(frozen=True)
-class Recipe:
-    """How one column is read. `header` is None for a constant."""
+class ColumnPlan:
+    """Where the values of one of our columns stand. `header` is None for a constant that `sources` gives.
+
+    `unit` holds for the whole column, and `units` is a column with one for each row. `per` is the base quantity, the
+    pieces that a time is for: a column, or a number as text.
+    """
 
     column: Column
     header: Header | None
@@ -47,157 +46,173 @@ class Recipe:
 
     @property
     def headers(self) -> list[Header]:
+        """All the user's columns that this one is read from."""
         return [header for header in (self.header, self.units, self.per) if isinstance(header, Header)]
 
 
-def plan(request: Request, block: Block, column: Column, found: Match | None, free: Sequence[Header]) -> Recipe:
-    """`free` are the headers that no column has taken."""
-    how, header = request.how(column.name), found.header if found else None
+def read_columns(request: Request, assignment: Assignment, missing: Sequence[str]) -> Fields:
+    """The fields of a table with a row for each record.
+
+    Raises `InputError` if a header is in doubt, or if any required columns are `missing`.
+    """
+    block, plans = assignment.block, _plan_columns(request, assignment, missing)
+    ignored = note_plans(request, block, plans)
+    numeric = {column.name for column in assignment.columns if column.kind != "text"}
+    for name, found in assignment.found.items():
+        if found.rank == LIKELY and name in numeric and request.column_source(name).column is None:
+            request.warn(f"{shown(found.header.text)} is taken for {name}. If it is not, say so under `sources`.", name)
+    if request.subject == "routings" and "run_time" not in (*assignment.found, *request.source.columns):
+        warn_of_unread_times(request, ignored)
+    names = [plan.header for plan in plans if plan.header and plan.column.name not in (*numeric, "after")]
+    body = data_rows(request, block, [plan.header for plan in plans if plan.header], names)
+    if body.height and body[ROW][-1] == request.grid.cut_at:
+        message = "The last row breaks off, with fewer cells than the others and no line end."
+        raise request.place.unsettled(message, request.grid.cut_at)
+    return gather(request, block, body, plans)
+
+
+def _plan_columns(request: Request, assignment: Assignment, missing: Sequence[str]) -> list[ColumnPlan]:
+    """A plan for each column that has a header or a constant. All problems are logged before this gives up."""
+    free, plans, problems_before = assignment.unused, [], len(request.log.problems)
+    for column in assignment.columns:
+        if column.name in assignment.found or request.column_source(column.name).value is not None:
+            with request.log.collecting():
+                plans.append(plan_column(request, assignment.block, column, assignment.found.get(column.name), free))
+    used = {header for plan in plans for header in plan.headers}
+    report_doubts(request, assignment, missing, [header for header in free if header not in used])
+    if not used and not missing:
+        raise request.place.error("No column is read.", "Map one.")
+    if len(request.log.problems) > problems_before:
+        raise InputError([])
+    return plans
+
+
+def plan_column(
+    request: Request, block: TableBlock, column: Column, found: Match | None, free: Sequence[Header]
+) -> ColumnPlan:
+    """How to read a column from the header that was `found` for it, or from its constant if none was.
+
+    Its units and base quantities are sought under the `free` headers, which no column has taken. Raises `InputError`
+    for a unit that does not suit the column.
+    """
+    header = found.header if found else None
     if column.kind == "text":
-        return Recipe(column, header)
-    unit, units = found.unit if found else "", None
-    if how.unit and parse_unit(how.unit, column, request.settings) and not any(h.text == how.unit for h in free):
-        unit = how.unit
-    elif how.unit:
-        units = block.require(request, how.unit)
-    elif header and column.measure in ("time", "length", "area"):
-        units = _unit_column(request, block, column, header, free, has_own=bool(unit))
-    per: Header | str | None = how.per
-    if how.per and not is_number(how.per):
-        per = block.require(request, how.per)
-    elif header and not how.per and column.name == "run_time":
-        per = next((other for other in free if key(other.text) in _BASE_QUANTITY), None)
-    if parse_unit(unit, column, request.settings) is None:
-        request.suggest(
-            columns={column.name: {"column": str(header), "unit": example_units(column).split()[0].strip(",")}}
-        )
-        cure = f"Write {example_units(column)}, or give `unit` under sources.{request.subject}.columns.{column.name}."
-        raise request.place.error(f"{shown(unit)} is not a unit of {column.name}.", cure, block.row, str(header))
-    return Recipe(column, header, unit, units, per)
+        return ColumnPlan(column, header)
+    plan = ColumnPlan(column, header, found.unit if found else "")
+    plan = replace(_with_unit(request, block, plan, free), per=_base_quantity(request, block, plan, free))
+    if parse_unit(plan.unit, column, request.settings) is None:
+        examples = example_units(column)
+        request.suggest(columns={column.name: {"column": str(header), "unit": examples.split()[0].strip(",")}})
+        cure = f"Write {examples}, or give `unit` under sources.{request.subject}.columns.{column.name}."
+        raise request.place.error(f"{shown(plan.unit)} is not a unit of {column.name}.", cure, block.row, str(header))
+    return plan
 
 
-def _unit_column(
-    request: Request, block: Block, column: Column, header: Header, free: Sequence[Header], *, has_own: bool
-) -> Header | None:
+def _with_unit(request: Request, block: TableBlock, plan: ColumnPlan, free: Sequence[Header]) -> ColumnPlan:
+    """`unit` under `sources` is a unit or the header of a column of them. Without it, such a column is sought."""
+    if not (written := request.column_source(plan.column.name).unit):
+        return replace(plan, units=_unit_column(request, block, plan, free))
+    if parse_unit(written, plan.column, request.settings) and not any(header.text == written for header in free):
+        return replace(plan, unit=written)
+    return replace(plan, units=block.require(request, written))
+
+
+def _unit_column(request: Request, block: TableBlock, plan: ColumnPlan, free: Sequence[Header]) -> Header | None:
     """The column named for this one's unit, else a plain `Unit` next to it, else one that serves all of its kind."""
-    own = {*column_names(request.table.name, column.name), readings(header.text)[0][0]}
-    owners = {
-        other: key(other.text).removesuffix(word)
-        for other in free
-        for word in reversed(_UNIT_WORDS)
-        if key(other.text).endswith(word)
-    }
-    general = [other for other, owner in owners.items() if owner in ("", column.measure)]
-    if named := [other for other, owner in owners.items() if owner in own and other not in general]:
-        return named[0] if not all(map(is_number, block.sample(named[0]))) else None
+    column, header = plan.column, plan.header
+    if not header or column.measure not in ("time", "length", "area"):
+        return None
+    own_names = {*column_names(request.table.name, column.name), header_name(header.text)}
+    unit_of = {other: found[1] for other in free if (found := _UNIT_HEADER.fullmatch(key(other.text)))}
+    general = [other for other, name in unit_of.items() if name in ("", column.measure)]
+    if named := [other for other, name in unit_of.items() if name in own_names and other not in general]:
+        return None if all(map(is_number, block.sample(named[0]))) else named[0]
+    # `Time unit` says what it is for, but a plain `Unit` must show it by its cells.
+    general = [other for other in general if unit_of[other] or _has_units(request, column, block.sample(other))]
+    if beside := [other for other in general if block.headers.index(other) == block.headers.index(header) + 1]:
+        return beside[0]
+    return general[0] if len(general) == 1 and not plan.unit else None
 
-    def fits(other: Header) -> bool:
+
+def _has_units(request: Request, column: Column, cells: list[str]) -> bool:
+    """Whether any of the cells is a unit of this column."""
+    if column.measure == "time":
+        if any(cell.lower() in _VAGUE_TIMES for cell in cells):
+            return True
         # A material's unit of measure may be M for metres, which is no reason to read minutes.
-        cells = [cell for cell in block.sample(other) if cell.lower() != "m" or column.measure != "time"]
-        vague = column.measure == "time" and any(cell.lower() in _VAGUE_TIMES for cell in cells)
-        return (
-            vague
-            or bool(owners[other])
-            or any((u := parse_unit(cell, column, request.settings)) and u.name for cell in cells)
-        )
-
-    following = block.headers[block.headers.index(header) + 1 :][:1]
-    general = [other for other in general if fits(other)]
-    beside = [other for other in general if other in following]
-    return beside[0] if beside else general[0] if len(general) == 1 and not has_own else None
+        cells = [cell for cell in cells if cell.lower() != "m"]
+    return any((unit := parse_unit(cell, column, request.settings)) and unit.name for cell in cells)
 
 
-def gather(request: Request, block: Block, body: pl.DataFrame, recipe: Recipe) -> Field:
-    column, rows, how = recipe.column, body[ROW], request.how(recipe.column.name)
+def _base_quantity(
+    request: Request, block: TableBlock, plan: ColumnPlan, free: Sequence[Header]
+) -> Header | str | None:
+    """The number or column that `per` gives under `sources`; else, for run times, a column named for it."""
+    if written := request.column_source(plan.column.name).per:
+        return written if is_number(written) else block.require(request, written)
+    named = (header for header in free if _BASE_QUANTITY_HEADER.fullmatch(key(header.text)))
+    return next(named, None) if plan.header and plan.column.name == "run_time" else None
 
-    def cells(origin: Header | str | None, kind: Column) -> Field:
+
+def gather(request: Request, block: TableBlock, body: pl.DataFrame, plans: Iterable[ColumnPlan]) -> Fields:
+    """The cells of each planned column in `body`, which holds some of the block's rows."""
+    return {plan.column.name: _field(request, block, body, plan) for plan in plans}
+
+
+def _field(request: Request, block: TableBlock, body: pl.DataFrame, plan: ColumnPlan) -> TextField:
+    name, source = plan.column.name, request.column_source(plan.column.name)
+
+    def fetch(origin: Header | str | None, column: Column) -> TextField:
         if isinstance(origin, Header):
-            return Field(kind, str(origin), rows, request.decoded(column.name, body[origin.letter]))
-        exact = STORED if kind.kind != "text" and (origin or "").replace(".", "", 1).isdigit() else ""
-        return Field(kind, column.name, rows, constant(f"{origin}{exact}", body.height))
+            return TextField(column, str(origin), body[ROW], request.decoded(name, body[origin.letter]))
+        # A constant from plant.yaml has a decimal point, whatever the file has.
+        mark = STORED if column.kind != "text" and (origin or "").replace(".", "", 1).isdigit() else ""
+        return TextField(column, name, body[ROW], constant(f"{origin}{mark}", body.height))
 
-    field = cells(recipe.header or how.value, column)
-    if how.where or how.exclude:
-        field = replace(field, cells=field.cells.set(~chosen(request, block, body, how), None))
-    units = cells(recipe.units, label("unit", "")) if recipe.units else None
-    return replace(field, unit=recipe.unit, units=units, per=cells(recipe.per, _PER) if recipe.per else None)
+    field = fetch(plan.header or source.value, plan.column)
+    if source.where or source.exclude:
+        field = replace(field, cells=field.cells.set(~passes_filter(request, block, body, source), None))
+    units = fetch(plan.units, label("unit", "")) if plan.units else None
+    return replace(field, unit=plan.unit, units=units, per=fetch(plan.per, _PER) if plan.per else None)
 
 
-def describe(request: Request, recipe: Recipe) -> str:
-    """`Cycle is run_time, in hours per 100 pieces`."""
-    column, settings = recipe.column, request.settings
-    unit = parse_unit(recipe.unit, column, settings)
-    origin = shown(str(recipe.header)) if recipe.header else f"the constant {request.how(column.name).value}"
+def note_plans(request: Request, block: TableBlock, plans: Sequence[ColumnPlan]) -> list[Header]:
+    """Note how each column is read, and give the block's headers that none of the plans uses."""
+    request.note("; ".join(dict.fromkeys(_describe(request, plan) for plan in plans)) + ".")
+    used = {header for plan in plans for header in plan.headers}
+    if ignored := [header for header in block.headers if header.text and header not in used]:
+        more = f" and {len(ignored) - IGNORED_COLUMNS:,} more" if ignored[IGNORED_COLUMNS:] else ""
+        request.note(f"Ignored columns: {', '.join(shown(header.text) for header in ignored[:IGNORED_COLUMNS])}{more}.")
+    return ignored
+
+
+def _describe(request: Request, plan: ColumnPlan) -> str:
+    """`Cycle is run_time in hours per 100 pieces`. Warns of a unit such as `hours per week`, which is not converted."""
+    column, settings = plan.column, request.settings
+    unit = parse_unit(plan.unit, column, settings)
+    origin = shown(str(plan.header)) if plan.header else f"the constant {request.column_source(column.name).value}"
     text = column.name if origin == column.name else f"{origin} is {column.name}"
     default = {"time": settings.time_unit, "length": settings.length_unit}.get(column.measure or "")
-    if recipe.units:
-        text += f" in the unit under {recipe.units}"
+    if plan.units:
+        text += f" in the unit under {plan.units}"
     elif unit and unit.rate:
         text += f" as pieces per {unit.name.removesuffix('s')}"
     elif unit and (unit.name or default):
         text += f" in {unit.name or default}" + (f" per {unit.pieces:g} pieces" if unit.pieces != 1 else "")
     elif unit and unit.size != 1:
-        text += f" in {recipe.unit}"
+        text += f" in {plan.unit}"
     if unit and unit.span:
         request.warn(f"{origin} is taken as it stands, so a period must be a {unit.span}.", column.name)
-    return text + (f" per {recipe.per} pieces" if recipe.per else "")
+    return text + (f" per {plan.per} pieces" if plan.per else "")
 
 
-def report(request: Request, block: Block, recipes: Sequence[Recipe]) -> list[Header]:
-    """Note how each column was understood, and return the headers that were not."""
-    request.read("; ".join(dict.fromkeys(describe(request, recipe) for recipe in recipes)) + ".")
-    used = {header for recipe in recipes for header in recipe.headers}
-    ignored = [header for header in block.headers if header.text and header not in used]
-    if ignored:
-        more = f" and {len(ignored) - 30:,} more" if ignored[30:] else ""
-        request.read(f"Ignored columns: {', '.join(shown(header.text) for header in ignored[:30])}{more}.")
-    return ignored
+def warn_of_unread_times(request: Request, ignored: Sequence[Header]) -> None:
+    """Warn of the first `ignored` header that looks like a run time's.
 
-
-def warn_of_times(request: Request, ignored: Sequence[Header]) -> None:
-    """Routings without times are allowed, so a column of times under a strange header would vanish quietly."""
-    column = request.column("run_time")
-    for header in ignored:
-        if header_unit(request, header.text, column) or any(
-            word in key(header.text) for word in ("time", "zeit", "시간")
-        ):
-            request.warn(
-                f"{shown(header.text)} may hold run times, but is not read. Map it under `sources`.", column.name
-            )
-            request.suggest(columns={column.name: header.text})
+    Routings without times are allowed, so a column of times under a strange header would otherwise vanish quietly.
+    """
+    for text in (header.text for header in ignored):
+        if header_unit(request, text, request.column("run_time")) or _TIME_HEADER.search(key(text)):
+            request.warn(f"{shown(text)} may hold run times, but is not read. Map it under `sources`.", "run_time")
+            request.suggest(columns={"run_time": text})
             return
-
-
-def read_columns(request: Request, block: Block, assignment: Assignment, missing: Sequence[str]) -> Mapping[str, Field]:
-    """The fields of a table with a row for each record."""
-    free, recipes = assignment.unused(block), []
-    problems = len(request.log.problems)
-    for column in assignment.columns:
-        if column.name in assignment.found or request.how(column.name).value is not None:
-            with request.log.collecting():
-                recipes.append(plan(request, block, column, assignment.found.get(column.name), free))
-    companions = {header for recipe in recipes for header in recipe.headers}
-    report_doubts(request, block, assignment, missing, [header for header in free if header not in companions])
-    if len(request.log.problems) > problems or not companions:
-        raise InputError([] if companions or missing else [request.place.problem("No column is read.", "Map one.")])
-    ignored = report(request, block, recipes)
-    for name, found in assignment.found.items():
-        if (
-            found.rank == LIKELY
-            and request.how(name).column is None
-            and next(c for c in assignment.columns if c.name == name).kind != "text"
-        ):
-            request.warn(f"{shown(found.header.text)} is taken for {name}. If it is not, say so under `sources`.", name)
-    if request.subject == "routings" and "run_time" not in (*assignment.found, *request.source.columns):
-        warn_of_times(request, ignored)
-    names = [
-        recipe.header
-        for recipe in recipes
-        if recipe.header and recipe.column.kind == "text" and recipe.column.name != "after"
-    ]
-    body = data_rows(request, block, [recipe.header for recipe in recipes if recipe.header], names)
-    if body.height and body[ROW][-1] == request.grid.cut_at:
-        raise request.place.unsettled(
-            "The last row breaks off, with fewer cells than the others and no line end.", request.grid.cut_at
-        )
-    return {recipe.column.name: gather(request, block, body, recipe) for recipe in recipes}

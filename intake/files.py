@@ -10,14 +10,16 @@ from cellwright.intake.formats import sheets_of
 from cellwright.intake.grid import Sheet
 from cellwright.schemas.errors import Problem, UnsettledInput, nearest
 
-PLAN_FOLDERS = ("given", "current")
-
+_PLAN_FOLDERS = ("given", "current")
 _SETTINGS_FILES = ("plant.yaml", "plant.yml")
 
 
 @dataclass
 class Folder:
-    """`names` are the plant's files by relative path. `lone` is the one file that the user pointed at, if any."""
+    """A plant's files. `names` are their relative paths, and `contents` has the bytes of those read so far.
+
+    `lone` is the one file that the user pointed at, if any.
+    """
 
     root: Path
     names: list[str]
@@ -27,7 +29,13 @@ class Folder:
     _stamps: dict[str, tuple[int, int] | None] = field(default_factory=dict)
     _sheets: dict[tuple[str, str | None], list[Sheet]] = field(default_factory=dict)
 
+    @property
+    def sources_place(self) -> Place:
+        """Where a mistake under `sources` is reported."""
+        return Place(self.settings_file or "sources")
+
     def read(self, name: str, most: int) -> bytes:
+        """The bytes of a file. Raises `InputError` if it cannot be read, or has over `most` bytes."""
         if name in self.contents:
             return self.contents[name]
         path, place = self.root / name, Place(name)
@@ -48,19 +56,21 @@ class Folder:
         return self.contents[name]
 
     def sheets(self, name: str, encoding: str | None, log: Log) -> list[Sheet]:
+        """The tables in a file. `encoding` applies to text that is not Unicode."""
         if (name, encoding) not in self._sheets:
             self._sheets[name, encoding] = sheets_of(name, self.read(name, limits.FILE_BYTES), encoding, log)
         return self._sheets[name, encoding]
 
     def inside(self, written: str) -> str:
-        """A path from `sources` as a safe relative one."""
+        """A path from `sources` as a relative one. Raises `InputError` if it leads out of the folder."""
         path = PurePosixPath(written.replace("\\", "/"))
         if path.is_absolute() or PureWindowsPath(written).drive or ".." in path.parts:
-            place = Place(self.settings_file or "sources")
-            raise place.error(f"{written} lies outside the plant's folder.", "Copy or link it into the folder.")
+            cure = "Copy or link it into the folder."
+            raise self.sources_place.error(f"{written} lies outside the plant's folder.", cure)
         return str(path)
 
     def require_unchanged(self) -> None:
+        """Raise `UnsettledInput` if a file has changed since it was read."""
         for name, stamp in self._stamps.items():
             if _stamp(self.root / name) != stamp:
                 raise Place(name).unsettled("The file changed while the plant was being read.")
@@ -85,7 +95,7 @@ def open_folder(path: Path) -> Folder:
 
 def _listing(root: Path) -> list[str]:
     entries = list(root.iterdir())
-    for folder in [entry for entry in entries if entry.name.lower() in PLAN_FOLDERS and entry.is_dir()]:
+    for folder in [entry for entry in entries if entry.name.lower() in _PLAN_FOLDERS and entry.is_dir()]:
         entries.extend(folder.iterdir())
     visible = (entry for entry in entries if not entry.name.startswith((".", "~$")) and not entry.is_dir())
     names = (entry.relative_to(root).as_posix() for entry in visible)

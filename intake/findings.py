@@ -35,34 +35,41 @@ class Place:
     def problem(
         self, message: str, cure: str, row: int | None = None, column: str | None = None, value: str | None = None
     ) -> Problem:
+        """A problem here, at the user's row and header if given. `value` is the cell's text."""
         return Problem(message, cure, self.file, self.sheet, row, column and shown(column), value and shown(value))
 
     def error(self, message: str, cure: str, row: int | None = None, column: str | None = None) -> InputError:
+        """An error to raise, which holds one problem here."""
         return InputError([self.problem(message, cure, row, column)])
 
     def unsettled(self, message: str, row: int | None = None) -> UnsettledInput:
+        """An error to raise for a file that may still be being written, so that a later try may succeed."""
         return UnsettledInput([self.problem(message, "Wait until it is written, or save it again.", row)])
 
     def as_source(self) -> dict[str, Any]:
+        """The keys that name this place in an entry of `sources`."""
         return {"file": self.file} if self.sheet is None else {"file": self.file, "sheet": self.sheet}
 
 
 @dataclass
 class Log:
-    """The problems, notes and suggested settings so far."""
+    """The problems, notes and suggested settings so far. `unsettled` says that a later try may cure a problem."""
 
     problems: list[Problem] = field(default_factory=list)
     notes: list[Assumption] = field(default_factory=list)
     suggested: dict[str, Any] = field(default_factory=dict)
     unsettled: bool = False
 
-    def read(self, subject: str, note: str) -> None:
+    def note(self, subject: str, note: str) -> None:
+        """Record how a table, column or file (the `subject`) was read."""
         self.notes.append(Assumption(subject, note, "reading"))
 
     def warn(self, subject: str, note: str) -> None:
+        """Record that a table, column or file (the `subject`) may have been read wrongly."""
         self.notes.append(Assumption(subject, note, "warning"))
 
     def suggest(self, settings: Mapping[str, Any]) -> None:
+        """Add these nested keys to the plant.yaml that `check` proposes."""
         _merge(self.suggested, settings)
 
     @contextmanager
@@ -75,6 +82,7 @@ class Log:
             self.unsettled |= isinstance(error, UnsettledInput)
 
     def findings(self, rows: Mapping[str, int]) -> Findings:
+        """All that was logged, without repeats, together with these counts of rows by table."""
         suggestion = yaml.safe_dump(self.suggested, allow_unicode=True, sort_keys=False) if self.suggested else None
         return Findings(tuple(dict.fromkeys(self.problems)), tuple(dict.fromkeys(self.notes)), rows, suggestion)
 

@@ -14,16 +14,17 @@ from cellwright.intake.findings import Place
 from cellwright.intake.text import clean, unguarded
 from cellwright.schemas.errors import InputError
 
+# The column with each row's number as the user's editor counts. In lower case it cannot be a column's letters.
 ROW = "row"
 
 _RANGE = re.compile(r"([A-Z]{1,3})?(\d{1,9})?:([A-Z]{1,3})?(\d{1,9})?")
 
 
 @dataclass(frozen=True)
-class Grid:
-    """`cells` has ROW, as the user's editor counts, and a text column for each letter. A blank is null.
+class TextGrid:
+    """A sheet as text. `cells` has ROW and a column for each letter, in which a blank is null.
 
-    `separator` is set for a text file, and `cut_at` where its last row seems to break off.
+    `separator` is set for a text file, and `cut_at` is the number of its last row if that seems to break off.
     """
 
     place: Place
@@ -33,6 +34,7 @@ class Grid:
 
     @cached_property
     def letters(self) -> list[str]:
+        """The letters of the columns, from left to right."""
         return [name for name in self.cells.columns if name != ROW]
 
     @cached_property
@@ -41,10 +43,10 @@ class Grid:
         return [row[1:] for row in self.cells.head(limits.HEADER_ROWS).rows()]
 
     def name(self, cell: str) -> str:
-        """The name that a cell holds."""
+        """The name that a cell holds: cleaned, and in a text file without an apostrophe that guards it."""
         return clean(unguarded(cell) if self.separator else cell)
 
-    def within(self, area: str) -> "Grid":
+    def within(self, area: str) -> "TextGrid":
         """The cells of a range such as B10:I31, B10:I or 10:31."""
         match = _RANGE.fullmatch(re.sub(r"[$ ]", "", area.upper()) + ("" if ":" in area else ":"))
         if not match:
@@ -63,10 +65,11 @@ class Sheet:
     """A grid that is read only when it is needed."""
 
     place: Place
-    load: Callable[[], Grid]
+    load: Callable[[], TextGrid]
 
     @cached_property
-    def grid(self) -> Grid:
+    def grid(self) -> TextGrid:
+        """The cells, read on first use. Raises `InputError` if they cannot be."""
         return self.load()
 
     @cached_property
@@ -78,23 +81,23 @@ class Sheet:
 
 
 def column_letter(number: int) -> str:
-    """0 is A, and 26 is AA."""
+    """The letters of a column counted from 0: 0 is A, and 26 is AA."""
     return (column_letter(number // 26 - 1) if number >= 26 else "") + chr(ord("A") + number % 26)
 
 
 def column_number(letters: str) -> int:
+    """The reverse of `column_letter`."""
     return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters))) - 1
 
 
 def numbered(columns: Iterable[pl.Series], first_row: int = 1, first_column: int = 0) -> pl.DataFrame:
-    """A grid's cells from columns of text."""
-    # In lower case ROW cannot be a column's letters.
+    """A grid's cells from columns of text. The first cell stands in `first_row` (from 1), `first_column` (from 0)."""
     frame = pl.DataFrame([column.alias(column_letter(i)) for i, column in enumerate(columns, first_column)])
     return frame.with_row_index(ROW, first_row)
 
 
 def from_rows(rows: Sequence[Sequence[str]], first_row: int = 1, first_column: int = 0) -> pl.DataFrame:
-    """A grid's cells from rows of any lengths."""
+    """As `numbered`, from rows of any lengths."""
     columns = ([cell.strip() or None for cell in column] for column in zip_longest(*rows, fillvalue=""))
     return numbered((pl.Series(column, dtype=pl.String) for column in columns), first_row, first_column)
 
@@ -106,6 +109,7 @@ def trimmed(frame: pl.DataFrame) -> list[pl.Series]:
 
 
 def require_size(place: Place, rows: int, columns: int, most_cells: int = limits.FILE_CELLS) -> None:
+    """Raise `InputError` if a sheet of this many rows and columns is beyond the limits."""
     if rows > limits.ROWS or columns > limits.COLUMNS or rows * columns > most_cells:
         raise place.error(
             f"It spans {rows:,} rows and {columns:,} columns; the limit is {limits.ROWS:,} rows, "

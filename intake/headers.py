@@ -1,22 +1,33 @@
 """Decides which header holds which of our columns, and in what unit."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from difflib import SequenceMatcher
+from itertools import product
 
-from cellwright.intake.block import Block, Header, Row
+from cellwright.intake.block import Header, Row, TableBlock
 from cellwright.intake.request import Request
 from cellwright.intake.text import is_number, key, shown
 from cellwright.intake.units import parse_unit
-from cellwright.intake.vocabulary import LIKELY, OWN, TIMED, USUAL, column_names, readings
+from cellwright.intake.vocabulary import LIKELY, OWN, TIMED, USUAL, column_names, header_name, header_splits
 from cellwright.schemas.errors import nearest
 from cellwright.schemas.sources import ColumnSource
 from cellwright.schemas.table import Column
 
+# More words than this after a column's name are a sentence, not a unit.
+_UNIT_LENGTH = 3
+# A header is taken for a misspelt column from this likeness on (0 to 1), if the column's name has this many letters.
+_MISSPELT_LIKENESS, _MISSPELT_LETTERS = 0.85, 5
+# The headers that a message shows of a tie and of a whole table, and those among which a missing column is guessed.
+_TIED_SHOWN, _HEADERS_SHOWN, _HEADERS_GUESSED = 4, 15, 50
+
 
 @dataclass(frozen=True)
 class Match:
-    """`unit` is as the header spells it, and may not be a unit at all."""
+    """A header that fits one of our columns, and how surely: `rank` is OWN, USUAL or LIKELY.
+
+    `unit` is as the header spells it, and may not be a unit at all.
+    """
 
     header: Header
     rank: int
@@ -25,33 +36,49 @@ class Match:
 
 @dataclass
 class Assignment:
-    """`found` by column name. `tied` has the columns that several headers fit equally well."""
+    """Which of the block's headers hold these columns.
 
+    `found` is by column name. `tied` has the columns that several headers fit equally well.
+    """
+
+    block: TableBlock
     columns: Sequence[Column]
     found: dict[str, Match] = field(default_factory=dict)
     tied: dict[str, list[Header]] = field(default_factory=dict)
 
-    def unused(self, block: Block) -> list[Header]:
+    @property
+    def matches(self) -> list[tuple[Column, Match]]:
+        """Each column that has a header, with its match, in the order of `columns`."""
+        return [(column, self.found[column.name]) for column in self.columns if column.name in self.found]
+
+    @property
+    def unused(self) -> list[Header]:
+        """The headers that no column has taken."""
         taken = {match.header for match in self.found.values()}
-        return [header for header in block.headers if header.text and header not in taken]
+        return [header for header in self.block.headers if header.text and header not in taken]
 
 
 def header_score(request: Request, columns: Iterable[Column]) -> Callable[[Row], int]:
-    """Counts the cells of a row that name one of these columns."""
+    """A function that counts the cells of a row that name one of these columns, or one that `sources` names."""
     names = {name for column in columns for name in column_names(request.table.name, column.name) if len(name) > 1}
     for written in request.source.columns.values():
         names.add(key((written.column if isinstance(written, ColumnSource) else written) or ""))
     names.discard("")
 
     def names_column(cell: str) -> bool:
-        ways = readings(cell)
-        return key(cell) in names or any(name in names and len(rest.split()) <= 3 for name, rest, _ in ways)
+        splits = header_splits(cell)
+        return key(cell) in names or any(
+            name in names and len(unit.split()) <= _UNIT_LENGTH for name, unit, _ in splits
+        )
 
     return lambda row: sum(names_column(cell) for cell in {cell for cell in row if cell and not is_number(cell)})
 
 
 def match(request: Request, header: Header, column: Column, table: str) -> Match | None:
-    """How well a header fits a column. A group's name may complete the header, or lend it a unit."""
+    """How well a header fits a column, by the names usual in this `table`; None if it does not.
+
+    A group's name may complete the header, or lend it a unit.
+    """
     spellings = [header.text]
     if header.group and header.text:
         spellings = [f"{header.group} {header.text}", f"{header.text} {header.group}", header.text]
@@ -67,13 +94,12 @@ def match(request: Request, header: Header, column: Column, table: str) -> Match
 
 
 def header_unit(request: Request, text: str, column: Column) -> str:
-    """The longest ending of a header that is a unit of this column."""
+    """The longest ending of a header's text that is a unit of this column; empty if none is."""
     if column.kind == "text":
         return ""
-    units = [(unit, parse_unit(unit, column, request.settings)) for _, unit, _ in reversed(readings(text)) if unit]
-    return next(
-        (spelling for spelling, unit in units if unit and (unit.name or unit.size != 1 or unit.pieces != 1)), ""
-    )
+    units = [(unit, parse_unit(unit, column, request.settings)) for _, unit, _ in reversed(header_splits(text)) if unit]
+    telling = (spelling for spelling, unit in units if unit and (unit.name or unit.size != 1 or unit.pieces != 1))
+    return next(telling, "")
 
 
 def _understood(request: Request, unit: str, column: Column) -> bool:
@@ -81,10 +107,11 @@ def _understood(request: Request, unit: str, column: Column) -> bool:
 
 
 def _fit(request: Request, text: str, column: Column, table: str) -> tuple[int, str] | None:
+    """The rank and the unit with which a text names this column, if it does."""
     names = column_names(table, column.name)
-    for name, unit, bracketed in readings(text):
-        if column.kind == "text":
-            return (names[name], "") if name in names else None
+    if column.kind == "text":
+        return (names[name], "") if (name := header_name(text)) in names else None
+    for name, unit, bracketed in header_splits(text):
         if name not in names:
             if fit := _fit_by_unit(request, text, name, unit, column):
                 return fit
@@ -100,42 +127,50 @@ def _fit(request: Request, text: str, column: Column, table: str) -> tuple[int, 
 
 def _fit_by_unit(request: Request, text: str, name: str, unit: str, column: Column) -> tuple[int, str] | None:
     """Headers that their unit gives away: `Std hrs`, `Pcs/hr`, `Hours per week`; but not `h [mm]`."""
-    bare = not name and len(unit) > 2 and not readings(text)[0][1] and column.name in ("run_time", "capacity", "time")
-    if not (bare or (name in TIMED and column.name == "run_time")):
+    # A header that is nothing but a unit counts only outside brackets, and not if it is as short as `h` or `mm`.
+    bare = not name and len(unit) > 2 and not header_splits(text)[0][1]
+    suited = ("run_time", "capacity", "time") if bare else ("run_time",) if name in TIMED else ()
+    if column.name not in suited:
         return None
     parsed = parse_unit(unit, column, request.settings)
     return (USUAL if name or " " in unit else LIKELY, unit) if parsed and parsed.name else None
 
 
-def assign(request: Request, block: Block, columns: Sequence[Column], table: str | None = None) -> Assignment:
-    """Columns take headers in order of rank: those that `sources` names, our own names, usual ones, likely ones."""
-    result = Assignment(columns)
-    wanted = []
+def assign(request: Request, block: TableBlock, columns: Sequence[Column], table: str | None = None) -> Assignment:
+    """Find a header in the block for each column, by the names usual in `table` (default: the request's).
+
+    Columns take headers in order of rank: those that `sources` names, our own names, usual ones, likely ones.
+    """
+    result, wanted = Assignment(block, columns), []
     for column in sorted(columns, key=lambda column: not column.required):
-        how = request.how(column.name)
-        if how.column:
-            header = block.require(request, how.column)
+        source = request.column_source(column.name)
+        if source.column:
+            header = block.require(request, source.column)
             unit = header_unit(request, header.text, column) or header_unit(request, header.group, column)
             result.found[column.name] = Match(header, OWN, unit)
-        elif how.value is None and not request.goes_without(column.name):
+        elif source.value is None and not request.goes_without(column.name):
             wanted.append(column)
-    hows = map(request.how, request.source.columns)
-    beside = {block.find(name) for how in hows for name in (how.per, how.unit) if name}
-    free = [header for header in result.unused(block) if header not in beside]
-    fits = {c.name: [fit for h in free if (fit := match(request, h, c, table or request.table.name))] for c in wanted}
-    for rank in (OWN, USUAL, LIKELY):
-        for column in wanted:
-            taken = {found.header for found in result.found.values()}
-            rivals = [fit for fit in fits[column.name] if fit.rank == rank and fit.header not in taken]
-            if rivals and column.name not in result.found and not (rank == LIKELY and column in request.riders):
-                rivals = _distinct(block, rivals)
-                result.found[column.name] = rivals[0]
-                if rivals[1:]:
-                    result.tied[column.name] = [rival.header for rival in rivals]
+    _assign_by_name(request, result, wanted, table or request.table.name)
     return result
 
 
-def _distinct(block: Block, rivals: list[Match]) -> list[Match]:
+def _assign_by_name(request: Request, result: Assignment, wanted: Sequence[Column], table: str) -> None:
+    """Add the `wanted` columns to the assignment. A header that is only likely is not enough for a carried one."""
+    sources = map(request.column_source, request.source.columns)
+    reserved = {result.block.find(name) for source in sources for name in (source.per, source.unit) if name}
+    free = [header for header in result.unused if header not in reserved]
+    fits = {column.name: [fit for h in free if (fit := match(request, h, column, table))] for column in wanted}
+    for rank, column in product((OWN, USUAL, LIKELY), wanted):
+        taken = {found.header for found in result.found.values()}
+        rivals = [fit for fit in fits[column.name] if fit.rank == rank and fit.header not in taken]
+        if rivals and column.name not in result.found and not (rank == LIKELY and column in request.carried):
+            rivals = _distinct(result.block, rivals)
+            result.found[column.name] = rivals[0]
+            if rivals[1:]:
+                result.tied[column.name] = [rival.header for rival in rivals]
+
+
+def _distinct(block: TableBlock, rivals: list[Match]) -> list[Match]:
     """Without the columns that are empty, or a copy of the first."""
     if len(rivals) == 1:
         return rivals
@@ -144,48 +179,48 @@ def _distinct(block: Block, rivals: list[Match]) -> list[Match]:
     return [first, *(r for r in others if r.unit != first.unit or not block.body[r.header.letter].equals(cells))]
 
 
-def report_doubts(
-    request: Request, block: Block, assignment: Assignment, missing: Sequence[str], unused: Sequence[Header]
-) -> bool:
-    """Report required columns that are missing, ties, and headers that look like a misspelt column. True if any."""
-    problems: list[tuple[str, Header | None, str, str]] = []
-    for name, headers in assignment.tied.items():
-        message = f"{' and '.join(shown(str(header)) for header in headers[:4])} could each be the {name}."
-        problems.append((name, headers[0], message, "Say which"))
-    for column in assignment.columns:
-        settled = column.name in assignment.found or request.goes_without(column.name) or request.how(column.name).value
-        if column.name not in missing and (settled or column in request.riders):
-            continue
-        twin = next((header for header in unused if _resembles(header, column)), None)
-        if column.name in missing:
-            names = ", ".join(shown(header.text) for header in block.headers[:15] if header.text)
-            message = f"The column {column.name} is missing from {request.subject}; the headers are {names or 'blank'}."
-            problems.append(
-                (column.name, twin or _best_guess(request, column, unused), message, "Add it, or name yours")
-            )
-        elif twin:
-            message = f"{shown(twin.text)} is not understood. Did you mean {column.name}?"
-            problems.append((column.name, twin, message, "Correct the header, or name it (null to go without)"))
-    for name, guess, message, cure in problems:
+def report_doubts(request: Request, assignment: Assignment, missing: Sequence[str], unused: Sequence[Header]) -> bool:
+    """Report ties, the `missing` columns, and `unused` headers that look like a misspelt column. True if any."""
+    doubts = list(_doubts(request, assignment, missing, unused))
+    for name, guess, message, cure in doubts:
         request.suggest(columns={name: guess.text if guess else "YOUR HEADER"})
         cure = f"{cure} under sources.{request.subject}.columns.{name} in plant.yaml."
         if name == "step" and name in missing:
             cure += " Null there numbers the steps in row order."
-        request.log.problems.append(
-            request.place.problem(message, cure, block.row, name if name in missing else str(guess))
-        )
-    return bool(problems)
+        request.report(message, cure, assignment.block.row, name if name in missing else str(guess))
+    return bool(doubts)
+
+
+def _doubts(
+    request: Request, assignment: Assignment, missing: Sequence[str], unused: Sequence[Header]
+) -> Iterator[tuple[str, Header | None, str, str]]:
+    """(our column, the header that may hold it, the message, the start of the cure)."""
+    for name, headers in assignment.tied.items():
+        tied = " and ".join(shown(str(header)) for header in headers[:_TIED_SHOWN])
+        yield name, headers[0], f"{tied} could each be the {name}.", "Say which"
+    for column in assignment.columns:
+        name, misspelt = column.name, (header for header in unused if _resembles(header, column))
+        settled = name in assignment.found or request.goes_without(name) or request.column_source(name).value
+        if name in missing:
+            names = ", ".join(shown(header.text) for header in assignment.block.headers[:_HEADERS_SHOWN] if header.text)
+            message = f"The column {name} is missing from {request.subject}; the headers are {names or 'blank'}."
+            yield name, next(misspelt, None) or _best_guess(request, column, unused), message, "Add it, or name yours"
+        elif not settled and column not in request.carried and (guess := next(misspelt, None)):
+            message = f"{shown(guess.text)} is not understood. Did you mean {name}?"
+            yield name, guess, message, "Correct the header, or name it (null to go without)"
 
 
 def _resembles(header: Header, column: Column) -> bool:
+    """Whether a header looks like the column's own name misspelt. `Weight (kg)` is spelt right, but is not ours."""
     own = column.name.replace("_", "")
-    names = [name for name, _, _ in readings(header.text)[: None if column.measure else 1]]
+    names = [name for name, _, _ in header_splits(header.text)[: None if column.measure else 1]]
     if column.name == "weight" and names[0] == own:
         return False
-    return len(own) > 4 and any(SequenceMatcher(None, own, name).ratio() >= 0.85 for name in names)
+    likeness = (SequenceMatcher(None, own, name).ratio() for name in names)
+    return len(own) >= _MISSPELT_LETTERS and max(likeness) >= _MISSPELT_LIKENESS
 
 
 def _best_guess(request: Request, column: Column, unused: Sequence[Header]) -> Header | None:
-    by_key = {key(header.text): header for header in unused[:50]}
+    by_key = {key(header.text): header for header in unused[:_HEADERS_GUESSED]}
     guesses = (nearest(name, by_key) for name in reversed(column_names(request.table.name, column.name)))
     return next((by_key[guess] for guess in guesses if guess), None)

@@ -11,13 +11,15 @@ from cellwright.intake.findings import Log, Place
 from cellwright.intake.grid import ROW, Sheet
 from cellwright.intake.request import Request
 from cellwright.intake.shapes import read_shape
-from cellwright.intake.shapes.long import RIDERS
+from cellwright.intake.shapes.long import CARRIED_COLUMNS
 from cellwright.intake.text import fold
+from cellwright.intake.vocabulary import short_name
 from cellwright.schemas.catalog import PLANT_TABLES
 from cellwright.schemas.names import listing
 from cellwright.schemas.settings import Settings
 
-# Catalogues go first: their names show which way a matrix lies, and whether a cell lists several.
+# The columns in which each table defines names. These tables are read first: their names show which way a matrix
+# lies, and whether a cell lists several.
 _DEFINES = {
     "input.machines": ["machine"],
     "input.operations": ["operation"],
@@ -38,7 +40,7 @@ class Portion:
 
 
 def load_tables(picks: Picks, settings: Settings, log: Log) -> tuple[list[Portion], set[str]]:
-    """The portions, and the names of the tables that could not be read in full."""
+    """Read the picked sheets. Gives their portions, and the full names of the tables that could not be read in full."""
     portions: list[Portion] = []
     unread = {table for table, chosen in picks.items() if not chosen}
     present = unread | {table for table, chosen in picks.items() if not all(sheet.is_unfilled for sheet, _ in chosen)}
@@ -60,26 +62,27 @@ def load_tables(picks: Picks, settings: Settings, log: Log) -> tuple[list[Portio
 
 
 def _load(sheet: Sheet, request: Request, lacking: list[str]) -> list[Portion]:
+    """The portions in one sheet: its own table's, and those that it carries for the tables that are `lacking`."""
     if sheet.is_unfilled:
-        request.read("The sheet has no rows, so the plant has no such table.")
+        request.note("The sheet has no rows, so the plant has no such table.")
         return []
-    carried = {name for table in lacking for name in PLANT_TABLES[table].types}
-    riders = tuple(column for column in RIDERS.get(request.subject, ()) if column.name in carried)
+    wanted = {name for table in lacking for name in PLANT_TABLES[table].types}
+    carried = tuple(column for column in CARRIED_COLUMNS.get(request.subject, ()) if column.name in wanted)
     grid = sheet.grid.within(request.source.range) if request.source.range else sheet.grid
     if request.subject == "routings" and grid.cells.height > limits.ROUTING_ROWS + 1:
         message = f"It has {grid.cells.height:,} rows; the limit for routings is {limits.ROUTING_ROWS:,}."
         raise sheet.place.error(message, "Export one plant, or the parts in demand.")
-    frame = read_shape(replace(request, riders=riders, grid=grid))
+    frame = read_shape(replace(request, carried=carried, grid=grid))
     if frame.is_empty():
         if request.subject in ("routings", "demand") and sheet.place.sheet is None:
             raise sheet.place.unsettled("The file has a header but no rows.")
         request.warn("It has no rows, so the plant has no such table.")
         return []
-    shares = _share_out(request, frame, lacking)
-    return [Portion(table, sheet.place, rows, request.headers) for table, rows in shares if rows.height]
+    tables = _rows_by_table(request, frame, lacking)
+    return [Portion(table, sheet.place, rows, request.headers) for table, rows in tables if rows.height]
 
 
-def _share_out(request: Request, frame: pl.DataFrame, lacking: list[str]) -> Iterator[tuple[str, pl.DataFrame]]:
+def _rows_by_table(request: Request, frame: pl.DataFrame, lacking: list[str]) -> Iterator[tuple[str, pl.DataFrame]]:
     """The table's own columns, and those that it carries for `demand` and `parts`."""
     own = [name for name in frame.columns if name in request.table.types]
     carried = [name for name in frame.columns if name not in (ROW, *own)]
@@ -92,7 +95,7 @@ def _share_out(request: Request, frame: pl.DataFrame, lacking: list[str]) -> Ite
     for table in lacking:
         columns = [name for name in carried if name in PLANT_TABLES[table].types]
         if facts := [name for name in columns if name != "period"]:
-            request.read(f"It also gives {table.removeprefix('input.')}: {', '.join(columns)}.")
+            request.note(f"It also gives {short_name(table)}: {', '.join(columns)}.")
             rows = frame.filter(pl.any_horizontal(pl.col(facts).is_not_null())).select(ROW, "part", *columns)
             if table == "input.parts":
                 rows = rows.with_columns(pl.col(facts).fill_null(pl.col(facts).drop_nulls().first().over("part")))

@@ -14,10 +14,12 @@ from cellwright.schemas.settings import Settings
 _FACTOR = 40
 _FEWEST = 4
 _COMPARED = ("run_time", "setup_time", "time", "capacity", "width", "depth", "distance", "price")
+# The least and the most that a machine's side plausibly measures.
 _SIDE_METRES = (0.1, 200)
 
 
 def unit_warnings(portion: Portion, settings: Settings) -> Iterator[Assumption]:
+    """At most one warning for each column of the portion, which names its first odd value."""
     frame = portion.frame
     if not portion.table.startswith("input.") or portion.table == "input.zones":
         return
@@ -38,10 +40,8 @@ def _out_of_scale(name: str, values: pl.Series, settings: Settings) -> Iterator[
         least, most = (side / METRES[settings.length_unit] for side in _SIDE_METRES)
         yield (values < least) | (values > most), f"an odd size for a machine in {settings.length_unit}"
     elif name == "capacity" and period:
-        yield (
-            (values > 0) & ((values * _FACTOR < period) | (values > period * _FACTOR)),
-            f"beside a period of {figure(period)}",
-        )
+        odd = (values > 0) & ((values * _FACTOR < period) | (values > period * _FACTOR))
+        yield odd, f"beside a period of {figure(period)}"
     elif name in ("run_time", "setup_time", "time") and period:
         yield values > period, f"longer than the period of {figure(period)} {settings.time_unit}"
 

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from cellwright.intake import limits
-from cellwright.intake.checks import Fault, Tables, input_faults, stage_faults
+from cellwright.intake.checks import MOVE_TABLES, Fault, InputTables, input_faults, stage_faults
 from cellwright.intake.discovery import CORE, discover
 from cellwright.intake.files import Folder, open_folder
 from cellwright.intake.findings import Findings, Log
@@ -28,7 +28,8 @@ _PORTION = "portion"
 def read_plant(path: Path, overrides: Mapping[str, Any] | None = None) -> Plant:
     """Read a folder of tables, a plant.yaml, a workbook, a DuckDB file, or a lone routings or from-to file.
 
-    Raises `InputError` with every problem; `UnsettledInput` if a file is missing, empty or half written.
+    `overrides` are settings that replace those of plant.yaml. Raises `InputError` with every problem; `UnsettledInput`
+    if a file is missing, empty or half written.
     """
     log = Log()
     draft = _draft(path, overrides, log)
@@ -48,7 +49,7 @@ def read_plant(path: Path, overrides: Mapping[str, Any] | None = None) -> Plant:
 
 
 def check_plant(path: Path, overrides: Mapping[str, Any] | None = None) -> Findings:
-    """All that is wrong with a plant's input, and how it was read. Bad input raises nothing."""
+    """All that is wrong with the input that `read_plant` would read, and how it was read. Bad input raises nothing."""
     log = Log()
     draft = _draft(path, overrides, log)
     if draft is None:
@@ -59,11 +60,12 @@ def check_plant(path: Path, overrides: Mapping[str, Any] | None = None) -> Findi
 
 def check_tables(tables: Mapping[str, pl.DataFrame], settings: Settings) -> list[Problem]:
     """The problems between tables that `read_plant` refuses, for a plant that was changed in memory."""
-    faults = (fault for fault in input_faults(Tables(tables, settings)) if not fault.warning)
-    return [Problem(fault.message, fault.cure, fault.table, None, None, *_culprit(fault)) for fault in faults]
+    faults = (fault for fault in input_faults(InputTables(tables, settings)) if not fault.warning)
+    return [Problem(fault.message, fault.cure, fault.table, None, None, *_faulty_cell(fault)) for fault in faults]
 
 
-def _culprit(fault: Fault) -> tuple[str | None, str | None]:
+def _faulty_cell(fault: Fault) -> tuple[str | None, str | None]:
+    """The column and the value at fault."""
     return list(fault.at.items())[-1] if fault.at else (None, None)
 
 
@@ -85,26 +87,22 @@ class _Draft:
         self.frames = {name: pl.concat(marked[name], how="diagonal") for name in PLANT_TABLES if name in marked}
 
     @property
-    def tables(self) -> Tables:
+    def tables(self) -> InputTables:
         """For the checks. Names cannot be looked up in a table that is unread, so those that need one stay out."""
         needs = {"input.demand": {"input.routings", "input.bom", "input.parts"}, "input.parts": {"input.bom"}}
-        needs |= {
-            f"input.{name}": {"input.sites", "input.machines", *CORE}
-            for name in ("travel", "distances", "vehicle_times")
-        }
-        usable = {
-            name: frame for name, frame in self.frames.items() if not ({name} | needs.get(name, set())) & self.unread
-        }
-        return Tables(usable, self.settings)
+        needs |= {f"input.{name}": {"input.sites", "input.machines", *CORE} for name in MOVE_TABLES}
+        usable = (name for name in self.frames if self.unread.isdisjoint({name, *needs.get(name, ())}))
+        return InputTables({name: self.frames[name] for name in usable}, self.settings)
 
     def portions_of(self, table: str) -> list[Portion]:
+        """The portions of the table with this full name."""
         return [portion for portion in self.portions if portion.table == table]
 
     def record(self, faults: Iterable[Fault], log: Log) -> None:
         """Log each fault at its file, row and header."""
         for fault in faults:
             frame = self.frames.get(f"input.{fault.table}", pl.DataFrame())
-            column, value = _culprit(fault)
+            column, value = _faulty_cell(fault)
             rows = frame.filter(True, **fault.at) if set(fault.at) <= set(frame.columns) else frame.clear()
             problem = Problem(fault.message, fault.cure, self.folder.settings_file)
             if rows.height:
@@ -120,32 +118,27 @@ class _Draft:
         """Rows with the key of an earlier row. A plan may repeat a key unless its key is all that it decides on."""
         table, frame = PLANT_TABLES[name], self.frames[name]
         is_plan = not name.startswith("input.")
-        if not (
-            table.unique or (is_plan and RESULT_TABLES[table.name].unique and set(table.key) <= set(table.decision))
-        ):
-            return
+        decides_key = is_plan and RESULT_TABLES[table.name].unique and set(table.key) <= set(table.decision)
         key = [column for column in table.key if column in frame.columns]
-        if not frame[key].is_duplicated().any():
+        if not (table.unique or decides_key) or not frame[key].is_duplicated().any():
             return
         frame = frame.drop_nulls([column.name for column in table.columns if column.required and column.name in key])
-        repeats = frame.with_columns(
-            first=pl.col(ROW).first().over(key), first_portion=pl.col(_PORTION).first().over(key)
-        )
-        repeats = repeats.filter(~pl.struct(key).is_first_distinct())
+        firsts = pl.col(ROW, _PORTION).first().over(key).name.prefix("first_")
+        repeats = frame.with_columns(firsts).filter(~pl.struct(key).is_first_distinct())
         for row in repeats.head(limits.PROBLEMS_OF_A_KIND).iter_rows(named=True):
             portion, earlier = self.portions[row[_PORTION]], self.portions[row["first_portion"]]
             named = ", ".join(f"{column} {row[column]}" for column in key if row[column] is not None)
-            where = f"row {row['first']}" + ("" if earlier.place == portion.place else f" of {earlier.place}")
+            where = f"row {row['first_row']}" + ("" if earlier.place == portion.place else f" of {earlier.place}")
             cure = "Keep one of them, or choose rows with `where` under `sources`."
             header = portion.headers.get(key[0], key[0])
-            yield portion.place.problem(
-                f"A duplicate of {where}: {named} stands twice.", cure, row[ROW], header, row[key[0]]
-            )
+            message = f"A duplicate of {where}: {named} stands twice."
+            yield portion.place.problem(message, cure, row[ROW], header, row[key[0]])
         if (more := repeats.height - limits.PROBLEMS_OF_A_KIND) > 0:
             yield self.portions_of(name)[0].place.problem(f"{more:,} more rows are duplicates.", "")
 
 
 def _draft(path: Path, overrides: Mapping[str, Any] | None, log: Log) -> _Draft | None:
+    """Read as much as can be read, and log all that is wrong. None if the folder or its settings cannot be read."""
     with log.collecting():
         folder = open_folder(path)
         settings = read_settings(folder, overrides, log)

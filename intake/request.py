@@ -1,28 +1,29 @@
 """One grid being read as one table."""
 
 from collections.abc import Callable, Mapping, Set
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import polars as pl
 
 from cellwright.intake import limits
 from cellwright.intake.findings import Log, Place
-from cellwright.intake.grid import Grid
+from cellwright.intake.grid import TextGrid
 from cellwright.intake.text import fold
 from cellwright.schemas.catalog import PLANT_TABLES
 from cellwright.schemas.settings import Settings
 from cellwright.schemas.sources import ColumnSource, Source
 from cellwright.schemas.table import Column, Table
 
-_UNSAID = ColumnSource()
+_NO_SOURCE = ColumnSource()
 
 
 @dataclass(frozen=True)
-class Field:
-    """The cells that hold one of our columns, still as text, and the user's row of each.
+class TextField:
+    """The cells that hold one of our columns, still as text, under the user's `header` and in the user's `rows`.
 
-    In a matrix each cell has its own header. `units` names a unit for each cell, and `per` the pieces of a time.
+    `unit` is that of the whole column, as written; `units` names one for each cell, and `per` the pieces that each time
+    is for. In a matrix each cell has its own header, in `headers`.
     """
 
     column: Column
@@ -30,78 +31,99 @@ class Field:
     rows: pl.Series
     cells: pl.Series
     unit: str = ""
-    units: "Field | None" = None
-    per: "Field | None" = None
+    units: "TextField | None" = None
+    per: "TextField | None" = None
     headers: pl.Series | None = None
+
+    def at(self, positions: pl.Series) -> "TextField":
+        """The cells at these positions, with their rows and base quantities. `units` and `headers` are not cut."""
+        per = self.per and self.per.at(positions)
+        return replace(self, rows=self.rows[positions], cells=self.cells[positions], per=per)
+
+
+# Fields that have the same rows, by the name of our column.
+Fields = dict[str, TextField]
 
 
 @dataclass(frozen=True)
 class Request:
-    """`known` has the folded names of the tables read so far, by column.
+    """The reading of one `grid` as the table with the full name `name`, as its entry `source` of `sources` directs.
 
-    `riders` are columns of tables that the plant lacks, which this one may carry.
+    `known` has the folded names in the tables read so far, by column. `carried` are the columns that this sheet may
+    hold on behalf of tables that the plant lacks, such as a quantity beside a routing. `headers` is filled while
+    reading, with the user's header for each of our columns.
     """
 
     name: str
-    grid: Grid
+    grid: TextGrid
     source: Source
     settings: Settings
     log: Log
     known: Mapping[str, Set[str]] = field(default_factory=dict)
-    riders: tuple[Column, ...] = ()
+    carried: tuple[Column, ...] = ()
     headers: dict[str, str] = field(default_factory=dict)
 
     @property
     def table(self) -> Table:
+        """The definition of the table."""
         return PLANT_TABLES[self.name]
 
     @property
     def subject(self) -> str:
+        """The table's name in messages and under `sources`: `routings`, or `given.layout`."""
         return self.name.removeprefix("input.")
 
     @property
     def place(self) -> Place:
+        """The file and sheet being read."""
         return self.grid.place
 
     def column(self, name: str) -> Column:
+        """The table's column of this name."""
         return next(column for column in self.table.columns if column.name == name)
 
-    def how(self, column: str) -> ColumnSource:
-        """What `sources` says of a column."""
-        written = self.source.columns.get(column) or _UNSAID
+    def column_source(self, column: str) -> ColumnSource:
+        """What `sources` says of the column of this name; all defaults if it says nothing."""
+        written = self.source.columns.get(column) or _NO_SOURCE
         return written if isinstance(written, ColumnSource) else ColumnSource(column=written)
 
     def decoded(self, column: str, cells: pl.Series) -> pl.Series:
         """The cells with the codes that `sources` lists for this column replaced."""
-        meanings = {fold(code): meaning or None for code, meaning in self.how(column).replace.items()}
+        meanings = {fold(code): meaning or None for code, meaning in self.column_source(column).replace.items()}
         return translated(cells, lambda cell: meanings.get(fold(cell), cell)) if meanings else cells
 
     def goes_without(self, column: str) -> bool:
+        """Whether `sources` sets this column to null, so that no header may be taken for it."""
         return self.source.columns.get(column, "") is None
 
-    def read(self, note: str, column: str | None = None) -> None:
-        self.log.read(f"{self.subject}.{column}" if column else self.subject, f"{self.place}: {note}")
+    def note(self, note: str, column: str | None = None) -> None:
+        """Tell the user how the table, or this column of it, was read."""
+        self.log.note(f"{self.subject}.{column}" if column else self.subject, f"{self.place}: {note}")
 
     def warn(self, note: str, column: str | None = None) -> None:
+        """Tell the user that the table, or this column of it, may have been read wrongly."""
         self.log.warn(f"{self.subject}.{column}" if column else self.subject, f"{self.place}: {note}")
+
+    def report(self, message: str, cure: str, row: int | None, header: str | None, value: str | None = None) -> None:
+        """Log a problem at this row and header of the sheet, and let reading go on."""
+        self.log.problems.append(self.place.problem(message, cure, row, header, value))
 
     def suggest(self, **keys: Any) -> None:
         """Propose this table's entry of `sources`, with these keys added."""
         for entry in (self.place.as_source(), self.source.model_dump(exclude_unset=True), keys):
             self.log.suggest({"sources": {self.subject: entry}})
 
-    def flag(self, field: Field, wrong: pl.Series, describe: Callable[[str], tuple[str, str]]) -> None:
-        """Report the wrong cells; `describe` gives the message and the cure for a cell's text."""
+    def flag(self, field: TextField, wrong: pl.Series, describe: Callable[[str], tuple[str, str]]) -> None:
+        """Report the cells where `wrong` is true; `describe` gives the message and the cure for a cell's text."""
         if not wrong.any():
             return
         positions = wrong.arg_true()
         for position in positions.head(limits.PROBLEMS_OF_A_KIND):
             header = field.header if field.headers is None else field.headers[position]
             value = field.cells[position]
-            self.log.problems.append(self.place.problem(*describe(value or ""), field.rows[position], header, value))
+            self.report(*describe(value or ""), field.rows[position], header, value)
         if (more := len(positions) - limits.PROBLEMS_OF_A_KIND) > 0:
-            message = f"{more:,} more cells have a problem like those before."
-            self.log.problems.append(self.place.problem(message, "", column=field.header))
+            self.report(f"{more:,} more cells have a problem like those before.", "", None, field.header)
 
 
 def translated(cells: pl.Series, meaning: Callable[[str], str | None]) -> pl.Series:
@@ -111,4 +133,5 @@ def translated(cells: pl.Series, meaning: Callable[[str], str | None]) -> pl.Ser
 
 
 def constant(text: str | None, count: int) -> pl.Series:
+    """A text column that has this value `count` times."""
     return pl.Series([text], dtype=pl.String).new_from_index(0, count)

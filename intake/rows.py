@@ -7,8 +7,9 @@ from functools import cached_property
 
 import polars as pl
 
-from cellwright.intake.block import Block, Header, Row, filled
+from cellwright.intake.block import Header, Row, TableBlock, filled
 from cellwright.intake.grid import ROW
+from cellwright.intake.limits import EXAMPLE_ROWS
 from cellwright.intake.request import Request, translated
 from cellwright.intake.text import clean, fold, is_number, shown
 from cellwright.intake.vocabulary import is_header
@@ -19,6 +20,7 @@ from cellwright.schemas.sources import Filtered
 _TOTAL_WORDS = "(?:grand |sub-? ?)?totals?|sum|summe|gesamt|gesamtsumme|합계|총계|소계"
 _TOTAL = re.compile(rf"(?:{_TOTAL_WORDS})(?:[: ]+(?:for |of )?(.*))?|(.*) (?:{_TOTAL_WORDS}):?", re.IGNORECASE)
 _RULE = re.compile(r"[-=_:+*]{3,}")
+# For Polars: the cells that `_TOTAL` or `_RULE` may match.
 _SUSPECT = rf"(?i)^(?:{_TOTAL_WORDS})(?:$|[: ])| (?:{_TOTAL_WORDS}):?$|^[-=_:+*]{{3}}"
 _NOTE = re.compile(
     r"(?:notes?|sources?|remarks?|comments?|legend|hinweis|quelle|비고|주|출처) ?[:)]|[*†※#]+ |```|//"
@@ -26,16 +28,24 @@ _NOTE = re.compile(
     re.IGNORECASE,
 )
 _UNIT_REMARK = re.compile(r"\b(?:in |\()(hours|hrs|minutes|seconds|mm|cm|feet|inches)\b", re.IGNORECASE)
-_GAPS_EXAMINED = 1000
-_MOST_NOTES = 50
+# Another table is sought after the first blank rows only, and notes among the last rows only.
+_GAPS_EXAMINED, _MOST_NOTES = 1000, 50
+# A row stands apart from the table if one of this many rows before it is blank.
+_APART_ROWS = 5
+# The words that make a cell prose, and those that are enough with a full stop or other evidence.
+_PROSE_WORDS, _PHRASE_WORDS = 5, 3
 
 
 def is_total(text: str) -> bool:
+    """Whether a cell announces a sum, as `Total` and `P1 subtotal` do."""
     return bool(_TOTAL.fullmatch(text))
 
 
-def data_rows(request: Request, block: Block, used: Sequence[Header], names: Sequence[Header]) -> pl.DataFrame:
-    """`used` are the columns read, and `names` those of them that say what a row is about."""
+def data_rows(request: Request, block: TableBlock, used: Sequence[Header], names: Sequence[Header]) -> pl.DataFrame:
+    """The rows of the block's body that are data and pass the filter of `sources`.
+
+    `used` are the columns read, and `names` those of them that say what a row is about.
+    """
     _warn_of_remarks(request, request.grid.top[: request.grid.cells.height - block.body.height])
     body = _Body(request, block, used, names).data()
     if request.grid.separator:
@@ -44,15 +54,15 @@ def data_rows(request: Request, block: Block, used: Sequence[Header], names: Seq
     if source.fill_down and names:
         body = body.with_columns(pl.col(names[0].letter).forward_fill())
     if source.where or source.exclude:
-        before, body = body.height, body.filter(chosen(request, block, body, source))
+        before, body = body.height, body.filter(passes_filter(request, block, body, source))
         if before and body.is_empty():
             raise request.place.error(f"The filter of sources.{request.subject} keeps no row.", "Check its values.")
-        request.read(f"The filter keeps {body.height:,} of {before:,} rows.")
+        request.note(f"The filter keeps {body.height:,} of {before:,} rows.")
     return body
 
 
-def chosen(request: Request, block: Block, body: pl.DataFrame, rule: Filtered) -> pl.Series:
-    """Which rows pass a filter."""
+def passes_filter(request: Request, block: TableBlock, body: pl.DataFrame, rule: Filtered) -> pl.Series:
+    """For each row of `body`, whether it passes the rule's `where` and `exclude`."""
     keep = body[ROW].is_not_null()
     for tests, wanted in ((rule.where, True), (rule.exclude, False)):
         for name, values in tests.items():
@@ -64,13 +74,15 @@ def chosen(request: Request, block: Block, body: pl.DataFrame, rule: Filtered) -
 
 @dataclass(frozen=True)
 class _Body:
+    """The rows under a header, sorted into data and the rest. `used` and `names` are as for `data_rows`."""
+
     request: Request
-    block: Block
+    block: TableBlock
     used: Sequence[Header]
     names: Sequence[Header]
 
     def data(self) -> pl.DataFrame:
-        """Polars marks the few rows that may be something else, and Python judges those."""
+        """The rows of data. Polars marks the few rows that may be something else, and Python judges those."""
         suspect = [pl.col(header.letter).str.contains(_SUSPECT) for header in self._labels]
         suspect += [pl.col(header.letter) == header.text for header in self.names[:1]]
         empty = pl.all_horizontal(pl.col([*dict.fromkeys(header.letter for header in self.used)]).is_null())
@@ -79,7 +91,7 @@ class _Body:
         body, blank, odd = self.block.body.head(end), blank.head(end), odd.head(end)
         candidates = body.filter(odd).iter_rows(named=True) if odd.any() else iter(())
         if skipped := [row[ROW] for row in candidates if self._is_filler(row)]:
-            self.request.read(f"Totals, rules and repeated headers are left out: row {listing(map(str, skipped))}.")
+            self.request.note(f"Totals, rules and repeated headers are left out: row {listing(map(str, skipped))}.")
         return body.filter(~blank & ~body[ROW].is_in(skipped)) if skipped or blank.any() else body
 
     @cached_property
@@ -99,6 +111,7 @@ class _Body:
         return filled(self.block.body.row(index)[1:])
 
     def _before_next_table(self, blank: pl.Series) -> int:
+        """The number of rows before another table starts, after a blank row and perhaps a title."""
         after_gaps = (blank.shift(1) & ~blank).arg_true().head(_GAPS_EXAMINED).to_list() if blank.any() else []
         for index in after_gaps:
             has_title = len(set(self._cells(index))) == 1
@@ -119,19 +132,21 @@ class _Body:
         return is_header(cells[0]) or (len(values) > 1 and all(cell[:2].isalpha() for cell in values))
 
     def _before_notes(self, blank: pl.Series) -> int:
+        """The number of rows before the notes at the foot of the table."""
         end = len(blank)
         needs_more = len(self.used) > 1 and sum(column.required for column in self.request.table.columns) > 1
         for index in (~blank).arg_true().tail(_MOST_NOTES).reverse():
             cells = self._cells(index)
-            if not _is_note(cells, apart=bool(blank[max(index - 5, 0) : index].any()), needs_more=needs_more):
+            if not _is_note(cells, apart=bool(blank[max(index - _APART_ROWS, 0) : index].any()), needs_more=needs_more):
                 break
             text = shown(" ".join(dict.fromkeys(cells)))
-            self.request.read(f"Row {self.block.body[ROW][index]} is taken for a note: {text}")
+            self.request.note(f"Row {self.block.body[ROW][index]} is taken for a note: {text}")
             _warn_of_remarks(self.request, [cells])
             end = index
         return end
 
     def _is_filler(self, row: dict[str, str | None]) -> bool:
+        """Whether a row is a repeated header, a ruled line or a total."""
         cells = filled([row[header.letter] for header in self.block.headers])
         repeats_header = len(cells) > 1 and all(row[header.letter] == header.text for header in self.names)
         if repeats_header or all(map(_RULE.fullmatch, cells)):
@@ -147,9 +162,8 @@ class _Body:
 
     def _total(self, cell: str) -> re.Match[str] | None:
         """`Total` or `P1 Total`, unless another table has that as a name."""
-        return (
-            None if any(fold(cell) in known for known in self.request.known.values()) else _TOTAL.fullmatch(clean(cell))
-        )
+        is_name = any(fold(cell) in known for known in self.request.known.values())
+        return None if is_name else _TOTAL.fullmatch(clean(cell))
 
 
 def _is_note(cells: list[str], *, apart: bool, needs_more: bool) -> bool:
@@ -157,9 +171,9 @@ def _is_note(cells: list[str], *, apart: bool, needs_more: bool) -> bool:
     if _NOTE.match(cells[0]) and not any(map(is_number, cells[1:])):
         return True
     length = len(cells[0].split())
-    prose = length >= 5 or (length >= 3 and cells[0].endswith("."))
+    prose = length >= _PROSE_WORDS or (length >= _PHRASE_WORDS and cells[0].endswith("."))
     if len(set(cells)) == 1:
-        return (prose and (apart or needs_more)) or (apart and needs_more and length >= 3)
+        return (prose and (apart or needs_more)) or (apart and needs_more and length >= _PHRASE_WORDS)
     return prose and apart and not any(map(is_number, cells))
 
 
@@ -172,12 +186,12 @@ def _warn_of_remarks(request: Request, rows: Sequence[Row]) -> None:
             request.warn(f"A remark says: {shown(text)}. Check that each column is read in the right unit.")
 
 
-def _report_overflow(request: Request, block: Block, body: pl.DataFrame) -> None:
+def _report_overflow(request: Request, block: TableBlock, body: pl.DataFrame) -> None:
     """In a text file, a cell beyond the last header means that the row's cells have shifted."""
     message = "The row has more cells than the header."
     cure = f"Put quotes around any cell that holds {request.grid.separator!r}, or give the column a header."
     for header in reversed(block.headers):
         if header.text or header.group:
             return
-        for row, cell in body[[ROW, header.letter]].drop_nulls().head(5).rows():
-            request.log.problems.append(request.place.problem(message, cure, row, value=cell))
+        for row, cell in body[[ROW, header.letter]].drop_nulls().head(EXAMPLE_ROWS).rows():
+            request.report(message, cure, row, None, cell)

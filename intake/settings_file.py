@@ -14,12 +14,11 @@ from cellwright.schemas.overrides import build_settings
 from cellwright.schemas.settings import Settings
 
 _TAG = "tag:yaml.org,2002:"
-_PLAIN_TAGS = {
-    _TAG + tag for tag in ["str", "int", "float", "bool", "null", "timestamp", "merge", "value", "map", "seq"]
-}
+_PLAIN_KINDS = ("str", "int", "float", "bool", "null", "timestamp", "merge", "value", "map", "seq")
 
 
 def read_settings(folder: Folder, overrides: Mapping[str, Any] | None, log: Log) -> Settings:
+    """The settings in the folder's plant.yaml, or the defaults, with `overrides` applied. Raises `InputError`."""
     name = folder.settings_file
     written = read_yaml(folder, name, log) if name else None
     if name and not isinstance(written, dict | None):
@@ -27,7 +26,7 @@ def read_settings(folder: Folder, overrides: Mapping[str, Any] | None, log: Log)
     if name and written is None:
         log.warn(name, "The file holds no settings, so the defaults apply.")
     elif name and folder.lone:
-        log.read(name, f"The settings beside {folder.lone} apply to it.")
+        log.note(name, f"The settings beside {folder.lone} apply to it.")
     return build_settings(written or {}, overrides, name)
 
 
@@ -57,14 +56,14 @@ def _require_depth(place: Place, depth: int) -> None:
 
 
 def _value(place: Place, node: yaml.Node, depth: int, allowance: Iterator[int]) -> Any:
+    """A node as plain data. Each value takes one from `allowance`, so that aliases cannot expand without end."""
     _require_depth(place, depth)
     if next(allowance, None) is None:
         message = f"With its aliases expanded, the file passes the limit of {limits.YAML_VALUES:,} values."
         raise place.error(message, "Use fewer aliases.")
-    if node.tag not in _PLAIN_TAGS:
-        raise place.error(
-            f"The tag {shown(node.tag)} is not allowed.", "Write a plain value.", node.start_mark.line + 1
-        )
+    if node.tag not in (_TAG + kind for kind in _PLAIN_KINDS):
+        row = node.start_mark.line + 1
+        raise place.error(f"The tag {shown(node.tag)} is not allowed.", "Write a plain value.", row)
     if isinstance(node, yaml.ScalarNode):
         return None if node.tag == _TAG + "null" else node.value
     if isinstance(node, yaml.SequenceNode):

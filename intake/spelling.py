@@ -32,6 +32,7 @@ _UNIT = re.compile(r"(.*)(#\d+)")
 
 
 def one_spelling(portions: list[Portion], settings: Settings, log: Log) -> list[Portion]:
+    """The portions with each name spelt one way. Every change is noted in `log`."""
     for columns, leading in _KINDS:
         order = [f"input.{table}" for table in leading]
         ranked = sorted(portions, key=lambda p: order.index(p.table) if p.table in order else len(order))
@@ -41,7 +42,7 @@ def one_spelling(portions: list[Portion], settings: Settings, log: Log) -> list[
             spelling |= {fold(name): name for name in (settings.stations.input, settings.stations.output)}
             spelling |= _units(spelling)
         if changes := {name: spelling[folded] for name, folded in names.items() if spelling[folded] != name}:
-            log.read(columns[0], f"Read as one name: {listing(f'{old} as {new}' for old, new in changes.items())}.")
+            log.note(columns[0], f"Read as one name: {listing(f'{old} as {new}' for old, new in changes.items())}.")
             portions = [_respelt(portion, columns, partial(_changed, changes)) for portion in portions]
         if columns == ("step",):
             portions = [_respelt(portion, ["after"], partial(_earlier_steps, spelling)) for portion in portions]

@@ -16,6 +16,7 @@ _LAST_ROW = 1_048_575
 
 
 def write_template(path: Path) -> None:
+    """Write an .xlsx with a guide, and with the headers of each input table on a sheet of its own."""
     import xlsxwriter
 
     buffer = io.BytesIO()

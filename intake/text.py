@@ -14,37 +14,39 @@ _NUMBER = re.compile(r"[-+($€£¥₩ ]*[.,]?\d[\d.,:'’ ]*(e[-+]?\d+)?[)%$€
 _GUARDED = re.compile(r"'+[=+\-@\t\r]")
 
 DASHES = ("-", "--", "–", "—")
+# A message shows this many characters of a cell. Only the cell's start is cleaned for that, since it may be huge.
+_SHOWN, _CLEANED = 60, 200
 
 
 def clean(text: str) -> str:
-    """Without stray spaces and invisible characters, and with accents composed."""
+    """The text without stray spaces and invisible characters, and with accents composed."""
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
     return " ".join(text.split())
 
 
 def unguarded(text: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from taking CSV text for a formula."""
+    """The text without the apostrophe that keeps a spreadsheet from taking a CSV cell for a formula."""
     return text[1:] if _GUARDED.match(text) else text
 
 
 def fold(text: str) -> str:
-    """Equal for names that differ only in letter case, spacing or character width."""
+    """A form of the text that is equal for names that differ only in letter case, spacing or character width."""
     return clean(unicodedata.normalize("NFKC", text)).casefold()
 
 
 def words(text: str) -> list[str]:
-    """`RunTime_min/pc` is run, time, min, /, pc."""
+    """The folded words and signs of a text: `RunTime_min/pc` is run, time, min, /, pc."""
     return _WORD.findall(fold(_HUMP.sub(" ", text)))
 
 
 def key(text: str) -> str:
-    """Equal for headers that differ only in case, spacing and punctuation."""
+    """A form of the text that is equal for headers that differ only in case, spacing and punctuation."""
     return "".join(words(text))
 
 
 def loose(text: str) -> str:
-    """Equal for names that are almost surely one name mistyped, such as `P-01` and `p1`."""
+    """A form of the text that is equal for names that are almost surely one mistyped, such as `P-01` and `p1`."""
     pieces = re.findall(r"\d+|[^\d\s_./-]+", re.sub(r"\.0+$", "", fold(text)))
     return "".join(f"<{piece.lstrip('0')}>" if piece[0].isdigit() else piece for piece in pieces) or text
 
@@ -55,6 +57,6 @@ def is_number(text: str) -> bool:
 
 
 def shown(text: str) -> str:
-    """Short enough for a message."""
-    text = "".join(character if character.isprintable() else "?" for character in clean(text[:200]))
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    """The text made printable, and short enough for a message."""
+    text = "".join(character if character.isprintable() else "?" for character in clean(text[:_CLEANED]))
+    return text if len(text) <= _SHOWN else f"{text[: _SHOWN - 3]}..."

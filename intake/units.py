@@ -8,17 +8,11 @@ from cellwright.schemas.measures import METRES, MINUTES, UNIT_SPELLINGS
 from cellwright.schemas.settings import Settings
 from cellwright.schemas.table import Column
 
-_CLOCKS = {
-    "hh mm": "hours",
-    "h mm": "hours",
-    "hh mm ss": "hours",
-    "h mm ss": "hours",
-    "mm ss": "minutes",
-    "m ss": "minutes",
-}
-_TIMES = (
-    UNIT_SPELLINGS | _CLOCKS | {"m": "minutes", "sek": "seconds", "초": "seconds", "분": "minutes", "시간": "hours"}
-)
+# A header such as `Time (hh:mm)` names the unit of its first figure.
+_CLOCKS = {f"{hours} {rest}": "hours" for hours in ("h", "hh") for rest in ("mm", "mm ss")}
+_CLOCKS |= {"mm ss": "minutes", "m ss": "minutes"}
+_FOREIGN_TIMES = {"sek": "seconds", "초": "seconds", "분": "minutes", "시간": "hours"}
+_TIMES = UNIT_SPELLINGS | _CLOCKS | _FOREIGN_TIMES | {"m": "minutes"}
 _PIECES = r"(?:pcs?|pce|pieces?|parts?|units?|ea|each|items?|st|stk|stück|개)"
 _SOME_PIECES = re.compile(rf"([1-9]\d{{0,8}})? ?{_PIECES}?")
 _COUNTED = re.compile(rf"(?:{_PIECES}|qty|#|no|count|trips?|loads?|moves?|pallets?|slots?|copies|machines?|대)?")
@@ -32,10 +26,11 @@ _MULTIPLE = re.compile(r"^(k|thousands?|1 ?000s?|000s?|천)(?: |(?=eur|usd|원|$
 
 
 @dataclass(frozen=True)
-class Unit:
-    """One of it is `size` in the plant's unit. A time is for `pieces`; a `rate` is pieces in one such time.
+class MeasureUnit:
+    """A unit of measure, of which one is `size` in the plant's unit. `name` is empty if none was stated.
 
-    `span` is the stretch that a capacity or quantity is said to be for, such as `week`.
+    A time is for `pieces`; a `rate` is pieces in one such time. `span` is the stretch that a capacity or quantity is
+    said to be for, such as `week`.
     """
 
     size: float = 1.0
@@ -45,12 +40,13 @@ class Unit:
     span: str = ""
 
 
-def parse_unit(text: str, column: Column, settings: Settings) -> Unit | None:
-    """The unit, if `text` is one that suits this column."""
-    pieces = ["/" if word == "per" else word for word in words(re.sub(r"(?<=\d)[,.](?=000)", "", text))]
-    if len(pieces) > 1 and pieces[0] == "in" and pieces[1] not in ("/", "2"):
-        del pieces[0]
-    above, _, below = (side.strip() for side in " ".join(pieces).partition("/"))
+def parse_unit(text: str, column: Column, settings: Settings) -> MeasureUnit | None:
+    """The unit that `text` spells, or None if that does not suit this column. No text is the plant's own unit."""
+    terms = ["/" if word == "per" else word for word in words(re.sub(r"(?<=\d)[,.](?=000)", "", text))]
+    # The `in` of `in hours` is not inches, as that of `in/piece` and `in2` is.
+    if len(terms) > 1 and terms[0] == "in" and terms[1] not in ("/", "2"):
+        del terms[0]
+    above, _, below = (side.strip() for side in " ".join(terms).partition("/"))
     if column.name == "run_time":
         return _run_time(above, below, settings)
     unit = _plain(above, column, settings)
@@ -73,36 +69,38 @@ def is_unit(text: str) -> bool:
 
 
 def example_units(column: Column) -> str:
-    """For a message about a unit that was not understood."""
+    """Some units that suit this column, for a message about one that was not understood."""
     if column.name == "run_time":
         return "s, min, h, min/100 pcs or pieces/hour"
     examples = {"time": "s, min, h or days", "length": "mm, cm, m, in or ft", "area": "m2 or sq ft", "share": "%"}
     return (examples | {"money": "$, EUR or k$"}).get(column.measure or "", "pcs or thousands")
 
 
-def _time(text: str, settings: Settings) -> Unit | None:
+def _time(text: str, settings: Settings) -> MeasureUnit | None:
     name = _TIMES.get(text, "")
-    return Unit(MINUTES[name] / MINUTES[settings.time_unit], name=name) if name in MINUTES else None
+    return MeasureUnit(MINUTES[name] / MINUTES[settings.time_unit], name=name) if name in MINUTES else None
 
 
-def _length(text: str, settings: Settings) -> Unit | None:
+def _length(text: str, settings: Settings) -> MeasureUnit | None:
     name = UNIT_SPELLINGS.get(text, "")
-    return Unit(METRES[name] / METRES[settings.length_unit], name=name) if name in METRES else None
+    return MeasureUnit(METRES[name] / METRES[settings.length_unit], name=name) if name in METRES else None
 
 
-def _run_time(above: str, below: str, settings: Settings) -> Unit | None:
+def _run_time(above: str, below: str, settings: Settings) -> MeasureUnit | None:
+    """A time for some pieces, or a rate, from the words above and below the fraction's bar."""
     if above in ("pph", "uph"):
         above, below = "pieces", "hour"
     if re.fullmatch(_PIECES, above):
         time = _time(below, settings)
         return time and replace(time, rate=True)
-    time, count = _time(above, settings) if above else Unit(), _SOME_PIECES.fullmatch(below)
+    time, count = _time(above, settings) if above else MeasureUnit(), _SOME_PIECES.fullmatch(below)
     return replace(time, pieces=float(count[1] or 1)) if time and count else None
 
 
-def _plain(text: str, column: Column, settings: Settings) -> Unit | None:
+def _plain(text: str, column: Column, settings: Settings) -> MeasureUnit | None:
+    """A unit that is no fraction."""
     if not text:
-        return Unit()
+        return MeasureUnit()
     if column.measure == "time":
         return _time(text, settings)
     if column.measure == "length":
@@ -110,12 +108,12 @@ def _plain(text: str, column: Column, settings: Settings) -> Unit | None:
     if column.measure == "area":
         square = _AREA.fullmatch(text)
         side = _length(square[1] or square[2], settings) if square else None
-        return side and Unit(side.size**2, name=f"square {side.name}")
+        return side and MeasureUnit(side.size**2, name=f"square {side.name}")
     if column.measure == "share":
-        return Unit(0.01, name="percent") if text in ("%", "pct", "percent") else None
+        return MeasureUnit(0.01, name="percent") if text in ("%", "pct", "percent") else None
     bare = _MULTIPLE.sub("", text).strip()
     if column.measure == "money":
         fits = bool(_CURRENCY.fullmatch(bare)) or bare == " ".join(words(settings.currency or ""))
     else:
         fits = bool(_COUNTED.fullmatch(bare))
-    return (Unit() if bare == text else Unit(1000.0, name="thousands")) if fits else None
+    return (MeasureUnit() if bare == text else MeasureUnit(1000.0, name="thousands")) if fits else None

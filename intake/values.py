@@ -1,39 +1,45 @@
 """Turns fields of text into a typed frame, and reports each cell that does not fit its column."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import polars as pl
 
-from cellwright.intake.alternatives import LISTS, spread_lists
+from cellwright.intake.alternatives import LIST_COLUMNS, spread_lists
 from cellwright.intake.dates import periods
 from cellwright.intake.grid import ROW
-from cellwright.intake.numbers import decimal_mark, numbers
-from cellwright.intake.request import Field, Request, translated
+from cellwright.intake.numbers import decimal_mark, numbers, spreadsheet_error
+from cellwright.intake.request import Fields, Request, TextField, translated
 from cellwright.intake.text import DASHES, fold, shown
 
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NULL!|NUM!|SPILL!|CALC!|UNCALCULATED!)")
+# A step's number that was saved as 10.0.
 _WHOLE = re.compile(r"(?<![\w.])(\d+)\.0+(?![\w.])")
 
 
-def typed(request: Request, pieces: Sequence[Mapping[str, Field]]) -> pl.DataFrame:
-    """The rows of all pieces, with ROW. The fields of one piece have the same rows."""
-    numeric = [field for piece in pieces for field in piece.values() if field.column.kind != "text"]
+def typed(request: Request, groups: Sequence[Fields]) -> pl.DataFrame:
+    """A frame with ROW and a typed column for each field. The rows of each group of fields follow the last group's."""
+    numeric = [field for fields in groups for field in fields.values() if field.column.kind != "text"]
     mark = decimal_mark(request, [*numeric, *(field.per for field in numeric if field.per)])
     frames = []
-    for piece in pieces:
-        columns = [_values(request, field, mark).alias(name) for name, field in piece.items()]
-        frames.append(pl.DataFrame([next(iter(piece.values())).rows.alias(ROW), *columns]))
-        request.headers.update({name: field.header for name, field in piece.items() if field.headers is None})
+    for fields in groups:
+        columns = [_values(request, field, mark).alias(name) for name, field in fields.items()]
+        frames.append(pl.DataFrame([next(iter(fields.values())).rows.alias(ROW), *columns]))
+        request.headers.update({name: field.header for name, field in fields.items() if field.headers is None})
     frame = pl.concat(frames, how="diagonal")
-    listing = LISTS.get(request.subject, "")
-    return spread_lists(request, frame, listing) if listing in frame.columns else frame
+    listed = LIST_COLUMNS.get(request.subject, "")
+    return spread_lists(request, frame, listed) if listed in frame.columns else frame
 
 
-def _values(request: Request, field: Field, mark: str | None) -> pl.Series:
+def _values(request: Request, field: TextField, mark: str | None) -> pl.Series:
     column = field.column
     values = _names(request, field) if column.kind == "text" else numbers(request, field, mark)
-    blank = (values if column.kind == "text" else field.cells).is_null()
+    _report_blanks(request, field, (values if column.kind == "text" else field.cells).is_null())
+    return values
+
+
+def _report_blanks(request: Request, field: TextField, blank: pl.Series) -> None:
+    column = field.column
     if column.required:
         repeats = column.name == request.table.key[0] and not blank.all()
         cure = "Fill it in or delete the row" + (", or set `fill_down: true` under `sources`." if repeats else ".")
@@ -41,16 +47,14 @@ def _values(request: Request, field: Field, mark: str | None) -> pl.Series:
     elif column.name == "period" and request.subject == "demand" and not blank.all():
         request.flag(field, blank, lambda _: ("The period is missing, though other rows have one.", "Fill it in."))
     elif len(blank) and blank.all():
-        request.read(f"{field.header} is blank throughout.", column.name)
+        request.note(f"{field.header} is blank throughout.", column.name)
     elif column.name == "run_time" and blank.any() and field.headers is None:
-        request.warn(
-            f"{field.header} is blank in {blank.sum():,} rows, first in row {field.rows[blank.arg_true()[0]]}.",
-            column.name,
-        )
-    return values
+        first = field.rows[blank.arg_true()[0]]
+        request.warn(f"{field.header} is blank in {blank.sum():,} rows, first in row {first}.", column.name)
 
 
-def _names(request: Request, field: Field) -> pl.Series:
+def _names(request: Request, field: TextField) -> pl.Series:
+    """The cleaned cells of a text field. Those that may list several names stay whole, for `spread_lists`."""
     column, errors = field.column, []
 
     def name(cell: str) -> str | None:
@@ -58,7 +62,7 @@ def _names(request: Request, field: Field) -> pl.Series:
             errors.append(cell)
         if cell in DASHES and not column.required:
             return None
-        if LISTS.get(request.subject) == column.name:
+        if LIST_COLUMNS.get(request.subject) == column.name:
             return cell
         text = request.grid.name(cell)
         if column.name in ("step", "after"):
@@ -67,10 +71,7 @@ def _names(request: Request, field: Field) -> pl.Series:
 
     names = periods(request, field) if column.name == "period" else translated(field.cells, name)
     if errors:
-        cure = "Mend the formula, recalculate and save."
-        request.flag(
-            field, field.cells.is_in(errors), lambda cell: (f"The cell holds the spreadsheet error {cell}.", cure)
-        )
+        request.flag(field, field.cells.is_in(errors), spreadsheet_error)
     if column.choices:
         cure = f"Write {' or '.join(column.choices)}."
         request.flag(field, ~names.is_in(column.choices), lambda cell: (f"{shown(cell)} is not a {column.name}.", cure))

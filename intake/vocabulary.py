@@ -6,13 +6,13 @@ from functools import cache, lru_cache
 from cellwright.intake.text import key, words
 from cellwright.schemas.catalog import PLANT_TABLES
 
+# How surely a name means one of our tables or columns, surest first: it is ours, a usual one, or only a likely one.
 OWN, USUAL, LIKELY = range(3)
 
 
 def _numbered(*names: str) -> str:
-    return ", ".join(
-        f"{name} {suffix}" for name in names for suffix in ("", "no", "nr", "num", "number", "#", "id", "code")
-    )
+    suffixes = ("", "no", "nr", "num", "number", "#", "id", "code")
+    return ", ".join(f"{name} {suffix}" for name in names for suffix in suffixes)
 
 
 def _named(*names: str) -> str:
@@ -20,22 +20,19 @@ def _named(*names: str) -> str:
 
 
 _PART = _numbered("part", "item", "sku", "article") + ", parts, pn, p/n, matnr, teil, artikel, 품번, 부품, 품목"
-_STUFF = _numbered("material", "product")
+_MATERIAL = _numbered("material", "product")
 _MACHINE = _numbered("machine", "work center", "work centre", "workstation", "resource", "equipment", "wc", "m/c")
 _MACHINE += ", machines, machine type, resource group, arbpl, maschine, arbeitsplatz, 설비, 설비명, 기계, 작업장"
 _MACHINE_LIKELY = _named("machine", "work center", "work centre", "resource") + ", station, asset"
 _QUANTITY = "qty, pieces, pcs, menge, 수량"
 _ORDERED = "order qty, order quantity, work order qty, work order quantity, qty ordered, quantity ordered"
-_DEMAND = ", ".join(
-    f"{span} {word}"
-    for span in ("", "annual", "yearly", "monthly", "weekly")
-    for word in ("demand", "volume", "forecast", "qty", "quantity")
-)
+_SPANS = ("", "annual", "yearly", "monthly", "weekly")
+_DEMAND = ", ".join(f"{span} {word}" for span in _SPANS for word in ("demand", "volume", "forecast", "qty", "quantity"))
 _RUN = "run, cycle time, cycle, processing time, process time, operation time, op time, machine time, unit time"
 _RUN += ", piece time, machining time, std time, standard time, run rate, production rate, bearbeitungszeit, 가공시간"
 
 _COLUMNS = {
-    "part": f"{_PART}, {_STUFF} | {_named('part', 'item', 'product')}, component, job, 품명",
+    "part": f"{_PART}, {_MATERIAL} | {_named('part', 'item', 'product')}, component, job, 품명",
     "step": f"{_numbered('step', 'seq', 'sequence', 'op seq', 'opr seq')}, op no, op nr, op num, op number, op #, "
     "oper no, operation no, operation num, operation number, operation #, operation seq, operation sequence, "
     "vornr, vorgang, 순서, 공정순서, 공정번호",
@@ -85,6 +82,7 @@ _COLUMNS = {
     "start": "start time, start timestamp, started, start date, timestamp, begin | date, date time",
     "end": "end time, end timestamp, complete timestamp, finish, finish time, finished, end date, stop",
 }
+# These replace the entries above, in one table.
 _IN_TABLE = {
     "bom.product": f"{_numbered('product', 'parent', 'assembly')}, parent item, parent part, end item "
     f"| {_PART}, material",
@@ -92,7 +90,7 @@ _IN_TABLE = {
     "bom.quantity": f"{_QUANTITY}, qty per, quantity per, usage, component qty, component quantity, 소요량 | count",
     "machines.machine": f"{_MACHINE} | {_MACHINE_LIKELY}, name, id, code, department",
     "operations.operation": "op, op code, operation code, process, 공정 | name",
-    "parts.part": f"{_PART}, {_STUFF} | name, id, code",
+    "parts.part": f"{_PART}, {_MATERIAL} | name, id, code",
     "sites.site": f"{_COLUMNS['site']} | name, id",
     "tools.tool": f"{_COLUMNS['tool']}, name, id",
     "selection.units": "count, qty, quantity",
@@ -117,6 +115,9 @@ _TABLES = {
 }
 # Names of a run time only before a unit of time, as in `Std hrs`.
 TIMED = ("std", "standard", "machine", "processing", "process", "operation", "op")
+# Only this many characters of a cell are read as a header, since the work grows with their square.
+_LONGEST_HEADER = 200
+# Words that say nothing in a file's name, as in `routings export v2`.
 _FILLER = re.compile(r"\d+|v\d+|table|data|export|list|matrix|chart|sheet|master|input|erp")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _HOURLY = re.compile(r"^hour(?:ly)?[ _]?(rate|cost)")
@@ -128,22 +129,23 @@ def column_names(table: str, column: str) -> dict[str, int]:
     usual, _, likely = _IN_TABLE.get(f"{table}.{column}", _COLUMNS.get(column, "")).partition("|")
     ranked = ((likely, LIKELY), (usual, USUAL), (column, OWN))
     # The lists are written in lower case already, and `key` on each would slow every start.
-    return {
-        re.sub(r"[ _]", "", name).casefold(): rank
-        for names, rank in ranked
-        for name in names.split(",")
-        if name.strip()
-    }
+    keys = ((re.sub(r"[ _]", "", name).casefold(), rank) for names, rank in ranked for name in names.split(","))
+    return {name: rank for name, rank in keys if name}
 
 
 @lru_cache(maxsize=4096)
-def readings(header: str) -> tuple[tuple[str, str, bool], ...]:
-    """Each way to see a header as (name's key, unit, whether the unit is in brackets), longest name first."""
-    header = header[:200]
+def header_splits(header: str) -> tuple[tuple[str, str, bool], ...]:
+    """Each way to split a header into (name's key, unit, whether the unit is all in brackets), longest name first."""
+    header = header[:_LONGEST_HEADER]
     bracketed = " ".join(_BRACKETS.findall(header)).strip()
     pieces = words(_HOURLY.sub(r"\1 per hour", " ".join(words(_BRACKETS.sub(" ", header)))))
     cuts = range(len(pieces), -1, -1)
     return tuple(("".join(pieces[:n]), _unit(pieces[n:], bracketed), n == len(pieces)) for n in cuts)
+
+
+def header_name(header: str) -> str:
+    """The `key` of a header without what stands in brackets: `runtime` for `Run time (h)`."""
+    return header_splits(header)[0][0]
 
 
 def _unit(ending: list[str], bracketed: str) -> str:
@@ -160,17 +162,22 @@ def _all_headers() -> frozenset[str]:
 
 def is_header(cell: str) -> bool:
     """Whether a cell is a usual name of any of our columns."""
-    return readings(cell)[0][0] in _all_headers()
+    return header_name(cell) in _all_headers()
 
 
 @cache
 def _table_names() -> dict[str, tuple[str, int]]:
     usual = {key(name): (f"input.{table}", USUAL) for table, names in _TABLES.items() for name in names.split(",")}
-    return usual | {key(name.removeprefix("input.")): (name, OWN) for name in PLANT_TABLES}
+    return usual | {key(short_name(name)): (name, OWN) for name in PLANT_TABLES}
+
+
+def short_name(table: str) -> str:
+    """A table's name as users write it: `routings` for `input.routings`, but `given.layout` whole."""
+    return table.removeprefix("input.")
 
 
 def table_named(label: str) -> tuple[str, int] | None:
-    """The full name of the table that a file or sheet is named for, and how surely."""
+    """The full name of the table that a file or sheet with this label is named for, and the name's rank."""
     names, pieces = _table_names(), [word for word in words(label) if word != "/"]
     if exact := names.get("".join(pieces).removeprefix("input")):
         return exact

@@ -15,7 +15,7 @@ SINGLE_TABLES = (".csv", ".tsv", ".tab", ".txt", ".parquet", ".pq")
 
 
 def sheets_of(file: str, data: bytes, encoding: str | None, log: Log) -> list[Sheet]:
-    """The tables of a file. Its first bytes say what it is, since an ERP's `.xls` is often plain text."""
+    """The tables in a file's bytes. Its first bytes say what it is, since an ERP's `.xls` is often plain text."""
     place, suffix = Place(file), PurePath(file).suffix.lower()
     if not data or data.isspace():
         raise place.unsettled("The file is empty.")

@@ -12,17 +12,23 @@ import polars as pl
 from cellwright.intake import limits
 from cellwright.intake.findings import Log, Place
 from cellwright.intake.formats.encoding import as_utf8
-from cellwright.intake.grid import Grid, from_rows, numbered, require_size, trimmed
+from cellwright.intake.grid import TextGrid, from_rows, numbered, require_size, trimmed
 from cellwright.intake.vocabulary import is_header
 
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(rb'"?sep=([\t;|,:^~ ])"?[\t;,]*\n', re.IGNORECASE)
+# The separator and the number of columns are judged by this much of the file.
 _SAMPLE_BYTES = 200_000
 # Polars is quicker on a large file, and the csv module forgives more and names the row that it cannot read.
 _LARGE_BYTES = 200_000
+# To choose a separator, known headers are sought in this corner of the file.
+_CORNER_ROWS, _CORNER_COLUMNS = 12, 50
+# The lines at the end of a file that show whether its last one breaks off.
+_LAST_LINES = 10
 
 
-def text_grid(place: Place, data: bytes, encoding: str | None, log: Log) -> Grid:
+def text_grid(place: Place, data: bytes, encoding: str | None, log: Log) -> TextGrid:
+    """The cells in a text file's bytes, whatever its separator. `encoding` applies if it is not Unicode."""
     data = as_utf8(place, data, encoding, log)
     if not data or data.isspace():
         raise place.unsettled("The file is empty.")
@@ -38,7 +44,7 @@ def text_grid(place: Place, data: bytes, encoding: str | None, log: Log) -> Grid
     cells = _read_large(data, separator, width) if len(data) > _LARGE_BYTES else None
     if cells is None:
         cells = from_rows(_read_rows(place, data.decode(), separator))
-    return Grid(place, cells, separator, cells.height if _breaks_off(data, separator) else None)
+    return TextGrid(place, cells, separator, cells.height if _breaks_off(data, separator) else None)
 
 
 def _first_rows(sample: str, separator: str) -> list[list[str]]:
@@ -52,11 +58,12 @@ def _first_rows(sample: str, separator: str) -> list[list[str]]:
 def _fitness(sample: str, separator: str) -> tuple[int, int, int]:
     """The right separator shows the most known headers in a row, then splits the most rows, and evenly."""
     rows = [row for row in _first_rows(sample, separator) if len(row) > 1]
-    headers = max((sum(map(is_header, row[:50])) for row in rows[:12]), default=0)
+    headers = max((sum(map(is_header, row[:_CORNER_COLUMNS])) for row in rows[:_CORNER_ROWS]), default=0)
     return headers, len(rows), max(Counter(map(len, rows)).values(), default=0)
 
 
 def _read_large(data: bytes, separator: str, width: int) -> pl.DataFrame | None:
+    """The cells as Polars reads them; None where it would fail, or misread a quote that follows a space."""
     if f'{separator} "'.encode() in data:
         return None
     schema = {str(i): pl.String for i in range(width)}
@@ -85,6 +92,6 @@ def _breaks_off(data: bytes, separator: str) -> bool:
     """Whether the last line has no end, and fewer cells than all the lines just before it."""
     if data.endswith(b"\n"):
         return False
-    lines = data[-_SAMPLE_BYTES:].decode(errors="ignore").split("\n")[-10:]
+    lines = data[-_SAMPLE_BYTES:].decode(errors="ignore").split("\n")[-_LAST_LINES:]
     widths = [len(row) for row in _first_rows("\n".join(lines), separator)]
     return len(set(widths[:-1])) == 1 and widths[-1] < widths[0]

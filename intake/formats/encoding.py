@@ -20,11 +20,12 @@ _SIGNS = re.compile(r"[\xa0€£¥°µ²³±×Øø§©®™–—‘’“”„
 _RARE_LETTERS = {*"\u1101\u1104\u1108\u110a\u110d\u1164\u116b\u1170", *map(chr, range(0x11A8, 0x11C3))} - {
     *"\u11a8\u11ab\u11af\u11b7\u11b8\u11ba\u11bc"
 }
-_SAMPLE = 1_000_000
+# The characters by which a code page is judged, and the bytes by which UTF-16 without a mark is.
+_SAMPLE, _UTF16_SAMPLE = 1_000_000, 200
 
 
 def as_utf8(place: Place, data: bytes, encoding: str | None, log: Log) -> bytes:
-    """The text in UTF-8, with plain line ends. `encoding` applies to a file that is not Unicode."""
+    """A file's bytes in UTF-8, with plain line ends. `encoding` applies to a file that is not Unicode."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
     if marked or not data.isascii():
         data = _decode(place, data, marked, encoding, log).encode(errors="replace")
@@ -36,7 +37,8 @@ def as_utf8(place: Place, data: bytes, encoding: str | None, log: Log) -> bytes:
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    start = data[:200]
+    """In Latin text every other byte of UTF-16 is zero: over half of those on one side, and few on the other."""
+    start = data[:_UTF16_SAMPLE]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -55,6 +57,11 @@ def _decode(place: Place, data: bytes, marked: str | None, encoding: str | None,
         return text
     if marked or encoding:
         raise place.error(f"The encoding is not {marked or encoding} throughout.", "Save the file as UTF-8.", row)
+    return _guess_code_page(place, data, row, log)
+
+
+def _guess_code_page(place: Place, data: bytes, row: int, log: Log) -> str:
+    """The text in the one code page in which it looks natural. `row` has the first byte that is not UTF-8."""
     texts = {name: text for name in _LOOKS if (text := _attempt(data, name)) and _LOOKS[name](text[:_SAMPLE])}
     if len(texts) != 1:
         log.suggest({"reading": {"encoding": next(iter(texts), "cp1252")}})
@@ -63,9 +70,8 @@ def _decode(place: Place, data: bytes, marked: str | None, encoding: str | None,
     name, text = texts.popitem()
     example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[:_SAMPLE])
     sample = f", as in {example[0]}" if example else ""
-    log.warn(
-        place.file, f"The file is not UTF-8 and was read as {name}{sample}. If that is wrong, set reading.encoding."
-    )
+    note = f"The file is not UTF-8 and was read as {name}{sample}. If that is wrong, set reading.encoding."
+    log.warn(place.file, note)
     return text
 
 
@@ -87,7 +93,10 @@ def _looks_western(text: str) -> bool:
 
 
 def _looks_korean(text: str) -> bool:
-    """Only everyday syllables and signs: other scripts read as cp949 give Hanja and rare syllables."""
+    """Under a third of the syllables are rare, and all characters lie in cp949's rows of signs and everyday Hangul.
+
+    Other scripts read as cp949 give Hanja and rare syllables.
+    """
     codes = [character.encode("cp949") for character in set(text) if not character.isascii()]
     syllables = [unicodedata.normalize("NFD", character) for character in set(text) if "가" <= character <= "힣"]
     rare = sum(not _RARE_LETTERS.isdisjoint(letters) for letters in syllables)

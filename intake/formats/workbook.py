@@ -14,11 +14,14 @@ from python_calamine import CalamineError, CalamineWorkbook, PasswordError, Shee
 
 from cellwright.intake import limits
 from cellwright.intake.findings import Log, Place
-from cellwright.intake.grid import Grid, Sheet, column_number, from_rows, require_size
+from cellwright.intake.grid import Sheet, TextGrid, column_number, from_rows, require_size
 from cellwright.intake.text import STORED, shown
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, EOFError, OSError, RuntimeError)
+# A panic in calamine arrives as a BaseException whose class cannot be imported.
+_PANIC = "PanicException"
+# In the XML of an .xlsx sheet: a cell that is not empty, one with an error, and a formula without a stored result.
 _ADDRESS = rb"<(?:\w+:)?c [^>]*?r=.%s.[^>]*(?<!/)>"
 _FAILED = re.compile(
     rb'<(?:\w+:)?c (?=[^>]*t="e")[^>]*?r="([A-Z]+)(\d+)"[^>]*(?<!/)>.*?(?:<(?:\w+:)?v>([^<]*)|</(?:\w+:)?c>)'
@@ -30,14 +33,17 @@ _UNCOMPUTED = re.compile(
 _ODS_TAG = re.compile(rb"<table:(?:covered-)?table(-row|-cell)?([ />][^<>]*)")
 _ODS_REPEAT = re.compile(rb"-repeated=.(\d{1,30})")
 
-Cell = tuple[int, int]
+# A row and a column, both from 0.
+_Position = tuple[int, int]
 
 
 def is_workbook(data: bytes) -> bool:
+    """Whether these bytes start as an .xlsx, .ods or .xls does."""
     return data.startswith((_ZIP, _COMPOUND))
 
 
 def workbook_sheets(place: Place, data: bytes, log: Log) -> list[Sheet]:
+    """The worksheets in a workbook's bytes, each read when needed. Raises `InputError` if it cannot be opened."""
     archive = None
     if not data.startswith(_COMPOUND) and not zipfile.is_zipfile(io.BytesIO(data)):
         raise place.unsettled("The workbook is cut short, or is not a workbook.")
@@ -57,16 +63,13 @@ def _reading(place: Place) -> Iterator[None]:
     except PasswordError:
         raise place.error("The workbook has a password.", "Save a copy without one.") from None
     except BaseException as error:
-        # A panic in calamine arrives as a BaseException whose class cannot be imported.
-        if (
-            isinstance(error, (*_DAMAGE, ValueError, KeyError, OverflowError))
-            or type(error).__name__ == "PanicException"
-        ):
+        if isinstance(error, (*_DAMAGE, ValueError, KeyError, OverflowError)) or type(error).__name__ == _PANIC:
             raise place.unsettled(f"The workbook is damaged or half written ({shown(str(error))}).") from None
         raise
 
 
 def _inspect(place: Place, archive: zipfile.ZipFile, log: Log) -> None:
+    """Refuse an archive that is too large or of a kind that we do not read, before calamine opens it."""
     size = sum(member.file_size for member in archive.infolist())
     if size > limits.EXPANDED_BYTES:
         message = f"The workbook expands to {size:,} bytes; the limit is {limits.EXPANDED_BYTES:,}."
@@ -79,7 +82,7 @@ def _inspect(place: Place, archive: zipfile.ZipFile, log: Log) -> None:
         log.warn(place.file, "Some formulas show an error, and read as blank. Mend them, or save the file as .xlsx.")
 
 
-def _grid(place: Place, book: CalamineWorkbook, archive: zipfile.ZipFile | None) -> Grid:
+def _grid(place: Place, book: CalamineWorkbook, archive: zipfile.ZipFile | None) -> TextGrid:
     name = place.sheet or ""
     with _reading(place):
         markup = _markup(archive, name) if archive and "xl/workbook.xml" in archive.namelist() else b""
@@ -97,15 +100,14 @@ def _grid(place: Place, book: CalamineWorkbook, archive: zipfile.ZipFile | None)
     for (first_row, first_column), (last_row, last_column) in merged:
         if first_row >= top and first_column >= left:
             _spread(rows, (first_row - top, first_column - left), (last_row - top, last_column - left))
-    return Grid(place, from_rows(rows, top + 1, left))
+    return TextGrid(place, from_rows(rows, top + 1, left))
 
 
 def _markup(archive: zipfile.ZipFile, name: str) -> bytes:
     """The XML of a sheet of an .xlsx."""
     sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-    ids = {
-        value for sheet in sheets if sheet.get("name") == name for tag, value in sheet.items() if tag.endswith("}id")
-    }
+    named = (sheet for sheet in sheets if sheet.get("name") == name)
+    ids = {value for sheet in named for tag, value in sheet.items() if tag.endswith("}id")}
     for link in ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels")):
         if link.get("Id") in ids:
             return archive.read("xl/" + link.get("Target", "").removeprefix("/").removeprefix("xl/"))
@@ -137,7 +139,7 @@ def _require_ods_extent(place: Place, content: bytes) -> None:
                 require_size(place, row, widest, limits.SHEET_CELLS)
 
 
-def _failed_formulas(markup: bytes) -> Iterator[tuple[Cell, str]]:
+def _failed_formulas(markup: bytes) -> Iterator[tuple[_Position, str]]:
     """Cells with an error or no stored result. Calamine shows them as blank, which would pass for a default."""
     for match in _FAILED.finditer(markup if b't="e"' in markup else b""):
         yield (int(match[2]) - 1, column_number(match[1].decode())), (match[3] or b"#N/A").decode(errors="replace")
@@ -145,7 +147,7 @@ def _failed_formulas(markup: bytes) -> Iterator[tuple[Cell, str]]:
         yield (int(match[2]) - 1, column_number(match[1].decode())), "#UNCALCULATED!"
 
 
-def _spread(rows: list[list[str]], first: Cell, last: Cell) -> None:
+def _spread(rows: list[list[str]], first: _Position, last: _Position) -> None:
     """Give every cell of a merged range its value."""
     covered = rows[first[0] : last[0] + 1]
     if covered and first[1] < len(covered[0]):
@@ -156,6 +158,7 @@ def _spread(rows: list[list[str]], first: Cell, last: Cell) -> None:
 
 def _text(value: object) -> str:
     if isinstance(value, float):
+        # A whole number loses its `.0`, if it fits a 64-bit integer.
         return str(int(value)) if value.is_integer() and abs(value) < 1e18 else f"{value!r}{STORED}"
     if isinstance(value, datetime.timedelta):
         sign, (minutes, seconds) = "-" * (value.days < 0), divmod(abs(value.total_seconds()), 60)

@@ -1,17 +1,16 @@
 """A shop-floor log as routings and demand: each order is a part, and visits its machines in order of first report."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import replace
 
 import polars as pl
 
-from cellwright.intake.block import Block
+from cellwright.intake.block import TableBlock
 from cellwright.intake.dates import read_moments
 from cellwright.intake.fields import read_columns
 from cellwright.intake.grid import ROW
 from cellwright.intake.headers import Assignment, assign
-from cellwright.intake.request import Field, Request
+from cellwright.intake.request import Fields, Request, TextField
 from cellwright.intake.text import shown
 from cellwright.intake.values import typed
 from cellwright.intake.vocabulary import USUAL
@@ -29,18 +28,22 @@ COLUMNS = (
     Column("quantity", "number", "The order's pieces, or those of the report."),
 )
 
-_DATED = re.compile(r"20\d\d[-/.]\d|\d[-/.]\d\d?[-/.]\d\d")
+# A column `Time` says when, and not how long, if one of its first cells has a date.
+_DATED, _DATED_CELLS = re.compile(r"20\d\d[-/.]\d|\d[-/.]\d\d?[-/.]\d\d"), 3
+# Sums of times keep this many significant digits, which drops the noise of floating point.
+_DIGITS = 12
 
 
-def _assignment(request: Request, block: Block) -> Assignment:
-    assignment = assign(replace(request, riders=()), block, COLUMNS, "log")
+def _assignment(request: Request, block: TableBlock) -> Assignment:
+    assignment = assign(replace(request, carried=()), block, COLUMNS, "log")
     found = assignment.found
-    if "run_time" in found and any(map(_DATED.search, block.sample(found["run_time"].header)[:3])):
+    if "run_time" in found and any(map(_DATED.search, block.sample(found["run_time"].header)[:_DATED_CELLS])):
         found.setdefault("start", found.pop("run_time"))
     return assignment
 
 
-def is_log(request: Request, block: Block) -> bool:
+def is_log(request: Request, block: TableBlock) -> bool:
+    """Whether the block is a log: it names orders and machines, and has timestamps or else no steps."""
     if "order" in request.source.columns:
         return not request.goes_without("order")
     if set(request.source.columns) - {column.name for column in COLUMNS}:
@@ -49,45 +52,43 @@ def is_log(request: Request, block: Block) -> bool:
     found = _assignment(request, block).found if order else {}
     if not {"order", "machine"} <= set(found):
         return False
-    has_steps = "step" in assign(replace(request, riders=()), block, [request.column("step")]).found
+    has_steps = "step" in assign(replace(request, carried=()), block, [request.column("step")]).found
     return bool({"start", "end"} & set(found)) or (not has_steps and ("part" not in found or "quantity" in found))
 
 
-def read(request: Request, block: Block) -> pl.DataFrame:
+def read(request: Request, block: TableBlock) -> pl.DataFrame:
+    """The routings in a log, as a typed frame with ROW. A part's first step carries its order's quantity."""
     assignment = _assignment(request, block)
     missing = [name for name in ("order", "machine") if name not in assignment.found]
-    fields = dict(read_columns(request, block, assignment, missing))
+    fields = read_columns(request, assignment, missing)
     clocks = {name: _moments(request, fields.pop(name)) for name in ("start", "end") if name in fields}
+    # A report comes from one machine, so no cell is split into a list.
     whole = replace(request, source=request.source.model_copy(update={"alternatives": ""}))
     events = typed(whole, [fields]).with_columns(**{name: at for name, at in clocks.items() if at is not None})
     events = _timed(request, events, fields).drop_nulls(["order", "machine"])
-    request.read("A log: each order is a part, made in one batch, that visits its machines in order of first report.")
+    request.note("A log: each order is a part, made in one batch, that visits its machines in order of first report.")
     ordered = "quantity" in assignment.found and assignment.found["quantity"].rank == USUAL
     return _routings(request, events, ordered)
 
 
-def _moments(request: Request, field: Field) -> pl.Series | None:
+def _moments(request: Request, field: TextField) -> pl.Series | None:
     moments = read_moments(request, field)
     if not moments:
         request.warn(f"{field.header} holds no dates, and is not used.", field.column.name)
         return None
     values = field.cells.replace_strict(moments, default=None, return_dtype=pl.Datetime("us"))
-    request.flag(
-        field,
-        values.is_null() & field.cells.is_not_null(),
-        lambda cell: (f"{shown(cell)} is not a date.", "Correct it."),
-    )
+    undated = values.is_null() & field.cells.is_not_null()
+    request.flag(field, undated, lambda cell: (f"{shown(cell)} is not a date.", "Correct it."))
     return values
 
 
-def _timed(request: Request, events: pl.DataFrame, fields: Mapping[str, Field]) -> pl.DataFrame:
+def _timed(request: Request, events: pl.DataFrame, fields: Fields) -> pl.DataFrame:
     """The reports in order of time, each with a run time where the log allows."""
     if "run_time" not in fields and {"start", "end"} <= set(events.columns):
         spans = (events["end"] - events["start"]).dt.total_seconds() / 60 / MINUTES[request.settings.time_unit]
-        request.flag(
-            fields["order"], spans < 0, lambda order: (f"A report of {order} ends before it starts.", "Correct it.")
-        )
-        request.read("A report's time is from its start to its end, pauses included.", "run_time")
+        cure = "Correct it."
+        request.flag(fields["order"], spans < 0, lambda order: (f"A report of {order} ends before it starts.", cure))
+        request.note("A report's time is from its start to its end, pauses included.", "run_time")
         events = events.with_columns(run_time=spans.clip(0))
     if clocks := [name for name in ("start", "end") if name in events.columns]:
         return events.sort(pl.coalesce(clocks), "machine", nulls_last=True)
@@ -96,25 +97,26 @@ def _timed(request: Request, events: pl.DataFrame, fields: Mapping[str, Field]) 
 
 
 def _routings(request: Request, events: pl.DataFrame, ordered: bool) -> pl.DataFrame:
-    """`ordered` says that the quantity is the order's own, not the pieces of each report."""
+    """A step, numbered 10, 20, 30, for each machine that an order visits, with the run time of one piece.
+
+    `ordered` says that the quantity is the order's own, not the pieces of each report.
+    """
     if "quantity" not in events.columns:
         request.warn("The log has no quantity, so each order is one piece.", "quantity")
         events = events.with_columns(quantity=1.0)
     quantity = pl.col("quantity")
     if not ordered and events.select((quantity.drop_nulls().n_unique().over("order") > 1).any()).item():
-        request.read(
-            "Quantities are those of each report: an order's is the most that one machine reported.", "quantity"
-        )
+        note = "Quantities are those of each report: an order's is the most that one machine reported."
+        request.note(note, "quantity")
         events = events.with_columns(quantity.sum().over("order", "machine"))
     events = events.with_columns(quantity.max().over("order").fill_null(0), part=_part_names(events))
     times = [name for name in ("run_time", "setup_time") if name in events.columns]
-    steps = events.group_by("part", "machine", maintain_order=True).agg(
-        pl.col(ROW, "quantity").first(), pl.col(times).sum()
-    )
+    visits = events.group_by("part", "machine", maintain_order=True)
+    steps = visits.agg(pl.col(ROW, "quantity").first(), pl.col(times).sum())
     position, size = pl.int_range(1, pl.len() + 1).over("part"), pl.when(quantity > 0).then(quantity)
     if "run_time" in times:
         steps = steps.with_columns(pl.col("run_time") / size.fill_null(1))
-    steps = steps.with_columns(pl.col(times).round_sig_figs(12), step=(10 * position).cast(pl.String))
+    steps = steps.with_columns(pl.col(times).round_sig_figs(_DIGITS), step=(10 * position).cast(pl.String))
     return steps.with_columns(quantity=pl.when(position == 1).then(quantity), batch_size=size)
 
 

@@ -8,17 +8,18 @@ from itertools import takewhile
 
 import polars as pl
 
-from cellwright.intake.block import Block, Header, Row, block_at
+from cellwright.intake.block import Header, Row, TableBlock, block_at, filled
 from cellwright.intake.dates import looks_like_period
-from cellwright.intake.fields import gather, plan
+from cellwright.intake.fields import gather, plan_column
 from cellwright.intake.grid import ROW
 from cellwright.intake.headers import assign, header_unit
-from cellwright.intake.request import Field, Request, translated
+from cellwright.intake.limits import IGNORED_COLUMNS
+from cellwright.intake.request import Fields, Request, TextField, translated
 from cellwright.intake.rows import data_rows, is_total
 from cellwright.intake.text import DASHES, fold, is_number, key, shown
 from cellwright.intake.units import example_units, parse_unit
 from cellwright.intake.values import typed
-from cellwright.intake.vocabulary import LIKELY, column_names, is_header, readings
+from cellwright.intake.vocabulary import LIKELY, column_names, header_name, header_splits, is_header
 from cellwright.schemas.errors import nearest
 from cellwright.schemas.names import listing
 from cellwright.schemas.table import Column
@@ -34,27 +35,36 @@ _FORMS = {
     "distances": ("origin", "destination", ("distance",)),
     "travel": ("origin", "destination", ("time",)),
 }
+# What people put in a cell for yes, and for no.
 _MARKS = ("x", "y", "yes", "true", "o", "✓", "✔", "●", "○", "•", "*", "×")
 _NOTHING = (*DASHES, ".", "n", "no", "false")
+# Headers of columns that stand beside a matrix without being part of it.
 _ASIDES = ("average", "avg", "mean", "overall", "all", "description", "note", "notes", "remarks", "comment", "comments")
+# A quarter, a half or a year, which may add up the months beside it.
 _LONG_PERIOD = re.compile(r"(?:(?:q[1-4]|h[12]|quarter ?[1-4]|ytd|fy|year|20\d\d|(?<=\D)\d\d)\W*)+", re.IGNORECASE)
+# A row of labels is judged by this many rows, itself included.
 _SAMPLE_ROWS = 20
-_NOT_MACHINES = ("step", "operation", "machine", "run_time", "setup_time")
-_ZERO_COUNTS = ("demand", "distances", "travel")
+_ROUTING_COLUMNS = ("step", "operation", "machine", "run_time", "setup_time")
+# The tables in which 0 is a value. In the others it means that there is no such row.
+_KEEP_ZEROS = ("demand", "distances", "travel")
 
 
 @dataclass(frozen=True)
 class Matrix:
-    block: Block
+    """A matrix within a block: the column that has the names down its `side`, and the columns `across` its top."""
+
+    block: TableBlock
     side: Header
     across: list[Header]
 
     @property
     def corner(self) -> str:
+        """The text above the names down the side."""
         return self.side.text or self.side.group
 
     @property
     def down(self) -> list[str]:
+        """The first names down the side."""
         return self.block.sample(self.side)
 
     @property
@@ -64,40 +74,41 @@ class Matrix:
 
 
 def reader(request: Request, *, unnamed: bool = False) -> Callable[[], pl.DataFrame] | None:
-    """A grid that nothing names as this table must show by its own labels that it is one."""
+    """A function that reads the request's grid as a matrix; None if it holds none.
+
+    A grid that is `unnamed`, so that nothing says which table it is, must show that by its own labels.
+    """
     matrix = _find(request) if request.subject in _FORMS else None
     if matrix is None:
         if request.source.down:
-            raise request.place.error(
-                f"No matrix of {request.subject} is found.", "Give its `range`, or remove `down`."
-            )
+            cure = "Give its `range`, or remove `down`."
+            raise request.place.error(f"No matrix of {request.subject} is found.", cure)
         return None
     if request.subject in ("flows", "routings") and unnamed and matrix.is_square != (request.subject == "flows"):
         return None
     if request.subject == "routings" and not request.source.down:
         matrix = replace(matrix, across=[header for header in matrix.across if not is_header(header.text)])
-    if request.subject == "demand" and not request.source.down and _side_named(request, matrix) != "period":
-        dated = [header for header in matrix.across if looks_like_period(header.text)]
-        if not dated and (_side_named(request, matrix) or not all(map(looks_like_period, matrix.down))):
+    if request.subject == "demand" and not request.source.down and (side := _side_named(request, matrix)) != "period":
+        if dated := [header for header in matrix.across if looks_like_period(header.text)]:
+            matrix = replace(matrix, across=_periods_only(request, matrix, dated))
+        elif side or not all(map(looks_like_period, matrix.down)):
             return None
-        matrix = replace(matrix, across=_periods_only(request, matrix, dated) if dated else matrix.across)
     return partial(_read, request, matrix)
 
 
 def _periods_only(request: Request, matrix: Matrix, dated: list[Header]) -> list[Header]:
-    """Without the quarters and years that add up shorter periods beside them."""
-    shortest = [header for header in dated if not _LONG_PERIOD.fullmatch(header.text)]
+    """The `dated` headers without the quarters and years that add up shorter periods beside them."""
     among = matrix.across[matrix.across.index(dated[0]) : matrix.across.index(dated[-1])]
-    if stranger := next((header for header in among if header not in dated), None):
+    if odd := next((header.text for header in among if header not in dated), None):
         request.suggest(down="part")
         cure = "If every column is a period, set sources.demand.down to part; if not, move this one."
-        raise request.place.error(
-            "It stands among periods, but does not look like one.", cure, matrix.block.row, stranger.text
-        )
+        raise request.place.error("It stands among periods, but does not look like one.", cure, matrix.block.row, odd)
+    shortest = [header for header in dated if not _LONG_PERIOD.fullmatch(header.text)]
     return shortest or [header for header in dated if "q" in header.text.lower()] or dated
 
 
 def is_value(cell: str) -> bool:
+    """Whether a filled cell could stand within a matrix: a number, a mark, or a sign for nothing."""
     return fold(cell) in (*_MARKS, *_NOTHING) or cell[0].isdigit() or is_number(cell)
 
 
@@ -106,21 +117,21 @@ def _find(request: Request) -> Matrix | None:
     top = request.grid.top
     for index, row in enumerate(top[:-1]):
         below = top[index + 1 : index + _SAMPLE_ROWS]
-        rows, labels = list(takewhile(any, below if any(below[0]) else below[1:])), set(filter(None, row))
+        rows, labels = list(takewhile(any, below if any(below[0]) else below[1:])), set(filled(row))
         if not rows or len(labels) < 2:
             continue
         matrix = _matrix_at(request, block_at(request, index), rows)
         if matrix and (request.source.down or _is_plausible(request, matrix)):
             return matrix
         # What follows the header of a list, or of an implausible matrix, is data and must not be taken for labels.
-        if (matrix and len(matrix.across) > 1) or (
-            sum(map(is_header, labels)) > 1 and any(map(is_value, filter(None, rows[0])))
-        ):
+        heads_list = sum(map(is_header, labels)) > 1 and any(map(is_value, filled(rows[0])))
+        if heads_list or (matrix and len(matrix.across) > 1):
             return None
     return None
 
 
-def _matrix_at(request: Request, block: Block, rows: Sequence[Row]) -> Matrix | None:
+def _matrix_at(request: Request, block: TableBlock, rows: Sequence[Row]) -> Matrix | None:
+    """The matrix under the block's header, if most of the first of these `rows` are values."""
     columns = {header: [row[i] for row in rows] for i, header in enumerate(block.headers)}
     side = _side_column(request, columns)
     at = block.headers.index(side)
@@ -150,21 +161,16 @@ def _is_plausible(request: Request, matrix: Matrix) -> bool:
 
 def _is_routing_header(label: str) -> bool:
     """Such a header shows a list that lacks a column."""
-    return any(column_names("routings", name).get(readings(label)[0][0], LIKELY) < LIKELY for name in _NOT_MACHINES)
+    return any(column_names("routings", name).get(header_name(label), LIKELY) < LIKELY for name in _ROUTING_COLUMNS)
 
 
 def _side_column(request: Request, columns: Mapping[Header, Sequence[str | None]]) -> Header:
     """The column named for an axis, else the first one; but not a word such as From that spans all rows."""
-    filled = [header for header, cells in columns.items() if any(cells)]
-    if (
-        len(filled) > 1
-        and not filled[0].text
-        and not filled[1].text
-        and len(set(filter(None, columns[filled[0]]))) == 1
-    ):
-        del filled[0]
+    used = [header for header, cells in columns.items() if any(cells)]
+    if len(used) > 1 and not used[0].text and not used[1].text and len(set(filled(columns[used[0]]))) == 1:
+        del used[0]
     names = {name for axis in _FORMS[request.subject][:2] for name in column_names(request.table.name, axis)}
-    return next((header for header in filled if key(header.text) in names), filled[0])
+    return next((header for header in used if key(header.text) in names), used[0])
 
 
 def _is_aside(header: str, cells: Sequence[str | None], side: Sequence[str | None]) -> bool:
@@ -176,7 +182,7 @@ def _is_aside(header: str, cells: Sequence[str | None], side: Sequence[str | Non
 def _side_named(request: Request, matrix: Matrix) -> str | None:
     """The column that the corner names: `Part`, or the first of `Machine / Part`."""
     first, second, _ = _FORMS[request.subject]
-    for name, _, _ in readings(re.split(r"[/\\]", matrix.corner)[0]):
+    for name, _, _ in header_splits(re.split(r"[/\\]", matrix.corner)[0]):
         ranks = {axis: column_names(request.table.name, axis).get(name, LIKELY + 1) for axis in (first, second)}
         if name and ranks[first] != ranks[second]:
             return min(ranks, key=ranks.__getitem__)
@@ -191,17 +197,23 @@ def _side(request: Request, matrix: Matrix) -> str:
             raise request.place.error(f"`down` cannot be {request.source.down}.", f"Set it to {first} or {second}.")
         return request.source.down
     down, across = {fold(name) for name in matrix.down}, {fold(header.text) for header in matrix.across}
-    known = {axis: request.known.get(axis, frozenset()) for axis in (first, second)}
-    lead = (
-        len(down & known[first]) + len(across & known[second]) - len(down & known[second]) - len(across & known[first])
-    )
+    firsts, seconds = (request.known.get(axis, frozenset()) for axis in (first, second))
+    # Above 0 where more of the known names stand the usual way round than the other.
+    lead = len(down & firsts) + len(across & seconds) - len(down & seconds) - len(across & firsts)
     if request.subject == "demand":
         lead = lead or (1 if all(looks_like_period(header.text) for header in matrix.across) else -1)
     named = _side_named(request, matrix)
+    # People write `Machine / Part` either way round, so such a corner gives way to the names.
     if named and not (lead and re.search(r"[/\\]", matrix.corner)):
         return named
     if lead or first == "origin":
         return first if lead >= 0 else second
+    return _side_by_initials(request, matrix, down, across)
+
+
+def _side_by_initials(request: Request, matrix: Matrix, down: set[str], across: set[str]) -> str:
+    """The last evidence, in folded names: p1, p2 are parts beside m1, m2. Raises `InputError` without it."""
+    first, second, _ = _FORMS[request.subject]
     for axis, other in ((first, second), (second, first)):
         if all(name[0] == axis[0] for name in down if name) and all(name[:1] == other[0] != axis[0] for name in across):
             return axis
@@ -211,58 +223,55 @@ def _side(request: Request, matrix: Matrix) -> str:
 
 
 def _read(request: Request, matrix: Matrix) -> pl.DataFrame:
-    first, second, choices = _FORMS[request.subject]
+    """A row for each filled cell, and one for what each row of the sheet carries for other tables."""
+    first, second, _ = _FORMS[request.subject]
     side = _side(request, matrix)
     top = second if side == first else first
     labels = _labels(request, matrix)
     body = data_rows(request, matrix.block, [matrix.side, *matrix.across], [matrix.side])
-    cells = body.select(ROW, *labels, side=matrix.side.letter).unpivot(list(labels), index=[ROW, "side"])
-    cells = (
-        cells.drop_nulls("value").with_columns(pl.col("variable").replace_strict(labels)).sort(ROW, maintain_order=True)
-    )
-    cells = _without_gaps(
-        request, cells.with_columns(request.decoded(request.source.cells or choices[0], cells["value"]))
-    )
-    rows, headers = cells[ROW], cells["variable"]
-    held = _held(request, cells, "side" if side == "part" else "variable")
-    names = Field(request.column(side), matrix.corner or side, rows, request.decoded(side, cells["side"]))
-    piece = {side: names, top: Field(request.column(top), top, rows, request.decoded(top, headers), headers=headers)}
-    if held != "mark":
-        column = request.column(held)
-        piece[held] = Field(column, held, rows, cells["value"], _unit(request, matrix, column), headers=headers)
-    content = f"{held} in {piece[held].unit}" if held in piece and piece[held].unit else held
-    request.read(f"A matrix with {side} down the side, {top} across the top, and {content} in its cells.")
-    carried = _carried(request, matrix, body, riders=request.riders if side == "part" else ())
-    whole = {side: replace(names, rows=body[ROW], cells=request.decoded(side, body[matrix.side.letter])), **carried}
-    return _finished(request, typed(request, [piece, whole] if carried else [piece]), held)
+    cells = _filled_cells(request, body.select(ROW, *labels, side=matrix.side.letter), labels)
+    rows, headers = cells[ROW], cells["top"]
+    content = _content(request, cells, "side" if side == "part" else "top")
+    names = TextField(request.column(side), matrix.corner or side, rows, request.decoded(side, cells["side"]))
+    tops = TextField(request.column(top), top, rows, request.decoded(top, headers), headers=headers)
+    of_cells, said = {side: names, top: tops}, content
+    if content != "mark":
+        unit = _unit(request, matrix, request.column(content))
+        of_cells[content] = TextField(request.column(content), content, rows, cells["value"], unit, headers=headers)
+        said += f" in {unit}" if unit else ""
+    request.note(f"A matrix with {side} down the side, {top} across the top, and {said} in its cells.")
+    carried = _carried(request, matrix, body, request.carried if side == "part" else ())
+    of_rows = {side: replace(names, rows=body[ROW], cells=request.decoded(side, body[matrix.side.letter])), **carried}
+    return _finished(request, typed(request, [of_cells, of_rows] if carried else [of_cells]), content)
 
 
 def _unit(request: Request, matrix: Matrix, column: Column) -> str:
     """As `sources` says; else as the corner, the title or the name of the sheet or file does."""
-    how = request.how(column.name)
-    unit = f"{how.unit or ''}/{how.per}" if how.per else how.unit
+    source = request.column_source(column.name)
+    unit = f"{source.unit or ''}/{source.per}" if source.per else source.unit
     if unit and not parse_unit(unit, column, request.settings):
         raise request.place.error(f"{unit} is not a unit of {column.name}.", f"Write {example_units(column)}.")
     titles = (matrix.corner, matrix.across[0].group, request.place.sheet or request.place.file.rpartition(".")[0])
     return unit or next(filter(None, (header_unit(request, title, column) for title in titles)), "")
 
 
-def _carried(request: Request, matrix: Matrix, body: pl.DataFrame, riders: Sequence[Column]) -> dict[str, Field]:
-    """What other columns say of each part, such as its quantity. The rest are noted as ignored."""
+def _carried(request: Request, matrix: Matrix, body: pl.DataFrame, columns: Sequence[Column]) -> Fields:
+    """Those of the `columns` that stand beside the matrix, such as a part's quantity. The rest are noted as ignored."""
     block = matrix.block
     others = replace(block, headers=[h for h in block.headers if h.text and h not in (matrix.side, *matrix.across)])
-    assignment = assign(request, others, [column for column in riders if column.name != "period"])
-    found = {c: assignment.found[c.name] for c in assignment.columns if c.name in assignment.found}
-    if ignored := [header.text for header in assignment.unused(others)]:
-        note = request.read if all(map(is_total, ignored)) else request.warn
-        note(f"Ignored columns: {listing(map(shown, ignored), 30)}.")
-    return {c.name: gather(request, block, body, plan(request, block, c, fit, ())) for c, fit in found.items()}
+    assignment = assign(request, others, [column for column in columns if column.name != "period"])
+    if ignored := [header.text for header in assignment.unused]:
+        note = request.note if all(map(is_total, ignored)) else request.warn
+        note(f"Ignored columns: {listing(map(shown, ignored), IGNORED_COLUMNS)}.")
+    plans = (plan_column(request, block, column, found, ()) for column, found in assignment.matches)
+    return gather(request, block, body, plans)
 
 
-def _finished(request: Request, frame: pl.DataFrame, held: str) -> pl.DataFrame:
-    if held not in ("mark", "step") and request.subject not in _ZERO_COUNTS:
-        frame = frame.filter(pl.col(held).ne_missing(0))
-    if request.subject != "routings" or held == "step":
+def _finished(request: Request, frame: pl.DataFrame, content: str) -> pl.DataFrame:
+    """Without the rows of value 0 where that means none, and with steps for routings that have no numbers."""
+    if content not in ("mark", "step") and request.subject not in _KEEP_ZEROS:
+        frame = frame.filter(pl.col(content).ne_missing(0))
+    if request.subject != "routings" or content == "step":
         return frame
     request.warn("The matrix gives no order of steps, so each part visits its machines as it lists them.", "step")
     step = pl.col("machine").cum_count().over("part").cast(pl.String)
@@ -272,38 +281,44 @@ def _finished(request: Request, frame: pl.DataFrame, held: str) -> pl.DataFrame:
 def _labels(request: Request, matrix: Matrix) -> dict[str, str]:
     """The name across the top of each column. Months take the year that stands above them."""
     dated = request.subject == "demand" and all(re.fullmatch(r"20\d\d", header.group) for header in matrix.across)
-    labels = {
-        h.letter: (f"{h.text} {h.group}" if h.text.isalpha() else f"{h.group}-{h.text}")
-        if dated and h.group not in h.text
-        else h.text
-        for h in matrix.across
-    }
-    seen = set()
-    for name in labels.values():
+    labels, seen = {}, set()
+    for header in matrix.across:
+        name = header.text
+        if dated and header.group not in name:
+            name = f"{name} {header.group}" if name.isalpha() else f"{header.group}-{name}"
         if fold(name) in seen:
-            raise request.place.error(
-                f"{shown(name)} heads two columns.", "Join them, or rename one.", matrix.block.row, name
-            )
+            cure = "Join them, or rename one."
+            raise request.place.error(f"{shown(name)} heads two columns.", cure, matrix.block.row, name)
+        labels[header.letter] = name
         seen.add(fold(name))
     return labels
 
 
-def _without_gaps(request: Request, cells: pl.DataFrame) -> pl.DataFrame:
-    """Without the cells that say `nothing here`, and with every mark as 1."""
-    counts_zero, marked = request.subject in _ZERO_COUNTS, request.subject in ("routings", "capabilities", "tooling")
+def _filled_cells(request: Request, body: pl.DataFrame, labels: dict[str, str]) -> pl.DataFrame:
+    """(ROW, side, top, value) of each cell, row by row, but for those that say `nothing here`. A mark becomes 1.
+
+    `body` has ROW, `side`, and a column for each letter in `labels`.
+    """
+    keeps_zeros, marked = request.subject in _KEEP_ZEROS, request.subject in ("routings", "capabilities", "tooling")
 
     def value(cell: str) -> str | None:
-        if fold(cell) in _NOTHING or (not counts_zero and re.fullmatch(r"0+([.,]0*)?", cell)):
+        if fold(cell) in _NOTHING or (not keeps_zeros and re.fullmatch(r"0+([.,]0*)?", cell)):
             return None
         return "1" if marked and fold(cell) in _MARKS else cell
 
-    cells = cells.with_columns(translated(cells["value"], value)).drop_nulls("value")
-    crossed_out = pl.col("side").eq_missing(pl.col("variable")) & pl.col("value").str.to_lowercase().is_in(_MARKS)
-    return cells.filter(~crossed_out)
+    cells = body.unpivot(list(labels), index=[ROW, "side"], variable_name="top").drop_nulls("value")
+    cells = cells.with_columns(pl.col("top").replace_strict(labels)).sort(ROW, maintain_order=True)
+    decoded = request.decoded(request.source.cells or _FORMS[request.subject][2][0], cells["value"])
+    cells = cells.with_columns(translated(decoded, value)).drop_nulls("value")
+    # A from-to chart often has its diagonal crossed out.
+    return cells.filter(~(pl.col("side").eq_missing(pl.col("top")) & pl.col("value").str.to_lowercase().is_in(_MARKS)))
 
 
-def _held(request: Request, cells: pl.DataFrame, part: str) -> str:
-    """What the cells hold. In routings, numbers that count 1, 2, 3 or 10, 20, 30 for every part are steps."""
+def _content(request: Request, cells: pl.DataFrame, part: str) -> str:
+    """What the cells hold. In routings, numbers that count 1, 2, 3 or 10, 20, 30 for every part are steps.
+
+    `part` is the column of `cells` that has the parts.
+    """
     choices = _FORMS[request.subject][2]
     if written := request.source.cells:
         if written not in choices:
@@ -317,7 +332,6 @@ def _held(request: Request, cells: pl.DataFrame, part: str) -> str:
     rank = number.rank("dense").over(part)
     if cells.select((number == rank).fill_null(False).all() | (number == 10 * rank).fill_null(False).all()).item():
         return "step"
-    request.warn(
-        "The matrix's numbers are taken for run times. If they number the steps, set `cells: step` under `sources`."
-    )
+    hint = "If they number the steps, set `cells: step` under `sources`."
+    request.warn(f"The matrix's numbers are taken for run times. {hint}")
     return "run_time"
