@@ -14,7 +14,10 @@ from cellwright.store.writer import claims
 
 @dataclass(frozen=True)
 class Garbage:
-    """`paths` starts with the dropped runs' manifests, so that a removal cut short leaves no run without its files."""
+    """The ids of the runs to drop, the files and folders to remove, and their `size` in bytes.
+
+    `paths` starts with the dropped runs' manifests, so that a removal cut short leaves no run without its files.
+    """
 
     runs: tuple[str, ...]
     paths: tuple[Path, ...]
@@ -29,7 +32,7 @@ def find_garbage(store: Store, keep: int | None = None, drop: Collection[str] = 
 
 
 def remove(store: Store, shown: Garbage) -> Garbage:
-    """Remove what was shown, less whatever a run has come to need since."""
+    """Remove what was shown, less whatever a run has come to need since, and give what was removed."""
     with store.lock():
         now = _garbage(store, set(shown.runs) - set(store.accepted().values()), None)
         listed = set(shown.paths)
@@ -57,12 +60,15 @@ def _garbage(store: Store, drop: set[str], keep: int | None) -> Garbage:
         needed |= {stage.key for stage in manifest.stages}
     dropped = tuple(run for run in paths if run not in kept)
     files = (path for folder in ("cache", "reports", "tables", "files") for path in (store.root / folder).glob("*"))
-    doomed = (*(paths[run] for run in dropped), *(path for path in files if path.stem not in needed), *abandoned)
-    return Garbage(dropped, doomed, sum(map(_size, doomed)))
+    unneeded = (*(paths[run] for run in dropped), *(path for path in files if path.stem not in needed), *abandoned)
+    return Garbage(dropped, unneeded, sum(map(_size, unneeded)))
 
 
 def _kept(manifests: dict[str, Manifest], keep: int | None, pinned: set[str]) -> set[str]:
-    """A sweep counts as one run, and keeps its scenarios. A kept replan keeps the run that it started from."""
+    """The runs to keep: the `pinned` ones, and each plant's first `keep` in `manifests`, which is newest first.
+
+    A sweep counts as one run, and keeps its scenarios. A kept replan keeps the run that it started from.
+    """
     if keep is None:
         return set(manifests)
     kept, seen = pinned & set(manifests), Counter[str]()
@@ -80,9 +86,8 @@ def _readable(run: str, path: Path) -> Manifest:
     try:
         return read_manifest(path)
     except Damaged as damage:
-        raise Damaged(
-            f"{damage} What it needs is unknown, so nothing is removed. Restore it, or --drop {run}."
-        ) from None
+        cure = f"Restore it, or --drop {run}."
+        raise Damaged(f"{damage} What it needs is unknown, so nothing is removed. {cure}") from None
 
 
 def _size(path: Path) -> int:

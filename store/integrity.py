@@ -35,6 +35,7 @@ def rehash(store: Store, run: str, sound: set[Path]) -> tuple[Manifest | None, l
 
 
 def _changed_values(store: Store, path: Path) -> str:
+    """How a manifest differs from the copy filed under its seal; empty if either cannot be read."""
     with suppress(Damaged, ValueError, KeyError, TypeError, AttributeError):
         fields = json.loads(path.read_bytes())
         digest = fields.pop("seal")

@@ -21,6 +21,7 @@ def runs_using(manifests: Iterable[Manifest], digest: str) -> list[Manifest]:
 
 
 def _table(manifest: Manifest, name: str, digest: str, before: int, seen: set[int]) -> Node:
+    """The node of a table with this hash, as it was before the stage at index `before`. `seen` gathers stages."""
     node: Node = {"table": name, "hash": digest}
     if name.startswith(("input.", "given.", "current.")):
         node["files"] = [{"file": file, "hash": manifest.files[file]} for file in manifest.origins.get(name, ())]

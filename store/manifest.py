@@ -21,6 +21,8 @@ class Damaged(CellwrightError):
 
 
 class Record(BaseModel):
+    """What the store keeps as JSON under a seal: the hash of all its other fields."""
+
     model_config = ConfigDict(frozen=True)
 
 
@@ -42,7 +44,7 @@ class StageRecord(Record):
 
 
 class Manifest(Record):
-    """`files` and `tables` give hashes, and `origins` the original files behind each input table."""
+    """The record of a run. `files` and `tables` give hashes, and `origins` the files behind each input table."""
 
     format: int = FORMAT
     run: str
@@ -67,6 +69,7 @@ class Manifest(Record):
     seal: str = Field(default="", exclude=True)
 
     def require_design(self) -> None:
+        """Raise `InputError` unless the run finished and has a layout."""
         if self.status != "done" or "layout" not in self.tables:
             raise InputError(f"Run {self.run} is not a whole design. Choose a finished run that has a layout.")
 
@@ -77,6 +80,7 @@ class Manifest(Record):
 
 
 def sha256(content: bytes) -> str:
+    """The hash, in hexadecimal, by which the store names this content."""
     return hashlib.sha256(content).hexdigest()
 
 
@@ -86,6 +90,7 @@ def file_hashes(files: Mapping[str, bytes]) -> dict[str, str]:
 
 
 def canonical(value: Any) -> bytes:
+    """A JSON value as bytes that do not depend on the order of its keys."""
     return json.dumps(value, sort_keys=True, indent=1).encode()
 
 
@@ -95,11 +100,12 @@ def body(record: Record) -> bytes:
 
 
 def seal(record: Record) -> bytes:
+    """The record as it is stored: canonical JSON, with the hash of its `body` under `seal`."""
     return canonical(record.model_dump(mode="json") | {"seal": sha256(body(record))})
 
 
 def unseal(content: bytes, what: str) -> dict[str, Any]:
-    """The record's fields. Raises `Damaged` if they do not match the seal."""
+    """The fields of a sealed record. Raises `Damaged`, calling it `what`, if they do not match the seal."""
     try:
         fields: dict[str, Any] = json.loads(content)
         recorded = fields.pop("seal")

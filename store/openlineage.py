@@ -16,7 +16,10 @@ Json = dict[str, Any]
 
 
 def events(manifest: Manifest) -> list[Json]:
-    """Stage events carry the run's start and end times; their own seconds are in the table `stages`."""
+    """The run's events, as JSON values in the order in which to send them.
+
+    Stage events carry the run's start and end times; their own seconds are in the table `stages`.
+    """
     job = f"{manifest.plant}.{manifest.kind}"
     whole = {"runId": _uuid(manifest.run)}
     files = [_dataset(manifest, f"file/{name}", digest) for name, digest in manifest.files.items()]

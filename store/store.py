@@ -22,6 +22,11 @@ _HASH = re.compile(r"[0-9a-f]{64}")
 
 
 class Store:
+    """The store in the folder `root`; by default in $CELLWRIGHT_STORE, else in .cellwright. It need not exist yet.
+
+    Raises `InputError` if a later release wrote it in a format that this one cannot read.
+    """
+
     def __init__(self, root: str | os.PathLike[str] | None = None) -> None:
         self.root = Path(root or os.environ.get("CELLWRIGHT_STORE") or ".cellwright").absolute()
         self.marker = self.root / "store.json"
@@ -42,6 +47,7 @@ class Store:
             )
 
     def require(self) -> None:
+        """Raise `InputError` unless the store exists."""
         if not self.marker.exists():
             raise InputError(f"There is no store at {self.root}. Start one with `cellwright run`, or give --store.")
 
@@ -53,23 +59,31 @@ class Store:
         return FileLock(self.root / "locks" / f"{name}.lock", poll_interval=0.005, is_singleton=True)
 
     def table_path(self, digest: str) -> Path:
+        """Where the table with this hash is kept."""
         return self.root / "tables" / f"{_checked(digest)}.parquet"
 
     def file_path(self, digest: str) -> Path:
+        """Where the original file, or the copy of a manifest, with this hash is kept."""
         return self.root / "files" / _checked(digest)
 
     def cache_path(self, key: str) -> Path:
+        """Where the record of a stage with this cache key is kept."""
         return self.root / "cache" / f"{_checked(key)}.json"
 
     def report_path(self, run: str) -> Path:
+        """Where this run's report is kept."""
         return self.root / "reports" / f"{run}.html"
 
     def read_table(self, name: str, digest: str) -> pl.DataFrame:
-        """Raises `Damaged` unless the bytes are those written. Columns added since then are null."""
+        """The table with this full name and hash. Columns added since it was written are null.
+
+        Raises `Damaged` unless the bytes are those written.
+        """
         frame = decode(read_checked(self.table_path(digest), digest, f"table {name}"))
         return frame if frame.schema == TABLES[name].types else TABLES[name].conform(frame)
 
     def read_tables(self, digests: Mapping[str, str]) -> dict[str, pl.DataFrame]:
+        """The tables by name, given their hashes by name."""
         return {name: self.read_table(name, digest) for name, digest in digests.items()}
 
     def cached(self, key: str) -> StageRecord | None:
@@ -82,7 +96,7 @@ class Store:
         return record if record.key == key else None
 
     def manifest_paths(self) -> dict[str, Path]:
-        """By run id, newest first."""
+        """The file of each run's manifest, by run id, newest first."""
         paths = sorted((self.root / "runs").glob("*-*.json"), reverse=True)
         return {path.stem.rpartition("-")[2]: path for path in paths}
 
@@ -98,27 +112,30 @@ class Store:
         return matches[0]
 
     def manifest(self, run: str) -> Manifest:
+        """The manifest of the run that an id, a prefix or `latest` names."""
         return read_manifest(self.manifest_paths()[self.find(run)])
 
     def manifests(self) -> Iterator[Manifest]:
-        """Newest first. Damaged ones are left for `verify` to name."""
+        """Every run's manifest, newest first. Damaged ones are left for `verify` to name."""
         for path in self.manifest_paths().values():
             with suppress(Damaged, FileNotFoundError):
                 yield read_manifest(path)
 
     def result(self, manifest: Manifest) -> Result:
+        """The run's settings and all its tables, read from the store."""
         report = self.report_path(manifest.run)
         settings = Settings.model_validate(manifest.settings)
         tables = self.read_tables(manifest.tables)
         return Result(manifest.plant, settings, tables, manifest.run, report if report.exists() else None)
 
     def accepted(self) -> dict[str, str]:
-        """Each plant's standing run."""
+        """The id of each plant's standing run, by the plant's name."""
         entries = (unseal(path.read_bytes(), str(path)) for path in sorted((self.root / "accepted").glob("*.json")))
         return {entry["plant"]: entry["run"] for entry in entries}
 
 
 def table_digest(manifest: Manifest, name: str) -> str:
+    """The hash of the run's table of this name. Raises `InputError` if it has none."""
     if name not in manifest.tables:
         guess = nearest(name, manifest.tables)
         cure = f"Did you mean {guess}?" if guess else f"It has {', '.join(manifest.tables)}."
@@ -127,6 +144,7 @@ def table_digest(manifest: Manifest, name: str) -> str:
 
 
 def read_manifest(path: Path) -> Manifest:
+    """The manifest in this file. Raises `Damaged` if it was changed or lacks a field."""
     try:
         return Manifest.model_validate(unseal(path.read_bytes(), f"The manifest {path}"))
     except ValidationError:
@@ -134,6 +152,7 @@ def read_manifest(path: Path) -> Manifest:
 
 
 def read_checked(path: Path, digest: str, what: str) -> bytes:
+    """A file's bytes. Raises `Damaged`, calling it `what`, if it is missing or lacks this hash."""
     try:
         content = path.read_bytes()
     except FileNotFoundError:
