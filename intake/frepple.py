@@ -61,9 +61,8 @@ class _FreppleBook:
     def sheet(self, name: str, headers: Sequence[str], rows: Sequence[tuple[_Entry, Sequence[str]]]) -> Sheet:
         """One of our tables, whose rows keep the numbers of the records that they came from."""
         numbers = pl.Series(ROW, [1, *(int(record[ROW]) for record, _ in rows)], pl.UInt32)
-        grid = TextGrid(
-            self.sheets[name].place, from_rows([headers, *(cells for _, cells in rows)]).with_columns(numbers)
-        )
+        frame = from_rows([headers, *(cells for _, cells in rows)])
+        grid = TextGrid(self.sheets[name].place, frame.with_columns(numbers))
         return Sheet(grid.place, lambda: grid)
 
 

@@ -66,10 +66,8 @@ def header_score(request: Request, columns: Iterable[Column]) -> Callable[[Row],
     names.discard("")
 
     def names_column(cell: str) -> bool:
-        splits = header_splits(cell)
-        return key(cell) in names or any(
-            name in names and len(unit.split()) <= _UNIT_LENGTH for name, unit, _ in splits
-        )
+        starts = (name for name, unit, _ in header_splits(cell) if len(unit.split()) <= _UNIT_LENGTH)
+        return key(cell) in names or not names.isdisjoint(starts)
 
     return lambda row: sum(names_column(cell) for cell in {cell for cell in row if cell and not is_number(cell)})
 

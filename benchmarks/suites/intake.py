@@ -31,12 +31,14 @@ def write_orders(folder, rows):
 
 
 def with_cellwright(folder):
+    """The total quantity in the folder's demand, as Cellwright reads it."""
     import cellwright
 
     return cellwright.solve(folder, "demand")["demand"]["quantity"].sum()
 
 
 def with_polars(folder):
+    """The same total, by Polars alone."""
     orders = pl.read_csv(folder / "demand.csv", try_parse_dates=True)
     return orders.group_by(pl.col("period").dt.month(), "part").agg(pl.col("quantity").sum())["quantity"].sum()
 
@@ -55,12 +57,14 @@ def measure(reader, small, folder):
 
 
 def trials(reader, small, folder, count):
+    """The medians of `measure` over `count` fresh processes."""
     command = [sys.executable, "-m", __name__, reader.__name__, small, folder]
     runs = [json.loads(subprocess.check_output(command, cwd=Path(__file__).parents[2])) for _ in range(count)]
     return {name: median(run[name] for run in runs) for name in runs[0]}
 
 
 def run(bench):
+    """The suite's section of docs/benchmarks.md."""
     sizes = (20_000, 200_000) if bench.quick else (1_000_000, 10_000_000)
     small = write_orders(bench.scratch / "orders", 100)
     ours, lines = [], []
