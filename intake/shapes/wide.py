@@ -124,7 +124,7 @@ def _read(request: Request, block: TableBlock, assignment: Assignment, steps: _S
     step_plans = {number: _plan_step(request, block, step, free) for number, step in steps.items()}
     body = _body(request, block, [*part_plans, *(plan for plans in step_plans.values() for plan in plans)])
     of_part = gather(request, block, body, part_plans)
-    times = {name: of_part.pop(name) for name in ("run_time", "setup_time") if name in of_part}
+    times: Fields = {name: of_part.pop(name) for name in ("run_time", "setup_time") if name in of_part}
     part, route = of_part["part"], of_part.pop("route", None)
     if route and not steps:
         of_steps = [_from_strings(request, part, route, times)]
