@@ -1,100 +1,176 @@
-"""Checks and scores the tables `routes`, `fleet` and `costs`. It shares no code with the solvers."""
+"""Checks and scores the tables `routes`, `fleet` and `costs` against the plant's own."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import Any, Literal
+from typing import Any
 
+import numpy as np
 import polars as pl
 
 from cellwright.checks import Score
-from cellwright.factory.arrays import Floats
+from cellwright.checks.facts import above, confirm, confirmed_loads, confirmed_moves, differs
+from cellwright.checks.travel import confirmed_busy_time, confirmed_travel
+from cellwright.factory.demand import LOT, LOT_STEP
+from cellwright.factory.resources import resources
+from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.names import sort_rows
 from cellwright.schemas.results.routes import FLEET
 
-_MOVE = ["period", "part", "position"]
+_MOVE = [*LOT, "position"]
+_RESOURCE = ["period", "resource"]
 _MOST_OF_A_KIND = 10
 _QUANTITY, _LOAD = pl.col("quantity"), pl.col("load")
 
 
-@dataclass(frozen=True)
-class Facts:
-    """The plant as routing sees it. A missing limit is infinite, and a missing cost zero."""
-
-    moves: pl.DataFrame  # period, part, position, step, demand, batches, unit_load, kept_cell
-    options: pl.DataFrame  # part, step, machine, operation, run_time, setup_time
-    loading: pl.DataFrame  # unit, operation
-    points: pl.DataFrame  # unit (or station), machine, cell, site, pool, stop, index
-    resources: pl.DataFrame  # resource, units, usable, pace, run_cost, startup_cost
-    time: Floats  # per trip, by the points' index
-    tandem_times: pl.DataFrame  # vehicle, origin, destination, time; empty for free vehicles
-    stations: tuple[str, str]
-    split: bool | Literal["auto"]
-    makespan: float | None
-    overhead_cost: float | None
-    time_unit: str
-
-
-def evaluate(facts: Facts, routes: pl.DataFrame, fleet: pl.DataFrame, costs: pl.DataFrame) -> Score:
-    rows = _recomputed(facts, routes)
-    limits = fleet.join(facts.resources, on="resource", maintain_order="left").rename({"load": "stated_load"})
-    totals = _totals(facts, rows, limits)
-    checks = (
-        _demand_met(facts, rows),
-        _pieces_conserved(facts, rows),
+def evaluate(plant: PlantView, routes: pl.DataFrame, fleet: pl.DataFrame, costs: pl.DataFrame) -> Score:
+    """The cost of these routes with this fleet, each limit that they break, and each figure that they misstate."""
+    tandem, moves = plant["tandem_times"].drop_nulls("vehicle"), _moves_due(plant)
+    rates, rows = _confirmed_resources(plant, tandem["vehicle"].n_unique()), _recomputed(plant, routes, moves)
+    limits, totals = _limits(fleet, rates), _totals(plant, rows, fleet, rates)
+    units = rows.group_by("period", "unit", resource="machine", maintain_order=True).agg(_sum("load")).drop_nulls()
+    vehicles = _vehicle_loads(rows, tandem)
+    return _score(
+        totals,
+        _demand_met(rows, moves),
+        _shares_conserved(plant, rows),
         _units_able(rows),
-        _splits_allowed(facts, rows),
+        _splits_allowed(plant, rows),
         _trips_whole(rows),
-        _counts_hold(rows, limits),
-        _units_have_time(facts, rows, limits),
-        _vehicles_have_time(facts, rows, limits),
-        _makespan_kept(facts, fleet),
-        _sums_stated(rows, totals, costs),
+        _counts_hold(units, limits),
+        _units_have_time(plant, units, limits),
+        _vehicles_have_time(plant, vehicles, limits, shared=tandem.is_empty()),
+        _makespan_kept(plant, fleet),
+        _misstated("times", rows, _MOVE, work_time="load", travel_time="travel", distance="way"),
+        _sums_stated(pl.concat([units, vehicles], how="diagonal"), limits, totals, costs),
     )
+
+
+def evaluate_chart(plant: PlantView, fleet: pl.DataFrame, costs: pl.DataFrame) -> Score:
+    """`evaluate` for the vehicles of a from-to chart. A machine's trip takes the mean time over its units."""
+    ways, rates = confirmed_travel(plant), _confirmed_resources(plant, 0)
+    time, points = confirmed_busy_time(plant, ways), {name: [index] for name, index in ways.index.items()}
+    for unit, machine in plant["units"].iter_rows():
+        points.setdefault(machine, []).append(ways.index[unit])
+    load = math.fsum(trips * time[np.ix_(points[a], points[b])].mean() for a, b, trips in plant["input.flows"].rows())
+    rows = fleet.select("period", machine=pl.lit(None, pl.String), load=0.0, travel=load)
+    vehicles, limits = _vehicle_loads(rows, pl.DataFrame()), _limits(fleet, rates)
+    totals = _totals(plant, rows, fleet, rates)
+    in_time = _vehicles_have_time(plant, vehicles, limits, shared=True)
+    return _score(totals, _sums_stated(vehicles, limits, totals, costs), in_time)
+
+
+def _score(totals: pl.DataFrame, *checks: Iterable[Violation]) -> Score:
     violations = tuple(violation for check in checks for violation in islice(check, _MOST_OF_A_KIND))
     return Score(math.fsum(totals["cost"]), violations)
 
 
-def _above(value: pl.Expr, limit: pl.Expr) -> pl.Expr:
-    return value > limit * (1 + TOLERANCE) + 1e-9
+def _confirmed_resources(plant: PlantView, tandem_vehicles: int) -> pl.DataFrame:
+    """`resources`, with the counts, times and cost rates that the machines' table and the settings state."""
+    found, settings, transport = resources(plant, tandem_vehicles), plant.settings, plant.settings.transport
+    machines = plant["units"]["machine"].value_counts(name="units").join(plant["input.machines"], "machine", "left")
+    period = settings.period_length or max(machines["capacity"].drop_nulls(), default=0) or math.inf
+    vehicles = {"machine": FLEET, "units": tandem_vehicles or transport.max_vehicles or math.inf}
+    vehicles |= transport.model_dump() | {"capacity": transport.capacity or period}
+    stated = pl.concat([machines, pl.DataFrame([vehicles])], how="diagonal_relaxed")
+    capacity, share = pl.coalesce("capacity", settings.period_length or math.inf), pl.coalesce("utilization", 1.0)
+    by_time = pl.coalesce("run_cost", "startup_cost").is_null().all() & (settings.routing.overhead_cost is None)
+    due = {
+        "units": pl.col("units"),
+        "usable": capacity * share,
+        "pace": pl.when(capacity.is_between(period, math.inf, "none")).then(period / capacity).otherwise(1) / share,
+        "run_cost": pl.coalesce("run_cost", by_time.cast(pl.Float64)),
+        "startup_cost": pl.coalesce("startup_cost", 0.0),
+    }
+    both = stated.lazy().join(found.lazy(), left_on="machine", right_on="resource", how="full", suffix="_found")
+    both = both.rename({"usable": "usable_found", "pace": "pace_found"})
+    confirm("A resource", both, pl.any_horizontal(differs(pl.col(f"{name}_found"), due[name]) for name in due))
+    return found
 
 
-def _differs(value: pl.Expr, other: pl.Expr) -> pl.Expr:
-    return _above(value, other) | _above(other, value)
+def _moves_due(plant: PlantView) -> pl.DataFrame:
+    """(period, part, position, due, pieces, demand, unit_load, kept_cell): the moves that the routes must make.
+
+    The move to the step `due` brings that step's `pieces`, in the unit load of the step before. The move out has no
+    step, and brings the part's `demand`.
+    """
+    steps = confirmed_moves(plant).lazy().select(*LOT_STEP, "position", "unit_load", pieces="quantity")
+    steps = steps.update(plant["sequences"].lazy().select(*LOT_STEP, "position"), on=LOT_STEP)
+    allocation = plant["allocation"].lazy().filter(not plant["tandem"].is_empty())
+    kept = allocation.join(plant["cells"].lazy(), on="unit", maintain_order="left").unique(LOT_STEP, keep="first")
+    arriving = steps.drop("unit_load").join(kept.select(*LOT_STEP, kept_cell="cell"), on=LOT_STEP, how="left")
+    leaving = steps.select(*LOT, pl.col("position") + 1, "unit_load")
+    lots = plant["demand"].lazy().join(plant["input.parts"].lazy(), on="part", how="left")
+    lots = lots.select(*LOT, demand="quantity", first_load=pl.coalesce("unit_load", "batch_size", 1.0))
+    moves = arriving.join(leaving, on=_MOVE, how="full", coalesce=True).join(lots, on=LOT).rename({"step": "due"})
+    return moves.with_columns(pl.coalesce("pieces", "demand"), pl.coalesce("unit_load", "first_load")).collect()
+
+
+def _points(plant: PlantView, names: Iterable[str], by_machine: bool) -> pl.LazyFrame:
+    """(index, unit, machine, cell, site, pool, stop) of these units and stations. Pools and stops are numbered."""
+    points = pl.LazyFrame({"unit": names}).with_row_index("index")
+    for table, key, column in (("units", "unit", "machine"), ("cells", "unit", "cell"), ("tandem", "cell", "site")):
+        points = points.join(plant[table].lazy().select(key, column), on=key, how="left")
+    station = pl.when(pl.col("machine").is_null()).then("unit")
+    pool, site = pl.struct(station, "machine", *([] if by_machine else ["cell"])), pl.coalesce(station, "site")
+    stop = pl.struct(site) if plant["tandem"].height else pool
+    return points.with_columns(site=site, pool=pool.rank("dense"), stop=stop.rank("dense"))
+
+
+def _recomputed(plant: PlantView, routes: pl.DataFrame, moves: pl.DataFrame) -> pl.DataFrame:
+    """The routes with what the plant says of each row: its move, its two points, and whether its unit is `loaded`.
+
+    `load` is its time on the unit, and `travel` and `way` are its trips' vehicle time and distance.
+    """
+    ways = confirmed_travel(plant)
+    points = _points(plant, ways.points, ways.by_machine)
+    left = points.select(pl.col("unit", "site", "pool", "stop", "index").name.prefix("from_"))
+    piece_time = pl.col("run_time") + pl.col("setup_time") * pl.col("batches") / _QUANTITY
+    options = confirmed_loads(plant).lazy().select(*LOT_STEP, "machine", "operation", piece_time=piece_time)
+    loaded = plant["loading"].lazy().select("unit", "operation", loaded=True)
+    rows = routes.lazy().drop("machine").join(left, on="from_unit", maintain_order="left")
+    rows = rows.join(points, on="unit", maintain_order="left")
+    for facts, key in ((moves.lazy(), _MOVE), (options, [*LOT_STEP, "machine"]), (loaded, ["unit", "operation"])):
+        rows = rows.join(facts, on=key, how="left", maintain_order="left")
+    joined = rows.with_columns(load=(_QUANTITY * pl.col("piece_time")).fill_null(0)).collect()
+    ends, trips = (joined["from_index"].to_numpy(), joined["index"].to_numpy()), pl.col("trips")
+    time, distance = confirmed_busy_time(plant, ways)[ends], pl.Series(ways.distance[ends], nan_to_null=True)
+    return joined.with_columns(travel=trips * pl.Series(time), way=trips * distance)
+
+
+def _limits(fleet: pl.DataFrame, rates: pl.DataFrame) -> pl.DataFrame:
+    """The fleet with its resources' facts, and `room`: one unit's usable time within the makespan."""
+    limits = fleet.join(rates, on="resource", maintain_order="left").rename({"load": "stated_load"})
+    return limits.with_columns(room=pl.min_horizontal("usable", pl.col("makespan") / pl.col("pace")))
+
+
+def _totals(plant: PlantView, rows: pl.DataFrame, fleet: pl.DataFrame, rates: pl.DataFrame) -> pl.DataFrame:
+    """(period, item, cost)."""
+    run_cost = dict(rates.select("resource", "run_cost").iter_rows())
+    rate = pl.col("machine").replace_strict(run_cost, default=0.0, return_dtype=pl.Float64)
+    running = rows.lazy().select("period", processing=_LOAD * rate, travel=pl.col("travel") * run_cost[FLEET])
+    startup = (pl.col("count") * pl.col("startup_cost")).sort().sum()
+    overhead = pl.col("makespan").max() * (plant.settings.routing.overhead_cost or 0.0)
+    standing = fleet.lazy().join(rates.lazy(), on="resource").group_by("period").agg(startup=startup, overhead=overhead)
+    items = running.group_by("period").agg(_sum("processing"), _sum("travel")).join(standing, on="period")
+    return items.unpivot(index="period", variable_name="item", value_name="cost").collect()
+
+
+def _vehicle_loads(rows: pl.DataFrame, tandem: pl.DataFrame) -> pl.DataFrame:
+    """(period, vehicle, load, resource): each tandem vehicle's busy time, or else that of all vehicles together."""
+    if tandem.is_empty():
+        loads = rows.group_by("period", vehicle=pl.lit("The fleet")).agg(load=_sum("travel"))
+    else:
+        legs = rows.join(tandem, left_on=["from_site", "site"], right_on=["origin", "destination"])
+        loads = legs.group_by("period", "vehicle").agg(load=(pl.col("trips") * pl.col("time")).sort().sum())
+    return loads.with_columns(resource=pl.lit(FLEET))
 
 
 def _sum(name: str) -> pl.Expr:
+    """Rounded, so that the order in which threads add does not show."""
     return pl.col(name).sum().round_sig_figs(12)
-
-
-def _recomputed(facts: Facts, routes: pl.DataFrame) -> pl.DataFrame:
-    """The routes with what the plant says of each row, and with `load` on its unit and `travel` for a vehicle."""
-    left = facts.points.select(pl.col("unit", "site", "pool", "stop", "index").name.prefix("from_"))
-    rows = routes.drop("machine").join(left, on="from_unit", maintain_order="left")
-    rows = rows.join(facts.points, on="unit", maintain_order="left")
-    rows = rows.join(facts.moves.rename({"step": "due"}), on=_MOVE, how="left", maintain_order="left")
-    rows = rows.join(facts.options, on=["part", "step", "machine"], how="left", maintain_order="left")
-    loaded = facts.loading.select("unit", "operation", loaded=True)
-    rows = rows.join(loaded, on=["unit", "operation"], how="left", maintain_order="left")
-    piece_time = pl.col("run_time") + pl.col("setup_time") * pl.col("batches") / pl.col("demand")
-    per_trip = pl.Series(facts.time[rows["from_index"].to_numpy(), rows["index"].to_numpy()])
-    return rows.with_columns(load=(_QUANTITY * piece_time).fill_null(0), travel=pl.col("trips") * per_trip)
-
-
-def _totals(facts: Facts, rows: pl.DataFrame, limits: pl.DataFrame) -> pl.DataFrame:
-    """(period, item, cost)."""
-    rates = dict(facts.resources.select("resource", "run_cost").iter_rows())
-    rate = pl.col("machine").replace_strict(rates, default=0.0, return_dtype=pl.Float64)
-    running = rows.select("period", processing=_LOAD * rate, travel=pl.col("travel") * rates[FLEET])
-    standing = limits.group_by("period").agg(
-        startup=(pl.col("count") * pl.col("startup_cost")).sort().sum(),
-        overhead=pl.col("makespan").max() * (facts.overhead_cost or 0.0),
-    )
-    items = running.group_by("period").agg(_sum("processing"), _sum("travel")).join(standing, on="period")
-    return items.unpivot(index="period", variable_name="item", value_name="cost")
 
 
 def _place(row: dict[str, object]) -> str:
@@ -106,34 +182,37 @@ def _listed(wrong: pl.LazyFrame, *ties: str) -> Iterator[dict[str, Any]]:
     return sort_rows(wrong.collect(), [*_MOVE, *ties]).iter_rows(named=True)
 
 
-def _demand_met(facts: Facts, rows: pl.DataFrame) -> Iterator[Violation]:
+def _demand_met(rows: pl.DataFrame, moves: pl.DataFrame) -> Iterator[Violation]:
+    """Each move that is due brings its pieces, and there is no other."""
     arrivals = rows.lazy().filter(pl.col("step").eq_missing(pl.col("due"))).group_by(_MOVE).agg(_QUANTITY.sort().sum())
-    moves = facts.moves.lazy().join(arrivals, on=_MOVE, how="full", coalesce=True)
-    moves = moves.with_columns(pl.col("quantity", "demand").fill_null(0.0))
-    for row in _listed(moves.filter(_differs(_QUANTITY, pl.col("demand")))):
-        cure = f"The route carries {figure(row['quantity'])} pieces: make that {figure(row['demand'])}, the demand."
-        yield Violation("demand", _place(row), row["demand"] - row["quantity"], cure)
+    both = moves.lazy().join(arrivals, on=_MOVE, how="full", coalesce=True)
+    both = both.with_columns(pl.col("quantity", "pieces").fill_null(0.0))
+    for row in _listed(both.filter(differs(_QUANTITY, pl.col("pieces")))):
+        cure = f"The route carries {figure(row['quantity'])} pieces: make that {figure(row['pieces'])}, the demand."
+        yield Violation("demand", _place(row), row["pieces"] - row["quantity"], cure)
 
 
-def _pieces_conserved(facts: Facts, rows: pl.DataFrame) -> Iterator[Violation]:
-    """Pieces start at the input station, leave each unit as they came, and end at the output station."""
-    position, last, moves = pl.col("position"), pl.col("step").is_null(), rows.lazy()
-    flows = pl.concat(
-        [
-            moves.filter(~last | (pl.col("unit") != facts.stations[1])).select(*_MOVE, "index", "quantity", "demand"),
-            moves.filter((position > 1) | (pl.col("from_unit") != facts.stations[0])).select(
-                "period", "part", position - 1, pl.col("from_index").alias("index"), -_QUANTITY, "demand"
-            ),
-        ]
-    )
-    balance = flows.group_by(*_MOVE, "index").agg(_QUANTITY.sort().sum(), pl.col("demand").max())
+def _finished() -> pl.Expr:
+    """A row's share of its move, in the pieces that reach the output station."""
+    return _QUANTITY * (pl.col("demand") / pl.col("pieces"))
+
+
+def _shares_conserved(plant: PlantView, rows: pl.DataFrame) -> Iterator[Violation]:
+    """A part starts at the input station, leaves each unit in the share in which it came, and ends at the output."""
+    position, stations, moves = pl.col("position"), plant.settings.stations, rows.lazy().with_columns(_finished())
+    arriving = moves.filter(pl.col("step").is_not_null() | (pl.col("unit") != stations.output))
+    leaving = moves.filter((position > 1) | (pl.col("from_unit") != stations.input))
+    leaving = leaving.with_columns(position - 1, -_QUANTITY, index="from_index", unit="from_unit")
+    at_units = pl.concat([arriving, leaving]).group_by(*_MOVE, "index")
+    balance = at_units.agg(_QUANTITY.sort().sum(), pl.max("demand"), pl.first("unit"))
     for row in _listed(balance.filter(_QUANTITY.abs() > TOLERANCE * pl.col("demand").fill_null(0)), "index"):
-        unit, amount = facts.points["unit"][row["index"]], abs(row["quantity"])
+        unit, amount = row["unit"], abs(row["quantity"])
         cure = f"The pieces that reach {unit} and those that leave it differ by {figure(amount)}: make them equal."
         yield Violation("route", _place(row), amount, cure)
 
 
 def _units_able(rows: pl.DataFrame) -> Iterator[Violation]:
+    """Each step is done on a unit that is loaded for it, and in the cell that the tandem stage gave it."""
     is_step = pl.col("step").is_not_null()
     for row in rows.filter(is_step, pl.col("loaded").is_null()).iter_rows(named=True):
         cure = f"{row['unit']} is not loaded for step {row['step']}: choose a unit that is."
@@ -143,14 +222,15 @@ def _units_able(rows: pl.DataFrame) -> Iterator[Violation]:
         yield Violation("cell", _place(row), row["quantity"], cure)
 
 
-def _splits_allowed(facts: Facts, rows: pl.DataFrame) -> Iterator[Violation]:
-    if facts.split is False:
+def _splits_allowed(plant: PlantView, rows: pl.DataFrame) -> Iterator[Violation]:
+    """A step keeps to one pool, or to whole finished pieces, where `routing.split` says so."""
+    if plant.settings.routing.split is False:
         pools = rows.group_by(_MOVE, maintain_order=True).agg(pl.col("pool").n_unique())
         for row in pools.filter(pl.col("pool") > 1).iter_rows(named=True):
             cure = f"The step is split between {row['pool']} pools: set routing.split to true, or keep to one."
             yield Violation("split", _place(row), row["pool"] - 1, cure)
-    if facts.split is True:
-        branches = rows.group_by(*_MOVE, "from_pool", "pool", maintain_order=True)
+    if plant.settings.routing.split is True:
+        branches = rows.with_columns(_finished()).group_by(*_MOVE, "from_pool", "pool", maintain_order=True)
         fraction = (_QUANTITY - _QUANTITY.round()).abs() > TOLERANCE * pl.col("demand")
         broken = branches.agg(_QUANTITY.sum(), pl.first("demand")).filter(fraction & (pl.col("demand") % 1 == 0))
         for row in broken.iter_rows(named=True):
@@ -159,81 +239,81 @@ def _splits_allowed(facts: Facts, rows: pl.DataFrame) -> Iterator[Violation]:
 
 
 def _trips_whole(rows: pl.DataFrame) -> Iterator[Violation]:
+    """Each branch between two stops makes the fewest whole trips that carry its pieces."""
     trips, loads = pl.col("trips"), pl.col("loads")
-    branch = [*_MOVE, "from_stop", "stop"]
     branches = rows.lazy().with_columns(loads=_QUANTITY / pl.col("unit_load"))
-    branches = branches.group_by(branch).agg(trips.sort().sum(), loads.sort().sum())
-    wrong = _above(loads, trips) | _above(trips, loads + 1 - 1e-9) | _differs(trips, trips.round())
+    branches = branches.group_by(*_MOVE, "from_stop", "stop").agg(trips.sort().sum(), loads.sort().sum())
+    wrong = above(loads, trips) | above(trips, loads + 1 - 1e-9) | differs(trips, trips.round())
     for row in _listed(branches.filter(wrong), "from_stop", "stop"):
         cure = f"{figure(row['loads'])} unit loads take {math.ceil(row['loads'])} trips, not {figure(row['trips'])}."
         yield Violation("trips", _place(row), row["loads"] - row["trips"], cure)
 
 
-def _counts_hold(rows: pl.DataFrame, limits: pl.DataFrame) -> Iterator[Violation]:
+def _counts_hold(units: pl.DataFrame, limits: pl.DataFrame) -> Iterator[Violation]:
+    """No more units are on than there are, and no more work than are on."""
     for row in limits.filter(pl.col("count") > pl.col("units")).iter_rows(named=True):
-        count, units, resource = row["count"], int(row["units"]), row["resource"]
-        more = f"set transport.max_vehicles to {count}" if resource == FLEET else f"set its owned to {count}"
-        cure = f"The fleet switches on {count} of {resource}, and there are {units}: {more}, or lower the count."
-        yield Violation("fleet", f"{resource}, period {row['period']}", count - units, cure)
-    working = rows.select("period", "unit", resource="machine").drop_nulls().group_by("period", "resource")
-    used = working.agg(used=pl.col("unit").n_unique()).join(limits, on=["period", "resource"], how="left")
+        count, owned, resource = row["count"], int(row["units"]), row["resource"]
+        more = f"set {'transport.max_vehicles' if row['kind'] == 'vehicle' else 'its owned'} to {count}"
+        cure = f"The fleet switches on {count} of {resource}, and there are {owned}: {more}, or lower the count."
+        yield Violation("fleet", f"{resource}, period {row['period']}", count - owned, cure)
+    used = units.lazy().group_by(_RESOURCE).agg(used=pl.len()).join(limits.lazy(), on=_RESOURCE, how="left")
     used = used.with_columns(pl.col("count").fill_null(0)).filter(pl.col("used") > pl.col("count"))
-    for row in used.sort("period", "resource").iter_rows(named=True):
+    for row in used.sort(_RESOURCE).collect().iter_rows(named=True):
         cure = f"The routes use {row['used']} of {row['resource']}: raise its count in given/fleet to that."
         yield Violation("fleet", f"{row['resource']}, period {row['period']}", row["used"] - row["count"], cure)
 
 
-def _within_makespan() -> pl.Expr:
-    return pl.min_horizontal("usable", pl.col("makespan") / pl.col("pace"))
-
-
-def _units_have_time(facts: Facts, rows: pl.DataFrame, limits: pl.DataFrame) -> Iterator[Violation]:
-    units = rows.group_by("period", "unit", resource="machine", maintain_order=True).agg(_sum("load"))
-    units = units.join(limits, on=["period", "resource"], maintain_order="left").with_columns(room=_within_makespan())
-    late = units.filter(_above(_LOAD, pl.col("room"))).group_by("period", "resource", maintain_order=True)
-    short = late.agg((_LOAD - pl.col("room")).sum().alias("lack"), _LOAD.max(), pl.first("usable", "pace"))
-    for row in short.iter_rows(named=True):
-        lack = f"{row['resource']} needs {figure(row['lack'])} {facts.time_unit} more: move that work elsewhere, or"
-        where = f"{row['resource']}, period {row['period']}"
-        if row["load"] > row["usable"] * (1 + TOLERANCE):
-            cure = f"{lack} raise its capacity x utilization to {math.ceil(row['load'])}."
-            yield Violation("capacity", where, row["lack"], cure)
+def _units_have_time(plant: PlantView, units: pl.DataFrame, limits: pl.DataFrame) -> Iterator[Violation]:
+    late = units.lazy().join(limits.lazy(), on=_RESOURCE, maintain_order="left").filter(above(_LOAD, pl.col("room")))
+    lack = (_LOAD - pl.col("room")).sum().alias("lack")
+    short = late.group_by(_RESOURCE, maintain_order=True).agg(lack, _LOAD.max(), pl.first("usable", "pace"))
+    for period, resource, lacking, load, usable, pace in short.collect().iter_rows():
+        needs = f"{resource} needs {figure(lacking)} {plant.settings.time_unit} more: move that work elsewhere, or"
+        if load > usable * (1 + TOLERANCE):
+            limit, cure = "capacity", f"{needs} raise its capacity x utilization to {math.ceil(load)}."
         else:
-            cure = f"{lack} set the makespan to {math.ceil(row['load'] * row['pace'])}."
-            yield Violation("makespan", where, row["lack"], cure)
+            limit, cure = "makespan", f"{needs} set the makespan to {math.ceil(load * pace)}."
+        yield Violation(limit, f"{resource}, period {period}", lacking, cure)
 
 
-def _vehicles_have_time(facts: Facts, rows: pl.DataFrame, limits: pl.DataFrame) -> Iterator[Violation]:
-    limit = limits.filter(resource=FLEET).select("period", "count", room=_within_makespan())
-    if facts.tandem_times.is_empty():
-        loads = rows.group_by("period").agg(load=_sum("travel")).with_columns(vehicle=pl.lit("The fleet"))
-    else:
-        legs = rows.join(facts.tandem_times, left_on=["from_site", "site"], right_on=["origin", "destination"])
-        loads = legs.group_by("period", "vehicle").agg(load=(pl.col("trips") * pl.col("time")).sort().sum())
-        limit = limit.with_columns(count=1)
-    loads = loads.join(limit, on="period", how="left").with_columns(pl.col("count", "room").fill_null(0))
-    for row in loads.filter(_above(_LOAD, pl.col("count") * pl.col("room"))).sort(pl.all()).iter_rows(named=True):
-        lack = row["load"] - row["count"] * row["room"]
-        if facts.tandem_times.is_empty() and row["room"]:
-            change = f"allow {math.ceil(row['load'] / row['room'])} vehicles (transport.max_vehicles, given/fleet)"
+def _vehicles_have_time(
+    plant: PlantView, loads: pl.DataFrame, limits: pl.DataFrame, *, shared: bool
+) -> Iterator[Violation]:
+    """A load is `shared` by the whole fleet, or is one tandem vehicle's."""
+    both = loads.lazy().join(limits.lazy(), on=_RESOURCE, how="left").with_columns(pl.col("count", "room").fill_null(0))
+    both = both.select("period", "vehicle", "load", "room", time=pl.col("room") * (pl.col("count") if shared else 1))
+    for period, vehicle, load, room, time in sorted(both.filter(above(_LOAD, pl.col("time"))).collect().rows()):
+        if shared and room:
+            change = f"allow {math.ceil(load / room)} vehicles (transport.max_vehicles, given/fleet)"
         else:
-            change = f"give a vehicle {math.ceil(row['load'])} of usable time (transport.capacity, routing.makespan)"
-        cure = f"{row['vehicle']} needs {figure(lack)} {facts.time_unit} more: {change}."
-        yield Violation("vehicles", f"period {row['period']}", lack, cure)
+            change = f"give a vehicle {math.ceil(load)} of usable time (transport.capacity, routing.makespan)"
+        cure = f"{vehicle} needs {figure(load - time)} {plant.settings.time_unit} more: {change}."
+        yield Violation("vehicles", f"period {period}", load - time, cure)
 
 
-def _makespan_kept(facts: Facts, fleet: pl.DataFrame) -> Iterator[Violation]:
+def _makespan_kept(plant: PlantView, fleet: pl.DataFrame) -> Iterator[Violation]:
+    limit, unit = plant.settings.routing.makespan or math.inf, plant.settings.time_unit
     spans = fleet.group_by("period", maintain_order=True).agg(pl.col("makespan").max())
-    for period, makespan in spans.filter(_above(pl.col("makespan"), pl.lit(facts.makespan or math.inf))).iter_rows():
-        cure = f"The plan takes {figure(makespan)} {facts.time_unit}: set routing.makespan to {math.ceil(makespan)}."
-        yield Violation("makespan", f"period {period}", makespan - (facts.makespan or 0), cure)
+    for period, makespan in spans.filter(above(pl.col("makespan"), pl.lit(limit))).iter_rows():
+        cure = f"The plan takes {figure(makespan)} {unit}: set routing.makespan to {math.ceil(makespan)}."
+        yield Violation("makespan", f"period {period}", makespan - limit, cure)
 
 
-def _sums_stated(rows: pl.DataFrame, totals: pl.DataFrame, costs: pl.DataFrame) -> Iterator[Violation]:
-    wrong = _differs(pl.col("work_time"), _LOAD) | _differs(pl.col("travel_time"), pl.col("travel"))
-    for row in rows.filter(wrong).iter_rows(named=True):
-        cure = f"The row's work and travel times are {figure(row['load'])} and {figure(row['travel'])}."
-        yield Violation("times", _place(row), row["load"] - row["work_time"], cure)
-    stated = totals.join(costs, on=["period", "item"], how="left").with_columns(pl.col("cost_right").fill_null(0))
-    for period, item, cost, claim in stated.filter(_differs(pl.col("cost"), pl.col("cost_right"))).iter_rows():
-        yield Violation("costs", f"{item}, period {period}", cost - claim, f"The cost is {figure(cost)}.")
+def _sums_stated(
+    loads: pl.DataFrame, limits: pl.DataFrame, totals: pl.DataFrame, costs: pl.DataFrame
+) -> Iterator[Violation]:
+    """`fleet` has the sums of these (period, resource, load) and its own usable time, and `costs` has the totals."""
+    busy = limits.lazy().join(loads.lazy().group_by(_RESOURCE).agg(_LOAD.sum()), on=_RESOURCE, how="left")
+    busy = busy.with_columns(_LOAD.fill_null(0), time=pl.col("count") * pl.col("room"))
+    yield from _misstated("times", busy, _RESOURCE, stated_load="load", available="time")
+    items = totals.lazy().rename({"cost": "total"}).join(costs.lazy(), on=["period", "item"], how="left")
+    yield from _misstated("costs", items.with_columns(pl.col("cost").fill_null(0)), ["period", "item"], cost="total")
+
+
+def _misstated(limit: str, rows: pl.DataFrame | pl.LazyFrame, key: list[str], **due: str) -> Iterator[Violation]:
+    """`due` names, for each column to check, the column that it must equal. Null equals only null."""
+    wrong = [differs(pl.col(name).fill_null(math.inf), pl.col(own).fill_null(math.inf)) for name, own in due.items()]
+    for row in rows.lazy().filter(pl.any_horizontal(wrong)).sort(key).collect().iter_rows(named=True):
+        amount = max(abs((row[own] or 0) - (row[name] or 0)) for name, own in due.items())
+        cure = " ".join(f"Its {name} comes to {row[own]}, and the table has {row[name]}." for name, own in due.items())
+        yield Violation(limit, ", ".join(f"{column} {row[column]}" for column in key), amount, cure)

@@ -2,12 +2,11 @@
 
 import math
 
-import numpy as np
 import polars as pl
 
+from cellwright.factory.outcomes import final_trips
 from cellwright.factory.resources import with_catalogue
-from cellwright.factory.travel import travel
-from cellwright.factory.trips import chart_moves
+from cellwright.factory.trips import ENDS
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.plant import Frames
 from cellwright.schemas.results.routes import FLEET
@@ -24,6 +23,7 @@ _REROUTED = 0.1
 
 
 def run(context: Context) -> Outcome:
+    """Score the baseline and the design alike, and give each figure before and after."""
     if context["layout"].is_empty():
         return Outcome.skipped("There is no layout.")
     _suggest_rounds(context)
@@ -72,13 +72,17 @@ def _departments(context: Context) -> pl.DataFrame:
 
 
 def _measures(context: Context, tables: Frames) -> dict[str, float | None]:
-    moves = _moves(context, tables)
+    """The figures of the design, or of its baseline. None is for one that is unknown."""
+    # Only a chart's trips are derived: a baseline that could not be routed has none.
+    moves = tables["routes"].rename({"from_unit": "origin", "unit": "destination"})
+    if context["demand"].is_empty():
+        moves = final_trips(context, tables["layout"], tables["floor"], tables["routes"])
     cell = dict(tables["cells"].select("unit", "cell").iter_rows())
-    ends = (pl.col(end).replace_strict(cell, default=None, return_dtype=pl.String) for end in ("from_unit", "unit"))
+    ends = (pl.col(end).replace_strict(cell, default=None, return_dtype=pl.String) for end in ENDS)
     crossing = moves.select(pl.col("trips").filter(next(ends) != next(ends))).to_series()
     periods = max(1, context["demand"]["period"].n_unique())
     # A station without a door has no distance, which is no gap. A move between units without one is.
-    between_units = pl.all_horizontal(pl.col("from_unit", "unit").is_in(context["units"]["unit"].implode()))
+    between_units = pl.all_horizontal(pl.col(ENDS).is_in(context["units"]["unit"].implode()))
     distances = moves.select(pl.col("distance").filter(between_units | pl.col("distance").is_not_null())).to_series()
     flow_times = tables["performance"].filter(method="queueing", resource="plant", measure="flow_time")["value"]
     flow_times = flow_times.drop_nulls()
@@ -95,18 +99,8 @@ def _sum(values: pl.Series) -> float:
     return math.fsum(values.to_numpy())
 
 
-def _moves(context: Context, tables: Frames) -> pl.DataFrame:
-    """(from_unit, unit, trips, distance): the routes, or the from-to chart of a plant that has none."""
-    if not context["demand"].is_empty() or context["input.flows"].is_empty():
-        return tables["routes"]
-    chart = chart_moves(context)
-    ways = travel(context, tables["layout"], tables["floor"])
-    origins, destinations = ([ways.index[name] for name in chart[end]] for end in ("origin", "destination"))
-    distance = pl.Series(ways.distance[np.array(origins, int), np.array(destinations, int)], nan_to_null=True)
-    return chart.select(from_unit="origin", unit="destination", trips="weight", distance=pl.col("weight") * distance)
-
-
 def _suggest_rounds(context: Context) -> None:
+    """Advise joint improvement if the routes have strayed far from the allocation."""
     allocation, routes = context["allocation"], context["routes"].drop_nulls("step")
     if context.settings.improve.rounds or allocation.is_empty() or not routes["distance"].sum():
         return

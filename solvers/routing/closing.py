@@ -6,22 +6,22 @@ import numpy as np
 
 from cellwright.factory.arrays import Flags, Floats, Ints, offsets
 from cellwright.solvers.chains import kernel, kernel_helper
-from cellwright.solvers.routing.problem import Problem
+from cellwright.solvers.routing.problem import RoutingProblem
 
-# The search keeps a bit for each of the greatest savings. It takes smaller ones as they are, which keeps it a bound.
-_BITS = 62
-_MOST_NODES = 4000
+# Tuning. The search keeps a bit for each of so many greatest savings, and visits so many nodes. Beyond either it takes
+# savings as they are, which keeps the result a bound.
+_BITS, _MOST_NODES = 62, 4000
 _MASK, _NEXT = 0, 1
 
 
-class Covers(NamedTuple):
+class StepCovers(NamedTuple):
     """Sets of places, of each of which one must be on. Set n is `place[first[n]:first[n + 1]]`."""
 
     first: Ints
     place: Ints
 
 
-def covers_of(problem: Problem) -> Covers:
+def covers_of(problem: RoutingProblem) -> StepCovers:
     """The distinct choices of the steps that have no place which is always on."""
     network, usable = problem.network, problem.resources.most > 0
     served = np.logical_or.reduceat((problem.least > 0)[network.place], network.first_node[:-1])
@@ -30,10 +30,10 @@ def covers_of(problem: Problem) -> Covers:
     choices = dict.fromkeys(tuple(places[first[layer] : first[layer + 1]]) for layer in np.flatnonzero(~served))
     sets = [[place for place in choice if place >= 0] for choice in choices]
     sizes = np.array([len(each) for each in sets], np.int64)
-    return Covers(offsets(sizes), np.array([place for each in sets for place in each], np.int64))
+    return StepCovers(offsets(sizes), np.array([place for each in sets for place in each], np.int64))
 
 
-def best_closed(covers: Covers, saving: Floats) -> Flags:
+def best_closed(covers: StepCovers, saving: Floats) -> Flags:
     """[row, resource]: what to close for each row of savings. Where the search is cut short, it closes too much."""
     closed = saving > 0
     _keep_covered(covers, saving, np.argsort(-saving, axis=1, kind="stable"), closed)
@@ -41,7 +41,8 @@ def best_closed(covers: Covers, saving: Floats) -> Flags:
 
 
 @kernel
-def _keep_covered(covers: Covers, saving: Floats, order: Ints, closed: Flags) -> None:
+def _keep_covered(covers: StepCovers, saving: Floats, order: Ints, closed: Flags) -> None:
+    """Reopen what each row of `closed` must. `order` lists the row's resources by falling `saving`."""
     rank_of, worth = np.zeros(saving.shape[1], np.int64), np.zeros(_BITS)
     stack, chains = np.zeros((_BITS + 1, 3), np.int64), np.zeros((_BITS + len(covers.first), 2), np.int64)
     for row in range(len(saving)):
@@ -56,7 +57,7 @@ def _keep_covered(covers: Covers, saving: Floats, order: Ints, closed: Flags) ->
 
 
 @kernel_helper
-def _chain_covers(covers: Covers, rank_of: Ints, count: int, chains: Ints) -> int:
+def _chain_covers(covers: StepCovers, rank_of: Ints, count: int, chains: Ints) -> int:
     """List the covers that could be closed whole. Returns the bits that are free to close.
 
     Bits are taken in order, so a cover can only bar its last, once its last but one is taken. Row n of `chains` leads

@@ -6,36 +6,38 @@ from typing import Literal
 import numpy as np
 
 from cellwright.schemas.settings import Method
-from cellwright.solvers.routing.problem import SLACK, Moves, Plan, Problem, Splitting
+from cellwright.solvers.routing.problem import SLACK, RoutingMoves, RoutingPlan, RoutingProblem, Splitting
 from cellwright.solvers.routing.sizing import better, plan_of, proven
 from cellwright.solvers.solved import Limits, Solved
 
 Split = bool | Literal["auto"]
 
-_LADDERS: dict[Split, tuple[Splitting, ...]] = {
+# What each value of `routing.split` tries, in turn.
+_SPLITTINGS: dict[Split, tuple[Splitting, ...]] = {
     False: ("single",),
     True: ("whole",),
     "auto": ("single", "whole", "fine"),
 }
-# What `auto` gives to the MILP: moves in all periods together for a proof, or in one period for any plan at all.
-_PROOF_ARCS = 1_200
-_RESCUE_ARCS = 30_000
-_NODES = 2_000
+# Tuning. `auto` gives a problem to the MILP, for so many nodes: for a proof if all periods together have at most so
+# many arcs, and for any plan at all if the one period has at most so many.
+_NODES, _PROOF_ARCS, _RESCUE_ARCS = 2_000, 1_200, 30_000
 
 
-def solve_routing(problem: Problem, split: Split, method: Method, limits: Limits, periods: int = 1) -> Solved[Plan]:
-    """The best plan on the first rung of the ladder that has one. `periods` such problems share the effort."""
-    if len(problem.layer) == len(problem.pieces):
+def solve_routing(
+    problem: RoutingProblem, split: Split, method: Method, limits: Limits, periods: int = 1
+) -> Solved[RoutingPlan]:
+    """The best plan with the least splitting that allows one. `periods` such problems share the effort."""
+    if len(problem.layer) == len(problem.part):
         plan, name = closest_plan(problem, limits), "exact" if method == "auto" else method
         if plan.overload:
             return Solved(None, "infeasible", name, stopped_by="proof")
         return Solved(plan, "optimal", name, plan.cost, plan.cost, "proof")
-    has_choice_of_pools = problem.layer_pool[-1] >= len(problem.pieces)
-    ladder = _LADDERS[split if has_choice_of_pools else False]
+    has_choice_of_pools = problem.layer_pool[-1] >= len(problem.part)
+    splittings = _SPLITTINGS[split if has_choice_of_pools else False]
     ruled_out = True
-    for splitting in ladder:
-        last = splitting == ladder[-1]
-        # Once time is out, the last rung is the one most likely to give a plan at once.
+    for splitting in splittings:
+        last = splitting == splittings[-1]
+        # Once time is out, the finest splitting is the most likely to give a plan at once.
         if not (last or limits.seconds_left):
             ruled_out = False
             continue
@@ -47,19 +49,20 @@ def solve_routing(problem: Problem, split: Split, method: Method, limits: Limits
     return replace(solved, status="feasible") if solved.status == "optimal" and not ruled_out else solved
 
 
-def closest_plan(problem: Problem, limits: Limits) -> Plan:
+def closest_plan(problem: RoutingProblem, limits: Limits) -> RoutingPlan:
     """Single routes that overload the plant as little as the search can manage."""
-    if len(problem.layer) == len(problem.pieces):
+    if len(problem.layer) == len(problem.part):
         source, target = problem.arcs()
-        return plan_of(problem, Moves(source, target, problem.pieces[target]))
+        return plan_of(problem, RoutingMoves(source, target, problem.pieces[target]))
     from cellwright.solvers.routing.search import search
 
     return search(problem, "single", limits).plan
 
 
 def _solve(
-    problem: Problem, splitting: Splitting, method: Method, limits: Limits, periods: int, *, last: bool
-) -> Solved[Plan]:
+    problem: RoutingProblem, splitting: Splitting, method: Method, limits: Limits, periods: int, *, last: bool
+) -> Solved[RoutingPlan]:
+    """One method at one splitting, which is the `last` to be tried or not."""
     if _plainly_too_large(problem, splitting):
         return Solved(None, "infeasible", "exact" if method == "auto" else method, stopped_by="proof")
     if method == "published":
@@ -69,10 +72,8 @@ def _solve(
     if method == "exact":
         return _exact(problem, splitting, limits)
     searched, shortest = _searched(problem, splitting, limits, periods)
-    within_reach = problem.arc_count <= limits.scaled(
-        _RESCUE_ARCS if last and not searched.plan else _PROOF_ARCS / periods
-    )
-    if method == "search" or searched.stopped_by == "proof" or not within_reach:
+    most_arcs = _RESCUE_ARCS if last and not searched.plan else _PROOF_ARCS / periods
+    if method == "search" or searched.stopped_by == "proof" or problem.arc_count > limits.scaled(most_arcs):
         return searched
     narrowed = replace(problem, shortest=max(problem.shortest, shortest))
     exact = _exact(narrowed, splitting, limits, searched.plan, limits.scaled(_NODES))
@@ -86,14 +87,21 @@ def _solve(
 
 
 def _exact(
-    problem: Problem, splitting: Splitting, limits: Limits, start: Plan | None = None, nodes: int | None = None
-) -> Solved[Plan]:
+    problem: RoutingProblem,
+    splitting: Splitting,
+    limits: Limits,
+    start: RoutingPlan | None = None,
+    nodes: int | None = None,
+) -> Solved[RoutingPlan]:
     from cellwright.solvers.routing.exact import solve_exact
 
     return solve_exact(problem, splitting, limits, start, nodes)
 
 
-def _searched(problem: Problem, splitting: Splitting, limits: Limits, periods: int) -> tuple[Solved[Plan], float]:
+def _searched(
+    problem: RoutingProblem, splitting: Splitting, limits: Limits, periods: int
+) -> tuple[Solved[RoutingPlan], float]:
+    """The search's answer, and a makespan that no cheaper plan is below."""
     from cellwright.solvers.routing.search import search
 
     found = search(problem, splitting, limits, periods)
@@ -106,9 +114,9 @@ def _searched(problem: Problem, splitting: Splitting, limits: Limits, periods: i
     return replace(solved, stopped_by="time_limit" if found.timed_out else "moves"), found.shortest
 
 
-def _plainly_too_large(problem: Problem, splitting: Splitting) -> bool:
+def _plainly_too_large(problem: RoutingProblem, splitting: Splitting) -> bool:
     """Whether some step would not fit even if it had the plant to itself."""
-    room = (problem.room(problem.longest) * problem.resources.most)[problem.network.place]
+    room = (problem.most_room * problem.resources.most)[problem.network.place]
     share = np.where(problem.work > 0, room / np.maximum(problem.work, 1e-100), room > 0)
     together = problem.layer_pool if splitting == "single" else problem.layer
     fits = np.bincount(together, share)[together] >= 1 - SLACK

@@ -6,66 +6,69 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cellwright.factory.arrays import Floats, ranges
-from cellwright.solvers.routing.branching import PASSES, Tree
-from cellwright.solvers.routing.planner import Planner
-from cellwright.solvers.routing.problem import Plan, Problem, Splitting
+from cellwright.solvers.routing.branching import PASSES, CountTree
+from cellwright.solvers.routing.planner import RoutePlanner
+from cellwright.solvers.routing.problem import RoutingPlan, RoutingProblem, Splitting
 from cellwright.solvers.solved import Limits
 
-# A single period's plan within this share of its bound is good enough.
-_CLOSE = 3e-4
+# Tuning. A plan within this share of its bound for each period, up to so many periods, is good enough.
+_CLOSE, _CLOSE_PERIODS = 3e-4, 5
+# The first plan gets this share of the time; the rest is kept for the bound.
+_PLAN_TIME = 0.9
+# The first scan probes one makespan for so many passes of an ascent; within quotas, a second scan probes so many.
+_PASSES_PER_PROBE, _QUOTA_PROBES = 3, 4
 # The branches that get prices in all periods together, and the fewest in one that are a sound guide to a second plan.
-_MOST_CLIMBS, _CLIMBS_TO_REPLAN = 30, 12
+_MOST_ASCENTS, _ASCENTS_TO_REPLAN = 30, 12
+# Where the makespan is chosen a second plan takes far longer, so it must promise to save this share.
+_REPLAN_GAIN = 0.002
 
 
 @dataclass(frozen=True)
-class Found:
+class RoutingSearchResult:
     """The best plan, which may not fit; `hopeless` if none can. No cheaper plan has a makespan below `shortest`."""
 
-    plan: Plan
+    plan: RoutingPlan
     bound: float
-    hopeless: bool
-    shortest: float
     timed_out: bool
+    hopeless: bool = False
+    shortest: float = 0.0
 
 
-def search(problem: Problem, splitting: Splitting, limits: Limits, periods: int = 1) -> Found:
-    """`periods` such problems share the effort."""
-    searcher = Planner(problem, splitting, limits, periods)
-    relaxed, spans, bounds = searcher.market.survey(searcher.market.opening(), probes=searcher.market.passes // 3)
-    if not limits.seconds_left and (ready := searcher.allocated()) and not ready.overload:
-        return Found(ready, float(bounds.min()), False, 0, True)
-    # Some time is kept for the bound.
-    bound, guide, planner = float(bounds.min()), relaxed, replace(searcher, limits=limits.share(0.9))
+def search(problem: RoutingProblem, splitting: Splitting, limits: Limits, periods: int = 1) -> RoutingSearchResult:
+    """A plan and a bound. `periods` such problems share the effort."""
+    unrestricted = RoutePlanner(problem, splitting, limits, periods)
+    relaxation = unrestricted.relaxation
+    relaxed, spans, bounds = relaxation.scan_makespans(relaxation.opening(), relaxation.passes // _PASSES_PER_PROBE)
+    bound, dual, planner = float(bounds.min()), relaxed, replace(unrestricted, limits=limits.share(_PLAN_TIME))
+    if not limits.seconds_left and (ready := unrestricted.allocated()) and not ready.overload:
+        return RoutingSearchResult(ready, bound, timed_out=True)
     if problem.quotas:
         planner = replace(planner, problem=_within_quotas(problem, relaxed.load))
-        guide = planner.market.survey(planner.market.opening(), probes=4)[0]
-    plan, hopeless = planner.best_plan(planner.settled(guide, spans, bounds), bound)
+        dual = planner.relaxation.scan_makespans(planner.relaxation.opening(), _QUOTA_PROBES)[0]
+    plan, hopeless = planner.best_plan(planner.settled(dual, spans, bounds), bound)
     timed_out = not planner.limits.seconds_left
     if plan.overload:
-        return Found(plan, bound, (hopeless and not problem.quotas) or bound > 2 * _dearest(problem), 0, timed_out)
-    enough, climbs = plan.cost * (1 - _CLOSE * min(periods, 5)), _climbs(searcher)
-    worth_branching = bound < enough and problem.resources.startup_cost.any()
-    if worth_branching and climbs and limits.seconds_left:
-        tree = Tree(searcher.market, spans, enough)
-        branches = tree.grow(relaxed, bounds, climbs)
+        hopeless = (hopeless and not problem.quotas) or bound > 2 * _dearest(problem)
+        return RoutingSearchResult(plan, bound, timed_out, hopeless)
+    enough, ascents = plan.cost * (1 - _CLOSE * min(periods, _CLOSE_PERIODS)), _ascents(unrestricted)
+    if bound < enough and problem.resources.startup_cost.any() and ascents and limits.seconds_left:
+        tree = CountTree(relaxation, spans, enough)
+        branches = tree.grow(relaxed, bounds, ascents)
         bounds = np.min([branch.bounds for branch in branches], axis=0)
-        # A second plan takes far longer where the makespan is chosen, so it must promise more.
-        wanted = min(tree.enough, plan.cost * (1 - 0.002 * problem.chooses_makespan))
-        if climbs >= _CLIMBS_TO_REPLAN and (proposal := tree.proposal(branches, wanted)):
+        wanted = min(enough, plan.cost * (1 - _REPLAN_GAIN * problem.chooses_makespan))
+        if ascents >= _ASCENTS_TO_REPLAN and (proposal := tree.proposal(branches, wanted)):
             plan = replace(planner, limits=limits).replanned(plan, proposal)
-    too_short = spans[: np.argmax(bounds <= plan.cost)]
-    return Found(
-        plan, float(bounds.min()), False, float(too_short.max(initial=0)), timed_out or not limits.seconds_left
-    )
+    shortest = float(spans[: np.argmax(bounds <= plan.cost)].max(initial=0))
+    return RoutingSearchResult(plan, float(bounds.min()), timed_out or not limits.seconds_left, shortest=shortest)
 
 
-def _climbs(planner: Planner) -> int:
-    """None on a very large plant."""
+def _ascents(planner: RoutePlanner) -> int:
+    """How many branches get prices: none on a very large plant."""
     affordable = planner.visits / (2 * PASSES * planner.problem.arc_count)
-    return int(min(affordable, 1 + _MOST_CLIMBS / planner.periods) * min(planner.limits.effort, 1e6))
+    return int(min(affordable, 1 + _MOST_ASCENTS / planner.periods) * min(planner.limits.effort, 1e6))
 
 
-def _dearest(problem: Problem) -> float:
+def _dearest(problem: RoutingProblem) -> float:
     """No plan that fits costs more than this."""
     resources = problem.resources
     overhead = problem.overhead_cost * problem.longest if problem.overhead_cost else 0
@@ -73,9 +76,9 @@ def _dearest(problem: Problem) -> float:
     return float(units.sum() + overhead + problem.fixed_cost + 1)
 
 
-def _within_quotas(problem: Problem, load: Floats) -> Problem:
+def _within_quotas(problem: RoutingProblem, load: Floats) -> RoutingProblem:
     """Give each quota's units to the workstations with the most work."""
-    most, room = problem.resources.most.copy(), problem.room(problem.longest)
+    most, room = problem.resources.most.copy(), problem.most_room
     for quota in problem.quotas:
         units = most[quota.places].astype(int)
         places, number = np.repeat(quota.places, units), ranges(np.zeros_like(units), units)

@@ -3,15 +3,24 @@
 import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints, distinct, ranges
-from cellwright.solvers.routing.problem import SLACK, UNLIMITED, VEHICLES, Moves, Plan, Problem, units_for, whole_trips
+from cellwright.solvers.routing.problem import (
+    COUNTLESS,
+    SLACK,
+    RoutingMoves,
+    RoutingPlan,
+    RoutingProblem,
+    units_for,
+    whole_trips,
+)
 
 
-def plan_of(problem: Problem, moves: Moves) -> Plan:
+def plan_of(problem: RoutingProblem, moves: RoutingMoves) -> RoutingPlan:
+    """The cheapest plan that makes these moves."""
     network, resources, moves = problem.network, problem.resources, _tidy(problem, moves)
     origin, destination = network.place[moves.source], network.place[moves.target]
     load = problem.by_resource(destination, moves.quantity * network.piece_time[moves.target])
-    load[VEHICLES] = (trips_of(problem, moves) * network.travel[origin, destination]).sum()
-    room = problem.room(problem.longest)
+    load[network.vehicles] = (trips_of(problem, moves) * network.travel[origin, destination]).sum()
+    room = problem.most_room
     fewest = units_for(load, room)
     fewest[destination] = np.maximum(fewest[destination], 1)
     overload = np.maximum(load * (1 - SLACK) - room * resources.most, 0).sum() + (fewest * (resources.most == 0)).sum()
@@ -20,10 +29,10 @@ def plan_of(problem: Problem, moves: Moves) -> Plan:
     counts = _counts(problem, load, fewest, makespan)
     running = (resources.run_cost * load).sum() + (problem.overhead_cost or 0) * makespan
     cost = problem.fixed_cost + (resources.startup_cost * counts).sum() + running
-    return Plan(moves, load, counts, makespan, float(cost), float(overload))
+    return RoutingPlan(moves, load, counts, makespan, float(cost), float(overload))
 
 
-def better(*plans: Plan | None) -> Plan:
+def better(*plans: RoutingPlan | None) -> RoutingPlan:
     """The plan that fits best, then the cheapest. A later one must win by more than a rounding error."""
     best, *others = (plan for plan in plans if plan is not None)
     for plan in others:
@@ -32,60 +41,68 @@ def better(*plans: Plan | None) -> Plan:
     return best
 
 
-def proven(plan: Plan, bound: float | None) -> bool:
+def proven(plan: RoutingPlan, bound: float | None) -> bool:
+    """Whether the bound shows the plan to be optimal, but for rounding errors."""
     return bound is not None and plan.cost <= bound * (1 + 2e-8) + 1e-9
 
 
-def splits_steps(problem: Problem, plan: Plan) -> bool:
-    return len(distinct(problem.layer_pool[plan.moves.target])) > len(problem.pieces) - len(problem.network.quantity)
+def splits_steps(problem: RoutingProblem, plan: RoutingPlan) -> bool:
+    """Whether some step uses more than one pool."""
+    return len(distinct(problem.layer_pool[plan.moves.target])) > len(problem.part) - len(problem.demand)
 
 
-def breaks_pieces(problem: Problem, plan: Plan) -> bool:
-    """Whether a branch between two pools carries a fraction of a piece of a whole demand."""
-    demand = problem.pieces[problem.layer[plan.moves.target]]
-    pieces = _branches(problem, plan.moves, problem.network.pool)[0]
-    return bool(((pieces % 1 > 0) & (demand % 1 == 0)).any())
+def breaks_pieces(problem: RoutingProblem, plan: RoutingPlan) -> bool:
+    """Whether a branch between two pools carries a fraction of a finished piece, though the demand is whole."""
+    moves, demand = plan.moves, problem.demand[problem.part[problem.layer[plan.moves.target]]]
+    finished = _branch_sums(problem, moves, problem.network.pool) / problem.gross[moves.target]
+    return bool(((_snapped(finished, demand) % 1 > 0) & (demand % 1 == 0)).any())
 
 
-def _tidy(problem: Problem, moves: Moves) -> Moves:
-    """One move for each pair of nodes, without the crumbs that a solver's arithmetic leaves."""
+def trips_of(problem: RoutingProblem, moves: RoutingMoves) -> Floats:
+    """By move. Each branch between two stops rounds its trips up, and its moves share them by their pieces."""
+    pieces = _branch_sums(problem, moves, problem.network.stop)
+    loads = _snapped(pieces, problem.pieces[moves.target]) / problem.network.unit_load[problem.layer[moves.target]]
+    return whole_trips(loads) * (moves.quantity / pieces)
+
+
+def _tidy(problem: RoutingProblem, moves: RoutingMoves) -> RoutingMoves:
+    """One move for each pair of nodes, without the rounding errors that a solver leaves around whole pieces."""
     pairs, move = np.unique(moves.source * len(problem.layer) + moves.target, return_inverse=True)
     source, target = np.divmod(pairs, len(problem.layer))
-    quantity, pieces = np.bincount(move, moves.quantity).astype(float), problem.pieces[problem.layer[target]]
-    quantity = np.where(abs(quantity - quantity.round()) < 1e-8 * pieces, quantity.round(), quantity)
+    quantity, gross = np.bincount(move, moves.quantity).astype(float), problem.gross[target]
+    whole = (quantity / gross).round() * gross
+    quantity = np.where(abs(quantity - whole) < 1e-8 * problem.pieces[target], whole, quantity)
     kept = quantity > 0
-    return Moves(source[kept], target[kept], quantity[kept])
+    return RoutingMoves(source[kept], target[kept], quantity[kept])
 
 
-def trips_of(problem: Problem, moves: Moves) -> Floats:
-    """Each branch between two stops rounds its trips up, and its moves share them by their pieces."""
-    pieces, share = _branches(problem, moves, problem.network.stop)
-    return whole_trips(pieces / problem.network.unit_load[problem.layer[moves.target]]) * share
-
-
-def _branches(problem: Problem, moves: Moves, ends: Ints) -> tuple[Floats, Floats]:
-    """By move: the pieces of all moves into its layer with the same two `ends` (by place), and its share of them."""
+def _branch_sums(problem: RoutingProblem, moves: RoutingMoves, ends: Ints) -> Floats:
+    """By move: the pieces of all moves into its layer that have the same two `ends`, which is by place."""
     origin, destination = (ends[problem.network.place[nodes]] for nodes in (moves.source, moves.target))
     size = int(ends.max()) + 1
     branch = np.unique((problem.layer[moves.target] * size + origin) * size + destination, return_inverse=True)[1]
-    pieces, demand = np.bincount(branch, moves.quantity)[branch], problem.pieces[problem.layer[moves.target]]
-    # A rounding error must not count as one more trip.
-    nearest = np.where(demand - pieces < SLACK * demand, demand, pieces.round())
-    return np.where((abs(pieces - nearest) < SLACK * demand) & (nearest > 0), nearest, pieces), moves.quantity / pieces
+    return np.bincount(branch, moves.quantity)[branch].astype(float)
 
 
-def _counts(problem: Problem, load: Floats, fewest: Floats, makespan: float | Floats) -> Floats:
+def _snapped(pieces: Floats, total: Floats) -> Floats:
+    """The total or a whole number, where the pieces are within a solver's tolerance of it."""
+    nearest = np.where(total - pieces < SLACK * total, total, pieces.round())
+    return np.where((abs(pieces - nearest) < SLACK * total) & (nearest > 0), nearest, pieces)
+
+
+def _counts(problem: RoutingProblem, load: Floats, fewest: Floats, makespan: float | Floats) -> Floats:
+    """By resource: the units that carry the load within this makespan, or within a column of them."""
     return np.clip(units_for(load * problem.resources.pace, np.asarray(makespan)), fewest, problem.resources.most)
 
 
-def _makespan(problem: Problem, load: Floats, fewest: Floats) -> float:
-    resources = problem.resources
+def _makespan(problem: RoutingProblem, load: Floats, fewest: Floats) -> float:
+    """The cheapest makespan for these loads. Without an overhead cost, the period if they fit in it."""
+    resources, vehicles = problem.resources, problem.resources.kind == "vehicle"
     span = load * resources.pace
-    working = (resources.most if problem.chooses_makespan else fewest).copy()
-    working[VEHICLES] = resources.most[VEHICLES]
-    if working[VEHICLES] == UNLIMITED and not (span[:VEHICLES].any() or problem.period):
+    working = np.where(vehicles | problem.chooses_makespan, resources.most, fewest)
+    if not (span[~vehicles].any() or problem.period):
         # With nothing else to set the pace, one vehicle does.
-        working[VEHICLES] = 1
+        working[working == COUNTLESS] = 1
     shortest = max(problem.shortest, float((span / np.maximum(working, 1)).max()))
     if problem.overhead_cost is None:
         return problem.period if shortest * (1 - SLACK) <= problem.period else shortest

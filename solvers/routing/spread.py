@@ -1,34 +1,26 @@
 """Deals a workstation's work out evenly to its interchangeable units, cutting as few steps as will fit."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
-from cellwright.solvers.routing.problem import VEHICLES, Moves, Plan, Problem
+from cellwright.solvers.routing.problem import RoutingMoves, RoutingPlan, RoutingProblem
 
 
-@dataclass(frozen=True)
-class UnitMoves:
-    """Moves, with the number of the unit within the workstation left and the one reached."""
-
-    moves: Moves
-    sender: Ints
-    receiver: Ints
-
-
-def spread(problem: Problem, plan: Plan) -> UnitMoves:
-    moves, place = plan.moves, problem.network.place
+def spread(problem: RoutingProblem, plan: RoutingPlan) -> tuple[RoutingMoves, Ints, Ints]:
+    """Moves between single units; and by move, the number within its workstation of the unit left and reached."""
+    moves, place, counts = plan.moves, problem.network.place, plan.counts
     pieces = np.bincount(moves.target, moves.quantity, len(place)).astype(float)
     room = problem.room(plan.makespan)
     cuts = {}
-    for shared in np.flatnonzero(plan.counts[:VEHICLES] > 1).tolist():
+    for shared in np.flatnonzero((counts > 1) & (problem.resources.kind == "machine")).tolist():
         nodes = np.flatnonzero((place == shared) & (pieces > 0))
-        cuts[shared] = _cuts(pieces[nodes], problem.network.piece_time[nodes], int(plan.counts[shared]), room[shared])
+        cuts[shared] = _cuts(pieces[nodes], problem.network.piece_time[nodes], int(counts[shared]), room[shared])
     first, quantity, receiver = _divide(moves.target, place, moves.quantity, cuts)
-    second, quantity, sender = _divide(moves.source[first], place, quantity, cuts)
+    # A workstation's line is measured in the pieces that entered it, which may be more than arrive at the next.
+    entered = (problem.gross[moves.source] / problem.gross[moves.target])[first]
+    second, quantity, sender = _divide(moves.source[first], place, quantity * entered, cuts)
     rows = first[second]
-    return UnitMoves(Moves(moves.source[rows], moves.target[rows], quantity), sender, receiver[second])
+    return RoutingMoves(moves.source[rows], moves.target[rows], quantity / entered[second]), sender, receiver[second]
 
 
 def _cuts(pieces: Floats, piece_time: Floats, units: int, room: float) -> Floats:

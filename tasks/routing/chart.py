@@ -4,10 +4,13 @@ import math
 
 import polars as pl
 
+from cellwright.checks.routing import evaluate_chart
+from cellwright.factory.arrays import floats, numbers
 from cellwright.factory.orders import ONE_PERIOD
 from cellwright.factory.resources import period_time, resources
-from cellwright.factory.travel import Travel, busy_time, travel
-from cellwright.schemas.errors import Violation
+from cellwright.factory.travel import busy_time, travel
+from cellwright.factory.trips import ENDS, chart_moves
+from cellwright.schemas.errors import CheckFailed, Violation
 from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.results.routes import FLEET
 from cellwright.tasks import Context, Outcome
@@ -16,19 +19,25 @@ from cellwright.tasks.routing.tables import cost_rows, fleet_rows
 
 
 def chart_fleet(context: Context) -> Outcome:
+    """The fewest vehicles that make the chart's trips, or those that given/fleet pins."""
     settings, pins = context.settings, fleet_pins(context, ONE_PERIOD)
     makespan = pins.makespan or settings.routing.makespan or period_time(context) or settings.transport.capacity
     if not makespan:
         return Outcome.skipped("There are no routings. Set period_length to learn how many vehicles the flows need.")
-    load = _load(context, travel(context))
+    ways, chart = travel(context), chart_moves(context)
+    origins, destinations = (numbers(chart[end], ways.points) for end in ENDS)
+    load = math.fsum(floats(chart["weight"]) * busy_time(context, ways)[origins, destinations])
     if not load:
         return Outcome.skipped("There are no routings, and the flows take no vehicle time.")
-    vehicles = resources(context).filter(resource=FLEET)
+    vehicles = resources(context).filter(kind="vehicle")
     room = min(vehicles["usable"].item(), makespan / vehicles["pace"].item())
     needed = math.ceil(load / room * (1 - TOLERANCE))
     count = int(pins.counts.get(FLEET, min(needed, vehicles["units"].item())))
     fleet = vehicles.with_columns(period=pl.lit(ONE_PERIOD), count=count, makespan=makespan, load=load)
     tables = {"fleet": fleet_rows(fleet), "costs": cost_rows(fleet, settings.routing.overhead_cost)}
+    for violation in evaluate_chart(context, **tables).violations:
+        if count >= needed or violation.limit != "vehicles":
+            raise CheckFailed(f"The fleet for the flows is wrong. {violation}")
     cost = math.fsum(tables["costs"]["cost"])
     if count >= needed:
         return Outcome("computed", tables, objective=cost, note="There are no routings: the fleet is for the flows.")
@@ -36,15 +45,3 @@ def chart_fleet(context: Context) -> Outcome:
     setting = "their count in given/fleet" if FLEET in pins.counts else "transport.max_vehicles"
     cure = f"The vehicles need {figure(lack)} {settings.time_unit} more: set {setting} to {needed}."
     return Outcome("infeasible", tables, objective=cost, violations=(Violation("vehicles", "flows", lack, cure),))
-
-
-def _load(context: Context, ways: Travel) -> float:
-    """A machine's trips are shared evenly by its units."""
-    points = {name: [index] for name, index in ways.index.items()}
-    for unit, machine in context["units"].iter_rows():
-        points.setdefault(machine, []).append(ways.index[unit])
-    time = busy_time(context, ways)
-    flows = context["input.flows"].iter_rows()
-    return math.fsum(
-        trips * time[points[origin]][:, points[destination]].mean() for origin, destination, trips in flows
-    )

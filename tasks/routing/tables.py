@@ -1,80 +1,78 @@
-"""A period's plan as rows of `routes`, `fleet` and `costs`."""
+"""Each period's plan as rows of `routes`, `fleet` and `costs`."""
 
 from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
 
-from cellwright.factory.arrays import Floats, offsets
+from cellwright.factory.arrays import numbers, offsets
 from cellwright.schemas.plant import Frames
-from cellwright.schemas.results.routes import FLEET
-from cellwright.solvers.routing.problem import VEHICLES, Plan
+from cellwright.solvers.routing.problem import RoutingPlan
 from cellwright.solvers.routing.sizing import trips_of
 from cellwright.solvers.routing.spread import spread
-from cellwright.tasks.routing.shop import Period, Shop
+from cellwright.tasks.routing.period import RoutingPeriod
+from cellwright.tasks.routing.plant import RoutingPlant
 
 
-def plan_tables(shop: Shop, plans: Iterable[tuple[Period, Plan]], distance: Floats) -> Frames:
+def plan_tables(plant: RoutingPlant, plans: Iterable[tuple[RoutingPeriod, RoutingPlan]]) -> Frames:
+    """The stage's three tables."""
     routes, fleets, costs = [], [], []
     for period, plan in plans:
-        fleet = _fleet(shop, period, plan)
-        routes.append(_routes(shop, period, plan, distance))
-        costs.append(cost_rows(fleet, shop.facts.overhead_cost))
-        if not shop.facts.tandem_times.is_empty():
-            fleet = fleet.with_columns(load=pl.when(resource=FLEET).then(period.tandem_load).otherwise("load"))
+        fleet = _fleet(plant, period, plan)
+        routes.append(_routes(plant, period, plan))
+        costs.append(cost_rows(fleet, period.problem.overhead_cost))
+        if period.tandem_load is not None:
+            fleet = fleet.with_columns(load=pl.when(kind="vehicle").then(period.tandem_load).otherwise("load"))
         fleets.append(fleet_rows(fleet))
     return {"routes": pl.concat(routes), "fleet": pl.concat(fleets), "costs": pl.concat(costs)}
 
 
 def fleet_rows(fleet: pl.DataFrame) -> pl.DataFrame:
-    """From the resources' limits with (period, count, makespan, load)."""
+    """From rows of `factory.resources.resources` with (period, count, makespan, load). Unneeded vehicles get none."""
     each = pl.min_horizontal("usable", pl.col("makespan") / pl.col("pace"))
-    present = fleet.filter((pl.col("resource") != FLEET) | (pl.col("count") > 0) | (pl.col("load") > 0))
+    present = fleet.filter((pl.col("kind") != "vehicle") | (pl.col("count") > 0) | (pl.col("load") > 0))
     return present.select("period", "resource", "count", "makespan", "load", available=pl.col("count") * each)
 
 
 def cost_rows(fleet: pl.DataFrame, overhead_cost: float | None) -> pl.DataFrame:
-    """From one period's resources with (period, count, makespan, load)."""
+    """From one period's rows, as `fleet_rows` takes them."""
     running = pl.col("load") * pl.col("run_cost")
     items = fleet.select(
         pl.first("period"),
         startup=(pl.col("count") * pl.col("startup_cost")).sum(),
-        processing=running.filter(pl.col("resource") != FLEET).sum(),
-        travel=running.filter(resource=FLEET).sum(),
+        processing=running.filter(kind="machine").sum(),
+        travel=running.filter(kind="vehicle").sum(),
         overhead=pl.first("makespan") * (overhead_cost or 0.0),
     )
     return items.unpivot(index="period", variable_name="item", value_name="cost")
 
 
-def _routes(shop: Shop, period: Period, plan: Plan, distance: Floats) -> pl.DataFrame:
-    problem, points = period.problem, shop.facts.points
-    dealt = spread(problem, plan)
-    moves, place = dealt.moves, problem.network.place
-    members, first = np.concatenate(shop.members), offsets(np.array([len(units) for units in shop.members]))
-    origin = members[first[place[moves.source]] + dealt.sender]
-    destination = members[first[place[moves.target]] + dealt.receiver]
+def _routes(plant: RoutingPlant, period: RoutingPeriod, plan: RoutingPlan) -> pl.DataFrame:
+    problem, points, place = period.problem, plant.points, period.problem.network.place
+    moves, sender, receiver = spread(problem, plan)
+    members, first = np.concatenate(plant.members), offsets(np.array([len(units) for units in plant.members]))
+    origin, destination = members[first[place[moves.source]] + sender], members[first[place[moves.target]] + receiver]
     trips = trips_of(problem, moves)
-    columns = {
-        "from_unit": points["unit"].gather(origin),
-        "unit": points["unit"].gather(destination),
-        "machine": points["machine"].gather(destination),
-        "quantity": moves.quantity,
-        "trips": trips,
-        "work_time": moves.quantity * problem.network.piece_time[moves.target],
-        "travel_time": trips * shop.facts.time[origin, destination],
-        "distance": pl.Series(trips * distance[origin, destination], nan_to_null=True),
-    }
-    steps = period.layers.select("period", "part", "step", "position")[problem.layer[moves.target]]
-    return steps.hstack(pl.DataFrame(columns))
-
-
-def _fleet(shop: Shop, period: Period, plan: Plan) -> pl.DataFrame:
-    resources = shop.facts.resources
-    number = {name: index for index, name in enumerate(resources["resource"])}
-    owner = [number[name] for name in (*shop.places["machine"][:-2], FLEET)]
-    counts, load = (np.bincount(owner, np.append(by[:-3], by[VEHICLES])) for by in (plan.counts, plan.load))
-    for resource, count in period.pins.counts.items():
-        counts[number[resource]] = count
-    return resources.with_columns(
-        period=pl.lit(period.name), count=counts.astype(np.int64), makespan=pl.lit(plan.makespan, pl.Float64), load=load
+    return period.layers.select("period", "part", "step", "position")[problem.layer[moves.target]].with_columns(
+        from_unit=points["unit"].gather(origin),
+        unit=points["unit"].gather(destination),
+        machine=points["machine"].gather(destination),
+        quantity=moves.quantity,
+        trips=trips,
+        work_time=moves.quantity * problem.network.piece_time[moves.target],
+        travel_time=trips * plant.busy_time[origin, destination],
+        distance=pl.Series(trips * plant.distance[origin, destination], nan_to_null=True),
     )
+
+
+def _fleet(plant: RoutingPlant, period: RoutingPeriod, plan: RoutingPlan) -> pl.DataFrame:
+    """The plant's resources, each with the counts and loads of its workstations together."""
+    resources, names = period.problem.resources, plant.resources["resource"]
+    counted = resources.kind != "station"
+    row = numbers(pl.Series(resources.name[counted]), names)
+    counts, load = np.bincount(row, plan.counts[counted]), np.bincount(row, plan.load[counted])
+    counts = np.array(
+        [period.pins.counts.get(name, count) for name, count in zip(names, counts, strict=True)], np.int64
+    )
+    makespan = pl.lit(plan.makespan, pl.Float64)
+    return plant.resources.with_columns(period=pl.lit(period.name), count=counts, makespan=makespan, load=load)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from cellwright.factory.arrays import offsets
-from cellwright.solvers.routing.closing import Covers, best_closed
+from cellwright.solvers.routing.closing import StepCovers, best_closed
 
 
 def covers(sets):
-    return Covers(offsets(np.array([len(each) for each in sets])), np.concatenate(sets))
+    return StepCovers(offsets(np.array([len(each) for each in sets])), np.concatenate(sets))
 
 
 @pytest.mark.parametrize("seed", range(10))

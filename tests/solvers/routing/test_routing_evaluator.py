@@ -7,12 +7,11 @@ import pytest
 import cellwright
 from cellwright.checks.routing import evaluate
 from cellwright.data import examples
-from cellwright.factory.travel import travel
 from cellwright.solvers.routing.sharing import paired_in_order
 from cellwright.tasks import Context
 from cellwright.tasks.routing import STAGE
-from cellwright.tasks.routing.facts import read_facts
-from cellwright.tasks.routing.shop import Pins, Shop
+from cellwright.tasks.routing.period import FleetPins, routing_period
+from cellwright.tasks.routing.plant import RoutingPlant
 
 FIRST = pl.int_range(pl.len()) == 0
 
@@ -21,7 +20,7 @@ FIRST = pl.int_range(pl.len()) == 0
 def chang():
     result = cellwright.solve(examples()["chang"], "routing", settings={"routing.makespan": 3000})
     context = Context(STAGE, result.tables, result.settings)
-    return read_facts(context, travel(context)), {name: result[name] for name in ("routes", "fleet", "costs")}
+    return context, {name: result[name] for name in ("routes", "fleet", "costs")}
 
 
 def changed(column, value, where=FIRST):
@@ -52,23 +51,26 @@ def test_the_tables_as_written_pass(chang):
         ("fleet", lambda fleet: fleet.filter(pl.col("resource") != "vehicles"), "vehicles"),
         ("fleet", lambda fleet: fleet.with_columns(makespan=1000.0), "makespan"),
         ("fleet", lambda fleet: fleet.with_columns(makespan=3100.0), "makespan"),
+        ("routes", changed("distance", 1.0), "times"),
+        ("fleet", changed("load", 1.0), "times"),
+        ("fleet", changed("load", 1.0, pl.col("resource") == "vehicles"), "times"),
+        ("fleet", changed("available", 1.0), "times"),
         ("costs", changed("cost", 1.0), "costs"),
     ],
 )
 def test_a_damaged_plan_is_rejected(chang, table, damage, limit):
-    facts, tables = chang
-    score = evaluate(facts, **tables | {table: damage(tables[table])})
+    plant, tables = chang
+    score = evaluate(plant, **tables | {table: damage(tables[table])})
     assert limit in {violation.limit for violation in score.violations}
 
 
 def test_shares_are_paired_into_moves_that_conserve_pieces(chang):
-    allocation = pl.DataFrame(schema=dict.fromkeys(("period", "part", "step", "unit"), pl.String) | {"quantity": float})
-    problem = Shop(chang[0], 3000.0, allocation).period("all", Pins()).problem
+    problem = routing_period(RoutingPlant(chang[0]), "all", FleetPins({})).problem
     weights = np.random.default_rng(0).random(len(problem.layer))
-    pieces = weights / np.bincount(problem.layer, weights)[problem.layer] * problem.pieces[problem.layer]
+    pieces = weights / np.bincount(problem.layer, weights)[problem.layer] * problem.pieces
     moves = paired_in_order(problem, pieces)
     assert (problem.layer[moves.target] == problem.layer[moves.source] + 1).all()
     sent, received = (np.bincount(nodes, moves.quantity, len(pieces)) for nodes in (moves.source, moves.target))
-    inner = problem.network.place < problem.network.place.max() - 1
+    inner = problem.resources.kind[problem.network.place] == "machine"
     assert sent[inner] == pytest.approx(pieces[inner], abs=1e-5)
     assert received[inner] == pytest.approx(pieces[inner], abs=1e-5)

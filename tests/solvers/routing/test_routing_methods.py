@@ -11,12 +11,14 @@ import pytest
 import cellwright
 from benchmarks.suites.routing import flexible_plant
 from cellwright.data import examples
+from tests.faults import lose_pieces
 from tests.plants import stage_row, write_plant
 
 MACHINES = ("A", "B", "C")
 
 
-def random_shop(seed, split):
+def random_shop(seed, split, gross=1):
+    """Each part's first step takes `gross` pieces for each finished one."""
     draw = random.Random(seed)
     parts = {
         f"P{part}": {
@@ -34,9 +36,10 @@ def random_shop(seed, split):
             for m in MACHINES
         },
         "travel": {(a, b): draw.randint(1, 4) for a in ("IN", *MACHINES) for b in (*MACHINES, "OUT")},
-        "period": math.ceil(work * draw.uniform(0.45, 0.9)),
+        "period": math.ceil(work * (1 + gross) / 2 * draw.uniform(0.45, 0.9)),
         "overhead": draw.choice([None, 1, 6]),
         "split": split,
+        "gross": (gross, 1, 1),
     }
 
 
@@ -60,17 +63,17 @@ def write_shop(folder, shop):
 
 
 def ways_to_make(shop, part):
-    """The loads of every way to send the part's pieces."""
+    """The loads of every way to send the part's finished pieces."""
     paths = list(product(*part["steps"]))
     together = [[path] * part["quantity"] for path in paths]
     for pieces in combinations_with_replacement(paths, part["quantity"]) if shop["split"] else together:
         load, branches = Counter(), Counter()
         for path in pieces:
-            for step, machine in zip(part["steps"], path, strict=True):
-                load[machine] += step[machine]
+            for step, machine, gross in zip(part["steps"], path, shop["gross"], strict=False):
+                load[machine] += gross * step[machine]
             branches.update(enumerate(zip(("IN", *path), (*path, "OUT"), strict=True)))
-        for (_, ends), count in branches.items():
-            load["vehicles"] += math.ceil(count / part["unit_load"]) * shop["travel"][ends]
+        for (move, ends), count in branches.items():
+            load["vehicles"] += math.ceil(shop["gross"][move] * count / part["unit_load"]) * shop["travel"][ends]
         yield load
 
 
@@ -98,9 +101,10 @@ def routed(plant, method, **settings):
 
 
 @pytest.mark.parametrize("split", [False, True])
-@pytest.mark.parametrize("seed", range(4))
-def test_exact_equals_enumeration_and_no_method_beats_it(tmp_path, seed, split):
-    shop = random_shop(seed, split)
+@pytest.mark.parametrize(("seed", "gross"), [(0, 1), (1, 1), (2, 1), (3, 1), (0, 1.25), (1, 2), (2, 1.7), (4, 1.5)])
+def test_exact_equals_enumeration_and_no_method_beats_it(tmp_path, monkeypatch, seed, gross, split):
+    lose_pieces(monkeypatch, gross)
+    shop = random_shop(seed, split, gross)
     plant, best = write_shop(tmp_path, shop), enumerated(shop)
     for method in ("exact", "auto", "search", "published"):
         row = routed(plant, method)
@@ -135,13 +139,22 @@ def test_search_proves_a_small_gap_and_repeats_itself_on_any_number_of_threads(t
     assert results[0]["routes"].equals(results[1]["routes"])
 
 
-@pytest.mark.parametrize(("units", "overhead"), [(1, False), (1, True), (2, False)])
-def test_the_bound_is_valid_and_close_where_machines_may_stay_off(tmp_path, units, overhead):
+@pytest.mark.parametrize(("units", "overhead", "gross"), [(1, False, 1), (1, True, 1), (2, False, 1), (1, False, 1.6)])
+def test_the_bound_is_valid_and_close_where_machines_may_stay_off(tmp_path, monkeypatch, units, overhead, gross):
+    lose_pieces(monkeypatch, gross)
     plant = flexible_plant(tmp_path, parts=12, steps=3, machines=8, units=units, overhead=overhead, load=0.3)
     exact, search = (routed(plant, method) for method in ("exact", "search"))
     assert exact["status"] == "optimal"
     assert exact["objective"] * 0.98 <= search["bound"] <= exact["objective"] * (1 + 1e-9)
     assert search["objective"] <= exact["objective"] * 1.005
+
+
+@pytest.mark.parametrize("split", [False, True])
+def test_search_packs_full_units_closely_where_steps_lose_pieces(tmp_path, monkeypatch, split):
+    lose_pieces(monkeypatch, 1.3, position=2)
+    plant = flexible_plant(tmp_path, parts=40, steps=4, machines=6, units=3, overhead=False, load=0.7)
+    row = routed(plant, "search", **{"routing.split": split})
+    assert row["bound"] <= row["objective"] <= row["bound"] * 1.02
 
 
 def test_a_plant_with_little_slack_fits_every_unit_in_whole_pieces():

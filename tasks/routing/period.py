@@ -1,0 +1,126 @@
+"""Builds each period's problem."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from cellwright.factory.arrays import Floats, floats, ints, offsets, ranges
+from cellwright.factory.steps import STEP
+from cellwright.schemas.results.routes import FLEET
+from cellwright.solvers.routing.problem import COUNTLESS, RoutingNetwork, RoutingProblem, UnitQuota
+from cellwright.tasks.routing.plant import RoutingPlant
+
+
+@dataclass(frozen=True)
+class FleetPins:
+    """What given/fleet sets for a period: counts by resource, and perhaps the makespan."""
+
+    counts: Mapping[str, int]
+    makespan: float | None = None
+
+
+@dataclass(frozen=True)
+class RoutingPeriod:
+    """`layers` has a row for each of the problem's layers. `tandem_load` is the tandem vehicles' time, if any."""
+
+    name: str
+    layers: pl.DataFrame
+    problem: RoutingProblem
+    pins: FleetPins
+    tandem_load: float | None = None
+
+
+def routing_period(plant: RoutingPlant, name: str, pins: FleetPins) -> RoutingPeriod:
+    """The problem of the period with this name."""
+    layers, routing = plant.layers.filter(period=name), plant.view.settings.routing
+    network, makespan = _network(plant, layers), pins.makespan or routing.makespan
+    problem = RoutingProblem(network, plant.place_resources, plant.period_time or 0.0, makespan, routing.overhead_cost)
+    problem = replace(problem, provisional=_provisional(plant, layers, problem))
+    if plant.tandem_times.is_empty():
+        return RoutingPeriod(name, layers, _with_enough_vehicles(_pinned(problem, pins.counts)), pins)
+    # Each step keeps its cell, so the vehicles' loads are settled: they only keep the makespan from being short.
+    loads, resources = _tandem_loads(plant, layers, problem), problem.resources
+    pins = replace(pins, counts={**pins.counts, FLEET: plant.tandem_times["vehicle"].n_unique()})
+    usable, pace = resources.usable.copy(), resources.pace.copy()
+    problem = replace(problem, shortest=float(loads.max(initial=0) * pace[network.vehicles]))
+    usable[network.vehicles], pace[network.vehicles] = math.inf, 0
+    problem = _pinned(problem.with_resources(usable=usable, pace=pace), pins.counts)
+    return RoutingPeriod(name, layers, problem, pins, float(loads.sum()))
+
+
+def _network(plant: RoutingPlant, layers: pl.DataFrame) -> RoutingNetwork:
+    (steps, nodes), places = plant.nodes, plant.places
+    station, input_row, output_row = pl.when(pl.col("step").is_null()), nodes.height - 2, nodes.height - 1
+    spans = layers.join(steps, on=STEP, how="left", maintain_order="left").select(
+        first=pl.when(position=0).then(input_row).otherwise(station.then(output_row).otherwise("first")).fill_null(0),
+        width=station.then(1).otherwise("width").fill_null(0),
+    )
+    layer = np.repeat(np.arange(layers.height), ints(spans["width"]))
+    nodes = nodes[ranges(ints(spans["first"]), ints(spans["width"]))]
+    if layers["kept_cell"].count():
+        inside = (places["cell"].gather(nodes["place"]) == layers["kept_cell"].gather(layer)).fill_null(True)
+        nodes, layer = nodes.filter(inside), layer[inside.to_numpy()]
+    setups_per_piece, points = floats(layers["batches"] / layers["quantity"])[layer], ints(places["index"])
+    return RoutingNetwork(
+        first_layer=np.append(np.flatnonzero(ints(layers["position"]) == 0), layers.height),
+        first_node=offsets(np.bincount(layer, minlength=layers.height)),
+        pieces=floats(layers["quantity"]),
+        unit_load=floats(layers["unit_load"]),
+        place=ints(nodes["place"]),
+        piece_time=floats(nodes["run_time"]) + floats(nodes["setup_time"]) * setups_per_piece,
+        pool=ints(places["pool"]),
+        stop=ints(places["stop"]),
+        travel=np.ascontiguousarray(plant.busy_time[np.ix_(points, points)]),
+        vehicles=plant.place_resources.kind.tolist().index("vehicle"),
+    )
+
+
+def _provisional(plant: RoutingPlant, layers: pl.DataFrame, problem: RoutingProblem) -> Floats | None:
+    """By node: the pieces that `allocation` gives it, if that covers every step."""
+    units, network, size = plant.points["unit"], problem.network, len(plant.members)
+    place_of = {units[index]: place for place, members in enumerate(plant.members) for index in members}
+    shares = plant.view["allocation"].filter(period=layers["period"][0])
+    shares = shares.join(layers.select(STEP).with_row_index("layer"), on=STEP, maintain_order="left")
+    keys = problem.layer * size + network.place
+    wanted = ints(shares["layer"]) * size + ints(shares["unit"].replace_strict(place_of, return_dtype=pl.Int64))
+    nodes = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    pieces = np.bincount(nodes, floats(shares["quantity"]) * (keys[nodes] == wanted), len(keys)).astype(float)
+    pieces = np.where((problem.resources.kind == "station")[network.place], problem.pieces, pieces)
+    return pieces if np.allclose(np.bincount(problem.layer, pieces, layers.height), network.pieces) else None
+
+
+def _pinned(problem: RoutingProblem, counts: Mapping[str, int]) -> RoutingProblem:
+    """A pinned count is paid for whether or not it is needed."""
+    most, startup = problem.resources.most.copy(), problem.resources.startup_cost.copy()
+    quotas, paid = [], 0.0
+    for resource, count in counts.items():
+        places = np.flatnonzero(problem.resources.name == resource)
+        paid += startup[places[0]] * count
+        startup[places], most[places] = 0, np.minimum(most[places], count)
+        if most[places].sum() > count:
+            quotas.append(UnitQuota(places, count))
+    return replace(problem.with_resources(most=most, startup_cost=startup), fixed_cost=paid, quotas=tuple(quotas))
+
+
+def _tandem_loads(plant: RoutingPlant, layers: pl.DataFrame, problem: RoutingProblem) -> Floats:
+    """The busy time of each tandem vehicle that has any, the least first."""
+    site = plant.places["site"].gather(problem.network.place[problem.network.first_node[:-1]])
+    legs = layers.with_columns(origin=site.shift(), destination=site, trips=problem.trips)
+    legs = legs.filter(pl.col("position") > 0).join(plant.tandem_times, on=["origin", "destination"])
+    return floats(legs.group_by("vehicle").agg(busy=(pl.col("trips") * pl.col("time")).sort().sum())["busy"].sort())
+
+
+def _with_enough_vehicles(problem: RoutingProblem) -> RoutingProblem:
+    """Vehicles that cost money and have no limit get one that no best plan reaches."""
+    resources, vehicles = problem.resources, problem.network.vehicles
+    startup, load, most = resources.startup_cost[vehicles], problem.heaviest[vehicles], resources.most.copy()
+    if most[vehicles] < COUNTLESS or not startup:
+        return problem
+    most[vehicles] = load / problem.most_room[vehicles] + 1
+    if problem.chooses_makespan:
+        # Beyond this, one more vehicle costs more than the overhead that it saves.
+        most[vehicles] += math.sqrt((problem.overhead_cost or 0) * load * resources.pace[vehicles] / startup)
+    return problem.with_resources(most=np.ceil(most))
