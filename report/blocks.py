@@ -58,8 +58,8 @@ def figure(*content: Content, caption: str | None = None) -> Markup:
     return tag("figure", content, tag("figcaption", caption) if caption else None)
 
 
-def side_by_side(*blocks: Content) -> Markup:
-    """Blocks in two columns."""
+def pair(*blocks: Content) -> Markup:
+    """Blocks side by side, two to a row."""
     return tag("div", blocks, class_="pair")
 
 

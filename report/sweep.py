@@ -12,10 +12,10 @@ from cellwright.report.blocks import (
     figure,
     legend,
     only,
+    pair,
     paragraph,
     prose,
     section,
-    side_by_side,
     table,
 )
 from cellwright.report.charts import Dot, scatter
@@ -102,7 +102,7 @@ def _front(scenarios: pl.DataFrame, titles: dict[str, str]) -> PageSection | Non
         "A filled dot is on the front: no scenario with the same demand is as good in investment, travel and",
         "throughput, and better in one. Its number is that in the table of scenarios.",
     )
-    return section("front", "Trade-off front", lead, legend(colour) if len(colour) > 1 else None, side_by_side(charts))
+    return section("front", "Trade-off front", lead, legend(colour) if len(colour) > 1 else None, pair(charts))
 
 
 def _robustness(scenarios: pl.DataFrame, robustness: pl.DataFrame, titles: dict[str, str]) -> PageSection | None:

@@ -5,17 +5,7 @@ from collections.abc import Callable
 import polars as pl
 from markupsafe import Markup
 
-from cellwright.report.blocks import (
-    PageColumn,
-    PageSection,
-    amount,
-    figure,
-    legend,
-    paragraph,
-    section,
-    side_by_side,
-    table,
-)
+from cellwright.report.blocks import PageColumn, PageSection, amount, figure, legend, pair, paragraph, section, table
 from cellwright.report.charts import Bar, curve, ranked_bars, stacked_bars
 from cellwright.report.drawing import colours
 from cellwright.report.run import ShownRun, first_row, largest_first, total
@@ -107,7 +97,7 @@ def _curves(run: ShownRun) -> Markup | None:
         f"Demand{run.during(period)} is {counted(busiest['quantity'], 'piece')}.",
         f"The dots mark the {counted(used, 'pallet')} used below." if used else None,
     )
-    return lead + side_by_side(charts)
+    return lead + pair(charts)
 
 
 def _predictions(run: ShownRun, method: str) -> Markup | None:

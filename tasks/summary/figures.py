@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from cellwright.checks.facts import confirmed_vehicle_time
 from cellwright.factory.outcomes import total
-from cellwright.factory.resources import vehicle_time
 from cellwright.factory.trips import ENDS, unit_trips
 from cellwright.factory.view import PlantView
 from cellwright.schemas.catalog import TABLES
@@ -59,7 +59,7 @@ def _operation(plant: PlantView, trips: pl.DataFrame) -> Figures:
     yield from _of(plant["routes"], travel_time=total("travel_time") / periods)
     yield from _of(plant["costs"], cost=total("cost") / periods)
     yield from _of(plant["fleet"].filter(resource=FLEET), vehicles=pl.max("count"))
-    if math.isfinite(usable := vehicle_time(plant).usable):
+    if math.isfinite(usable := confirmed_vehicle_time(plant)):
         yield "vehicle_time", usable, None
     for measure in ("throughput", "flow_time"):
         predicted = plant["performance"].filter(resource="plant", method="queueing", measure=measure)
