@@ -26,5 +26,5 @@ def test_each_step_gives_what_the_text_says(tmp_path):
     assert "cut travel by" in decision.title
     assert dict(decision.findings)["Machines"].startswith("Buy 1 × Lathe")
     assert not decision.warnings
-    with pytest.raises(cellwright.Infeasible, match="140,000"):
+    with pytest.raises(cellwright.Infeasible, match="budget to 140000"):
         cellwright.solve(tmp_path / "shop", settings={"selection.budget": 100000})
