@@ -7,14 +7,17 @@ import pyomo.environ as pyo
 
 from cellwright.factory.arrays import Ints
 from cellwright.schemas.measures import TOLERANCE
-from cellwright.solvers.cells.median import median_model, median_of_unit, start_median
+from cellwright.solvers.cells.bounds import bounds_of
+from cellwright.solvers.cells.median import median_model, start_median
+from cellwright.solvers.cells.objective import best_of, objective_of
 from cellwright.solvers.cells.pairs import PairModel
-from cellwright.solvers.cells.problem import FREE, CellsPlan, CellsProblem, Work
-from cellwright.solvers.cells.rules import rules_of
-from cellwright.solvers.cells.search import Search
-from cellwright.solvers.cells.worth import best_of, worth
+from cellwright.solvers.cells.problem import FREE, CellsAllocation, CellsPlan, CellsProblem
+from cellwright.solvers.cells.search import CellsSearch
 from cellwright.solvers.milp import Verdict, solve_model
 from cellwright.solvers.solved import Limits, Solved
+
+# The better of the start and the model's plan, and how the solve ended.
+_Improved = tuple[CellsPlan, Verdict]
 
 
 def solve_exactly(problem: CellsProblem, start: CellsPlan, limits: Limits, nodes: int | None) -> Solved[CellsPlan]:
@@ -24,46 +27,40 @@ def solve_exactly(problem: CellsProblem, start: CellsPlan, limits: Limits, nodes
     elif problem.objective == "efficacy":
         plan, verdict = _by_dinkelbach(problem, start, limits, nodes)
     else:
-        plan, verdict = _improve(pairs := PairModel(problem, rules_of(problem)), pairs.cost, start, limits, nodes)
-    value = worth(problem, plan)
+        plan, verdict = _improve(pairs := PairModel(problem, bounds_of(problem)), pairs.cost, start, limits, nodes)
+    value = objective_of(problem, plan)
     proven = verdict.status == "optimal" and abs(value - (verdict.bound or 0)) <= 10 * TOLERANCE * max(1, value)
     method = "exact" if proven or plan is not start else "search"
     return Solved(plan, "optimal" if proven else "feasible", method, value, verdict.bound, verdict.stopped_by)
 
 
-def _by_medians(
-    problem: CellsProblem, start: CellsPlan, limits: Limits, nodes: int | None
-) -> tuple[CellsPlan, Verdict]:
-    model = median_model(problem, rules_of(problem))
+def _by_medians(problem: CellsProblem, start: CellsPlan, limits: Limits, nodes: int | None) -> _Improved:
+    model = median_model(problem, bounds_of(problem))
     start_median(model, problem, start.cell)
     verdict = solve_model(model, limits, nodes=nodes, warm_start=True)
-    if verdict.found and problem.better(verdict.objective or 0, worth(problem, start)):
-        label = median_of_unit(model)
-        return Search(limits).complete(problem, _numbering(problem, label, label[:0])[label]), verdict
+    if verdict.found and problem.better(verdict.objective or 0, objective_of(problem, start)):
+        label = np.array([median for (_, median), joins in model.joins.items() if joins.value])
+        return CellsSearch(limits).complete(problem, _numbering(problem, label, label[:0])[label]), verdict
     return start, verdict
 
 
-def _by_dinkelbach(
-    problem: CellsProblem, plan: CellsPlan, limits: Limits, nodes: int | None
-) -> tuple[CellsPlan, Verdict]:
+def _by_dinkelbach(problem: CellsProblem, plan: CellsPlan, limits: Limits, nodes: int | None) -> _Improved:
     """A plan beats efficacy r exactly when r * (area + exceptional elements) - ones inside is below zero."""
-    pairs = PairModel(problem, rules_of(problem))
+    pairs = PairModel(problem, bounds_of(problem))
     # The ratio's denominator is never below this, as each part has at least one machine in its cell.
     least = float((problem.weight * (np.maximum(problem.able.sum(axis=1), 1) if problem.textbook else 1)).sum()) or 1
     scale = float(problem.weight.mean()) or 1
     while True:
-        ratio, start = worth(problem, plan), plan
-        plan, verdict = _improve(
-            pairs, (ratio * (pairs.area + pairs.cost) - pairs.inside) / scale, start, limits, nodes
-        )
+        ratio, start = objective_of(problem, plan), plan
+        linear_form = (ratio * (pairs.area + pairs.cost) - pairs.inside) / scale
+        plan, verdict = _improve(pairs, linear_form, start, limits, nodes)
         if plan is start or verdict.status != "optimal":
             gap = 1 if verdict.bound is None else max(0, -verdict.bound) * scale / least
             return plan, replace(verdict, bound=min(1.0, ratio + gap))
 
 
-def _improve(
-    pairs: PairModel, cost: object, start: CellsPlan, limits: Limits, nodes: int | None
-) -> tuple[CellsPlan, Verdict]:
+def _improve(pairs: PairModel, cost: object, start: CellsPlan, limits: Limits, nodes: int | None) -> _Improved:
+    """Minimise this cost, from the start's cells and families."""
     model = pairs.model
     model.del_component("goal")
     model.goal = pyo.Objective(expr=cost)
@@ -85,7 +82,7 @@ def _read_back(pairs: PairModel) -> CellsPlan:
     table = np.array([row for row in rows if row[3] > TOLERANCE / 10], float).reshape(-1, 4)
     period, step, unit = table[:, :3].astype(np.int64).T
     number = _numbering(problem, label, home)
-    return CellsPlan(number[label], number[home], Work(period, step, unit, table[:, 3]))
+    return CellsPlan(number[label], number[home], CellsAllocation(period, step, unit, table[:, 3]))
 
 
 def _numbering(problem: CellsProblem, label: Ints, home: Ints) -> Ints:

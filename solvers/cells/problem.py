@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,20 +10,21 @@ from cellwright.factory.arrays import Flags, Floats, Ints
 
 Objective = Literal["efficacy", "exceptional", "similarity", "moves"]
 
+# In place of a cell, node or step: none, or none yet.
 FREE = -1
 # A share of a step, or of a capacity, that is only rounding error.
-DUST = 1e-9
+EPSILON = 1e-9
 
 
-@dataclass(frozen=True)
-class CellLimits:
-    count: int | None = None
+class CellLimits(NamedTuple):
+    """The settings: the exact number of cells, the most cells, and the most units in one."""
+
+    exact_count: int | None = None
     max_count: int | None = None
     max_size: int | None = None
 
 
-@dataclass(frozen=True)
-class Options:
+class CellsOptions(NamedTuple):
     """Each pair of a step and a group that may do it, sorted by step and machine. Matrices are [period, option].
 
     `time` is for the step's whole demand. `pinned` is the share already decided; `open` options may take the rest.
@@ -51,38 +52,50 @@ class CellsProblem:
     quantity: Floats  # [period, step]
     next_step: Ints  # [period, step], FREE after the last
     trips: Floats  # [period, step], to the next step
-    options: Options
+    options: CellsOptions
     links: Floats  # [unit, unit], symmetric: Jaccard similarity, or without parts the trips of a from-to chart
     pinned_cell: Ints  # of each unit, or FREE
     pinned_home: Ints  # of each part, or FREE
-    previous_cell: Ints | None = None
+    previous_cell: Ints | None = None  # of each unit, in the round before
 
     @property
     def units(self) -> int:
+        """How many units there are."""
         return len(self.group_of_unit)
 
     @property
     def parts(self) -> int:
+        """How many parts there are."""
         return len(self.weight)
 
     @property
     def steps(self) -> int:
+        """How many steps there are."""
         return len(self.part_of_step)
 
     @property
     def groups(self) -> int:
+        """How many groups there are."""
         return len(self.machine_of_group)
 
     @property
+    def free_units(self) -> int:
+        """How many units are pinned to no cell."""
+        return int((self.pinned_cell == FREE).sum())
+
+    @property
     def machine_of_unit(self) -> Ints:
+        """Each unit's machine."""
         return self.machine_of_group[self.group_of_unit]
 
     @cached_property
     def units_of_group(self) -> list[Ints]:
+        """Each group's units."""
         return [np.flatnonzero(self.group_of_unit == group) for group in range(self.groups)]
 
     @cached_property
     def group_size(self) -> Ints:
+        """How many units each group has."""
         return np.bincount(self.group_of_unit, minlength=self.groups)
 
     @cached_property
@@ -99,7 +112,12 @@ class CellsProblem:
     def unpinned(self) -> Floats:
         """[period, step]: the share that is left to the open options."""
         left = np.maximum(1 - self.by_step(self.options.pinned), 0)
-        return np.where((left > DUST) & (self.by_step(self.options.open) > 0), left, 0.0)
+        return np.where((left > EPSILON) & (self.by_step(self.options.open) > 0), left, 0.0)
+
+    @property
+    def open_share(self) -> Floats:
+        """[period, option]: the most of its step that the option may take, beyond its pinned share."""
+        return self.options.open * self.unpinned[:, self.options.step]
 
     @cached_property
     def settled(self) -> bool:
@@ -121,13 +139,13 @@ class CellsProblem:
         return np.array(sums, float).reshape(len(by_option), self.steps)
 
     def better(self, value: float, than: float) -> bool:
+        """Whether one value of the objective beats another by more than a rounding error."""
         gain = value - than if self.objective in ("efficacy", "similarity") else than - value
-        return gain > DUST * max(1.0, abs(than))
+        return gain > EPSILON * max(1.0, abs(than))
 
 
-@dataclass(frozen=True)
-class Work:
-    """The allocation, as rows."""
+class CellsAllocation(NamedTuple):
+    """Rows that each give a unit a share of a step's pieces in a period."""
 
     period: Ints
     step: Ints
@@ -135,13 +153,12 @@ class Work:
     share: Floats
 
 
-@dataclass(frozen=True)
-class CellsPlan:
+class CellsPlan(NamedTuple):
     """Pinned cells keep their numbers. `home` matters for efficacy alone: elsewhere the paper's rule gives families."""
 
-    cell: Ints
-    home: Ints
-    work: Work
+    cell: Ints  # of each unit
+    home: Ints  # the cell of each part
+    work: CellsAllocation
 
 
 def starts(sorted_keys: Ints, count: int) -> Ints:

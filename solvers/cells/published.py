@@ -3,8 +3,8 @@
 import numpy as np
 
 from cellwright.factory.arrays import Ints
-from cellwright.solvers.cells.problem import DUST, FREE, CellsProblem
-from cellwright.solvers.cells.rules import rules_of
+from cellwright.solvers.cells.bounds import bounds_of
+from cellwright.solvers.cells.problem import EPSILON, FREE, CellsProblem
 
 
 def greedy_cells(problem: CellsProblem) -> Ints:
@@ -13,20 +13,20 @@ def greedy_cells(problem: CellsProblem) -> Ints:
     Where the paper chooses at random, this takes the first. It leaves units over for the cells that a count demands,
     and fills pinned cells first.
     """
-    rules, cell = rules_of(problem), problem.pinned_cell.copy()
-    for number in range(rules.most):
+    bounds, cell = bounds_of(problem), problem.pinned_cell.copy()
+    for number in range(bounds.most):
         left = np.flatnonzero(cell == FREE)
         if not len(left):
             break
         members = np.flatnonzero(cell == number)
-        still_empty = len(set(range(number + 1, rules.least)) - set(cell))
-        room = max(0, min(rules.size - len(members), len(left) - still_empty))
+        still_empty = len(set(range(number + 1, bounds.least)) - set(cell))
+        room = max(0, min(bounds.size - len(members), len(left) - still_empty))
         if len(members):
             likeness = problem.links[np.ix_(left, members)].sum(axis=1)
         else:
             among = problem.links[np.ix_(left, left)]
             peaks = among.max(axis=0)
-            median = np.where(peaks >= peaks.max() - DUST, among.sum(axis=0).round(9), -1).argmax()
+            median = np.where(peaks >= peaks.max() - EPSILON, among.sum(axis=0).round(9), -1).argmax()
             likeness = np.where(np.arange(len(left)) == median, np.inf, among[:, median])
         cell[left[np.argsort(-likeness, kind="stable")[:room]]] = number
     return cell

@@ -1,32 +1,30 @@
 """Anneals the cells, and completes any cells to a plan with families and an allocation."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
-from cellwright.solvers.cells.pieces import Cut
-from cellwright.solvers.cells.problem import FREE, CellLimits, CellsPlan, CellsProblem, Work, by_first_unit
-from cellwright.solvers.cells.rules import rules_of
-from cellwright.solvers.cells.worth import best_of
+from cellwright.solvers.cells.bounds import bounds_of
+from cellwright.solvers.cells.objective import best_of
+from cellwright.solvers.cells.problem import FREE, CellLimits, CellsAllocation, CellsPlan, CellsProblem, by_first_unit
+from cellwright.solvers.cells.sharing_arrays import CellAssignment
+from cellwright.solvers.cells.sublots import LotSplit
 from cellwright.solvers.solved import Limits
 
-if TYPE_CHECKING:
-    from cellwright.solvers.cells.shop import Seating
-
-# The rest of the time is kept for what follows each annealing.
+# Each annealing may take this share of the time left. The rest is kept for what follows.
 _SHARE_OF_TIME = 0.5
 
 
-class Search:
+class CellsSearch:
     """`late` tells whether the clock cut any annealing short. The kernels are imported only where there is a choice."""
 
     def __init__(self, limits: Limits) -> None:
         self._limits, self.late = limits, False
 
     def run(self, problem: CellsProblem) -> CellsPlan:
-        if rules_of(problem).most == 1 or FREE not in problem.pinned_cell:
+        """The best plan found: by partitioning a graph where the allocation cannot matter, else with sublots."""
+        if bounds_of(problem).most == 1 or not problem.free_units:
             return self.complete(problem, np.maximum(problem.pinned_cell, 0))
         if problem.objective == "similarity" or not problem.parts:
             found = [self._graph(problem, problem.links)]
@@ -38,7 +36,7 @@ class Search:
                 return CellsPlan(cell, home, settled_work(problem))
             found = [cell]
         else:
-            found = [seating.cell for seating in self._shop(problem)[1]]
+            found = [solution.cell for solution in self._sharing(problem, LotSplit(problem))]
         if problem.previous_cell is not None:
             found.insert(0, problem.previous_cell)
         return best_of(problem, [self.complete(problem, cell) for cell in found])
@@ -58,47 +56,46 @@ class Search:
         fixed = replace(problem, limits=CellLimits(), pinned_cell=order[cell], pinned_home=order[problem.pinned_home])
         if problem.textbook:
             return CellsPlan(cell, numbers[self._graph(fixed, None)[problem.units :]], settled_work(problem))
-        cut, (seating, *_) = self._shop(fixed)
+        split = LotSplit(fixed)
+        best = self._sharing(fixed, split)[0]
         if problem.settled:
-            return CellsPlan(cell, numbers[seating.home], settled_work(problem))
+            return CellsPlan(cell, numbers[best.home], settled_work(problem))
         from cellwright.solvers.cells.allocate import allocate
 
-        work = allocate(problem, seating.cell, seating.place, cut.shares(seating.choice))
-        return CellsPlan(cell, numbers[seating.home], work)
+        work = allocate(problem, best.cell, best.place, split.shares(best.choice))
+        return CellsPlan(cell, numbers[best.home], work)
 
     def _graph(self, problem: CellsProblem, links: Floats | None) -> Ints:
-        from cellwright.solvers.cells.annealing import anneal_graph
+        from cellwright.solvers.cells.partition import anneal_graph
 
         nodes, late = anneal_graph(problem, links, self._limits.share(_SHARE_OF_TIME))
         self.late |= late
         return nodes
 
-    def _shop(self, problem: CellsProblem) -> tuple[Cut, "list[Seating]"]:
-        from cellwright.solvers.cells.annealing import anneal_shop
+    def _sharing(self, problem: CellsProblem, split: LotSplit) -> list[CellAssignment]:
+        from cellwright.solvers.cells.sharing import anneal_sharing
 
-        cut = Cut(problem)
-        seatings, late = anneal_shop(problem, cut.pieces, self._limits.share(_SHARE_OF_TIME))
+        solutions, late = anneal_sharing(problem, split.sublots, self._limits.share(_SHARE_OF_TIME))
         self.late |= late
-        return cut, seatings
+        return solutions
 
 
-def settled_work(problem: CellsProblem) -> Work:
+def settled_work(problem: CellsProblem) -> CellsAllocation:
     """The only allocation of a problem that has no choice."""
     options = problem.options
-    shares = options.pinned + options.open * problem.unpinned[:, options.step]
+    shares = options.pinned + problem.open_share
     period, option = np.nonzero(shares)
     unit = np.unique(problem.group_of_unit, return_index=True)[1]
-    return Work(period, options.step[option], unit[options.group[option]], shares[period, option])
+    return CellsAllocation(period, options.step[option], unit[options.group[option]], shares[period, option])
 
 
-def _traffic(problem: CellsProblem, work: Work) -> Floats:
+def _traffic(problem: CellsProblem, work: CellsAllocation) -> Floats:
     """[unit, unit]: trips either way, if shared steps pass their pieces on in proportion."""
     from scipy import sparse
 
     periods, steps = problem.trips.shape
-    shares = sparse.csr_array(
-        (work.share, (work.period * steps + work.step, work.unit)), (periods * steps, problem.units)
-    )
+    rows = work.period * steps + work.step
+    shares = sparse.csr_array((work.share, (rows, work.unit)), (periods * steps, problem.units))
     period, step = np.nonzero(problem.trips)
     leaving = shares[period * steps + step] * problem.trips[period, step, None]
     trips = (leaving.T @ shares[period * steps + problem.next_step[period, step]]).toarray()

@@ -44,5 +44,5 @@ def solve_sequencing(
 
 def _model_moves(problem: SequencingProblem) -> int:
     """About the number of moves in the exact model."""
-    options, steps = np.diff(problem.first_option[problem.first_step]), np.diff(problem.first_step)
+    options, steps = problem.option_counts, problem.step_counts
     return int(np.where(problem.free, options**2, options**2 / steps).sum())

@@ -17,7 +17,8 @@ from cellwright.solvers.solved import Limits, Solved
 # (part, from option, to option); the stations stand at the ends.
 Move = tuple[int, int, int]
 
-_PACKING_NODES = 2000
+# The nodes for the least overload, which shrink in proportion beyond so many options.
+_PACKING_NODES, _PACKING_OPTIONS = 2000, 200
 # The search's route is all but sure to be the best, so a counted solve spends nothing on looking for others.
 _PROOF_ONLY = {"mip_allow_restart": False, "mip_heuristic_effort": 0.0} | {
     f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")
@@ -25,17 +26,18 @@ _PROOF_ONLY = {"mip_allow_restart": False, "mip_heuristic_effort": 0.0} | {
 
 
 def solve_exactly(problem: SequencingProblem, start: Route, limits: Limits, nodes: int | None) -> Solved[Route]:
+    """The least work and travel time, equation (4), from a start that fits. `slot` is a step's place in the order."""
     moves = list(_possible_moves(problem))
     model = _choices(problem, start)
     model.moves = pyo.Var(moves, domain=pyo.Binary, initialize=0)
     model.slot = pyo.Var(range(problem.steps), bounds=lambda _, step: _slots_open_to(problem, step))
     _start_from(model, problem, start)
-    _one_machine_per_step(model, problem)
-    _capacity(model, problem, [0] * len(problem.capacity))
-    _one_path_per_part(model, problem, moves)
-    _no_loops(model, problem, moves)
-    _precedence(model, problem)
-    _vehicles(model, problem, moves)
+    model.one_machine_per_step = pyo.ConstraintList(rule=_one_machine_per_step(model, problem))
+    model.capacity = pyo.ConstraintList(rule=_capacity(model, problem, [0] * len(problem.capacity)))
+    model.one_path_per_part = pyo.ConstraintList(rule=_one_path_per_part(model, moves))
+    model.no_loops = pyo.ConstraintList(rule=_no_loops(model, problem, moves))
+    model.precedence = pyo.ConstraintList(rule=_precedence(model, problem))
+    model.vehicle_time = pyo.ConstraintList(rule=_vehicle_time(model, problem, moves))
     work = pyo.quicksum(time * model.uses[option] for option, time in enumerate(problem.time.tolist()))
     model.total_time = pyo.Objective(expr=work + _carrying(model, problem, moves, problem.travel))
     verdict = solve_model(model, limits, nodes=nodes, warm_start=True, options=_PROOF_ONLY if nodes else None)
@@ -50,10 +52,10 @@ def least_overload(problem: SequencingProblem, start: Route, limits: Limits) -> 
     model = _choices(problem, start)
     overloads = dict(enumerate(problem.overloads(start).tolist()))
     model.overload = pyo.Var(list(overloads), domain=pyo.NonNegativeReals, initialize=overloads)
-    _one_machine_per_step(model, problem)
-    _capacity(model, problem, model.overload)
+    model.one_machine_per_step = pyo.ConstraintList(rule=_one_machine_per_step(model, problem))
+    model.capacity = pyo.ConstraintList(rule=_capacity(model, problem, model.overload))
     model.total_overload = pyo.Objective(expr=pyo.quicksum(model.overload.values()))
-    nodes = limits.scaled(_PACKING_NODES * min(1, 200 / len(problem.time)))
+    nodes = limits.scaled(_PACKING_NODES * min(1, _PACKING_OPTIONS / len(problem.time)))
     verdict = solve_model(model, limits, nodes=nodes, warm_start=True)
     if verdict.found:
         start = np.flatnonzero([uses.value for uses in model.uses.values()])
@@ -61,27 +63,27 @@ def least_overload(problem: SequencingProblem, start: Route, limits: Limits) -> 
 
 
 def _choices(problem: SequencingProblem, start: Route) -> Any:
+    """A model with `uses` for each option, the paper's x, set to those of the start."""
     model, used = pyo.ConcreteModel(), set(start.tolist())
     model.uses = pyo.Var(range(len(problem.time)), domain=pyo.Binary, initialize=lambda _, option: int(option in used))
-    model.rules = pyo.ConstraintList()
     return model
 
 
-def _one_machine_per_step(model: Any, problem: SequencingProblem) -> None:
+def _one_machine_per_step(model: Any, problem: SequencingProblem) -> Iterator[Any]:
     """Equation (6)."""
     for step in range(problem.steps):
-        model.rules.add(pyo.quicksum(model.uses[option] for option in problem.options_of(step)) == 1)
+        yield pyo.quicksum(model.uses[option] for option in problem.options_of(step)) == 1
 
 
-def _capacity(model: Any, problem: SequencingProblem, overload: Any) -> None:
+def _capacity(model: Any, problem: SequencingProblem, overload: Any) -> Iterator[Any]:
     """Equation (5)."""
     for pool in np.flatnonzero(np.isfinite(problem.capacity)).tolist():
         if options := np.flatnonzero((problem.pool == pool) & (problem.time > 0)).tolist():
             load = pyo.quicksum(problem.time[option] * model.uses[option] for option in options)
-            model.rules.add(load - overload[pool] <= problem.capacity[pool])
+            yield load - overload[pool] <= problem.capacity[pool]
 
 
-def _one_path_per_part(model: Any, problem: SequencingProblem, moves: list[Move]) -> None:
+def _one_path_per_part(model: Any, moves: list[Move]) -> Iterator[Any]:
     """Equation (8), for an open path: a part enters once, and reaches and leaves each option that it uses."""
     reaching, leaving, entering = (defaultdict[int, list[Any]](list) for _ in range(3))
     for part, origin, destination in moves:
@@ -89,36 +91,36 @@ def _one_path_per_part(model: Any, problem: SequencingProblem, moves: list[Move]
         reaching[destination].append(move)
         (entering[part] if origin == INPUT else leaving[origin]).append(move)
     for option, uses in model.uses.items():
-        model.rules.add(pyo.quicksum(reaching[option]) == uses)
-        model.rules.add(pyo.quicksum(leaving[option]) == uses)
+        yield pyo.quicksum(reaching[option]) == uses
+        yield pyo.quicksum(leaving[option]) == uses
     for ways_in in entering.values():
-        model.rules.add(pyo.quicksum(ways_in) == 1)
+        yield pyo.quicksum(ways_in) == 1
 
 
-def _no_loops(model: Any, problem: SequencingProblem, moves: list[Move]) -> None:
+def _no_loops(model: Any, problem: SequencingProblem, moves: list[Move]) -> Iterator[Any]:
     """In place of (7): a step that follows another has the next slot (Miller, Tucker and Zemlin, lifted)."""
-    between = defaultdict(list)
+    between, step_of = defaultdict(list), problem.step.tolist()
     for part, origin, destination in moves:
         if problem.free[part] and min(origin, destination) >= 0:
-            between[int(problem.step[origin]), int(problem.step[destination])].append(
-                model.moves[part, origin, destination]
-            )
+            between[step_of[origin], step_of[destination]].append(model.moves[part, origin, destination])
     for (step, following), ways in between.items():
         size = len(problem.steps_of(problem.part[step]))
         onward, back = pyo.quicksum(ways), pyo.quicksum(between.get((following, step), ()))
-        model.rules.add(model.slot[step] - model.slot[following] + size * onward + (size - 2) * back <= size - 1)
+        yield model.slot[step] - model.slot[following] + size * onward + (size - 2) * back <= size - 1
 
 
-def _precedence(model: Any, problem: SequencingProblem) -> None:
+def _precedence(model: Any, problem: SequencingProblem) -> Iterator[Any]:
+    """A step has a later slot than those that it waits for. The paper has no precedence."""
     for step in np.flatnonzero(problem.free[problem.part]).tolist():
         for earlier in problem.before(step):
-            model.rules.add(model.slot[earlier] + 1 <= model.slot[step])
+            yield model.slot[earlier] + 1 <= model.slot[step]
 
 
-def _vehicles(model: Any, problem: SequencingProblem, moves: list[Move]) -> None:
+def _vehicle_time(model: Any, problem: SequencingProblem, moves: list[Move]) -> Iterator[Any]:
+    """Each tandem vehicle keeps within its usable time."""
     for times in problem.vehicle_time:
         if not pyo.is_constant(busy := _carrying(model, problem, moves, times)):
-            model.rules.add(busy <= problem.vehicle_capacity)
+            yield busy <= problem.vehicle_capacity
 
 
 def _carrying(model: Any, problem: SequencingProblem, moves: list[Move], times: Floats) -> Any:

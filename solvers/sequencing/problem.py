@@ -50,11 +50,23 @@ class SequencingProblem(NamedTuple):
 
     @property
     def parts(self) -> int:
+        """How many parts there are."""
         return len(self.free)
 
     @property
     def steps(self) -> int:
+        """How many steps, and so slots, there are."""
         return len(self.part)
+
+    @property
+    def step_counts(self) -> Ints:
+        """By part."""
+        return np.diff(self.first_step)
+
+    @property
+    def option_counts(self) -> Ints:
+        """By part."""
+        return np.diff(self.first_option[self.first_step])
 
     @property
     def room(self) -> Floats:
@@ -62,12 +74,15 @@ class SequencingProblem(NamedTuple):
         return self.capacity * (1 + _ROUNDING)
 
     def steps_of(self, part: int) -> range:
+        """The part's steps, which are also its slots."""
         return range(self.first_step[part], self.first_step[part + 1])
 
     def options_of(self, step: int) -> range:
+        """The ways to do the step."""
         return range(self.first_option[step], self.first_option[step + 1])
 
     def before(self, step: int) -> list[int]:
+        """The steps that this one waits for."""
         return list(self.earlier[self.first_earlier[step] : self.first_earlier[step + 1]].tolist())
 
     def may_follow(self, part: int) -> Flags:
@@ -89,9 +104,11 @@ class SequencingProblem(NamedTuple):
         return options, np.where(self.may_follow(part)[self.step[options] - steps.start], to_step, np.inf)
 
     def least_by_step(self, by_option: Floats) -> Floats:
+        """The least value among each step's options."""
         return np.minimum.reduceat(by_option, self.first_option[:-1])
 
     def by_part(self, by_slot: Floats) -> Floats:
+        """The sum over each part's slots."""
         return np.add.reduceat(by_slot, self.first_step[:-1])
 
     def quickest(self) -> Route:
@@ -99,12 +116,15 @@ class SequencingProblem(NamedTuple):
         return np.lexsort((self.time, self.step))[self.first_option[:-1]]
 
     def loads(self, route: Route) -> Floats:
+        """The time that the route takes of each pool."""
         return np.asarray(np.bincount(self.pool[route], self.time[route], len(self.capacity)), float)
 
     def overloads(self, route: Route) -> Floats:
+        """The time that each pool lacks."""
         return np.maximum(self.loads(route) - self.room, 0)
 
     def fits(self, route: Route) -> bool:
+        """Whether the route is within every pool's capacity."""
         return not self.overloads(route).any()
 
     def carrying(self, route: Route, times: Floats) -> Floats:
@@ -116,9 +136,11 @@ class SequencingProblem(NamedTuple):
         return entering + self.by_part(self.trips_out[self.step[route]] * times[places, onward])
 
     def part_costs(self, route: Route) -> Floats:
+        """Each part's work time plus travel time."""
         return self.by_part(self.time[route]) + self.carrying(route, self.travel)
 
     def cost(self, route: Route) -> float:
+        """The objective, equation (4)."""
         return float(self.part_costs(route).sum())
 
     def stretched(self, route: Route) -> "SequencingProblem":

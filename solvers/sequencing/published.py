@@ -18,6 +18,7 @@ _FRESH_STARTS, _FAILED_REPAIRS = 100, 100
 
 
 def tabu_search(problem: SequencingProblem, limits: Limits) -> Solved[Route]:
+    """The best route met in the paper's count of iterations, or none if no start could be made to fit."""
     (route,), timed_out = run_chains(lambda seed, stop: _search(problem, limits, seed, stop), 1, limits)
     if route is None:
         return Solved(None, "unsolved", "published", stopped_by="time_limit" if timed_out else "moves")
@@ -102,7 +103,10 @@ def _allowed_swaps(problem: SequencingProblem, order: list[int]) -> list[tuple[i
 def _choose_machines(
     problem: SequencingProblem, order: Ints, spare: Floats, ceiling: float, best: Route, stop: StopFlag
 ) -> float:
-    """Section 4.5: depth-first branch and bound within the `spare` time. Fills `best` if it gets below the ceiling."""
+    """Section 4.5: depth-first branch and bound within the `spare` time. Returns the least cost.
+
+    `order` holds one part's steps, and `spare` is by pool. `best` gets their options if the cost is below the ceiling.
+    """
     first_option, place, travel, size = problem.first_option, problem.place, problem.travel, len(order)
     # Equation (16): the least that the steps from each depth on can add, each with the move that reaches it.
     to_come, reaching = np.zeros(size + 1), np.zeros(size + 1)

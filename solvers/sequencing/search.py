@@ -2,23 +2,34 @@
 
 import numpy as np
 
+from cellwright.factory.arrays import Flags
 from cellwright.solvers.chains import StopFlag, run_chains
-from cellwright.solvers.sequencing.annealing import Reach, anneal, nearest_steps, temperatures
-from cellwright.solvers.sequencing.pricing import Priced, cheapest_routes, find_prices
+from cellwright.solvers.sequencing.annealing import SequencingCooling, anneal, nearest_steps, temperatures
+from cellwright.solvers.sequencing.feasible_sets import FeasibleSets, feasible_sets
+from cellwright.solvers.sequencing.pricing import LagrangianSolution, cheapest_routes, find_prices
 from cellwright.solvers.sequencing.problem import Route, SequencingProblem
-from cellwright.solvers.sequencing.progress import Progress, progress_of
 from cellwright.solvers.sequencing.vehicles import within_vehicles
 from cellwright.solvers.solved import Limits, Solved
 
-_CHAINS = 2
-# The most moves of one chain in a whole stage.
-_MOST_MOVES = 4e7
-_PROOF_GAP = 1e-9
-# With fewer steps to move than this, prices say too little for a gentle run.
-_MANY_SLOTS = 50
+# Tuning.
+#
+# The chains, the most moves of one in a whole stage, and the share of the time that pricing may take.
+_CHAINS, _MOST_MOVES, _PRICING_SHARE = 2, 4e7, 0.7
+# A sweep tries each move about once. A part that is too long for the dynamic programme gets its order here, so it
+# needs many sweeps of all its exchanges: half its steps squared, and at most so many.
+_MOST_ORDERING_SWEEPS = 1000
+# To make routes fit: so many sweeps, within a fraction (one in so many) of the most moves. Small problems get extra
+# sweeps, up to so many moves in a whole stage.
+_REPAIR_SWEEPS, _REPAIR_DIVISOR, _EXTRA_SWEEPS, _MOST_EXTRA_MOVES = 80, 3, 1000, 3e5
+# The moves are dealt out to rounds, each a cooling of its own.
 _SWEEPS_PER_ROUND, _MOST_ROUNDS = 30, 20
-# First temperatures, as multiples of a part's own: from mild to warm for a part with a best route, hot for a held one.
-_MILD, _WARM, _HOT = 0.02, 0.5, 2.0
+# First temperatures, as multiples of a part's own. For a part with a best route they rise from mild to warm, over at
+# least so many rounds, and are halved in a gentle cooling. A part that is too long is always hot.
+_MILD, _WARM, _WARMING_ROUNDS, _HOT = 0.02, 0.5, 4, 2.0
+# With fewer steps to move than this, prices say too little for a gentle cooling.
+_MANY_SLOTS = 50
+# A cost within this share of the bound is proven.
+_PROOF_GAP = 1e-9
 
 
 def search(problem: SequencingProblem, start: Route, limits: Limits, share: float) -> Solved[Route]:
@@ -26,16 +37,13 @@ def search(problem: SequencingProblem, start: Route, limits: Limits, share: floa
     if not limits.seconds_left:
         route, least_work = within_vehicles(problem, start), float(problem.least_by_step(problem.time).sum())
         return Solved(route, "feasible", "search", problem.cost(route), least_work, "time_limit")
-    progress = progress_of(problem, share * limits.effort)
-    pricing_limits = limits.share(0.7)
-    priced = find_prices(problem, progress, start, pricing_limits, share)
+    sets = feasible_sets(problem, share * limits.effort)
+    pricing_limits = limits.share(_PRICING_SHARE)
+    priced = find_prices(problem, sets, start, pricing_limits, share)
     in_time = pricing_limits.seconds_left > 0
     route = _best(problem, [start, priced.route])
     if not _reaches(problem, route, priced.bound):
-        chains = run_chains(
-            lambda seed, stop: _chain(problem, progress, priced, route, limits, share, seed, stop), _CHAINS, limits
-        )
-        route = _reordered(problem, progress, _best(problem, chains[0]), limits)
+        route = _reordered(problem, sets, _annealed(problem, sets, priced, route, limits, share), limits)
     route = within_vehicles(problem, route)
     cost = problem.cost(route)
     if _reaches(problem, route, priced.bound):
@@ -52,53 +60,60 @@ def _reaches(problem: SequencingProblem, route: Route, bound: float) -> bool:
     return problem.cost(route) <= bound * (1 + _PROOF_GAP)
 
 
-def _chain(
+def _annealed(
     problem: SequencingProblem,
-    progress: Progress,
-    priced: Priced,
-    best: Route,
+    sets: FeasibleSets,
+    priced: LagrangianSolution,
+    start: Route,
     limits: Limits,
     share: float,
-    seed: int,
-    stop: StopFlag,
 ) -> Route:
-    """Anneal again and again. Parts that chose their own best route are only warmed; held parts are heated."""
-    random = np.random.default_rng(seed)
-    sizes, options = np.diff(problem.first_step), np.diff(problem.first_option[problem.first_step])
+    """The start, or better. Parts that are too long move, and where capacity binds so do those with alternatives."""
     crowded = priced.prices.any() or not problem.fits(priced.route)
-    movable = progress.held | (crowded & (options > sizes))
-    slots = np.flatnonzero(movable[problem.part])
-    if not len(slots):
+    movable = sets.too_long | (crowded & (problem.option_counts > problem.step_counts))
+    if not len(slots := np.flatnonzero(movable[problem.part])):
+        return start
+    nearest = nearest_steps(problem, np.flatnonzero(sets.too_long))
+    rounds, moves = _effort(problem, sets.too_long, movable, limits, share)
+    large = len(slots) >= _MANY_SLOTS and bool(priced.prices.any())
+
+    def chain(seed: int, stop: StopFlag) -> Route:
+        random, route, best = np.random.default_rng(seed), priced.route, start
+        for round in range(rounds):
+            multiple = _MILD * (_WARM / _MILD) ** (round / max(rounds - 1, _WARMING_ROUNDS))
+            first = temperatures(problem, route) * np.where(sets.too_long, _HOT, multiple / 2 if large else multiple)
+            # What a gentle cooling leaves overloaded, a firm one mends.
+            for gentle in (True, False) if large else (False,):
+                cooling = SequencingCooling(slots, first, priced.prices, moves, gentle, nearest)
+                route = anneal(problem, route, cooling, int(random.integers(2**31)), stop)
+                if problem.fits(route):
+                    break
+            best = _best(problem, [best, route])
         return best
-    reach = Reach(slots, nearest_steps(problem, np.flatnonzero(progress.held)))
-    # A held part's order is found here, so it needs sweeps of all its exchanges, and many of them.
-    ordering = int((sizes**3 // 2)[progress.held].sum())
-    repairing = int((options * np.where(problem.free, sizes, 1))[movable].sum())
-    sweeps = min(1000, sizes.max() ** 2 // 2)
-    wanted = sweeps * ordering + min(80 * repairing, _MOST_MOVES * share / 3) + min(1000 * repairing, 3e5 * share)
+
+    return _best(problem, run_chains(chain, _CHAINS, limits)[0])
+
+
+def _effort(
+    problem: SequencingProblem, too_long: Flags, movable: Flags, limits: Limits, share: float
+) -> tuple[int, int]:
+    """The rounds of a chain, and the moves of each. The flags are by part."""
+    steps = problem.step_counts
+    ordering_sweep = int((steps**3 // 2)[too_long].sum())
+    repairing_sweep = int((problem.option_counts * np.where(problem.free, steps, 1))[movable].sum())
+    wanted = min(_MOST_ORDERING_SWEEPS, steps.max() ** 2 // 2) * ordering_sweep
+    wanted += min(_REPAIR_SWEEPS * repairing_sweep, _MOST_MOVES * share / _REPAIR_DIVISOR)
+    wanted += min(_EXTRA_SWEEPS * repairing_sweep, _MOST_EXTRA_MOVES * share)
     moves = limits.scaled(min(_MOST_MOVES * share, wanted))
-    rounds = int(np.clip(moves // (_SWEEPS_PER_ROUND * (ordering + repairing)), 1, _MOST_ROUNDS))
-    route, large = priced.route, len(slots) >= _MANY_SLOTS and bool(priced.prices.any())
-    for round in range(rounds):
-        warmth = _MILD * (_WARM / _MILD) ** (round / max(rounds - 1, 4))
-        heat = temperatures(problem, route) * np.where(progress.held, _HOT, warmth / 2 if large else warmth)
-        # What a gentle run leaves overloaded, a firm one mends.
-        for gentle in (True, False) if large else (False,):
-            seed = int(random.integers(2**31))
-            route = anneal(
-                problem, route, reach, heat, priced.prices, max(1, moves // rounds), seed, stop, gentle=gentle
-            )
-            if problem.fits(route):
-                break
-        best = _best(problem, [best, route])
-    return best
+    rounds = int(np.clip(moves // (_SWEEPS_PER_ROUND * (ordering_sweep + repairing_sweep)), 1, _MOST_ROUNDS))
+    return rounds, max(1, moves // rounds)
 
 
-def _reordered(problem: SequencingProblem, progress: Progress, route: Route, limits: Limits) -> Route:
+def _reordered(problem: SequencingProblem, sets: FeasibleSets, route: Route, limits: Limits) -> Route:
     """Each part's best order for the machines that it has."""
     charge = np.full(len(problem.time), np.inf)
     charge[route] = 0
-    ordered = cheapest_routes(problem, progress, charge, limits)
+    ordered = cheapest_routes(problem, sets, charge, limits)
     if ordered is None:
         return route
     return np.where((problem.part_costs(ordered) < problem.part_costs(route))[problem.part], ordered, route)

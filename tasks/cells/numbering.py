@@ -17,10 +17,10 @@ from cellwright.schemas.names import listing, rank, sort_rows
 from cellwright.solvers.cells.problem import (
     FREE,
     CellLimits,
+    CellsOptions,
     CellsPlan,
     CellsProblem,
     Objective,
-    Options,
     by_first_unit,
 )
 from cellwright.tasks import Context
@@ -121,7 +121,7 @@ class CellsNumbering:
         links[numbers(a, units), numbers(b, units)] = floats(value)
         return links + links.T
 
-    def _numbered_options(self, quantity: Floats) -> Options:
+    def _numbered_options(self, quantity: Floats) -> CellsOptions:
         """An option is open where the pins list it without a quantity, or leave its step alone and it has time."""
         options, step = self._options, ints(self._options["step_no"])
         loads = step_loads(self._context).select(*LOT_STEP, "machine", "time").join(options, on=[*STEP, "machine"])
@@ -133,7 +133,7 @@ class CellsNumbering:
         left_alone = ((quantity > 0) & ~self._matrix(listed, "step_no", "yes", False))[:, step]
         has_time = options["unit"].is_in(self._units.filter(pl.col("usable") > 0)["unit"].implode()).to_numpy()
         able = options["loaded"].to_numpy() & (has_time | (time == 0))
-        return Options(step, ints(options["group_no"]), time, pinned, sharing | (left_alone & able))
+        return CellsOptions(step, ints(options["group_no"]), time, pinned, sharing | (left_alone & able))
 
     def _pinned(self) -> tuple[Ints, Ints]:
         """The pinned cell of each unit, and of each part."""

@@ -6,9 +6,9 @@ import pytest
 
 import cellwright
 from cellwright.solvers.cells import median, pairs, solve_cells
+from cellwright.solvers.cells.bounds import bounds_of, random_start
 from cellwright.solvers.cells.exact import solve_exactly
-from cellwright.solvers.cells.rules import random_start, rules_of
-from cellwright.solvers.cells.search import Search
+from cellwright.solvers.cells.search import CellsSearch
 from cellwright.solvers.milp import solve_model
 from cellwright.solvers.solved import Limits
 from tests.plants import stage_row
@@ -38,7 +38,7 @@ def solved(tmp_path, monkeypatch):
 
 def model_alone(problem):
     """The MILP from a random start, so that the search does not do its work for it."""
-    start = Search(Limits()).complete(problem, random_start(problem, rules_of(problem), 0)[0])
+    start = CellsSearch(Limits()).complete(problem, random_start(problem, bounds_of(problem), 0)[0])
     return solve_exactly(problem, start, Limits(), None)
 
 
@@ -75,36 +75,38 @@ APART = {"given_cells": "unit,cell\nA,x\nC,y"}
 
 
 @pytest.mark.parametrize(
-    ("module", "family", "shop", "cells"),
+    ("family", "shop", "cells"),
     [
-        (median, "one_median_each", PATH, {"objective": "similarity", "count": 2}),
-        (median, "number_of_medians", PATH, {"objective": "similarity", "count": 3}),
-        (median, "size_of_cells", textbook_shop(0, machines=6), {"objective": "similarity", "max_size": 2}),
-        (median, "pinned_units", PATH, {"objective": "similarity", "given": APART}),
-        (pairs, "cells_are_disjoint", PATH, {"objective": "moves", "max_size": 3}),
-        (pairs, "size_of_cells", PATH, {"objective": "moves", "max_size": 2}),
-        (pairs, "number_of_cells", PATH, {"objective": "moves", "count": 3}),
-        (pairs, "pins", PATH, {"objective": "moves", "given": APART}),
-        (pairs, "part_joins_a_whole_cell", PATH, {"objective": "exceptional", "max_size": 2}),
-        (pairs, "work_away_is_exceptional", PATH, {"objective": "exceptional", "max_size": 2}),
-        (pairs, "each_cell_has_a_part", IDLE, {"objective": "efficacy"}),
-        (pairs, "demand_is_met", TIGHT, {"objective": "exceptional", "max_size": 1}),
-        (pairs, "capacity", shop_with_duplicates(0), {"objective": "moves", "max_size": 4}),
+        ("one_median_each", PATH, {"objective": "similarity", "count": 2}),
+        ("number_of_medians", PATH, {"objective": "similarity", "count": 3}),
+        ("size_of_cells", textbook_shop(0, machines=6), {"objective": "similarity", "max_size": 2}),
+        ("pinned_units", PATH, {"objective": "similarity", "given": APART}),
+        ("cells_are_disjoint", PATH, {"objective": "moves", "max_size": 3}),
+        ("size_of_cells", PATH, {"objective": "moves", "max_size": 2}),
+        ("number_of_cells", PATH, {"objective": "moves", "count": 3}),
+        ("pins", PATH, {"objective": "moves", "given": APART}),
+        ("part_joins_a_whole_cell", PATH, {"objective": "exceptional", "max_size": 2}),
+        ("work_away_is_exceptional", PATH, {"objective": "exceptional", "max_size": 2}),
+        ("each_cell_has_a_part", IDLE, {"objective": "efficacy"}),
+        ("demand_is_met", TIGHT, {"objective": "exceptional", "max_size": 1}),
+        ("capacity", shop_with_duplicates(0), {"objective": "moves", "max_size": 4}),
     ],
 )
-def test_each_family_of_constraints_is_needed(solved, monkeypatch, module, family, shop, cells):
+def test_each_family_of_constraints_is_needed(solved, family, shop, cells):
     """Without it, the model's own bound passes the true optimum."""
     row, problem = solved(shop, **cells)
-    monkeypatch.setattr(module, "FAMILIES", [kept for kept in module.FAMILIES if kept.__name__ != family])
     assert row["status"] == "optimal"
-    assert problem.better(relaxed_optimum(problem, row["objective"]), row["objective"])
+    assert problem.better(relaxed_optimum(problem, family, row["objective"]), row["objective"])
 
 
-def relaxed_optimum(problem, optimum):
+def relaxed_optimum(problem, without, optimum):
     if problem.objective == "similarity":
-        return solve_model(median.median_model(problem, rules_of(problem)), Limits()).objective
-    rules = rules_of(problem)
-    built = pairs.PairModel(problem, rules._replace(most=problem.units) if problem.objective == "efficacy" else rules)
+        model = median.median_model(problem, bounds_of(problem))
+        model.component(without).deactivate()
+        return solve_model(model, Limits()).objective
+    bounds = bounds_of(problem)
+    built = pairs.PairModel(problem, bounds._replace(most=problem.units) if problem.objective == "efficacy" else bounds)
+    built.model.component(without).deactivate()
     if problem.objective != "efficacy":
         built.model.goal = pyo.Objective(expr=built.cost)
         return solve_model(built.model, Limits()).objective

@@ -6,14 +6,15 @@ from cellwright.factory.arrays import Flags, Floats, Ints, distinct
 from cellwright.solvers.cells.problem import FREE, CellsPlan, CellsProblem
 
 
-def worth(problem: CellsProblem, plan: CellsPlan) -> float:
+def objective_of(problem: CellsProblem, plan: CellsPlan) -> float:
+    """The value of the problem's objective for this plan."""
     if problem.objective == "similarity":
         members = (np.flatnonzero(plan.cell == cell) for cell in np.unique(plan.cell))
         return float(sum(problem.links[np.ix_(units, units)].sum(axis=0).max() for units in members))
+    if not problem.parts:
+        return float(problem.links[plan.cell[:, None] != plan.cell].sum() / 2)
     if problem.objective == "moves":
-        return (
-            _moves(problem, plan) if problem.parts else float(problem.links[plan.cell[:, None] != plan.cell].sum() / 2)
-        )
+        return _moves(problem, plan)
     present = np.zeros((plan.cell.max() + 1, problem.groups), bool)
     present[plan.cell, problem.group_of_unit] = True
     outside, parts = _outside(problem, plan, present), np.arange(problem.parts)
@@ -34,17 +35,18 @@ def _machines_among(problem: CellsProblem, groups: Flags) -> Ints:
 
 
 def _outside(problem: CellsProblem, plan: CellsPlan, present: Flags) -> Floats:
-    """[part, cell]: the part's exceptional elements if that cell were its home."""
+    """[part, cell]: the part's exceptional elements if that cell were its home. `present` is [cell, group].
+
+    An element is a part and a machine: one that the part uses, or without demand the first of one of its steps.
+    """
     machines, options, work = problem.machine_of_group.max() + 1, problem.options, plan.work
     used = distinct(problem.part_of_step[work.step] * problem.units + work.unit)
     part, unit = np.divmod(used, problem.units)
     dormant = np.flatnonzero(problem.dormant)
     covered = np.logical_or.reduceat(present.T[options.group], problem.first_option[:-1])[dormant]
     first_machine = problem.machine_of_group[options.group[problem.first_option[dormant]]]
-    keys = np.concatenate(
-        [part * machines + problem.machine_of_unit[unit], problem.part_of_step[dormant] * machines + first_machine]
-    )
-    elements, element = np.unique(keys, return_inverse=True)
+    keys = part * machines + problem.machine_of_unit[unit], problem.part_of_step[dormant] * machines + first_machine
+    elements, element = np.unique(np.concatenate(keys), return_inverse=True)
     away = np.zeros((len(elements), len(present)), bool)
     row, cell = np.nonzero(~covered)
     away[element[len(unit) + row], cell] = True
@@ -57,6 +59,7 @@ def _outside(problem: CellsProblem, plan: CellsPlan, present: Flags) -> Floats:
 
 
 def _moves(problem: CellsProblem, plan: CellsPlan) -> float:
+    """The trips between cells. A cell keeps as much of its share of a step as it has of the next."""
     work, cells = plan.work, plan.cell.max() + 1
     keys, row = np.unique((work.period * problem.steps + work.step) * cells + plan.cell[work.unit], return_inverse=True)
     share = np.bincount(row, work.share)
@@ -71,6 +74,6 @@ def best_of(problem: CellsProblem, plans: list[CellsPlan]) -> CellsPlan:
     """The best plan, and among equals the first."""
     best = plans[0]
     for plan in plans[1:]:
-        if problem.better(worth(problem, plan), worth(problem, best)):
+        if problem.better(objective_of(problem, plan), objective_of(problem, best)):
             best = plan
     return best
