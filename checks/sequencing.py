@@ -12,11 +12,11 @@ import polars as pl
 
 from cellwright.checks import Score
 from cellwright.checks.facts import confirmed_loads, confirmed_moves, confirmed_usable_time, confirmed_vehicle_time
+from cellwright.checks.travel import confirmed_travel
 from cellwright.factory.arrays import Floats, numbers, offsets
 from cellwright.factory.demand import LOT, LOT_STEP
 from cellwright.factory.steps import STEP, precedences
 from cellwright.factory.travel import Travel
-from cellwright.factory.travel import travel as confirmed_travel
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import TOLERANCE, figure, figure_at_least

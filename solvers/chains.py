@@ -48,6 +48,11 @@ def kernel_helper(function: Function) -> Function:
     return register_jitable(_nrt=False, error_model="numpy")(function)
 
 
+def inlined_helper(function: Function) -> Function:
+    """A `kernel_helper` that is compiled into its callers. A call would copy every array of the tuples it is passed."""
+    return register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
+
+
 def running() -> StopFlag:
     """A flag that asks nothing of the chain."""
     return np.zeros(3, np.int8)

@@ -15,7 +15,7 @@ from cellwright.solvers.cells.bounds import bounds_of, random_start
 from cellwright.solvers.cells.problem import EPSILON, FREE, CellsProblem, by_first_unit, starts
 from cellwright.solvers.cells.sharing_arrays import CellAssignment, CellPools, CellTotals, SharingData, SharingState
 from cellwright.solvers.cells.sublots import Sublots
-from cellwright.solvers.chains import DUE, HALT, HURRIED, StopFlag, kernel, kernel_helper, run_chains
+from cellwright.solvers.chains import DUE, HALT, HURRIED, StopFlag, inlined_helper, kernel, kernel_helper, run_chains
 from cellwright.solvers.solved import Limits
 
 # Tuning.
@@ -193,7 +193,7 @@ def _fill_pools(data: SharingData, lots: Sublots, state: SharingState) -> None:
             sums[_COST] += _assign(data, lots, pools, sublot, now.choice[sublot], now.place[step], 1)
 
 
-@kernel_helper
+@inlined_helper
 def _try_move(data: SharingData, lots: Sublots, state: SharingState, temperature: float, split_routes: bool) -> int:
     """Make a random move, and keep it by Metropolis's rule. Returns the work that this took."""
     totals, work, rise = state.totals, _WORK_OF_MOVE, 0.0
@@ -219,7 +219,7 @@ def _try_move(data: SharingData, lots: Sublots, state: SharingState, temperature
     return work
 
 
-@kernel_helper
+@inlined_helper
 def _keep(lots: Sublots, state: SharingState, moved: int, transfers: int) -> None:
     """Bring `before` up to date with a move of so many units and transfers."""
     for unit in state.moved[:moved]:
@@ -229,7 +229,7 @@ def _keep(lots: Sublots, state: SharingState, moved: int, transfers: int) -> Non
         _copy(state.now.choice, state.before.choice, lots.first_sublot[first], lots.first_sublot[end])
 
 
-@kernel_helper
+@inlined_helper
 def _undo(data: SharingData, lots: Sublots, state: SharingState, moved: int, transfers: int, reassigned: bool) -> None:
     """Go back to `before`, from a move of so many units and transfers."""
     for unit in state.moved[:moved]:
@@ -259,7 +259,7 @@ def _energy(totals: CellTotals) -> float:
     return energy
 
 
-@kernel_helper
+@inlined_helper
 def _within_bounds(data: SharingData, totals: CellTotals) -> bool:
     bounds, opened = data.bounds, 0
     for cell, size in enumerate(totals.size):
@@ -271,7 +271,7 @@ def _within_bounds(data: SharingData, totals: CellTotals) -> bool:
     return opened >= bounds.least
 
 
-@kernel_helper
+@inlined_helper
 def _propose(data: SharingData, lots: Sublots, state: SharingState, split_routes: bool) -> int:
     """Write the transfers of a move, and return how many.
 
@@ -299,7 +299,7 @@ def _propose(data: SharingData, lots: Sublots, state: SharingState, split_routes
     return _transfer_any_part(data, lots, state, 1, target, source) if swap else 1
 
 
-@kernel_helper
+@inlined_helper
 def _add_transfer(state: SharingState, count: int, part: int, first: int, end: int, target: int) -> int:
     """Write a transfer after the `count` that there are. Returns the new count."""
     row = state.transfers[count]
@@ -307,7 +307,7 @@ def _add_transfer(state: SharingState, count: int, part: int, first: int, end: i
     return count + 1
 
 
-@kernel_helper
+@inlined_helper
 def _transfer_any_part(data: SharingData, lots: Sublots, state: SharingState, count: int, cell: int, to: int) -> int:
     """`_add_transfer` for a random part of the cell, which must have one, unless that part is pinned."""
     part = _pick(len(state.now.home))
@@ -318,7 +318,7 @@ def _transfer_any_part(data: SharingData, lots: Sublots, state: SharingState, co
     return _add_transfer(state, count, part, lots.first_step[part], lots.first_step[part + 1], to)
 
 
-@kernel_helper
+@inlined_helper
 def _move_units(data: SharingData, lots: Sublots, state: SharingState) -> tuple[int, int]:
     """Move a unit or swap two, with a part where that opens or closes a cell. Returns (units moved, transfers)."""
     now, totals = state.now, state.totals
@@ -337,7 +337,7 @@ def _move_units(data: SharingData, lots: Sublots, state: SharingState) -> tuple[
     return moved, 0
 
 
-@kernel_helper
+@inlined_helper
 def _follow(data: SharingData, lots: Sublots, state: SharingState, first: int, end: int) -> int:
     """Let units follow these steps to their new place, wherever that helps. Returns how many did."""
     now, totals, count = state.now, state.totals, 0
@@ -382,7 +382,7 @@ def _least_rise(lots: Sublots, now: CellAssignment, pools: CellPools, first: int
     return rise
 
 
-@kernel_helper
+@inlined_helper
 def _reassign(
     data: SharingData, lots: Sublots, state: SharingState, first: int, end: int, to: int, noise: float
 ) -> None:
@@ -474,7 +474,7 @@ def _overflow_cost(data: SharingData, pools: CellPools, cell: int, group: int) -
     return float(away_cost * (leaving + (1 - leaving) * fixed / max(pools.elements[cell, group], 1.0)))
 
 
-@kernel_helper
+@inlined_helper
 def _move_unit(data: SharingData, state: SharingState, unit: int, target: int) -> None:
     """Take the unit out of its cell and put it in the target. The sublots stay where they are."""
     now, pools, totals, group = state.now, state.pools, state.totals, data.group[unit]
