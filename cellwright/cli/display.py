@@ -88,7 +88,7 @@ def print_summary(result: Result, store: object) -> None:
 
 
 class TerminalProgress(Progress):
-    """A line per stage, on standard error."""
+    """A line per row of `stages`, on standard error. The closing `summary` has none."""
 
     def __init__(self, verbose: bool) -> None:
         self.verbose = verbose
@@ -100,11 +100,13 @@ class TerminalProgress(Progress):
 
     def stage_started(self, stage: str, round: int) -> None:
         """On a terminal, the stage's name stands until its result overwrites it."""
-        if sys.stderr.isatty():
+        if sys.stderr.isatty() and stage != "summary":
             print(f"{_title(stage, round)}...", end="\r", file=sys.stderr, flush=True)
 
     def stage_finished(self, run: StageRun) -> None:
         """The stage's status, objective and time."""
+        if run.stage == "summary":
+            return
         outcome = run.outcome
         objective = "" if outcome.objective is None else figure(outcome.objective)
         remark = outcome.note if outcome.status in ("skipped", "unsolved") else ""
