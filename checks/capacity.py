@@ -1,8 +1,8 @@
 """Checks and scores a selection or a loading, from its tables and the plant's.
 
-That the work fits rests on `shares`, a table of (period, part, step, unit, share): that unit, and those of its machine
-that hold the same operations, do that share of the step between them. The times are added up here, so it does not
-matter how the shares were found.
+That the work fits rests on `shares`, a table of (row, unit, share): that unit, and those of its machine that hold the
+same operations, do that share of the step in that row of `step_loads` between them. The times are looked up and added
+here, so it does not matter how the shares were found.
 """
 
 import math
@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from cellwright.checks import Score
-from cellwright.checks.facts import confirmed_loads, confirmed_usable_time
+from cellwright.checks.facts import confirm, confirmed_loads, confirmed_usable_time
 from cellwright.factory.arrays import floats, ints, numbers
 from cellwright.factory.demand import LOT_STEP, periods
 from cellwright.factory.orders import in_period
@@ -104,24 +104,25 @@ def _over_budget(plant: PlantView, tables: Frames) -> Iterator[Violation]:
 
 
 def _groups(plant: PlantView, units: pl.DataFrame, loading: pl.DataFrame) -> list[_AlikeUnits]:
+    """The units in groups, in the order of each group's first."""
     loaded = loading.lazy().group_by("unit").agg(pl.col("operation").sort())
     alike = units.lazy().join(loaded, on="unit", how="left", maintain_order="left")
-    groups = confirmed_usable_time(
-        plant, alike.group_by("machine", "operation", maintain_order=True).agg("unit").collect()
-    )
+    alike = alike.group_by("machine", "operation", maintain_order=True).agg("unit")
+    groups = confirmed_usable_time(plant, alike.collect())["machine", "unit", "operation", "utilization", "usable"]
     return [
         _AlikeUnits(listing(members), machine, members, set(operations or ()), utilization, usable)
-        for machine, operations, members, _, utilization, usable in groups.iter_rows()
+        for machine, members, operations, utilization, usable in groups.iter_rows()
     ]
 
 
 def _with_times(plant: PlantView, groups: list[_AlikeUnits], shares: pl.DataFrame) -> pl.DataFrame:
-    """The shares that their machine can do, with the number of their `group`, and the step's `operation` and `time`."""
+    """The shares, with the number of their `group`, and the (period, operation, time) of their row."""
     rows = [(unit, group.machine, number) for number, group in enumerate(groups) for unit in group.units]
-    members = pl.LazyFrame(rows, {"unit": pl.String, "machine": pl.String, "group": pl.Int64}, orient="row")
-    work = shares.lazy().filter(pl.col("share") > 0).join(members, on="unit", maintain_order="left")
-    work = work.join(confirmed_loads(plant).lazy(), on=[*LOT_STEP, "machine"], maintain_order="left")
-    return work.select(*LOT_STEP, "group", "share", "operation", "time").collect()
+    members = pl.DataFrame(rows, {"unit": pl.String, "own_machine": pl.String, "group": pl.Int64}, orient="row")
+    work = shares.join(members, on="unit", maintain_order="left")
+    work = work.hstack(confirmed_loads(plant)["period", "machine", "operation", "time"][work["row"]])
+    confirm("A share of a step", work, (pl.col("machine") != pl.col("own_machine")) | (pl.col("share") < 0))
+    return work
 
 
 def _operations_by(rows: pl.DataFrame, column: str) -> dict[Any, list[str]]:
@@ -135,10 +136,9 @@ def _loading_violations(plant: PlantView, groups: list[_AlikeUnits], work: pl.Da
     able = _operations_by(pl.concat(table["machine", "operation"] for table in stated).drop_nulls(), "machine")
     for group in groups:
         if foreign := group.operations.difference(able.get(group.machine, ())):
-            cure = "Take that out of the loading, or add it to capabilities."
-            yield Violation(
-                "capability", group.name, len(foreign), f"{group.machine} cannot do {listing(foreign)}. {cure}"
-            )
+            fault = f"{group.machine} cannot do {listing(foreign)}."
+            cure = f"{fault} Take that out of the loading, or add it to capabilities."
+            yield Violation("capability", group.name, len(foreign), cure)
     yield from _tooling_violations(plant, groups)
     yield from _undone(plant, groups, work)
     yield from _overloaded(plant, groups, work)
@@ -177,11 +177,9 @@ def _tooling_violations(plant: PlantView, groups: list[_AlikeUnits]) -> Iterator
         )
         yield Violation("magazine", group.name, slots - sizes[machine], cure)
     for tool, count in in_use.items():
-        if count > stock.get(tool, math.inf):
+        if (lack := count - stock.get(tool, math.inf)) > 0:
             cure = f"The magazines need {count} of tool {tool}, and the stock is {figure(stock[tool])}."
-            yield Violation(
-                "tool_stock", tool, count - stock[tool], f"{cure} Set tools.available of {tool} to {count}."
-            )
+            yield Violation("tool_stock", tool, lack, f"{cure} Set tools.available of {tool} to {count}.")
 
 
 def _stated(plant: PlantView, table: str, column: str) -> dict[str, int]:
@@ -192,12 +190,13 @@ def _stated(plant: PlantView, table: str, column: str) -> dict[str, int]:
 
 def _undone(plant: PlantView, groups: list[_AlikeUnits], work: pl.DataFrame) -> Iterator[Violation]:
     """The operations of the steps whose shares do not add up to the whole, with the machines at hand for them."""
-    done = work.lazy().group_by(LOT_STEP).agg(pl.sum("share")).filter(pl.col("share") >= 1 - TOLERANCE).collect()
-    if done.height == plant["step_demand"].height:
+    loads = confirmed_loads(plant)
+    job = ints(loads.select(pl.struct(LOT_STEP).rle_id()).to_series())
+    done = np.bincount(job[ints(work["row"])], floats(work["share"]), loads.height)[job] >= 1 - TOLERANCE
+    if done.all():
         return
     at_hand = pl.col("machine").is_in([group.machine for group in groups if group.usable])
-    ways = confirmed_loads(plant).join(done, on=LOT_STEP, how="anti", maintain_order="left")
-    ways = ways.filter(at_hand | ~at_hand.any().over(LOT_STEP))
+    ways = loads.filter(~done).filter(at_hand | ~at_hand.any().over(LOT_STEP))
     for name, machines in ways.group_by("operation", maintain_order=True).agg(pl.col("machine").drop_nulls()).rows():
         cure = f"{name} is in demand, and no unit does it. Load it on a unit of {listing(machines)}."
         yield Violation("capability", name, 1, cure)

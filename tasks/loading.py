@@ -10,15 +10,7 @@ from cellwright.schemas.names import listing
 from cellwright.schemas.plant import Frames
 from cellwright.solvers.loading import solve_loading
 from cellwright.tasks import LIMITS, Context, Outcome, Stage
-from cellwright.tasks.selection.problem import (
-    READS,
-    SETTINGS,
-    by_unit_number,
-    capacity_problem,
-    names_of,
-    plan_tables,
-    work_shares,
-)
+from cellwright.tasks.selection.problem import READS, SETTINGS, by_unit, capacity_problem, plan_tables, work_shares
 
 
 def run(context: Context) -> Outcome:
@@ -29,13 +21,13 @@ def run(context: Context) -> Outcome:
     counts = units.group_by("machine", maintain_order=True).agg(least=pl.len(), most=pl.len())
     if not context["given.loading"].is_empty():
         return _score_given(context, options, counts)
-    problem, ways = capacity_problem(context, counts, context["current.loading"])
-    packing = by_unit_number(context["packing"], *names_of(problem))
+    problem, rows = capacity_problem(context, counts, context["current.loading"])
+    packing = by_unit(context["packing"], *problem.names)
     solved = solve_loading(problem, packing, context.settings.loading.method, context.limits)
     _, loading = plan_tables(problem, solved.plan or ())
     _warn_of_unloaded(context, options, loading)
     tables = _tables(context, loading)
-    return Outcome.checked(solved, score_loading(context, tables, work_shares(problem, ways, units, loading)), tables)
+    return Outcome.checked(solved, score_loading(context, tables, work_shares(problem, rows, units, loading)), tables)
 
 
 def _score_given(context: Context, options: pl.DataFrame, counts: pl.DataFrame) -> Outcome:

@@ -3,7 +3,7 @@
 import polars as pl
 
 from cellwright.factory.arrays import numbers
-from cellwright.factory.demand import LOAD_READS, periods, step_loads
+from cellwright.factory.demand import LOAD_READS, LOT, periods, step_loads
 from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, with_usable_time
 from cellwright.schemas.names import listing
 from cellwright.solvers.capacity.sharing import group_sizes, on_groups
@@ -14,6 +14,7 @@ from cellwright.tasks.selection.problem import alike_units, runs, work_of, worka
 
 
 def run(context: Context) -> Outcome:
+    """Assess the units as they are loaded."""
     demand, units, loading = context["demand"], context["units"], context["loading"]
     if demand.is_empty():
         return Outcome.skipped("No routed part has demand.")
@@ -26,7 +27,8 @@ def run(context: Context) -> Outcome:
     problem = RisksProblem(
         work=work.plain().in_units(catalogue["usable"].to_numpy()[[group.machine for group in plan]]),
         counts=group_sizes(plan),
-        order=runs(loads, "period", "part")[rows],
+        lot=runs(loads, LOT)[rows],
+        # What is lost is counted in finished pieces. Those that enter each step are in the times of the work.
         pieces=demand["quantity"].to_numpy(),
         period=numbers(demand["period"], labels),
     )
@@ -35,21 +37,13 @@ def run(context: Context) -> Outcome:
         which = listing(machines[plan[group].machine] for group in risks.estimated)
         why = " Raise time_limit for exact ones." if risks.timed_out else ""
         context.assume("risks", f"So much work is shared among {which} that their risks are cautious estimates.{why}")
-    named = [
-        (None, risks.plant),
-        *((unit, risk) for its, risk in zip(names, risks.groups, strict=True) for unit in its),
-    ]
-    table = [
-        {
-            "unit": unit,
-            "machine": None if risk.group is None else machines[plan[risk.group].machine],
-            "period": None if risk.period is None else labels[risk.period],
-            "demand_met": risk.demand_met,
-            "growth": risk.growth,
-        }
-        for unit, risk in named
-    ]
-    tables = {"risks": pl.DataFrame(table, infer_schema_length=None)}
+    named = [(unit, risk) for its, risk in zip(names, risks.groups, strict=True) for unit in its]
+    table = []
+    for unit, (group, period, *figures) in [(None, risks.plant), *named]:
+        machine = None if group is None else machines[plan[group].machine]
+        table.append((unit, machine, None if period is None else labels[period], *figures))
+    columns = ["unit", "machine", "period", "demand_met", "growth"]
+    tables = {"risks": pl.DataFrame(table, columns, orient="row", infer_schema_length=None)}
     return Outcome("computed", tables, stopped_by="time_limit" if risks.timed_out else None)
 
 

@@ -1,9 +1,10 @@
 """The machines that a plant may have, the tools that its operations need, and its work."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,11 +34,9 @@ class Machine:
     pinned: bool = False
 
 
-@dataclass(frozen=True)
-class Operation:
-    """`slots` are its own, and `tools` are (tool, copies)."""
+class Operation(NamedTuple):
+    """It takes `slots` of its own in a magazine, and needs `tools`, which are pairs of (tool, copies)."""
 
-    name: str
     slots: int
     tools: tuple[tuple[int, int], ...]
 
@@ -46,18 +45,21 @@ class Operation:
 class Tool:
     """The `slots` that one copy takes in a magazine, and the copies in stock."""
 
-    name: str
     slots: int = 1
     available: float = math.inf
 
 
 @dataclass(frozen=True)
 class CapacityProblem:
-    """`dead_ends` are for the jobs that no number of units could do. Those are not in `work`."""
+    """Machines, operations, tools and periods are referred to by their index here. The work is on the machines.
+
+    `dead_ends` are for the jobs that no number of units could do. Those are not in `work`.
+    """
 
     machines: tuple[Machine, ...]
     operations: tuple[Operation, ...]
     tools: tuple[Tool, ...]
+    operation_names: list[str]
     share_tools: bool
     work: Work
     periods: tuple[str, ...]
@@ -66,25 +68,34 @@ class CapacityProblem:
     budget: float = math.inf
 
     @cached_property
+    def names(self) -> tuple[list[str], list[str]]:
+        """Those of the machines and those of the operations, in the order of their numbers."""
+        return [machine.name for machine in self.machines], self.operation_names
+
+    @cached_property
     def usable(self) -> Floats:
+        """One unit's time in a period, by machine."""
         return np.array([machine.usable for machine in self.machines], float)
 
     @cached_property
     def prices(self) -> Floats:
+        """By machine; zero where there is none."""
         return np.array([machine.price or 0.0 for machine in self.machines], float)
 
     @cached_property
     def least(self) -> Ints:
+        """The fewest units, by machine."""
         return np.array([machine.least for machine in self.machines], np.int64)
 
     @cached_property
     def most(self) -> Floats:
+        """The most units, by machine. They may be infinite."""
         return np.array([machine.most for machine in self.machines], float)
 
 
 @dataclass(frozen=True)
 class UnitGroup:
-    """Units of one machine that are tooled alike."""
+    """`count` units of one machine, each loaded with these operations."""
 
     machine: int
     count: int
@@ -95,8 +106,7 @@ class UnitGroup:
 UnitPlan = tuple[UnitGroup, ...]
 
 
-@dataclass(frozen=True)
-class Sharing:
+class Sharing(NamedTuple):
     """Evidence that a plan can do the work: `group` does this `share` of the job in that `row` of the work."""
 
     row: Ints
@@ -105,7 +115,16 @@ class Sharing:
 
 
 def unit_counts(problem: CapacityProblem, plan: UnitPlan) -> Ints:
+    """The plan's units, by machine."""
     counts = np.zeros(len(problem.machines), np.int64)
     for group in plan:
         counts[group.machine] += group.count
     return counts
+
+
+def loaded_with(groups: UnitPlan, pairs: Iterable[tuple[int, int]]) -> UnitPlan:
+    """The same units, loaded with just these pairs of (index of the group, operation)."""
+    loaded: list[set[int]] = [set() for _ in groups]
+    for index, operation in pairs:
+        loaded[index].add(operation)
+    return tuple(replace(group, operations=frozenset(its)) for group, its in zip(groups, loaded, strict=True))

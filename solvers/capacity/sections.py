@@ -1,4 +1,4 @@
-"""Cuts a plant down to what must be decided, and into sections that can be decided apart.
+"""Cuts a plant down to what must be decided, and into sections that can be decided apart and in turn.
 
 In a section, machines and groups list only contested operations. All others are `PLAIN` in its work.
 """
@@ -6,20 +6,26 @@ In a section, machines and groups list only contested operations. All others are
 import itertools
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cellwright.factory.arrays import Flags, Ints
+from cellwright.schemas.results.run import StoppedBy
 from cellwright.solvers.capacity.problem import CapacityProblem, UnitGroup, UnitPlan
 from cellwright.solvers.capacity.tooling import UNLIMITED, slots_taken, tool_copies
 from cellwright.solvers.capacity.work import PLAIN, Work, connected
+from cellwright.solvers.solved import Limits, Solved
+
+# The share of the time left that a section may take, unless it is the last.
+_TIME_SHARE = 0.6
+_WEAKEST_FIRST: tuple[StoppedBy, ...] = ("time_limit", "nodes", "moves", "proof")
 
 
-@dataclass(frozen=True)
-class PlantSection:
-    """`machines` are the plant's numbers for those of `problem`."""
+class PlantSection(NamedTuple):
+    """Some of the plant as a problem of its own. `machines` are the plant's numbers for those of `problem`."""
 
     machines: list[int]
     problem: CapacityProblem
@@ -50,8 +56,8 @@ def contested_only(problem: CapacityProblem) -> CapacityProblem:
 
 def offered(work: Work, operations: list[frozenset[int]]) -> Flags:
     """The rows whose operation is among those listed for their machine."""
-    pairs = [operation * work.places + machine for machine, its in enumerate(operations) for operation in its]
-    return np.isin(work.operation * work.places + work.place, pairs)
+    pairs = [operation * work.resources + machine for machine, its in enumerate(operations) for operation in its]
+    return np.isin(work.operation * work.resources + work.resource, pairs)
 
 
 def sections(problem: CapacityProblem) -> list[PlantSection]:
@@ -72,7 +78,7 @@ def sections(problem: CapacityProblem) -> list[PlantSection]:
     sets = [members for members in sets if len(members) > 1 or machines[members[0]].operations] + [alone] * bool(alone)
     found = [
         PlantSection(members, replace(problem, machines=tuple(machines[member] for member in members), work=own))
-        for members, (own, _) in zip(sets, work.split(sets), strict=True)
+        for members, own, _ in work.split(sets)
     ]
     return sorted(found, key=lambda section: len(section.problem.work))
 
@@ -111,4 +117,22 @@ def as_loaded(problem: CapacityProblem, loadings: Sequence[Mapping[int, frozense
 
 
 def as_known(problem: CapacityProblem) -> UnitPlan:
+    """A section's fewest units, loaded as the user has them."""
     return as_loaded(problem, [machine.known for machine in problem.machines])
+
+
+def with_time(parts: list[PlantSection], limits: Limits) -> Iterator[tuple[PlantSection, Limits]]:
+    """Each section with its share of the time that is left when its turn comes."""
+    for part in parts:
+        yield part, limits.share(1 if part is parts[-1] else _TIME_SHARE)
+
+
+def combined(answers: Sequence[Solved[UnitPlan]], plan: UnitPlan, objective: float, method: str) -> Solved[UnitPlan]:
+    """The whole `plan` is as far from its bound as the sections' plans are from theirs."""
+    gap = sum((answer.objective or 0.0) - (answer.bound or 0.0) for answer in answers)
+    proven = all(answer.status == "optimal" for answer in answers)
+    stops = [answer.stopped_by for answer in answers]
+    stopped_by = next(stop for stop in _WEAKEST_FIRST if stop in stops or stop == "proof")
+    used = [answer.method for answer in answers]
+    name = next((name for name in ("published", "exact", "search") if name in used), method.replace("auto", "search"))
+    return Solved(plan, "optimal" if proven else "feasible", name, objective, objective - gap, stopped_by)

@@ -1,42 +1,45 @@
 """Finds how the units of a plan can share the work, if they can."""
 
 import math
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
-from cellwright.factory.arrays import Floats, Ints
+from cellwright.factory.arrays import Floats, Ints, ranges
 from cellwright.solvers.capacity.balance import FULL, ROUNDS, balance
 from cellwright.solvers.capacity.problem import CapacityProblem, Sharing, UnitPlan
-from cellwright.solvers.capacity.work import PLAIN, Work, connected
+from cellwright.solvers.capacity.work import PLAIN, Work
 
 # A search asks often, so it does without a linear programme of more rows of work than this.
 QUICK_ROWS = 10_000
-# A programme of more rows than this takes far longer than balancing again, more patiently.
-_SLOW_ROWS = 3_000
+# A programme of more rows than this takes far longer than balancing again for so many rounds.
+_SLOW_ROWS, _PATIENT_ROUNDS = 3_000, 4 * ROUNDS
+# In the programme a job is worth its time, relative to the mean, and this much even if it takes none.
+_LEAST_REWARD = 1e-3
 
 
 def on_groups(work: Work, plan: UnitPlan) -> tuple[Work, Ints]:
-    """The work with the plan's groups for places, and the row that each came from. A job that none can do is gone."""
+    """The work on the plan's groups, and the row that each of its rows came from. A job that none can do is gone."""
     offers = [(PLAIN, *group.operations) if group.count else () for group in plan]
     group = np.repeat(np.arange(len(plan)), np.array([len(its) for its in offers], np.int64))
     machine = np.array([each.machine for each in plan], np.int64)[group]
     operation = np.fromiter(chain.from_iterable(offers), np.int64)
-    offered, wanted = operation * work.places + machine, work.operation * work.places + work.place
+    offered, wanted = operation * work.resources + machine, work.operation * work.resources + work.resource
     order = np.argsort(offered, kind="stable")
     kinds, kind = np.unique(wanted, return_inverse=True)
     first, last = (np.searchsorted(offered[order], kinds, side)[kind] for side in ("left", "right"))
     rows = np.repeat(np.arange(len(work)), last - first)
-    place = group[order][np.arange(len(rows)) + (last - np.cumsum(last - first))[rows]]
-    taken = work.take(rows)
-    return Work(taken.job, taken.period, place, taken.operation, taken.time, work.periods, len(plan)), rows
+    return replace(work.take(rows), resource=group[order][ranges(first, last - first)], resources=len(plan)), rows
 
 
 def group_sizes(plan: UnitPlan) -> Ints:
+    """The units of each group."""
     return np.array([group.count for group in plan], np.int64)
 
 
 def usable_by_group(problem: CapacityProblem, plan: UnitPlan) -> Floats:
+    """One unit's time in a period, by group."""
     return problem.usable[[group.machine for group in plan]]
 
 
@@ -50,10 +53,9 @@ def share_work(problem: CapacityProblem, plan: UnitPlan, *, largest: float = mat
     counts, usable = group_sizes(plan), usable_by_group(problem, plan)
     shares = np.ones(len(work))
     if len(work) > work.jobs:
-        sets = connected(work.places, work.links())
-        for groups, (own, own_rows) in zip(sets, work.split(sets), strict=True):
+        for groups, own, own_rows in work.split():
             shares[own_rows] = _share_among(own, counts[groups], usable[groups], largest)
-    return Sharing(rows, offered.place, shares[merged_row])
+    return Sharing(rows, offered.resource, shares[merged_row])
 
 
 def overload(problem: CapacityProblem, plan: UnitPlan, sharing: Sharing) -> Floats:
@@ -68,22 +70,23 @@ def overload(problem: CapacityProblem, plan: UnitPlan, sharing: Sharing) -> Floa
 def lacking(problem: CapacityProblem, plan: UnitPlan, *, largest: float = QUICK_ROWS) -> Floats:
     """The units that each machine seems to lack. All zero means that the plan can do the work."""
     work, sharing = problem.work, share_work(problem, plan, largest=largest)
-    lack = np.zeros(work.places)
+    lack = np.zeros(work.resources)
     np.add.at(lack, [group.machine for group in plan], overload(problem, plan, sharing).max(axis=0, initial=0))
     undone = work.take(~np.isin(work.job, work.job[sharing.row]))
-    lack[undone.place[undone.best_rows(problem.prices[undone.place])]] += 1
+    lack[undone.resource[undone.best_rows(problem.prices[undone.resource])]] += 1
     return lack
 
 
 def _share_among(work: Work, counts: Ints, usable: Floats, largest: float) -> Floats:
+    """Shares for groups that are linked by their jobs: by prices, and by a linear programme where those overload."""
     loads = work.in_units(usable)
     shares = balance(loads, counts)
     over = _overloaded(loads, shares, counts)
     rows_over = np.isin(work.period, over).sum()
-    if not len(over) or work.places == 1 or rows_over > largest:
+    if not len(over) or work.resources == 1 or rows_over > largest:
         return shares
     if rows_over > _SLOW_ROWS:
-        shares = balance(loads, counts, rounds=4 * ROUNDS)
+        shares = balance(loads, counts, rounds=_PATIENT_ROUNDS)
         if not len(over := _overloaded(loads, shares, counts)):
             return shares
     from cellwright.solvers.capacity.throughput import Throughput
@@ -92,7 +95,7 @@ def _share_among(work: Work, counts: Ints, usable: Floats, largest: float) -> Fl
         rows = work.period == period
         own = work.take(rows)
         time = own.least(own.time)
-        reward = time / max(time.mean(), 1e-12) + 1e-3
+        reward = time / max(time.mean(), 1e-12) + _LEAST_REWARD
         done = Throughput(loads.take(rows), np.arange(own.jobs), reward).solve(counts).shares
         done[own.best_rows(own.time)] += np.maximum(1 - own.total(done), 0)
         shares[rows] = done

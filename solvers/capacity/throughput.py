@@ -4,8 +4,7 @@ It is solved again for each unit lost, from the last basis, which takes a few pi
 """
 
 import itertools
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -19,13 +18,12 @@ from cellwright.solvers.solved import Limits
 _PIVOTS = 2000
 
 
-@dataclass(frozen=True)
-class Output:
-    """`made` by bundle, `shares` by row of the work, and the `worth` of one more unit by period and place."""
+class ThroughputSolution(NamedTuple):
+    """The extent `made` by bundle, `shares` by row of the work, and a unit's `shadow_price` by period and resource."""
 
     made: Floats
     shares: Floats
-    worth: Floats
+    shadow_price: Floats
 
 
 class Throughput:
@@ -36,17 +34,19 @@ class Throughput:
 
     def __init__(self, work: Work, bundle: Ints, reward: Floats, most: float = 1.0) -> None:
         self._work = work
-        rows, cells = len(work), work.periods * work.places
+        rows, buckets = len(work), work.periods * work.resources
+        # Columns: each row's share, then each bundle's extent. Constraints: a job's shares add up to its bundle's
+        # extent, then capacity by period and resource.
         lp = highspy.HighsLp()
-        lp.num_col_, lp.num_row_ = rows + len(reward), work.jobs + cells
+        lp.num_col_, lp.num_row_ = rows + len(reward), work.jobs + buckets
         lp.col_cost_ = np.concatenate([np.zeros(rows), -reward])
         lp.col_lower_, lp.col_upper_ = np.zeros(lp.num_col_), np.full(lp.num_col_, most)
-        lp.row_lower_ = np.concatenate([np.zeros(work.jobs), np.full(cells, -np.inf)])
+        lp.row_lower_ = np.concatenate([np.zeros(work.jobs), np.full(buckets, -np.inf)])
         lp.row_upper_ = np.zeros(lp.num_row_)
         sizes = np.concatenate([[0], np.full(rows, 2), np.bincount(bundle, minlength=len(reward))])
         lp.a_matrix_.start_ = np.cumsum(sizes)
-        job_and_cell = np.column_stack([work.job, work.jobs + work.cell]).ravel()
-        lp.a_matrix_.index_ = np.concatenate([job_and_cell, np.argsort(bundle, kind="stable")])
+        job_and_bucket = np.column_stack([work.job, work.jobs + work.bucket]).ravel()
+        lp.a_matrix_.index_ = np.concatenate([job_and_bucket, np.argsort(bundle, kind="stable")])
         share_and_load = np.column_stack([np.ones(rows), work.time]).ravel()
         lp.a_matrix_.value_ = np.concatenate([share_and_load, -np.ones(work.jobs)])
         self._highs: Any = highspy.Highs()
@@ -54,14 +54,16 @@ class Throughput:
         self._highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
         self._highs.passModel(lp)
 
-    def solve(self, counts: Ints, limits: Limits | None = None) -> Output:
-        """Raises `TimeoutError` at the deadline."""
+    def solve(self, counts: Ints, limits: Limits | None = None) -> ThroughputSolution:
+        """The best use of these units, by resource. Raises `TimeoutError` at the deadline."""
         work, highs = self._work, self._highs
-        rows, cells = len(work), work.periods * work.places
+        rows, buckets = len(work), work.periods * work.resources
         capacity = np.tile(counts, work.periods).astype(float)
-        highs.changeRowsBounds(cells, work.jobs + np.arange(cells, dtype=np.int32), np.full(cells, -np.inf), capacity)
+        highs.changeRowsBounds(
+            buckets, work.jobs + np.arange(buckets, dtype=np.int32), np.full(buckets, -np.inf), capacity
+        )
         # Work that takes no time still needs a unit.
-        allowed = np.where(counts[work.place] > 0, np.inf, 0.0)
+        allowed = np.where(counts[work.resource] > 0, np.inf, 0.0)
         highs.changeColsBounds(rows, np.arange(rows, dtype=np.int32), np.zeros(rows), allowed)
         for allowance in itertools.count(_PIVOTS, _PIVOTS):
             highs.setOptionValue("simplex_iteration_limit", allowance)
@@ -77,5 +79,5 @@ class Throughput:
             raise CellwrightError("The work cannot be shared out. Look for a time or capacity of absurd size.")
         solution = highs.getSolution()
         values = np.maximum(solution.col_value, 0.0)
-        worth = -np.array(solution.row_dual[work.jobs :]).reshape(work.periods, work.places)
-        return Output(values[rows:], values[:rows], worth)
+        shadow_price = -np.array(solution.row_dual[work.jobs :]).reshape(work.periods, work.resources)
+        return ThroughputSolution(values[rows:], values[:rows], shadow_price)

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,11 +25,13 @@ def tool_copies(problem: CapacityProblem, operations: Iterable[int]) -> Counter[
 
 
 def slots_taken(problem: CapacityProblem, operations: frozenset[int]) -> int:
+    """The slots of a magazine that is loaded with these operations."""
     own = sum(problem.operations[operation].slots for operation in operations)
     return own + sum(problem.tools[tool].slots * count for tool, count in tool_copies(problem, operations).items())
 
 
 def copies_in_use(problem: CapacityProblem, plan: UnitPlan) -> Counter[int]:
+    """The copies of each tool in all of the plan's magazines."""
     used: Counter[int] = Counter()
     for group in plan:
         used.update({tool: group.count * count for tool, count in tool_copies(problem, group.operations).items()})
@@ -48,8 +51,7 @@ def fits_alone(problem: CapacityProblem, machine: int) -> frozenset[int]:
     return frozenset(each for each in operations if within_limits(problem, (UnitGroup(machine, 1, frozenset([each])),)))
 
 
-@dataclass(frozen=True)
-class Kit:
+class Kit(NamedTuple):
     """Something that a unit holds once if it is loaded with any of `operations`: slots, and copies of a scarce tool."""
 
     operations: tuple[int, ...]
@@ -90,7 +92,8 @@ def _layers(users: list[tuple[int, int]]) -> list[tuple[tuple[int, ...], int]]:
 class KitArrays:
     """Kits for compiled searches. Operation i is `operations[i]`, and has the kits `members[starts[i]:starts[i + 1]]`.
 
-    One more operation, the last, has none. `needs` has a row of slots, tool and copies for each kit.
+    One more operation, the last, has none. `needs` has a row of slots, tool and copies for each kit, and `stock` the
+    copies available of each tool.
     """
 
     operations: list[int]
@@ -101,6 +104,7 @@ class KitArrays:
 
     @classmethod
     def of(cls, problem: CapacityProblem) -> "KitArrays":
+        """The kits of all operations that some machine can do."""
         operations = sorted(frozenset[int]().union(*(machine.operations for machine in problem.machines)))
         own: dict[int, list[int]] = {operation: [] for operation in operations}
         every = kits(problem)
@@ -134,16 +138,18 @@ class Magazines:
 
     @property
     def plan(self) -> UnitPlan:
+        """The units so far, in the order in which they were opened."""
         return tuple(UnitGroup(group.machine, group.count, frozenset(loaded)) for group, loaded in self._units)
 
     def open(self, machine: int, count: int = 1) -> int:
-        """Add an empty unit, or a group of units that will stay empty."""
+        """Add an empty unit, or a group of units that will stay empty. Returns its index."""
         self._units.append((UnitGroup(machine, count), set()))
         self._copies.append(Counter())
         self._free_slots.append(self._problem.machines[machine].slots)
         return len(self._units) - 1
 
     def close_last(self) -> None:
+        """Remove the unit that was opened last, and return its tools to the stock."""
         for tool, count in self._copies.pop().items():
             self._stock[tool] += count
         del self._units[-1], self._free_slots[-1]

@@ -5,9 +5,8 @@ from dataclasses import replace
 
 from cellwright.schemas.settings import Method
 from cellwright.solvers.capacity import reach
-from cellwright.solvers.capacity.combine import combined, with_time
 from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan
-from cellwright.solvers.capacity.sections import sections, whole_plan
+from cellwright.solvers.capacity.sections import combined, sections, whole_plan, with_time
 from cellwright.solvers.loading.problem import LoadingProblem, assignments, most_assignments, section_problem
 from cellwright.solvers.loading.published import load_greedily
 from cellwright.solvers.solved import Limits, Solved
@@ -16,8 +15,12 @@ from cellwright.solvers.solved import Limits, Solved
 def solve_loading(
     problem: CapacityProblem, packing: Sequence[Mapping[int, frozenset[int]]], method: Method, limits: Limits
 ) -> Solved[UnitPlan]:
-    """`packing` has, by machine and number of the unit, contested operations that suffice for the work."""
+    """The loading of the machines' `least` units.
+
+    `packing` has, by machine and number of the unit, contested operations that suffice for the work.
+    """
     parts = sections(problem)
+    # A machine's plain operations are those that its section does not list. They go on all of its units.
     plain = {index: machine.operations for index, machine in enumerate(problem.machines)}
     for part in parts:
         for index, contested in zip(part.machines, part.problem.machines, strict=True):
@@ -53,6 +56,7 @@ def _solve_section(problem: LoadingProblem, method: Method, limits: Limits) -> S
 
 
 def _judged(plan: UnitPlan, bound: float, method: str, limits: Limits) -> Solved[UnitPlan]:
+    """A plan is optimal if it meets the bound."""
     count = assignments(plan)
     if count >= bound:
         return Solved(plan, "optimal", method, count, count, "proof" if limits.seconds_left else "time_limit")
@@ -60,6 +64,7 @@ def _judged(plan: UnitPlan, bound: float, method: str, limits: Limits) -> Solved
 
 
 def _exactly(problem: LoadingProblem, found: Solved[UnitPlan], limits: Limits, *, counted: bool) -> Solved[UnitPlan]:
+    """The exact model's plan, unless the one found ranks higher. A `counted` solve stops after a number of nodes."""
     if not reach.in_time(problem.section, problem.everything, limits):
         return replace(found, stopped_by="time_limit")
     from cellwright.solvers.loading.exact import solve_exact

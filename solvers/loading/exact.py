@@ -20,10 +20,9 @@ def solve_exact(problem: LoadingProblem, start: UnitPlan, limits: Limits, nodes:
     model.spare.unfix()
     model.spare.value = None
     gains = [pyo.quicksum(model.loaded.values()), count_least_cover(model, problem)]
-    if kept := [
-        model.loaded[unit, each] for unit, group in enumerate(problem.current) for each in sorted(group.operations)
-    ]:
-        gains.append(pyo.quicksum(kept))
+    today = [(unit, each) for unit, group in enumerate(problem.current) for each in sorted(group.operations)]
+    if today:
+        gains.append(pyo.quicksum(model.loaded[pair] for pair in today))
     verdicts = minimise_in_turn(model, [-gain for gain in (*gains, model.spare)], limits, nodes)
     first = verdicts[0]
     bound = None if first.bound is None else math.floor(-first.bound + 1e-6)
@@ -37,11 +36,8 @@ def solve_exact(problem: LoadingProblem, start: UnitPlan, limits: Limits, nodes:
 def count_least_cover(model: pyo.ConcreteModel, problem: LoadingProblem) -> pyo.Var:
     """A variable that is at most the number of units loaded with any one operation."""
     model.least_cover = pyo.Var(domain=pyo.NonNegativeIntegers)
+    model.cover = pyo.ConstraintList()
     for operation, elsewhere in problem.elsewhere.items():
-        here = (
-            model.loaded[unit, operation]
-            for unit, group in enumerate(problem.everything)
-            if operation in group.operations
-        )
-        model.rules.add(model.least_cover <= elsewhere + pyo.quicksum(here))
+        able = [unit for unit, group in enumerate(problem.everything) if operation in group.operations]
+        model.cover.add(model.least_cover <= elsewhere + pyo.quicksum(model.loaded[unit, operation] for unit in able))
     return model.least_cover

@@ -13,8 +13,10 @@ from cellwright.solvers.capacity.tooling import fits_alone, kits
 
 @dataclass(frozen=True)
 class LoadingProblem:
-    """`everything`, `start` and `current` have the same groups: with all that each could hold, with enough for the
-    work, and as they are today. `elsewhere` counts, for each contested operation, the units on which it is plain.
+    """One section's units, three times over: with `everything` that each could hold, with enough for the work to
+    `start` from, and with their `current` loading.
+
+    `elsewhere` counts, for each contested operation, the plant's units on which it is plain.
     """
 
     section: CapacityProblem
@@ -45,6 +47,7 @@ def section_problem(
 
 
 def assignments(plan: UnitPlan) -> int:
+    """The pairs of unit and operation in the plan, which loading maximises."""
     return sum(group.count * len(group.operations) for group in plan)
 
 

@@ -1,23 +1,21 @@
 """Our own heuristic for the loading of a section."""
 
 from copy import deepcopy
+from itertools import compress
 
 import numpy as np
 
 from cellwright.factory.arrays import Flags
 from cellwright.solvers.capacity.balance import FULL
-from cellwright.solvers.capacity.problem import UnitGroup, UnitPlan
+from cellwright.solvers.capacity.problem import UnitPlan, loaded_with
 from cellwright.solvers.capacity.sharing import lacking, share_work
 from cellwright.solvers.capacity.tooling import KitArrays, whole_limits
 from cellwright.solvers.capacity.work import PLAIN
 from cellwright.solvers.chains import StopFlag, run_chains
-from cellwright.solvers.loading.annealing import Pairs, State, anneal
+from cellwright.solvers.loading.annealing import CHAINS, MOST_MOVES, MOVES_A_PAIR, LoadingPairs, LoadingState, anneal
 from cellwright.solvers.loading.problem import LoadingProblem
 from cellwright.solvers.loading.published import load_greedily
 from cellwright.solvers.solved import Limits
-
-_CHAINS = 2
-_MOVES_PER_PAIR, _MOST_MOVES = 1500, 4_000_000
 
 
 def search_loading(problem: LoadingProblem, so_far: UnitPlan, limits: Limits) -> UnitPlan:
@@ -30,6 +28,7 @@ def search_loading(problem: LoadingProblem, so_far: UnitPlan, limits: Limits) ->
 
 
 def _search_from(problem: LoadingProblem, start: UnitPlan, limits: Limits) -> list[UnitPlan]:
+    """Each chain's best loading, filled up greedily."""
     groups, kits = problem.everything, KitArrays.of(problem.section)
     listed = [(unit, operation) for unit, group in enumerate(groups) for operation in sorted(group.operations)]
 
@@ -41,34 +40,32 @@ def _search_from(problem: LoadingProblem, start: UnitPlan, limits: Limits) -> li
     pair_of = np.full((len(groups), len(kits.operations)), -1)
     pair_of[unit, operation] = np.arange(len(listed))
     machine = np.array([group.machine for group in groups], np.int64)
-    pairs = Pairs(unit, operation, flags(problem.current), pair_of, machine, kits.starts, kits.members, kits.needs)
-    empty, moves = _empty_state(problem, start, pairs, kits), min(_MOVES_PER_PAIR * len(listed), _MOST_MOVES)
+    today = flags(problem.current)
+    pairs = LoadingPairs(unit, operation, today, pair_of, machine, kits.starts, kits.members, kits.needs)
+    empty, moves = _empty_state(problem, start, pairs, kits), min(MOVES_A_PAIR * len(listed), MOST_MOVES)
 
     def chain(seed: int, stop: StopFlag) -> UnitPlan:
         best = flags(start)
         anneal(seed, stop, limits.scaled(moves), pairs, deepcopy(empty), best)
-        loaded: list[list[int]] = [[] for _ in groups]
-        for pair in np.flatnonzero(best).tolist():
-            loaded[listed[pair][0]].append(listed[pair][1])
-        return tuple(UnitGroup(old.machine, old.count, frozenset(its)) for old, its in zip(groups, loaded, strict=True))
+        return loaded_with(groups, compress(listed, best))
 
-    return [load_greedily(problem, plan) for plan in run_chains(chain, _CHAINS, limits)[0]]
+    return [load_greedily(problem, plan) for plan in run_chains(chain, CHAINS, limits)[0]]
 
 
-def _empty_state(problem: LoadingProblem, start: UnitPlan, pairs: Pairs, kits: KitArrays) -> State:
-    """Nothing loaded yet, and the work where the start has it. Even work that takes no time is held somewhere."""
+def _empty_state(problem: LoadingProblem, start: UnitPlan, pairs: LoadingPairs, kits: KitArrays) -> LoadingState:
+    """Nothing loaded yet, and the work where the start has it. Even work that takes no time keeps some pair busy."""
     section, count, units = problem.section, len(pairs.unit), len(start)
     work, sharing = section.work, share_work(section, start)
     load = sharing.share * (work.in_units(section.usable).time[sharing.row] + 1e-12)
     period, operation = work.period[sharing.row], work.operation[sharing.row]
-    held, free_time = np.zeros((count, work.periods)), np.full((units, work.periods), FULL)
+    busy, free_time = np.zeros((count, work.periods)), np.full((units, work.periods), FULL)
     np.subtract.at(free_time, (sharing.group, period), load)
     tooled = operation != PLAIN
     pair = pairs.pair_of[sharing.group[tooled], np.searchsorted(kits.operations, operation[tooled])]
-    np.add.at(held, (pair, period[tooled]), load[tooled])
-    return State(
+    np.add.at(busy, (pair, period[tooled]), load[tooled])
+    return LoadingState(
         loaded=np.zeros(count, bool),
-        held=held,
+        busy=busy,
         cover=np.array([problem.elsewhere.get(each, 0) for each in kits.operations], np.int64),
         user_count=np.zeros((units, len(kits.needs)), np.int64),
         free_slots=whole_limits([section.machines[group.machine].slots for group in start]),

@@ -1,28 +1,31 @@
 """What the loss of a unit would cost, and how far demand can grow."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from cellwright.factory.arrays import Floats, Ints
+from cellwright.factory.arrays import Floats
 from cellwright.schemas.measures import TOLERANCE
-from cellwright.solvers.capacity.work import connected
-from cellwright.solvers.risks.estimate import EstimatedStrain
-from cellwright.solvers.risks.problem import Risk, RisksProblem, Strain
+from cellwright.solvers.risks.estimate import estimated_losses
+from cellwright.solvers.risks.problem import Attainable, RisksProblem
 from cellwright.solvers.solved import Limits
 
 # The linear programmes are used up to this many rows of work times groups.
 _EXACT_SIZE = 400_000
+# Their share of the time. The rest is kept for the estimate.
+_EXACT_TIME_SHARE = 0.7
 
 
-class _Model(Protocol):
-    def whole(self) -> tuple[Strain, Ints]: ...
-    def without_one_of(self, group: int) -> Strain: ...
+class Risk(NamedTuple):
+    """A row of `risks`. `group` is the one that loses a unit or, for the whole plant, the first to be full."""
+
+    group: int | None
+    period: int | None
+    demand_met: float
+    growth: float | None
 
 
-@dataclass(frozen=True)
-class Risks:
+class Risks(NamedTuple):
     """The risk of the whole plant, and of a unit of each group. Those of `estimated` groups are cautious."""
 
     plant: Risk
@@ -31,51 +34,43 @@ class Risks:
     timed_out: bool
 
 
-@dataclass(frozen=True)
-class _Strains:
-    """Of one set of groups: with every unit, the group that is then full first by period, and less a unit of each."""
-
-    whole: Strain
-    fullest: Ints
-    losses: list[Strain]
-
-    @classmethod
-    def of(cls, model: _Model, groups: int) -> "_Strains":
-        return cls(*model.whole(), [model.without_one_of(group) for group in range(groups)])
-
-
 def assess(problem: RisksProblem, limits: Limits) -> Risks:
-    work = problem.work
-    pieces = np.bincount(problem.period, problem.pieces, work.periods).astype(float)
-    sets = connected(work.places, work.links())
-    found: list[_Strains] = []
+    """Groups are assessed together only if they share a job: exactly where size and time allow, else by estimate."""
+    found: list[tuple[list[int], list[Attainable]]] = []
     estimated: list[int] = []
-    timed_out, exact_limits = False, limits.share(0.7)
-    for groups, (own, rows) in zip(sets, work.split(sets), strict=True):
-        part = problem.part(own, rows, problem.counts[groups])
-        shared = len(groups) > 1 and bool(own.time.any())
-        if shared and len(own) * len(groups) <= limits.scaled(_EXACT_SIZE):
-            from cellwright.solvers.risks.exact import ExactStrain
+    timed_out, exact_limits = False, limits.share(_EXACT_TIME_SHARE)
+    for groups, work, rows in problem.work.split():
+        part = problem._replace(work=work, counts=problem.counts[groups], lot=problem.lot[rows])
+        shared = len(groups) > 1 and bool(work.time.any())
+        if shared and len(work) * len(groups) <= limits.scaled(_EXACT_SIZE):
+            from cellwright.solvers.risks.exact import exact_losses
 
             try:
-                found.append(_Strains.of(ExactStrain(part, exact_limits), len(groups)))
+                found.append((groups, exact_losses(part, exact_limits)))
                 continue
             except TimeoutError:
                 timed_out = True
-        found.append(_Strains.of(EstimatedStrain(part), len(groups)))
+        found.append((groups, estimated_losses(part)))
         estimated += groups if shared else []
-    multiples = np.array([strains.whole.multiple for strains in found])
+    return Risks(*_plant_wide(problem, found), estimated, timed_out)
+
+
+def _plant_wide(problem: RisksProblem, found: list[tuple[list[int], list[Attainable]]]) -> tuple[Risk, list[Risk]]:
+    """From each set of groups, with what it can make whole and less each unit: the plant's risk, and each group's."""
+    pieces = np.bincount(problem.period, problem.pieces, problem.work.periods).astype(float)
+    multiples = np.array([whole.multiple for _, (whole, *_) in found])
     risks: dict[int, Risk] = {}
-    for index, (groups, strains) in enumerate(zip(sets, found, strict=True)):
+    for index, (groups, (_, *losses)) in enumerate(found):
         others = np.delete(multiples, index, axis=0).min(axis=0, initial=np.inf)
-        for group, strain in zip(groups, strains.losses, strict=True):
-            risks[group] = _risk(group, 1 - strain.lost / pieces, np.minimum(strain.multiple, others))
+        for group, loss in zip(groups, losses, strict=True):
+            risks[group] = _risk(group, 1 - loss.lost / pieces, np.minimum(loss.multiple, others))
     tightest, period = np.unravel_index(multiples.argmin(), multiples.shape)
-    fullest = sets[tightest][found[tightest].fullest[period]] if np.isfinite(multiples.min()) else None
+    groups, (whole, *_) = found[tightest]
+    bottleneck = groups[whole.bottleneck[period]] if np.isfinite(multiples.min()) else None
     # Short of 1 only under a demand that the units were not chosen for, as in a sweep: the share of the same mix.
     multiple = multiples.min(axis=0)
-    plant = _risk(fullest, np.where(multiple < 1 - TOLERANCE, multiple, 1), multiple)
-    return Risks(plant, [risks[group] for group in range(work.places)], estimated, timed_out)
+    plant = _risk(bottleneck, np.where(multiple < 1 - TOLERANCE, multiple, 1), multiple)
+    return plant, [risks[group] for group in sorted(risks)]
 
 
 def _risk(group: int | None, met: Floats, multiple: Floats) -> Risk:

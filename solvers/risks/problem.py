@@ -1,42 +1,32 @@
-"""The work on groups of units that are loaded alike, and what is left of it when a unit is lost."""
+"""The work on groups of units that are loaded alike, and how much of it can be done when a unit is lost."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.capacity.work import Work
 
 
-@dataclass(frozen=True)
-class RisksProblem:
+class RisksProblem(NamedTuple):
     """`work` is on the groups, in units of capacity, and `counts` are their units.
 
-    An order is a part's demand in one period. `order` gives that of each row of the work; the others are by order.
+    A lot is a part's demand in one period. `lot` gives that of each row of the work; `pieces` and `period` are by lot.
+    `pieces` are finished ones. A row's time is for all that enter its step, so a share of a lot takes that share of it.
     """
 
     work: Work
     counts: Ints
-    order: Ints
+    lot: Ints
     pieces: Floats
     period: Ints
 
-    def part(self, work: Work, rows: Ints, counts: Ints) -> "RisksProblem":
-        """The problem for `work`, which is these rows of the whole."""
-        return replace(self, work=work, counts=counts, order=self.order[rows])
 
+class Attainable(NamedTuple):
+    """What some units can make, by period.
 
-@dataclass(frozen=True)
-class Strain:
-    """By period: the pieces that cannot be made, and the multiple of demand that can (infinity if any)."""
+    `lost` are the pieces that they cannot make, `multiple` is how many times the whole demand they can (infinity if
+    any), and `bottleneck` is the group that is then full.
+    """
 
     lost: Floats
     multiple: Floats
-
-
-@dataclass(frozen=True)
-class Risk:
-    """`group` is the one that loses a unit or, for the whole plant, the first to be full."""
-
-    group: int | None
-    period: int | None
-    demand_met: float
-    growth: float | None
+    bottleneck: Ints

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from cellwright.schemas.settings import Method
-from cellwright.solvers.capacity.combine import combined, with_time
 from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan, unit_counts
-from cellwright.solvers.capacity.sections import sections, whole_plan
+from cellwright.solvers.capacity.sections import combined, sections, whole_plan, with_time
 from cellwright.solvers.selection.explain import nearest_plan, with_enough_time
 from cellwright.solvers.selection.section import solve_section
 from cellwright.solvers.solved import Limits, Solved
 
+# A section that has no plan at the deadline gets this long to find one.
 _GRACE_SECONDS = 0.3
 
 

@@ -1,29 +1,50 @@
-"""Simulated annealing that gives each lot of work to a group. Slots, tools and time beyond a limit are penalised.
+"""Bin packing by simulated annealing: each item of work goes to a group of units, which is its bin.
 
-Most moves would add far too many slots. Two tables, `missing` and `alone`, show that at a glance, so few are made.
+Slots, tools and time beyond a limit are penalised, in slots. Most moves would add far too many slots. Two tables,
+`missing` and `alone`, show that at a glance, so few moves have to be made and undone.
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from cellwright.factory.arrays import Floats, Ints
+from cellwright.factory.arrays import Floats, Ints, offsets
 from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper
 
-LOTS_PER_UNIT = 6
+CHAINS = 2
+# Work is cut into items, and a unit has time for at least this many.
+ITEMS_PER_UNIT = 6
+# A chain's moves at full effort: so many for each choice, and so many for each pair of choices.
+_MOVES_A_CHOICE, _MOVES_A_PAIR = 1000, 6
+_MOST_MOVES = 16_000_000
+_FEWEST_MOVES_AN_ITEM = 300
+# An item that is really moved counts as this many moves more.
+_MADE = 5
 # Temperatures, in mean slots of an operation: for a random start, for a good one, and for the end.
 HOT, WARM, _COLD = 0.15, 0.08, 0.01
+# The temperature falls, and the clock is heeded, after every so many moves.
+_MOVES_A_TEMPERATURE = 1024
+# One draw from 0 to 1 picks the kind of move. Below this, another item comes back in exchange.
+_SWAP_BELOW = 0.7
+# Between these, all items of the operation move together.
+_TOGETHER_ABOVE, _TOGETHER_BELOW = 0.4, 0.8
 # Every slot in use costs a share of a slot too many, which draws operations with the same tools together.
 # The share is this multiple of the temperature: it must fade, or it would pay for a little overload to the end.
-_PULL = 4.0
-# A move is hopeless if it costs this many times the temperature.
+_SLOT_COST = 4.0
+# A copy of a tool beyond the stock costs this share of an operation's mean slots. An item's time too much costs all.
+_COPY_PENALTY = 0.5
+# A move is refused without a draw if it costs this many times the temperature.
 _HOPELESS = 8
-_MADE = 5
 
 
-class Lots(NamedTuple):
-    """A lot's choices run from `first` to before `last`. The rest is by choice; `choice_of` by kind and group."""
+class WorkItems(NamedTuple):
+    """Items of one `kind` are equal parts of the same jobs. A choice is a group that can take an item of some kind.
+
+    By item: its `kind`, and its choices, from `first` to before `last`. By choice: the `group`, the `operation` (as in
+    `KitArrays`) and the `load` in each period, in units. `choice_of` is by kind and group, and -1 for none.
+    """
 
     kind: Ints
     first: Ints
@@ -34,8 +55,11 @@ class Lots(NamedTuple):
     choice_of: Ints
 
 
-class Room(NamedTuple):
-    """The kits of each operation and the operations of each kit (as in `KitArrays`), and the limits."""
+class ToolBins(NamedTuple):
+    """The `kits` of each operation, the `users` of each kit and its `needs` (as in `KitArrays`), and the limits.
+
+    `slots` and `capacity` (in units) are by group, and `stock` by tool. `scale` is the mean slots of an operation.
+    """
 
     kit_starts: Ints
     kits: Ints
@@ -48,15 +72,17 @@ class Room(NamedTuple):
     scale: float
 
 
-class State(NamedTuple):
-    """By group and operation: its `lots`, the slots `missing` for it, and those that it `alone` needs.
+class PackingState(NamedTuple):
+    """The `choice` of each item, and what follows from those.
 
-    By group and kit: how many operations need it, and the sum of their numbers, which names the only one.
-    `members` lists the `size` lots of each group, and `position` is a lot's place there.
+    By group and operation: its `items`, the slots `missing` for it, and those that it `alone` needs. By group and kit:
+    how many operations need it, and the sum of their numbers, which names the only one. In use are `slots` by group,
+    `stock` by tool, and `load` by group and period. `members` lists the `size` items of each group, and `position` is
+    an item's index there. `move` is scratch space: a row of (item, new choice) for each item that a move shifts.
     """
 
     choice: Ints
-    lots: Ints
+    items: Ints
     missing: Ints
     alone: Ints
     user_count: Ints
@@ -67,185 +93,199 @@ class State(NamedTuple):
     members: Ints
     size: Ints
     position: Ints
+    move: Ints
 
     @classmethod
-    def empty(cls, lots: Lots, room: Room) -> "State":
-        count, groups, operations, kits = len(lots.kind), len(room.slots), len(room.kit_starts) - 1, len(room.needs)
-        slots_so_far = np.concatenate([[0], np.cumsum(room.needs[room.kits, 0])])
-
-        def zeros(*shape: int) -> Ints:
-            return np.zeros(shape, np.int64)
-
+    def empty(cls, items: WorkItems, bins: ToolBins) -> "PackingState":
+        """The state before any item has a group."""
+        count, groups, operations, kits = len(items.kind), len(bins.slots), len(bins.kit_starts) - 1, len(bins.needs)
+        slots_so_far = offsets(bins.needs[bins.kits, 0])
+        zeros = partial(np.zeros, dtype=np.int64)
         return cls(
             choice=zeros(count),
-            lots=zeros(groups, operations),
-            missing=np.tile(np.diff(slots_so_far[room.kit_starts]), (groups, 1)),
-            alone=zeros(groups, operations),
-            user_count=zeros(groups, kits),
-            user_sum=zeros(groups, kits),
+            items=zeros((groups, operations)),
+            missing=np.tile(np.diff(slots_so_far[bins.kit_starts]), (groups, 1)),
+            alone=zeros((groups, operations)),
+            user_count=zeros((groups, kits)),
+            user_sum=zeros((groups, kits)),
             slots=zeros(groups),
-            stock=zeros(len(room.stock)),
-            load=np.zeros((groups, lots.load.shape[1])),
-            members=zeros(groups, count),
+            stock=zeros(len(bins.stock)),
+            load=np.zeros((groups, items.load.shape[1])),
+            members=zeros((groups, count)),
             size=zeros(groups),
             position=zeros(count),
+            move=zeros((count + 1, 2)),
         )
+
+
+def move_count(items: WorkItems, effort: float) -> float:
+    """A chain's moves at this share of the full effort."""
+    choices = int((items.last - items.first).sum())
+    full = min(_MOST_MOVES, _MOVES_A_CHOICE * choices + _MOVES_A_PAIR * choices**2)
+    return max(_FEWEST_MOVES_AN_ITEM * len(items.kind), effort * full)
 
 
 @kernel
 def anneal(
-    seed: int, stop: StopFlag, moves: int, hot: float, lots: Lots, room: Room, state: State, best: Ints, trail: Ints
+    seed: int, stop: StopFlag, moves: int, hot: float, items: WorkItems, bins: ToolBins, state: PackingState, best: Ints
 ) -> float:
-    """From the choice of each lot in `best`, leave the best choices there and return their penalty.
-
-    `trail` is scratch space. A lot that is really moved counts as `_MADE` of the `moves`.
-    """
+    """From an empty state and each item's choice in `best`, leave the best choices there and return their penalty."""
     np.random.seed(seed)
-    penalty, heat, pull, spent, next_look = 0.0, 0.0, 0.0, 0, 0
-    for lot in range(len(best)):
-        penalty += _enter(lots, room, state, lot, best[lot])
-    least, slots_over = penalty, _slots_over(room, state)
+    move = state.move
+    penalty, heat, slot_cost, spent, next_cooling = 0.0, 0.0, 0.0, 0, 0
+    for item in range(len(best)):
+        penalty += _enter(items, bins, state, item, best[item])
+    least, slots_over = penalty, _slots_over(bins, state)
     while spent < moves and least > 1e-8:
-        if spent >= next_look:
+        if spent >= next_cooling:
             if stop[HALT]:
                 break
             temperature = hot * (_COLD / hot) ** (spent / moves)
-            heat, pull, next_look = temperature * room.scale, temperature * _PULL, spent + 1024
+            heat, slot_cost = temperature * bins.scale, temperature * _SLOT_COST
+            next_cooling = spent + _MOVES_A_TEMPERATURE
         spent += 1
-        moved, together, at_least = _propose(lots, room, state, trail, pull)
+        moved, together, at_least = _propose(items, bins, state, move, slot_cost)
         # The move may also end a penalty for time or stock.
-        at_least -= min(penalty - slots_over, room.scale / 2)
+        at_least -= min(penalty - slots_over, bins.scale * _COPY_PENALTY)
         if not moved or at_least > _HOPELESS * heat:
             continue
         allowed = -heat * math.log(1 - np.random.random())
         if at_least > allowed:
             continue
-        source, target = lots.group[state.choice[trail[0, 0]]], lots.group[trail[0, 1]]
+        source, target = items.group[state.choice[move[0, 0]]], items.group[move[0, 1]]
         if together:
-            moved = _add_fellows(lots, state, trail, moved)
+            moved = _add_same_operation(items, state, move, moved)
         spent += _MADE * moved
         slots_before = state.slots[source] + state.slots[target]
-        change = _exchange(lots, room, state, trail, moved)
-        if change + pull * (state.slots[source] + state.slots[target] - slots_before) > allowed:
-            _exchange(lots, room, state, trail, moved)
+        change = _exchange(items, bins, state, move, moved)
+        if change + slot_cost * (state.slots[source] + state.slots[target] - slots_before) > allowed:
+            _exchange(items, bins, state, move, moved)
             continue
-        penalty, slots_over = penalty + change, _slots_over(room, state)
+        penalty, slots_over = penalty + change, _slots_over(bins, state)
         if penalty < least - 1e-9:
             least = penalty
-            for lot in range(len(best)):
-                best[lot] = state.choice[lot]
+            for item in range(len(best)):
+                best[item] = state.choice[item]
     return least if least > 1e-8 else 0.0
 
 
 @kernel_helper
-def _propose(lots: Lots, room: Room, state: State, trail: Ints, pull: float) -> tuple[int, bool, float]:
-    """Put a lot and its new choice on the trail, and at times one that goes the other way.
+def _propose(
+    items: WorkItems, bins: ToolBins, state: PackingState, move: Ints, slot_cost: float
+) -> tuple[int, bool, float]:
+    """Write into `move` an item and its new choice, and at times one that goes the other way.
 
-    Returns how many, whether the first takes its operation's other lots along, and the least that the slots will cost.
+    Returns how many, whether the first takes its operation's other items along, and the least that the slots will cost.
     """
-    lot = _below(len(lots.kind))
-    old, new = state.choice[lot], lots.first[lot] + _below(lots.last[lot] - lots.first[lot])
-    source, target, operation = lots.group[old], lots.group[new], lots.operation[old]
+    item = _below(len(items.kind))
+    old, new = state.choice[item], items.first[item] + _below(items.last[item] - items.first[item])
+    source, target, operation = items.group[old], items.group[new], items.operation[old]
     draw, moved = np.random.random(), int(new != old)
-    trail[0, 0], trail[0, 1] = lot, new
-    together = 0.4 < draw < 0.8 and state.lots[source, operation] > 1 and state.alone[source, operation] > 0
-    at_source = -state.alone[source, operation] if together or state.lots[source, operation] == 1 else 0
-    at_target = state.missing[target, lots.operation[new]]
-    if moved and draw < 0.7 and state.size[target]:
+    move[0, 0], move[0, 1] = item, new
+    count, freed = state.items[source, operation], state.alone[source, operation]
+    together = _TOGETHER_ABOVE < draw < _TOGETHER_BELOW and count > 1 and freed > 0
+    at_source = -freed if together or count == 1 else 0
+    at_target = state.missing[target, items.operation[new]]
+    if moved and draw < _SWAP_BELOW and state.size[target]:
         other = state.members[target, _below(state.size[target])]
-        back, its = lots.choice_of[lots.kind[other], source], lots.operation[state.choice[other]]
+        back, its = items.choice_of[items.kind[other], source], items.operation[state.choice[other]]
         if back >= 0:
-            trail[1, 0], trail[1, 1], moved = other, back, 2
-            at_source += state.missing[source, lots.operation[back]]
-            at_target -= state.alone[target, its] if state.lots[target, its] == 1 else 0
-    penalty = _slot_penalty(room, state, source, at_source) + _slot_penalty(room, state, target, at_target)
-    return moved, together, penalty + pull * (at_source + at_target)
+            move[1, 0], move[1, 1], moved = other, back, 2
+            at_source += state.missing[source, items.operation[back]]
+            at_target -= state.alone[target, its] if state.items[target, its] == 1 else 0
+    penalty = _slot_penalty(bins, state, source, at_source) + _slot_penalty(bins, state, target, at_target)
+    return moved, together, penalty + slot_cost * (at_source + at_target)
 
 
 @kernel_helper
-def _add_fellows(lots: Lots, state: State, trail: Ints, moved: int) -> int:
-    """An operation leaves a magazine only with the last of its lots, so those follow the trail's first."""
-    lot, target = trail[0, 0], lots.group[trail[0, 1]]
-    source, operation = lots.group[state.choice[lot]], lots.operation[state.choice[lot]]
+def _add_same_operation(items: WorkItems, state: PackingState, move: Ints, moved: int) -> int:
+    """An operation leaves a magazine only with the last of its items, so those follow the move's first."""
+    item, target = move[0, 0], items.group[move[0, 1]]
+    source, operation = items.group[state.choice[item]], items.operation[state.choice[item]]
     for index in range(state.size[source]):
-        fellow = state.members[source, index]
-        if fellow != lot and lots.operation[state.choice[fellow]] == operation:
-            trail[moved, 0], trail[moved, 1] = fellow, lots.choice_of[lots.kind[fellow], target]
-            moved += trail[moved, 1] >= 0
+        other = state.members[source, index]
+        if other != item and items.operation[state.choice[other]] == operation:
+            move[moved, 0], move[moved, 1] = other, items.choice_of[items.kind[other], target]
+            moved += move[moved, 1] >= 0
     return moved
 
 
 @kernel_helper
 def _below(count: int) -> int:
+    """A random whole number below the count."""
     return int(np.random.random() * count)
 
 
 @kernel_helper
-def _slots_over(room: Room, state: State) -> int:
+def _slots_over(bins: ToolBins, state: PackingState) -> int:
+    """The slots in use beyond the magazines, over all groups."""
     over = 0
-    for group in range(len(room.slots)):
-        over += max(state.slots[group] - room.slots[group], 0)
+    for group in range(len(bins.slots)):
+        over += max(state.slots[group] - bins.slots[group], 0)
     return over
 
 
 @kernel_helper
-def _slot_penalty(room: Room, state: State, group: int, more: int) -> int:
-    beyond = state.slots[group] - room.slots[group]
+def _slot_penalty(bins: ToolBins, state: PackingState, group: int, more: int) -> int:
+    """What so many more slots in use would add to the group's penalty."""
+    beyond = state.slots[group] - bins.slots[group]
     return int(max(beyond + more, 0) - max(beyond, 0))
 
 
 @kernel_helper
-def _exchange(lots: Lots, room: Room, state: State, trail: Ints, moved: int) -> float:
-    """Give each lot of the trail its choice there, and note the old one: doing so again undoes it."""
+def _exchange(items: WorkItems, bins: ToolBins, state: PackingState, move: Ints, moved: int) -> float:
+    """Give each item of the move its choice there, and note the old one: doing so again undoes it."""
     change = 0.0
     for index in range(moved):
-        lot, new = trail[index, 0], trail[index, 1]
-        trail[index, 1] = state.choice[lot]
-        change += _leave(lots, room, state, lot) + _enter(lots, room, state, lot, new)
+        item, new = move[index, 0], move[index, 1]
+        move[index, 1] = state.choice[item]
+        change += _leave(items, bins, state, item) + _enter(items, bins, state, item, new)
     return change
 
 
 @kernel_helper
-def _enter(lots: Lots, room: Room, state: State, lot: int, choice: int) -> float:
-    group = lots.group[choice]
-    state.choice[lot], state.position[lot] = choice, state.size[group]
-    state.members[group, state.size[group]] = lot
+def _enter(items: WorkItems, bins: ToolBins, state: PackingState, item: int, choice: int) -> float:
+    """Add an item to the group of this choice. Returns the change in penalty."""
+    group = items.group[choice]
+    state.choice[item], state.position[item] = choice, state.size[group]
+    state.members[group, state.size[group]] = item
     state.size[group] += 1
-    return _count(lots, room, state, choice, 1)
+    return _count(items, bins, state, choice, 1)
 
 
 @kernel_helper
-def _leave(lots: Lots, room: Room, state: State, lot: int) -> float:
-    group = lots.group[state.choice[lot]]
+def _leave(items: WorkItems, bins: ToolBins, state: PackingState, item: int) -> float:
+    """Take an item out of its group. Returns the change in penalty."""
+    group = items.group[state.choice[item]]
     state.size[group] -= 1
     last = state.members[group, state.size[group]]
-    state.members[group, state.position[lot]], state.position[last] = last, state.position[lot]
-    return _count(lots, room, state, state.choice[lot], -1)
+    state.members[group, state.position[item]], state.position[last] = last, state.position[item]
+    return _count(items, bins, state, state.choice[item], -1)
 
 
 @kernel_helper
-def _count(lots: Lots, room: Room, state: State, choice: int, sign: int) -> float:
-    """Count a lot in (1) or out (-1) of its group. Returns the change in penalty."""
-    group, operation, periods = lots.group[choice], lots.operation[choice], lots.load.shape[1]
+def _count(items: WorkItems, bins: ToolBins, state: PackingState, choice: int, sign: int) -> float:
+    """Count an item in (1) or out (-1) of its group. Returns the change in penalty."""
+    group, operation, periods = items.group[choice], items.operation[choice], items.load.shape[1]
     overload = 0.0
     for period in range(periods):
-        overload -= max(state.load[group, period], room.capacity[group])
-        state.load[group, period] += sign * lots.load[choice, period]
-        overload += max(state.load[group, period], room.capacity[group])
-    change = overload * room.scale * LOTS_PER_UNIT / math.sqrt(periods)
-    state.lots[group, operation] += sign
-    if state.lots[group, operation] != (sign > 0):
+        overload -= max(state.load[group, period], bins.capacity[group])
+        state.load[group, period] += sign * items.load[choice, period]
+        overload += max(state.load[group, period], bins.capacity[group])
+    change = overload * bins.scale * ITEMS_PER_UNIT / math.sqrt(periods)
+    state.items[group, operation] += sign
+    if state.items[group, operation] != (sign > 0):
         return change
-    change -= max(state.slots[group] - room.slots[group], 0)
-    for index in range(room.kit_starts[operation], room.kit_starts[operation + 1]):
-        change += _count_user(room, state, group, room.kits[index], operation, sign)
-    return float(change + max(state.slots[group] - room.slots[group], 0))
+    change -= max(state.slots[group] - bins.slots[group], 0)
+    for index in range(bins.kit_starts[operation], bins.kit_starts[operation + 1]):
+        change += _count_user(bins, state, group, bins.kits[index], operation, sign)
+    return float(change + max(state.slots[group] - bins.slots[group], 0))
 
 
 @kernel_helper
-def _count_user(room: Room, state: State, group: int, kit: int, operation: int, sign: int) -> float:
+def _count_user(bins: ToolBins, state: PackingState, group: int, kit: int, operation: int, sign: int) -> float:
     """Count an operation in or out as a user of the group's kit. Returns the change in the penalty for stock."""
-    slots, tool, copies = room.needs[kit, 0], room.needs[kit, 1], room.needs[kit, 2]
+    slots, tool, copies = bins.needs[kit, 0], bins.needs[kit, 1], bins.needs[kit, 2]
     others = state.user_count[group, kit] - (sign < 0)
     if others == 1:
         state.alone[group, state.user_sum[group, kit] - operation * (sign < 0)] -= sign * slots
@@ -255,10 +295,10 @@ def _count_user(room: Room, state: State, group: int, kit: int, operation: int, 
         return 0.0
     state.slots[group] += sign * slots
     state.alone[group, operation] += sign * slots
-    for index in range(room.user_starts[kit], room.user_starts[kit + 1]):
-        state.missing[group, room.users[index]] -= sign * slots
+    for index in range(bins.user_starts[kit], bins.user_starts[kit + 1]):
+        state.missing[group, bins.users[index]] -= sign * slots
     if not copies:
         return 0.0
-    short = state.stock[tool] - room.stock[tool]
+    short = state.stock[tool] - bins.stock[tool]
     state.stock[tool] += sign * copies
-    return float(max(short + sign * copies, 0) - max(short, 0)) * room.scale / 2
+    return float(max(short + sign * copies, 0) - max(short, 0)) * bins.scale * _COPY_PENALTY

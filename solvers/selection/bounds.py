@@ -16,8 +16,8 @@ from cellwright.solvers.capacity.work import PLAIN, Work
 def narrowed(section: CapacityProblem) -> CapacityProblem | None:
     """The section without the ways that cannot be used, and with tight limits on units. None if it is hopeless."""
     work = section.work
-    holdable = offered(work, [fits_alone(section, machine) for machine in range(work.places)])
-    possible = work.take((holdable | (work.operation == PLAIN)) & (section.most[work.place] > 0))
+    holdable = offered(work, [fits_alone(section, machine) for machine in range(work.resources)])
+    possible = work.take((holdable | (work.operation == PLAIN)) & (section.most[work.resource] > 0))
     if possible.jobs < work.jobs:
         return None
     section = capped(replace(section, work=possible))
@@ -32,33 +32,35 @@ def capped(section: CapacityProblem) -> CapacityProblem:
         replace(machine, operations=_operations(work, index)) for index, machine in enumerate(section.machines)
     )
     loads = work.in_units(section.usable)
-    pairs, pair = np.unique(work.operation * work.places + work.place, return_inverse=True)
+    pairs, pair = np.unique(work.operation * work.resources + work.resource, return_inverse=True)
     by_pair = np.bincount(work.period * len(pairs) + pair, loads.time, work.periods * len(pairs))
     each = np.maximum(1, whole_units(by_pair.reshape(work.periods, len(pairs)).max(axis=0, initial=0)))
     if section.share_tools and any(math.isfinite(tool.available) for tool in section.tools):
         # Units of its own for each operation might take more copies of a shared tool than there are.
-        each = np.maximum(1, _peak_units(loads))[pairs % work.places]
-    useful = np.bincount(pairs % work.places, each, work.places)
+        each = np.maximum(1, _peak_units(loads))[pairs % work.resources]
+    useful = np.bincount(pairs % work.resources, each, work.resources)
     most = np.maximum(section.least, np.minimum(section.most, useful))
     return with_limits(replace(section, machines=machines), section.least, most)
 
 
 def with_limits(problem: CapacityProblem, least: Ints, most: Floats) -> CapacityProblem:
+    """The problem with these fewest and most units, by machine."""
     limits = zip(problem.machines, least.tolist(), most.tolist(), strict=True)
     return replace(problem, machines=tuple(replace(machine, least=low, most=high) for machine, low, high in limits))
 
 
 def whole_units(load: Floats) -> Ints:
+    """The units that loads take, without counting a rounding error as one more."""
     return np.ceil(load / FULL).astype(np.int64)
 
 
-def worth(problem: CapacityProblem, plan: UnitPlan) -> float:
+def total_price(problem: CapacityProblem, plan: UnitPlan) -> float:
     """The price of all of the plan's units, owned ones too: within a section, that ranks plans as their cost does."""
     return float(problem.prices @ unit_counts(problem, plan))
 
 
 def rounded_up(problem: CapacityProblem, bound: float) -> float:
-    """The least worth that whole units can have at or above a bound."""
+    """The least total price that whole units can have at or above a bound."""
     floor, prices = float(problem.prices @ problem.least), problem.prices[problem.most > problem.least]
     if bound <= floor or not prices.any():
         return floor
@@ -69,7 +71,7 @@ def rounded_up(problem: CapacityProblem, bound: float) -> float:
 
 
 def _operations(work: Work, machine: int) -> frozenset[int]:
-    return frozenset(np.unique(work.operation[work.place == machine]).tolist()) - {PLAIN}
+    return frozenset(np.unique(work.operation[work.resource == machine]).tolist()) - {PLAIN}
 
 
 def _peak_units(loads: Work) -> Ints:
@@ -80,7 +82,7 @@ def _fewest_for_own_work(section: CapacityProblem) -> Ints:
     """The units for the time and the slots of the jobs that no other machine can do."""
     own = section.work.take(section.work.choices == 1)
     fewest = _peak_units(own.in_units(section.usable))
-    for index in np.unique(own.place).tolist():
+    for index in np.unique(own.resource).tolist():
         slots = slots_taken(section, _operations(own, index))
         fewest[index] = max(fewest[index], 1, math.ceil(slots / max(section.machines[index].slots, 1)))
     return fewest

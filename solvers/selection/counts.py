@@ -14,13 +14,16 @@ from cellwright.solvers.solved import Limits
 # Tries these counts. Gives its best plan, and the units that each machine seems to lack: none if the plan is feasible.
 Attempt = Callable[[Ints], tuple[UnitPlan, Floats]]
 
+# The rounds of pricing for the first guess.
 _ROUNDS = 40
-_SETTLING = 4
-_SETTLED_SHARE = 0.25
+# Then this share of the open counts is fixed at a time, with so many more rounds after each.
+_SETTLED_SHARE, _SETTLING_ROUNDS = 0.25, 4
+# A unit that costs nothing is given this share of the lowest price.
+_TOKEN_PRICE = 1e-3
 
 
 def guess_counts(problem: CapacityProblem, limits: Limits) -> tuple[Ints, float]:
-    """Counts, and a lower bound on their worth.
+    """Counts, and a lower bound on their total price.
 
     Machine time is priced until fractional counts settle; then those nearest a whole number are fixed, a few at a time.
     """
@@ -38,7 +41,7 @@ def guess_counts(problem: CapacityProblem, limits: Limits) -> tuple[Ints, float]
         nearest = np.argsort(np.abs(wanted - wanted.round()), kind="stable")
         nearest = nearest[: 1 + int(len(unsettled) * _SETTLED_SHARE)]
         low[unsettled[nearest]] = high[unsettled[nearest]] = wanted[nearest].round()
-        for _ in range(_SETTLING):
+        for _ in range(_SETTLING_ROUNDS):
             prices, peak = _reprice(work, prices, weights, low, high, schedule[_ROUNDS // 2])
     return np.clip(np.ceil(peak), low, high).astype(np.int64), bound
 
@@ -46,12 +49,12 @@ def guess_counts(problem: CapacityProblem, limits: Limits) -> tuple[Ints, float]
 def grow(
     problem: CapacityProblem, counts: Ints, attempt: Attempt, rounds: int, limits: Limits
 ) -> tuple[UnitPlan, bool]:
-    """Add units until an attempt succeeds. Returns the last plan, and whether it did."""
+    """Add units until an attempt succeeds, more at a time as rounds pass. Returns the last plan, and whether it did."""
     for done in range(rounds):
         plan, lack = attempt(counts)
         if not lack.any():
             return plan, True
-        more = _relief(problem, counts, lack, 1 + done // 2 if limits.seconds_left else len(counts))
+        more = _units_to_add(problem, counts, lack, 1 + done // 2 if limits.seconds_left else len(counts))
         if not more.any():
             break
         counts = counts + more
@@ -81,7 +84,7 @@ def trim(
 def _weights(problem: CapacityProblem) -> Floats:
     """Prices, with a token one for units that cost nothing, so that those are kept few as well."""
     paid = problem.prices[problem.prices > 0]
-    return np.where(problem.prices > 0, problem.prices, 1e-3 * paid.min() if len(paid) else 1.0)
+    return np.where(problem.prices > 0, problem.prices, _TOKEN_PRICE * paid.min() if len(paid) else 1.0)
 
 
 def _reprice(
@@ -103,16 +106,16 @@ def _lagrangian_bound(problem: CapacityProblem, work: Work, prices: Floats) -> f
     """Valid at any prices: the work at its cheapest, plus what each machine's units cost beyond the time they sell."""
     margin = problem.prices - prices.sum(axis=0)
     units = np.minimum(margin * problem.least, margin * problem.most)
-    return float(work.least(prices.ravel()[work.cell] * work.time).sum() + units.sum())
+    return float(work.least(prices.ravel()[work.bucket] * work.time).sum() + units.sum())
 
 
 def _neighbours(problem: CapacityProblem, machines: list[int]) -> list[int]:
     """The machines that can take some job off these."""
     work = problem.work
-    return list(np.flatnonzero(np.bincount(work.place[work.with_any(np.isin(work.place, machines))])).tolist())
+    return list(np.flatnonzero(np.bincount(work.resource[work.with_any(np.isin(work.resource, machines))])).tolist())
 
 
-def _relief(problem: CapacityProblem, counts: Ints, lack: Floats, at_least: int) -> Ints:
+def _units_to_add(problem: CapacityProblem, counts: Ints, lack: Floats, at_least: int) -> Ints:
     """Units to add: where they lack most, else the cheapest that can take work off there, else any."""
     room = (problem.most - counts).astype(np.int64)
     more = np.zeros_like(counts)

@@ -23,13 +23,16 @@ from cellwright.solvers.selection.search import search_packing
 from cellwright.solvers.selection.section import solve_section
 from cellwright.solvers.solved import Limits
 
+# How often the search for a nearest plan may enlarge the magazines and the stock.
 _WIDENINGS = 6
+# Among equally few more units the cheaper are taken: the dearest machine's count this much more.
+_PRICE_WEIGHT = 1e-3
 
 
 def with_enough_time(problem: CapacityProblem, limits: Limits) -> tuple[CapacityProblem, list[Violation]]:
     """The problem with the fewest more units allowed that give time for the work, and a violation for each machine."""
     work = problem.work
-    limited = without_tools(replace(problem, work=work.take(~work.with_any(np.isinf(problem.most)[work.place]))))
+    limited = without_tools(replace(problem, work=work.take(~work.with_any(np.isinf(problem.most)[work.resource]))))
     allowed = np.where(np.isinf(problem.most), 0, problem.most).astype(np.int64)
     # The work that has no alternative often settles it, and at once.
     checks = (replace(limited, work=limited.work.take(limited.work.choices == 1)), limited)
@@ -64,16 +67,15 @@ def _widened(problem: CapacityProblem, plan: UnitPlan) -> CapacityProblem:
     tools = tuple(replace(tool, available=max(tool.available, used[i])) for i, tool in enumerate(problem.tools))
     machines = []
     for index, machine in enumerate(problem.machines):
-        excess = [
-            max(0, slots_taken(problem, each.operations) - machine.slots) for each in plan if each.machine == index
-        ]
+        taken = [slots_taken(problem, group.operations) for group in plan if group.machine == index]
+        excess = [max(0, slots - machine.slots) for slots in taken]
         machines.append(replace(machine, slots=machine.slots + math.ceil(sum(excess) / max(1, len(excess)))))
     return replace(problem, machines=tuple(machines), tools=tools)
 
 
 def _fewest_more(problem: CapacityProblem, allowed: Ints, limits: Limits) -> Ints:
     """A selection of its own, in which a unit beyond those allowed costs one, and a little more if it is dear."""
-    prices = 1 + 1e-3 * problem.prices / max(problem.prices.max(), 1e-9)
+    prices = 1 + _PRICE_WEIGHT * problem.prices / max(problem.prices.max(), 1e-9)
     machines = tuple(
         replace(machine, price=price, least=count, most=math.inf)
         for machine, price, count in zip(problem.machines, prices.tolist(), allowed.tolist(), strict=True)
@@ -86,24 +88,22 @@ def _fewest_more(problem: CapacityProblem, allowed: Ints, limits: Limits) -> Int
 def _shortage(problem: CapacityProblem, allowed: Ints, more: Ints, index: int) -> Violation:
     """What lacks if this machine alone gets no more units."""
     machine, counts = problem.machines[index], allowed + more
-    remedy = _allow(machine, int(counts[index]))
+    name, remedy = machine.name, _allow(machine, int(counts[index]))
     counts[index] = allowed[index]
     plan = tuple(UnitGroup(each, count) for each, count in enumerate(counts.tolist()))
     work, sharing = problem.work, share_work(problem, plan, largest=QUICK_ROWS)
     if len(np.unique(work.job[sharing.row])) < work.jobs:
-        cure = (
-            f"No unit of the plant can do the work of {machine.name}. It takes {more[index]} {machine.name}: {remedy}."
-        )
-        return Violation("capability", machine.name, float(more[index]), cure)
+        cure = f"No unit of the plant can do the work of {name}. It takes {more[index]} {name}: {remedy}."
+        return Violation("capability", name, float(more[index]), cure)
     finite = np.where(np.isfinite(problem.usable), problem.usable, 0)
     lack = overload(problem, plan, sharing) @ finite
     period = int(lack.argmax())
-    sharers = [problem.machines[each].name for each in np.unique(work.place[work.with_any(work.place == index)])]
+    sharers = [problem.machines[each].name for each in np.unique(work.resource[work.with_any(work.resource == index)])]
     cure = (
         f"The work on {listing(sharers)} needs {figure(lack[period])} {problem.time_unit} more"
-        f"{in_period(problem.periods[period])}. It takes {more[index]} more {machine.name}: {remedy}."
+        f"{in_period(problem.periods[period])}. It takes {more[index]} more {name}: {remedy}."
     )
-    return Violation("capacity", machine.name, float(lack[period]), cure)
+    return Violation("capacity", name, float(lack[period]), cure)
 
 
 def _allow(machine: Machine, count: int) -> str:

@@ -15,15 +15,16 @@ from cellwright.solvers.solved import Limits
 
 # The rows of work that failed attempts to do with fewer units may pass through the balancing, and the most attempts.
 _TRIM_ROWS, _TRIES = 20_000_000, 40
+# How often units are added because the magazines cannot be packed.
 _GROWTH_ROUNDS = 10
-# The effort of the first packing, and of each that starts from the one before.
-_FIRST, _QUICK = 0.1, 0.02
+# The share of the full effort for the first packing, and for each that starts from the one before.
+_FIRST_EFFORT, _WARM_EFFORT = 0.1, 0.02
 # A packing that lacks less than this many units is tried afresh, with this effort, before a unit is added.
-_NEAR_MISS, _AFRESH = 0.15, 0.25
+_NEAR_MISS, _RETRY_EFFORT = 0.15, 0.25
 
 
 def search_counts(problem: CapacityProblem, limits: Limits, *, polish: bool) -> tuple[UnitPlan | None, float]:
-    """A plan for a section with no contested operation, or None if there is none; and a bound on its worth."""
+    """A plan for a section with no contested operation, or None if there is none; and a bound on its price."""
 
     def attempt(counts: Ints) -> tuple[UnitPlan, Floats]:
         plan = fully_loaded(problem, counts)
@@ -44,6 +45,7 @@ def search_packing(problem: CapacityProblem, counts: Ints, bound: float, limits:
     feasible = False
 
     def attempt(counts: Ints, effort: float, miss: float = math.inf) -> tuple[UnitPlan, Floats]:
+        """Pack from the last plan, and afresh with this effort if that lacks less than `miss` units."""
         nonlocal near, feasible
         plan = fully_loaded(problem, counts)
         if (lack := lacking(untooled, fully_loaded(untooled, counts))).any() and (counts < problem.most).any():
@@ -52,14 +54,14 @@ def search_packing(problem: CapacityProblem, counts: Ints, bound: float, limits:
             return plan, np.zeros(len(counts))
         from cellwright.solvers.selection.packing import pack
 
-        plan, lack = pack(problem, counts, limits, _FIRST if near is None else _QUICK, near)
-        if 0 < lack.sum() < miss and effort > _FIRST:
+        plan, lack = pack(problem, counts, limits, _FIRST_EFFORT if near is None else _WARM_EFFORT, near)
+        if 0 < lack.sum() < miss and effort > _FIRST_EFFORT:
             plan, lack = pack(problem, counts, limits, effort)
         if not (feasible and lack.any()):
             near, feasible = plan, not lack.any()
         return plan, lack
 
-    plan, fits = grow(problem, counts, lambda counts: attempt(counts, _AFRESH, _NEAR_MISS), _GROWTH_ROUNDS, limits)
+    plan, fits = grow(problem, counts, lambda more: attempt(more, _RETRY_EFFORT, _NEAR_MISS), _GROWTH_ROUNDS, limits)
     if not fits:
         plan, lack = attempt(unit_counts(problem, plan), 1.0)
         if lack.any():

@@ -1,4 +1,4 @@
-"""Chooses the machines of one section by the method asked for. Objectives and bounds here are `bounds.worth`."""
+"""Chooses the machines of one section by the method asked for. Objectives and bounds here are `total_price`."""
 
 import math
 from dataclasses import replace
@@ -12,13 +12,14 @@ from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan, unit_
 from cellwright.solvers.capacity.sections import as_known, fully_loaded, without_tools
 from cellwright.solvers.capacity.sharing import lacking
 from cellwright.solvers.capacity.tooling import within_limits
-from cellwright.solvers.selection.bounds import narrowed, worth
+from cellwright.solvers.selection.bounds import narrowed, total_price
 from cellwright.solvers.selection.published import buy_greedily
 from cellwright.solvers.selection.search import search_counts, search_packing
 from cellwright.solvers.solved import Limits, Solved
 
 
 def solve_section(section: CapacityProblem, method: Method, limits: Limits) -> Solved[UnitPlan]:
+    """The fewest units that the section could have, if they will do; else what the method finds."""
     name = "search" if method == "auto" else method
     problem = narrowed(section)
     if problem is None:
@@ -37,6 +38,7 @@ def solve_section(section: CapacityProblem, method: Method, limits: Limits) -> S
 
 
 def _search(problem: CapacityProblem, method: Method, limits: Limits) -> Solved[UnitPlan]:
+    """Counts for the time, then for the magazines. Method auto goes on to a proof where one is within reach."""
     timed = _count(without_tools(problem), method, limits)
     if timed.plan is None or not any(machine.operations for machine in problem.machines):
         return timed
@@ -54,7 +56,7 @@ def _or_greedy(problem: CapacityProblem, found: Solved[UnitPlan], limits: Limits
     if found.status != "unsolved" and found.stopped_by != "time_limit":
         return found
     greedy = buy_greedily(problem, limits)
-    if greedy is None or (found.plan is not None and worth(problem, found.plan) <= worth(problem, greedy)):
+    if greedy is None or (found.plan is not None and total_price(problem, found.plan) <= total_price(problem, greedy)):
         return found
     return _judged(problem, greedy, found.bound or 0.0, "published", limits)
 
@@ -63,7 +65,7 @@ def _count(problem: CapacityProblem, method: Method, limits: Limits) -> Solved[U
     """Counts for the time alone."""
     fewest = fully_loaded(problem, problem.least)
     if not lacking(problem, fewest).any():
-        return _judged(problem, fewest, worth(problem, fewest), "search", limits)
+        return _judged(problem, fewest, total_price(problem, fewest), "search", limits)
     provable = method == "auto" and reach.within_reach(problem, _candidates(problem, None), limits)
     plan, bound = search_counts(problem, limits, polish=not provable)
     if plan is None:
@@ -98,7 +100,7 @@ def _judged(
     stopped_by: StoppedBy = "moves" if limits.seconds_left else "time_limit"
     if plan is None:
         return Solved(None, "unsolved", method, None, bound, stopped_by)
-    value, free = worth(problem, plan), problem.prices == 0
+    value, free = total_price(problem, plan), problem.prices == 0
     if value <= bound * (1 + 1e-9) and (unit_counts(problem, plan) == problem.least)[free].all():
         return Solved(plan, "optimal", method, value, value, "proof")
     return Solved(plan, "feasible", method, value, min(bound, value), stopped_by)
@@ -106,7 +108,7 @@ def _judged(
 
 def _candidates(problem: CapacityProblem, start: UnitPlan | None) -> UnitPlan:
     """Every unit that a plan no dearer than the start could have."""
-    spend = math.inf if start is None else worth(problem, start) - problem.prices @ problem.least
+    spend = math.inf if start is None else total_price(problem, start) - problem.prices @ problem.least
     more = np.divide(spend, problem.prices, out=np.full(len(problem.prices), np.inf), where=problem.prices > 0)
     return fully_loaded(problem, np.minimum(problem.most, problem.least + more + 1e-6).astype(np.int64))
 
@@ -122,7 +124,8 @@ def _exactly(problem: CapacityProblem, start: Solved[UnitPlan], limits: Limits, 
     found = solve_exact(problem, groups, start.plan, limits, nodes)
     if found.status == "optimal" or start.plan is None:
         return found
-    better = found if found.plan is not None and worth(problem, found.plan) < worth(problem, start.plan) else start
+    cheaper = found.plan is not None and total_price(problem, found.plan) < total_price(problem, start.plan)
+    better = found if cheaper else start
     bound = max(start.bound or 0.0, found.bound or 0.0) if found.status != "infeasible" else start.bound or 0.0
     judged = _judged(problem, better.plan, bound, better.method, limits)
     return judged if judged.status == "optimal" else replace(judged, stopped_by=found.stopped_by)

@@ -28,7 +28,7 @@ def run(context: Context) -> Outcome:
     settings, machines = context.settings.selection, _machines(context)
     given = not context["given.selection"].is_empty()
     known = context["current.loading" if context["given.loading"].is_empty() else "given.loading"]
-    problem, ways = capacity_problem(context, _pinned(context, machines) if given else machines, known)
+    problem, rows = capacity_problem(context, _pinned(context, machines) if given else machines, known)
     if not problem.machines and not problem.dead_ends:
         return Outcome.skipped("The plant names no machines.")
     _refuse_absurd(problem)
@@ -39,7 +39,7 @@ def run(context: Context) -> Outcome:
     if solved.plan is None:
         explained = replace(solved, violations=(*solved.violations, *excess_of(context, tables)))
         return _without_plan(context, problem, explained, given)
-    shares = work_shares(contested_only(problem), ways, tables["units"], tables["packing"])
+    shares = work_shares(contested_only(problem), rows, tables["units"], tables["packing"])
     score = score_selection(context, tables, shares)
     return Outcome.given(score, tables) if given else Outcome.checked(solved, score, tables)
 
@@ -51,9 +51,8 @@ def _machines(context: Context) -> pl.DataFrame:
     charted = set() if routed else {*context["input.flows"]["origin"], *context["input.flows"]["destination"]}
     charted = {name for name in charted if name.rpartition("#")[0] not in catalogue} - {stations.input, stations.output}
     names = in_order({*catalogue, *charted, *options["machine"].drop_nulls().unique()})
-    machines = with_catalogue(
-        context, pl.DataFrame({"machine": names}, {"machine": pl.String}), "price", "owned", "max_units"
-    )
+    machines = pl.DataFrame({"machine": names}, {"machine": pl.String})
+    machines = with_catalogue(context, machines, "price", "owned", "max_units")
     price, owned, max_units = pl.col("price"), pl.col("owned"), pl.col("max_units")
     free = price.is_null() & owned.is_null()
     if unstated := machines.filter(free)["machine"].to_list():
@@ -61,13 +60,8 @@ def _machines(context: Context) -> pl.DataFrame:
         context.assume("machines.owned", f"A machine with neither price nor owned has {rule}: {listing(unstated)}.")
     needed = free if routed else owned.is_null() | (price.is_not_null() & pl.col("machine").is_in(list(charted)))
     least = pl.max_horizontal(owned.fill_null(0), (needed & max_units.ne_missing(0)).cast(pl.Int64))
-    most = (
-        pl.when(price.is_null() & ~free)
-        .then(owned)
-        .when(max_units.is_not_null())
-        .then(pl.max_horizontal(max_units, least))
-    )
-    machines = machines.with_columns(least=least, most=most)
+    allowed = pl.when(max_units.is_not_null()).then(pl.max_horizontal(max_units, least))
+    machines = machines.with_columns(least=least, most=pl.when(price.is_null() & ~free).then(owned).otherwise(allowed))
     if absent := machines.filter(pl.col("most") == 0, pl.col("machine").is_in(list(charted)))["machine"].to_list():
         cure = "Set its owned and max_units to at least 1, or remove its flows."
         raise InputError(Problem(f"{name} has flows, and no unit.", cure, "machines", value=name) for name in absent)
@@ -77,16 +71,10 @@ def _machines(context: Context) -> pl.DataFrame:
 def _pinned(context: Context, machines: pl.DataFrame) -> pl.DataFrame:
     """The machines with the given counts. Of a machine that is not listed, none is bought."""
     given = context["given.selection"]
-    problems = unknown_names(given, "selection", machine=machines["machine"]) + [
-        Problem(
-            f"{name} is listed twice.",
-            "Give it one row, with its units.",
-            "given/selection",
-            column="machine",
-            value=name,
-        )
-        for name in given.filter(pl.col("machine").is_duplicated())["machine"].unique(maintain_order=True)
-    ]
+    problems = unknown_names(given, "selection", machine=machines["machine"])
+    for name in given.filter(pl.col("machine").is_duplicated())["machine"].unique(maintain_order=True):
+        cure = "Give it one row, with its units."
+        problems.append(Problem(f"{name} is listed twice.", cure, "given/selection", column="machine", value=name))
     if problems:
         raise InputError(problems)
     listed = machines.join(given.with_columns(listed=True), on="machine", how="left", maintain_order="left")
@@ -114,6 +102,7 @@ def _refuse_absurd(problem: CapacityProblem) -> None:
 
 
 def _without_plan(context: Context, problem: CapacityProblem, solved: Solved[UnitPlan], given: bool) -> Outcome:
+    """The solver's verdict with its cures. A given selection is scored all the same."""
     if solved.status == "unsolved":
         cures = " ".join(violation.cure for violation in solved.violations)
         hint = "No selection within the limits was found, though one may exist: try method exact, or more effort."
@@ -126,6 +115,7 @@ def _without_plan(context: Context, problem: CapacityProblem, solved: Solved[Uni
 
 
 def _tables(problem: CapacityProblem, plan: UnitPlan) -> Frames:
+    """`selection`, `units` and `packing`, of a plan that lists only contested operations."""
     rows = []
     for machine, units in zip(problem.machines, unit_counts(problem, plan).tolist(), strict=True):
         bought = 0 if machine.price is None else max(0, units - (machine.owned or 0))

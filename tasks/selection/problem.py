@@ -4,10 +4,9 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 import polars as pl
 
-from cellwright.factory.arrays import Ints, numbers
+from cellwright.factory.arrays import Ints, floats, ints, numbers
 from cellwright.factory.demand import LOAD_READS, LOT_STEP, periods, step_loads
 from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, with_catalogue, with_usable_time
 from cellwright.factory.steps import step_options
@@ -19,6 +18,7 @@ from cellwright.solvers.capacity.sharing import share_work
 from cellwright.solvers.capacity.work import Work
 from cellwright.tasks import Context
 
+# What a stage must declare to call `capacity_problem`.
 READS = (
     *LOAD_READS,
     *TIME_READS,
@@ -30,10 +30,9 @@ READS = (
 SETTINGS = (*TIME_SETTINGS, "selection.share_tools", "time_unit")
 
 
-def runs(frame: pl.DataFrame, *columns: str) -> Ints:
+def runs(frame: pl.DataFrame, columns: list[str]) -> Ints:
     """Numbers the runs of rows that agree in these columns."""
-    starts = frame.select(pl.any_horizontal(pl.col(name).ne_missing(pl.col(name).shift()) for name in columns))
-    return np.cumsum(starts.to_series().to_numpy(), dtype=np.int64) - 1
+    return ints(frame.select(pl.struct(columns).rle_id()).to_series())
 
 
 def workable(machines: pl.DataFrame) -> pl.Expr:
@@ -46,19 +45,19 @@ def workable(machines: pl.DataFrame) -> pl.Expr:
 def work_of(loads: pl.DataFrame, labels: list[str], machines: list[str], operations: list[str]) -> Work:
     """Rows of `step_loads`, all on these machines, as arrays. `labels` are the periods."""
     return Work(
-        job=runs(loads, *LOT_STEP),
+        job=runs(loads, LOT_STEP),
         period=numbers(loads["period"], labels),
-        place=numbers(loads["machine"], machines),
+        resource=numbers(loads["machine"], machines),
         operation=numbers(loads["operation"], operations),
-        time=loads["time"].to_numpy().astype(float),
+        time=floats(loads["time"]),
         periods=len(labels),
-        places=len(machines),
+        resources=len(machines),
     )
 
 
 def capacity_problem(
     context: Context, limits: pl.DataFrame, known: pl.DataFrame, more_operations: Iterable[str] = ()
-) -> tuple[CapacityProblem, pl.DataFrame]:
+) -> tuple[CapacityProblem, Ints]:
     """The problem for the machines of `limits`, in order, and the row of `step_loads` behind each row of its work.
 
     The other columns of `limits` are fields of `Machine`. Ways to do a step on any other machine are left out.
@@ -72,41 +71,33 @@ def capacity_problem(
     fields = table.select(*limits.columns, "usable", slots="magazine_slots").rename({"machine": "name"})
     machines = tuple(
         Machine(**row, operations=frozenset(able.get(row["name"], ())), known=loaded)
-        for row, loaded in zip(_stated(fields), by_unit_number(known, names, operations), strict=True)
+        for row, loaded in zip(_stated(fields), by_unit(known, names, operations), strict=True)
     )
-    ways = loads.filter(workable(table))
+    possible = loads.select(workable(table)).to_series()
     problem = CapacityProblem(
         machines,
         *_tooling(context, operations),
+        operation_names=operations,
         share_tools=context.settings.selection.share_tools,
-        work=work_of(ways, labels, names, operations),
+        work=work_of(loads.filter(possible), labels, names, operations),
         periods=tuple(labels),
         time_unit=context.settings.time_unit,
-        dead_ends=_dead_ends(loads, table) if ways.height < loads.height else (),
+        dead_ends=() if possible.all() else _dead_ends(loads, table),
     )
-    return problem, ways
+    return problem, ints(possible.arg_true())
 
 
-def names_of(problem: CapacityProblem) -> tuple[list[str], list[str]]:
-    """The names of the machines and of the operations, in the order of their numbers."""
-    return [machine.name for machine in problem.machines], [operation.name for operation in problem.operations]
-
-
-def work_shares(
-    problem: CapacityProblem, ways: pl.DataFrame, units: pl.DataFrame, loading: pl.DataFrame
-) -> pl.DataFrame:
-    """(period, part, step, unit, share): how units that are loaded so can share the work, for the check to add up."""
-    plan, members = alike_units(units, loading, *names_of(problem))
+def work_shares(problem: CapacityProblem, rows: Ints, units: pl.DataFrame, loading: pl.DataFrame) -> pl.DataFrame:
+    """(row, unit, share): how units that are loaded so can share the rows of `step_loads`, for the check to add up."""
+    plan, members = alike_units(units, loading, *problem.names)
     sharing, first_unit = share_work(problem, plan), pl.Series([its[0] for its in members], dtype=pl.String)
-    return ways[LOT_STEP][sharing.row].with_columns(unit=first_unit.gather(sharing.group), share=sharing.share)
+    return pl.DataFrame({"row": rows[sharing.row], "unit": first_unit.gather(sharing.group), "share": sharing.share})
 
 
-def by_unit_number(
-    loading: pl.DataFrame, machines: list[str], operations: list[str]
-) -> list[dict[int, frozenset[int]]]:
+def by_unit(loading: pl.DataFrame, machines: list[str], operations: list[str]) -> list[dict[int, frozenset[int]]]:
     """For each machine, the operations on its units by their numbers. Names that are not in the plant are left out."""
     units: dict[str, dict[int, frozenset[int]]] = {machine: {} for machine in machines}
-    for unit, loaded in _by_unit(loading.filter(pl.col("operation").is_in(operations)), operations).iter_rows():
+    for unit, loaded in _operation_lists(loading.filter(pl.col("operation").is_in(operations)), operations).iter_rows():
         machine, _, number = (unit, "#", "1") if unit in units else unit.rpartition("#")
         if machine in units and number.isdecimal():
             units[machine][int(number)] = frozenset(loaded)
@@ -118,7 +109,7 @@ def alike_units(
 ) -> tuple[UnitPlan, list[list[str]]]:
     """The groups of units that are loaded alike, and the units of each."""
     numbered = units.select("unit", machine=numbers(units["machine"], machines))
-    loaded = numbered.join(_by_unit(loading, operations), on="unit", how="left", maintain_order="left")
+    loaded = numbered.join(_operation_lists(loading, operations), on="unit", how="left", maintain_order="left")
     alike = loaded.group_by("machine", "operations", maintain_order=True).agg("unit")
     plan = tuple(UnitGroup(machine, len(its), frozenset(held or ())) for machine, held, its in alike.iter_rows())
     return plan, alike["unit"].to_list()
@@ -126,7 +117,7 @@ def alike_units(
 
 def plan_tables(problem: CapacityProblem, plan: UnitPlan) -> tuple[pl.DataFrame, pl.DataFrame]:
     """(unit, machine) for each unit of the plan, and (unit, machine, operation) for each operation on each."""
-    (machines, operations), so_far = names_of(problem), Counter[str]()
+    (machines, operations), so_far = problem.names, Counter[str]()
     rows = []
     for group in plan:
         name, loaded = machines[group.machine], sorted(group.operations)
@@ -154,7 +145,8 @@ def _dead_ends(loads: pl.DataFrame, machines: pl.DataFrame) -> tuple[Violation, 
     return tuple(violations)
 
 
-def _by_unit(loading: pl.DataFrame, operations: list[str]) -> pl.DataFrame:
+def _operation_lists(loading: pl.DataFrame, operations: list[str]) -> pl.DataFrame:
+    """(unit, operations): the numbers of each unit's operations, in order."""
     numbered = loading.select("unit", operations=numbers(loading["operation"], operations))
     return numbered.group_by("unit", maintain_order=True).agg(pl.col("operations").sort())
 
@@ -165,14 +157,17 @@ def _stated(table: pl.DataFrame) -> list[dict[str, Any]]:
 
 
 def _tooling(context: Context, operations: list[str]) -> tuple[tuple[Operation, ...], tuple[Tool, ...]]:
+    """What each of these operations needs, and the tools among that."""
     tooling = context["input.tooling"].filter(pl.col("operation").is_in(operations))
     used = tooling.select("tool").unique(maintain_order=True)
     used = used.join(context["input.tools"], on="tool", how="left", maintain_order="left")
     if unsized := used.filter(pl.col("slots").is_null())["tool"].to_list():
         context.assume("tools.slots", f"A tool without slots takes one: {listing(unsized)}.")
-    tools = tuple(Tool(**row) for row in _stated(used.rename({"tool": "name"})))
+    tools = tuple(Tool(**row) for row in _stated(used.drop("tool")))
     needs: dict[str, list[tuple[int, int]]] = {}
     for operation, tool, count in tooling.with_columns(tool=numbers(tooling["tool"], used["tool"])).iter_rows():
         needs.setdefault(operation, []).append((tool, count or 1))
     slots = dict(context["input.operations"].select("operation", "slots").drop_nulls().iter_rows())
-    return tuple(Operation(name, slots.get(name, 0), tuple(needs.get(name, ()))) for name in operations), tools
+    tooled = {name: Operation(slots.get(name, 0), tuple(needs.get(name, ()))) for name in (*slots, *needs)}
+    needs_nothing = Operation(0, ())
+    return tuple(tooled.get(name, needs_nothing) for name in operations), tools
