@@ -40,7 +40,8 @@ def solve_selection(problem: CapacityProblem, method: Method, limits: Limits) ->
     plan = whole_plan(parts, plans)
     bought = np.maximum(unit_counts(problem, plan) - [machine.owned or 0 for machine in problem.machines], 0)
     cost = float(problem.prices @ bought)
-    solved, failed = combined(answers, plan, cost, method), [answer.status for answer in answers if answer.plan is None]
+    solved = combined(answers, plan, cost, method)
+    failed = [answer.status for answer in answers if answer.plan is None]
     if not failed and not violations and cost <= problem.budget * (1 + 1e-12):
         return solved, plan
     bound = None if failed else solved.bound

@@ -5,7 +5,6 @@ Slots, tools and time beyond a limit are penalised, in slots. Most moves would a
 """
 
 import math
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -100,21 +99,24 @@ class PackingState(NamedTuple):
         """The state before any item has a group."""
         count, groups, operations, kits = len(items.kind), len(bins.slots), len(bins.kit_starts) - 1, len(bins.needs)
         slots_so_far = offsets(bins.needs[bins.kits, 0])
-        zeros = partial(np.zeros, dtype=np.int64)
+
+        def zeros(*shape: int) -> Ints:
+            return np.zeros(shape, np.int64)
+
         return cls(
             choice=zeros(count),
-            items=zeros((groups, operations)),
+            items=zeros(groups, operations),
             missing=np.tile(np.diff(slots_so_far[bins.kit_starts]), (groups, 1)),
-            alone=zeros((groups, operations)),
-            user_count=zeros((groups, kits)),
-            user_sum=zeros((groups, kits)),
+            alone=zeros(groups, operations),
+            user_count=zeros(groups, kits),
+            user_sum=zeros(groups, kits),
             slots=zeros(groups),
             stock=zeros(len(bins.stock)),
             load=np.zeros((groups, items.load.shape[1])),
-            members=zeros((groups, count)),
+            members=zeros(groups, count),
             size=zeros(groups),
             position=zeros(count),
-            move=zeros((count + 1, 2)),
+            move=zeros(count + 1, 2),
         )
 
 

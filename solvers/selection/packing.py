@@ -61,7 +61,7 @@ def _bins(problem: CapacityProblem, groups: UnitPlan, kits: KitArrays) -> ToolBi
     user_starts = offsets(np.bincount(kits.members, minlength=len(kits.needs)))
     users = owners(kits.starts)[np.argsort(kits.members, kind="stable")]
     slots = whole_limits([problem.machines[group.machine].slots for group in groups])
-    capacity = group_sizes(groups) * FULL
+    capacity = group_sizes(groups).astype(float) * FULL
     scale = max(1.0, float(kits.needs[kits.members, 0].sum() / len(kits.operations)))
     return ToolBins(kits.starts, kits.members, user_starts, users, kits.needs, slots, kits.stock, capacity, scale)
 

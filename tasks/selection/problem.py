@@ -66,7 +66,8 @@ def capacity_problem(
     options, loads, labels = step_options(context), step_loads(context), periods(context)
     names = limits["machine"].to_list()
     operations = list(dict.fromkeys([*options["operation"].unique(maintain_order=True), *more_operations]))
-    able = dict(options.select("machine", n=numbers(options["operation"], operations)).group_by("machine").all().rows())
+    numbered = options.select("machine", operation=numbers(options["operation"], operations))
+    able = dict(numbered.group_by("machine").agg("operation").iter_rows())
     table = with_catalogue(context, with_usable_time(context, limits), "magazine_slots")
     fields = table.select(*limits.columns, "usable", slots="magazine_slots").rename({"machine": "name"})
     machines = tuple(
