@@ -1,17 +1,54 @@
-"""Checks a queueing prediction against the operational laws. It shares no code with the solver."""
+"""Checks the queueing rows of `performance` against the operational laws, for the work in `routes` and `fleet`."""
 
 import math
 from collections.abc import Iterator, Mapping
 
+import polars as pl
+
+from cellwright.checks.facts import confirmed_moves
+from cellwright.factory.resources import period_time
+from cellwright.factory.view import PlantView
+from cellwright.schemas.errors import CheckFailed
 from cellwright.schemas.measures import TOLERANCE
+from cellwright.schemas.results.routes import FLEET
+
+
+def confirm_prediction(plant: PlantView, performance: pl.DataFrame) -> None:
+    """Raise `CheckFailed` unless each period in which a machine has work is predicted, and keeps every law."""
+    predicted = performance.rows_by_key("period", named=True)
+    for (period, pieces, pallets, length), loads in _loads(plant).items():
+        stated = {(row["resource"], row["measure"]): row["value"] for row in predicted.get(period, ())}
+        for law in broken_laws(stated, dict(loads), pieces, pallets, length):
+            raise CheckFailed(f"The prediction for period {period} breaks {law}.")
+
+
+def _loads(plant: PlantView) -> dict[tuple[str, float, int, float], list[tuple[str, float]]]:
+    """By (period, pieces, pallets, length): each resource with work, and the share of its usable time that this takes.
+
+    Tandem vehicles count as if each were as busy as the busiest.
+    """
+    routes, fleet, loops = plant["routes"].lazy(), plant["fleet"].lazy(), plant["tandem_times"].drop_nulls("vehicle")
+    machines = routes.group_by("period", resource="machine").agg(time=pl.sum("work_time")).filter(pl.col("time") > 0)
+    vehicles = fleet.filter(resource=FLEET).join(machines, on="period", how="semi").with_columns(time="load")
+    if loops.height:
+        site = dict(plant["cells"].join(plant["tandem"], on="cell")["unit", "site"].iter_rows())
+        legs = routes.with_columns(pl.col("from_unit", "unit").replace(site))
+        legs = legs.join(loops.lazy(), left_on=["from_unit", "unit"], right_on=["origin", "destination"])
+        busy = legs.group_by("period", "vehicle").agg(busy=pl.col("trips").dot("time"))
+        vehicles = vehicles.join(busy.group_by("period").agg(pl.max("busy")), on="period")
+        vehicles = vehicles.with_columns(time=pl.col("busy") * pl.col("count"))
+    rows = pl.concat([machines.join(fleet, on=["period", "resource"]), vehicles], how="diagonal")
+    entering = confirmed_moves(plant).lazy().filter(position=1).group_by("period").agg(pallets=pl.sum("trips_in"))
+    leaving = plant["demand"].lazy().group_by("period").agg(pieces=pl.sum("quantity"))
+    rows = rows.filter(pl.col("time") > 0).join(entering, on="period").join(leaving, on="period")
+    length = pl.coalesce(period_time(plant), "makespan")
+    load = pl.col("time") / pl.col("available") * pl.col("makespan") / length
+    found = rows.select("period", "pieces", "pallets", "resource", length=length, load=load).collect()
+    return found.rows_by_key(["period", "pieces", "pallets", "length"])
 
 
 def broken_laws(
-    stated: Mapping[tuple[str, str], float | None],
-    loads: Mapping[str, float],
-    pieces: float,
-    pallets: int,
-    period: float,
+    stated: Mapping[tuple[str, str], float], loads: Mapping[str, float], pieces: float, pallets: int, period: float
 ) -> Iterator[str]:
     """`stated` is one period's `performance` by (resource, measure), for a demand of `pieces` on `pallets`.
 
@@ -19,8 +56,7 @@ def broken_laws(
     """
 
     def value(resource: str, measure: str) -> float:
-        found = stated.get((resource, measure))
-        return math.nan if found is None else found
+        return stated.get((resource, measure), math.nan)
 
     throughput, wip = value("plant", "throughput"), value("plant", "wip")
     laws = {

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cellwright.factory.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Network:
+class QueueingNetwork:
     """Each station has `servers` and one queue. The average pallet takes `work` of a server's time there, in all."""
 
     work: Floats
@@ -19,7 +21,7 @@ class Network:
 
 
 @dataclass(frozen=True)
-class Measures:
+class NetworkMeasures:
     """Pallets per unit of time and their time in the plant; by station, the mean busy servers and pallets present."""
 
     throughput: float
@@ -29,7 +31,7 @@ class Measures:
 
 
 @dataclass(frozen=True)
-class Visit:
+class StationVisit:
     """One pallet's time at a station, and the further time of each setup that it causes."""
 
     station: int
@@ -38,20 +40,33 @@ class Visit:
 
 
 @dataclass(frozen=True)
-class Move:
+class PalletMove:
     """One way on from a place: the vehicles' visits and then the machine's. `weight` is how many pieces go this way."""
 
     to: str
     weight: float
-    visits: tuple[Visit, ...]
+    visits: tuple[StationVisit, ...]
 
 
 @dataclass(frozen=True)
-class Part:
-    """A period's pallets of one part. `moves[position][place]` are the ways on, at first from `start`."""
+class PalletFlow:
+    """A period's pallets of one part, which are released in so many `batches` and each yield `pieces` at the end.
+
+    `moves[position][place]` are the ways on, at first from `start`.
+    """
 
     pallets: int
     batches: int
     pieces: float
     start: str
-    moves: tuple[dict[str, list[Move]], ...]
+    moves: tuple[dict[str, list[PalletMove]], ...]
+
+    def work(self, stations: int) -> Floats:
+        """By station: the time that all these pallets and their setups are expected to take there."""
+        work = np.zeros(stations)
+        for by_place in self.moves:
+            ways = [move for onward in by_place.values() for move in onward]
+            pieces = sum(move.weight for move in ways)
+            for weight, visit in ((move.weight, visit) for move in ways for visit in move.visits):
+                work[visit.station] += weight / pieces * (self.pallets * visit.time + self.batches * visit.setup)
+        return work

@@ -10,27 +10,32 @@ import simpy
 from scipy.special import stdtrit
 
 from cellwright.factory.arrays import Floats, Ints
-from cellwright.solvers.evaluation.problem import Measures, Part
+from cellwright.solvers.evaluation.problem import NetworkMeasures, PalletFlow
 from cellwright.solvers.solved import Limits
 
 # A short period's batches are shuffled together with those of the next ones, at least this many.
-_DECK = 200
+_LEAST_SHUFFLED = 200
+# The warm-up lasts for this many finished pallets, and this many more for each pallet in the plant.
+_WARM_UP, _WARM_UP_TURNS = 200, 2
+# Then at least this many are measured, or this many for each pallet in the plant, and one more for each.
+_MEASURED, _MEASURED_TURNS = 1000, 4
+# So many events pass between two looks at the time limit.
+_EVENTS = 100
 
 
 def simulate(
-    parts: Sequence[Part], servers: Ints, pallets: int, exponential: bool, seed: int, limits: Limits
-) -> Measures | None:
+    parts: Sequence[PalletFlow], servers: Ints, pallets: int, exponential: bool, seed: int, limits: Limits
+) -> NetworkMeasures | None:
     """One replication, or None if time ran out. Throughput is in average pallets, whatever mix was finished."""
-    plant = _Plant(parts, servers, pallets, exponential, seed)
-    warm_up, measured = limits.scaled(200 + 2 * pallets), limits.scaled(max(1000, 4 * pallets))
-    if not plant.run(warm_up, limits):
+    plant = _SimulatedPlant(parts, servers, pallets, exponential, seed)
+    if not plant.run(limits.scaled(_WARM_UP + _WARM_UP_TURNS * pallets), limits):
         return None
     started, before = plant.clock.now, plant.totals()
-    if not plant.run(measured + pallets, limits):
+    if not plant.run(limits.scaled(max(_MEASURED, _MEASURED_TURNS * pallets)) + pallets, limits):
         return None
     finished, pieces, flow_time, busy, present = (now - then for now, then in zip(plant.totals(), before, strict=True))
     span, average = plant.clock.now - started, np.average([p.pieces for p in parts], weights=[p.pallets for p in parts])
-    return Measures(float(pieces / average / span), flow_time / finished, busy / span, present / span)
+    return NetworkMeasures(float(pieces / average / span), flow_time / finished, busy / span, present / span)
 
 
 def confidence(samples: Floats) -> tuple[Floats, Floats]:
@@ -39,7 +44,7 @@ def confidence(samples: Floats) -> tuple[Floats, Floats]:
     return samples.mean(axis=0), stdtrit(count - 1, 0.975) * samples.std(axis=0, ddof=1) / math.sqrt(count)
 
 
-class _Station:
+class _SimulatedStation:
     """First come, first served. It adds up its busy servers and its pallets over time."""
 
     def __init__(self, clock: simpy.Environment, servers: int) -> None:
@@ -48,16 +53,19 @@ class _Station:
         self._since = self.busy = self.present = 0.0
 
     def count(self, arriving: int) -> None:
+        """Bring the totals up to now, as a pallet arrives (1) or leaves (-1)."""
         span, self._since = self._clock.now - self._since, self._clock.now
         self.busy += span * min(self._pallets, self._count)
         self.present += span * self._pallets
         self._pallets += arriving
 
 
-class _Plant:
-    def __init__(self, parts: Sequence[Part], servers: Ints, pallets: int, exponential: bool, seed: int) -> None:
+class _SimulatedPlant:
+    """Each pallet is a process that takes the next release, follows its route, and starts again."""
+
+    def __init__(self, parts: Sequence[PalletFlow], servers: Ints, pallets: int, exponential: bool, seed: int) -> None:
         self.clock = simpy.Environment()
-        self._stations = [_Station(self.clock, count) for count in servers.tolist()]
+        self._stations = [_SimulatedStation(self.clock, count) for count in servers.tolist()]
         self._random, self._exponential = random.Random(seed), exponential
         self._orders = _releases(parts, np.random.default_rng(seed))
         self._finished, self._pieces, self._flow_time = 0, 0.0, 0.0
@@ -70,7 +78,7 @@ class _Plant:
         while self._finished < goal or self.clock.now == started:
             if not limits.seconds_left:
                 return False
-            for _ in range(100):
+            for _ in range(_EVENTS):
                 self.clock.step()
         return True
 
@@ -96,7 +104,7 @@ class _Plant:
             self._pieces += part.pieces
             self._flow_time += self.clock.now - entered
 
-    def _served(self, station: _Station, time: float) -> Generator[simpy.Event, Any, None]:
+    def _served(self, station: _SimulatedStation, time: float) -> Generator[simpy.Event, Any, None]:
         station.count(1)
         turn = station.servers.request()
         yield turn
@@ -105,14 +113,14 @@ class _Plant:
         station.count(-1)
 
 
-def _releases(parts: Sequence[Part], chance: np.random.Generator) -> Iterator[tuple[Part, int]]:
+def _releases(parts: Sequence[PalletFlow], chance: np.random.Generator) -> Iterator[tuple[PalletFlow, int]]:
     """Each pallet's part and the setups that it causes. Batches come in random order, a batch's pallets together."""
     lots = [min(part.batches, part.pallets) for part in parts]
-    deck = np.tile(np.repeat(np.arange(len(parts)), lots), math.ceil(_DECK / sum(lots)))
+    batches = np.tile(np.repeat(np.arange(len(parts)), lots), math.ceil(_LEAST_SHUFFLED / sum(lots)))
     # Each part starts at a random one of its lots, as they differ in size by a pallet or a setup.
     released = chance.integers(lots).tolist()
     while True:
-        for index in chance.permutation(deck):
+        for index in chance.permutation(batches):
             part, lot = parts[index], released[index]
             released[index] += 1
             pallets, setups = (

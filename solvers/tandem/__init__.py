@@ -12,10 +12,14 @@ from cellwright.solvers.tandem.problem import TandemPlan, TandemProblem
 PROOF_SIZE, RESCUE_SIZE = 800, 5000
 # So small a model is solved sooner than the search is compiled, or even loaded.
 _TINY_SIZE = 300
-_SECONDS_PER_VARIABLE = 2e-4
+# A model is not begun unless there is this much time to build it, and gets this many nodes over its variables.
+_SECONDS_PER_VARIABLE, _NODE_WORK = 2e-4, 1e6
+# The exact method's search, which is only for a plan to fall back on when time runs out, is this many times shorter.
+_FALLBACK_SHORTER = 50
 
 
 def solve_tandem(problem: TandemProblem, method: Method, limits: Limits) -> Solved[TandemPlan]:
+    """By the method asked for, unless counting proves that there is no plan. Any other answer has a bound."""
     if cannot_fit(problem):
         return Solved(None, "infeasible", "search" if method == "auto" else method, stopped_by="proof")
     bound = float(least_time(problem, problem.transport.service).sum())
@@ -24,7 +28,8 @@ def solve_tandem(problem: TandemProblem, method: Method, limits: Limits) -> Solv
 
 
 def node_budget(problem: TandemProblem, limits: Limits) -> int:
-    return limits.scaled(1e6 / model_size(problem))
+    """The branch-and-bound nodes that a model gets where the user has not asked for a proof."""
+    return limits.scaled(_NODE_WORK / model_size(problem))
 
 
 def _solve(problem: TandemProblem, method: Method, limits: Limits, bound: float) -> Solved[TandemPlan]:
@@ -41,8 +46,8 @@ def _solve(problem: TandemProblem, method: Method, limits: Limits, bound: float)
             return proven
     from cellwright.solvers.tandem.search import solve_search
 
-    # For the exact method this is only a plan to fall back on when time runs out.
-    found = solve_search(problem, replace(limits, effort=limits.effort / 50) if method == "exact" else limits)
+    effort = limits.effort / (_FALLBACK_SHORTER if method == "exact" else 1)
+    found = solve_search(problem, replace(limits, effort=effort))
     if found.objective is not None and math.isclose(found.objective, bound, rel_tol=1e-9):
         return replace(found, status="optimal", stopped_by="proof")
     if method == "exact":
@@ -55,6 +60,7 @@ def _solve(problem: TandemProblem, method: Method, limits: Limits, bound: float)
 def _prove(
     problem: TandemProblem, limits: Limits, found: Solved[TandemPlan] | None, nodes: int | None
 ) -> Solved[TandemPlan]:
+    """The exact model's answer, or the plan already `found` if that is no worse and nothing was proven."""
     if found and model_size(problem) * _SECONDS_PER_VARIABLE > limits.seconds_left:
         return replace(found, stopped_by="time_limit")
     from cellwright.solvers.tandem.exact import solve_exact

@@ -10,7 +10,10 @@ from cellwright.solvers.tandem.problem import TandemProblem
 
 
 def least_time(problem: TandemProblem, times: Floats) -> Floats:
-    """By period: every trip at the quickest that the possible sites of its two steps allow."""
+    """By period: every trip at the quickest that the possible sites of its two steps allow.
+
+    Steps with the same set of possible sites share a pattern, so that each pair of sets is looked at once.
+    """
     work, sites = problem.work, problem.site_count
     hosts = np.zeros((len(work.label) + 2, sites + 2), bool)
     hosts[:-2, :sites], hosts[-2, sites], hosts[-1, sites + 1] = problem.may_host, True, True
@@ -34,12 +37,15 @@ def cannot_fit(problem: TandemProblem) -> bool:
     """Whether counting alone proves that there is no plan."""
     kinds, space, transport = problem.kinds, problem.space, problem.transport
     cells, units = int(min(space.max_cells, problem.site_count)), kinds.count.sum()
+    # The roomiest sites, as many as there may be cells.
     room = -np.sort(-space.room)[:cells]
     area = -np.sort(-space.area)[:cells] * (1 + TOLERANCE)
     given = [kinds.count[kinds.cell == cell].sum() for cell in range(len(space.cell_site))]
     if room.sum() < units or area.sum() < kinds.area @ kinds.count or area[0] < kinds.area.max():
         return True
-    if not len(given) <= cells >= space.min_cells <= units or max(units_needed(problem).max(), *given, 0) > room[0]:
+    if max(len(given), space.min_cells) > cells or space.min_cells > units:
+        return True
+    if max([units_needed(problem).max(), *given]) > room[0]:
         return True
     if not math.isfinite(transport.time.usable) or not len(transport.busy):
         return False

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,18 @@ from cellwright.solvers.solved import Limits, Solved
 from cellwright.solvers.tandem.problem import FREE, TandemPlan, TandemProblem
 
 Model = Any
+Rows = Iterator[Any]
+
+# In the least breach, a unit too many on a site weighs 1, and all the vehicles' time together no more than that.
+# A unit's worth of machine time weighs this much for each unit of the plant, and service time only breaks ties.
+# The sum is then scaled up, so that those ties stay above the solver's tolerances.
+_TIME_WEIGHT, _TIE_WEIGHT, _GOAL_SCALE = 1e4, 1e-5, 1e4
 
 
 def solve_exact(
     problem: TandemProblem, limits: Limits, start: TandemPlan | None = None, nodes: int | None = None
 ) -> Solved[TandemPlan]:
+    """Solve to a proof, or for so many `nodes`. A `start` is the plan to beat."""
     model = _build(problem)
     model.slack.fix(0)
     model.goal = pyo.Objective(expr=_travel(problem.transport.service, model.legs))
@@ -32,15 +40,21 @@ def least_breach(problem: TandemProblem, limits: Limits, nodes: int) -> TandemPl
     model = _build(problem)
     trips = sum(trips for _, trips, _, _, _ in model.legs)
     longest = max(problem.transport.busy.max(initial=0), problem.transport.service.max(), 1e-9)
-    prices = {"vehicles": 1 / max(trips * longest, 1e-9), "area": 1 / max(problem.kinds.area.mean(), 1e-9)}
-    prices |= {"units": 1.0, "size": 1.0, "count": 1.0, "time": 1e4 * problem.kinds.count.sum()}
-    breach = sum(prices[limit] * slack for (limit, _), slack in model.slack.items())
-    travel = _travel(problem.transport.service, model.legs) * prices["vehicles"]
-    model.goal = pyo.Objective(expr=(breach + 1e-5 * travel) * 1e4)
+    weights = {"vehicles": 1 / max(trips * longest, 1e-9), "area": 1 / max(problem.kinds.area.mean(), 1e-9)}
+    weights |= {"units": 1.0, "size": 1.0, "count": 1.0, "time": _TIME_WEIGHT * problem.kinds.count.sum()}
+    breach = sum(weights[limit] * slack for (limit, _), slack in model.slack.items())
+    travel = _travel(problem.transport.service, model.legs) * weights["vehicles"]
+    model.goal = pyo.Objective(expr=(breach + _TIE_WEIGHT * travel) * _GOAL_SCALE)
     return _read_plan(model, problem) if solve_model(model, limits, nodes=nodes).found else None
 
 
 def _build(problem: TandemProblem) -> Model:
+    """The model without an objective. Each of the `FAMILIES` is a component of its name.
+
+    `units[kind, site]` stand there, `at[step, site]` is one where the step is done, `share[option, site]` is the part
+    of it that a kind does there, and `flow[step, origin, destination]` is one for the move out of it.
+    `slack[limit, index]` is how far a limit gives way. `hosts[step]` lists the sites that may do the step.
+    """
     work, kinds = problem.work, problem.kinds
     model = pyo.ConcreteModel()
     model.hosts = [np.flatnonzero(row).tolist() for row in problem.may_host]
@@ -50,13 +64,12 @@ def _build(problem: TandemProblem) -> Model:
     model.at = pyo.Var([(step, site) for step, sites in enumerate(model.hosts) for site in sites], domain=pyo.Binary)
     model.share = pyo.Var(pyo.Any, dense=False, bounds=lambda _, option, site: (0, float(work.most[option])))
     model.flow = pyo.Var(pyo.Any, dense=False, bounds=(0, 1))
-    model.rows = pyo.ConstraintList()
     limits = [(limit, site) for limit in ("units", "area") for site in range(problem.site_count)]
     limits += [("time", kind) for kind in range(len(kinds.count))] + [("size", 0), ("count", 0), ("vehicles", 0)]
     model.slack = pyo.Var(limits, domain=pyo.NonNegativeReals)
     model.legs = _legs(model, problem)
     for family in FAMILIES:
-        family(model, problem)
+        model.add_component(family.__name__.lstrip("_"), pyo.ConstraintList(rule=family(model, problem)))
     return model
 
 
@@ -83,43 +96,46 @@ def _travel(times: Any, legs: list[tuple[int, float, int, int, Any]]) -> Any:
 
 
 def _share(model: Model, problem: TandemProblem, option: int, site: int) -> Any:
+    """A step with one option needs no variable for its share."""
     step = int(problem.work.step_of_option[option])
     return model.at[step, site] if len(problem.work.options(step)) == 1 else model.share[option, site]
 
 
-def _every_unit_stands(model: Model, problem: TandemProblem) -> None:
+def _every_unit_stands(model: Model, problem: TandemProblem) -> Rows:
     """Equation (4)."""
     for kind, count in enumerate(problem.kinds.count.tolist()):
-        model.rows.add(sum(model.units[kind, site] for site in range(problem.site_count)) == count)
+        yield sum(model.units[kind, site] for site in range(problem.site_count)) == count
 
 
-def _one_cell_per_step(model: Model, problem: TandemProblem) -> None:
+def _one_cell_per_step(model: Model, problem: TandemProblem) -> Rows:
     """Equation (5). Within that cell, the kinds that can do the step share it."""
     for step, sites in enumerate(model.hosts):
-        model.rows.add(sum(model.at[step, site] for site in sites) == 1)
+        yield sum(model.at[step, site] for site in sites) == 1
         if len(options := problem.work.options(step)) > 1:
             for site in sites:
-                model.rows.add(sum(model.share[option, site] for option in options) == model.at[step, site])
+                yield sum(model.share[option, site] for option in options) == model.at[step, site]
 
 
-def _steps_need_a_unit(model: Model, problem: TandemProblem) -> None:
+def _steps_need_a_unit(model: Model, problem: TandemProblem) -> Rows:
+    """Even a step that takes no time is done only where a unit stands."""
     work = problem.work
     for option, (step, kind) in enumerate(zip(work.step_of_option.tolist(), work.kind.tolist(), strict=True)):
         for site in model.hosts[step]:
-            model.rows.add(_share(model, problem, option, site) <= model.units[kind, site])
+            yield _share(model, problem, option, site) <= model.units[kind, site]
 
 
-def _moves_join_steps(model: Model, problem: TandemProblem) -> None:
+def _moves_join_steps(model: Model, problem: TandemProblem) -> Rows:
+    """Each flow leaves one step's site and reaches the next one's. It stands for the products in (1) and (6)."""
     for job in range(len(problem.work.period)):
         for step in problem.work.steps(job)[:-1]:
             here, there = model.hosts[step], model.hosts[step + 1]
             for site in here:
-                model.rows.add(sum(model.flow[step, site, other] for other in there) == model.at[step, site])
+                yield sum(model.flow[step, site, other] for other in there) == model.at[step, site]
             for site in there:
-                model.rows.add(sum(model.flow[step, other, site] for other in here) == model.at[step + 1, site])
+                yield sum(model.flow[step, other, site] for other in here) == model.at[step + 1, site]
 
 
-def _pool_capacity(model: Model, problem: TandemProblem) -> None:
+def _pool_capacity(model: Model, problem: TandemProblem) -> Rows:
     """Equation (7), in units of the kind."""
     work, usable = problem.work, problem.kinds.usable
     needs = defaultdict(list)
@@ -129,45 +145,47 @@ def _pool_capacity(model: Model, problem: TandemProblem) -> None:
         for site in model.hosts[work.step_of_option[option]]:
             needs[work.period_of_option[option], kind, site].append(need * _share(model, problem, option, site))
     for (_, kind, site), terms in needs.items():
-        model.rows.add(sum(terms) <= model.units[kind, site] + model.slack["time", kind])
+        yield sum(terms) <= model.units[kind, site] + model.slack["time", kind]
 
 
 def _held(model: Model, problem: TandemProblem, site: int) -> Any:
     return sum(model.units[kind, site] for kind in range(len(problem.kinds.count)))
 
 
-def _site_units(model: Model, problem: TandemProblem) -> None:
+def _site_units(model: Model, problem: TandemProblem) -> Rows:
+    """Equation (8), counted in units."""
     for site in np.flatnonzero(np.isfinite(problem.space.max_units)).tolist():
-        model.rows.add(_held(model, problem, site) <= problem.space.max_units[site] + model.slack["units", site])
+        yield _held(model, problem, site) <= problem.space.max_units[site] + model.slack["units", site]
 
 
-def _site_area(model: Model, problem: TandemProblem) -> None:
+def _site_area(model: Model, problem: TandemProblem) -> Rows:
     """Equation (8)."""
     for site in np.flatnonzero(np.isfinite(problem.space.area)).tolist():
         covered = sum(area * model.units[kind, site] for kind, area in enumerate(problem.kinds.area.tolist()))
-        model.rows.add(covered <= problem.space.area[site] + model.slack["area", site])
+        yield covered <= problem.space.area[site] + model.slack["area", site]
 
 
-def _cell_size(model: Model, problem: TandemProblem) -> None:
+def _cell_size(model: Model, problem: TandemProblem) -> Rows:
     if math.isfinite(problem.space.max_size):
         for site in range(problem.site_count):
-            model.rows.add(_held(model, problem, site) <= problem.space.max_size + model.slack["size", 0])
+            yield _held(model, problem, site) <= problem.space.max_size + model.slack["size", 0]
 
 
-def _cell_count(model: Model, problem: TandemProblem) -> None:
+def _cell_count(model: Model, problem: TandemProblem) -> Rows:
+    """`used[site]` is one just where a unit stands."""
     space, sites = problem.space, range(problem.site_count)
     if not space.min_cells and space.max_cells >= len(sites):
         return
     model.used = pyo.Var(sites, domain=pyo.Binary)
     for site in sites:
-        model.rows.add(model.used[site] <= _held(model, problem, site))
+        yield model.used[site] <= _held(model, problem, site)
         for kind, count in enumerate(problem.kinds.count.tolist()):
-            model.rows.add(model.units[kind, site] <= count * model.used[site])
-    model.rows.add(sum(model.used.values()) >= space.min_cells - model.slack["count", 0])
-    model.rows.add(sum(model.used.values()) <= min(space.max_cells, len(sites)) + model.slack["count", 0])
+            yield model.units[kind, site] <= count * model.used[site]
+    yield sum(model.used.values()) >= space.min_cells - model.slack["count", 0]
+    yield sum(model.used.values()) <= min(space.max_cells, len(sites)) + model.slack["count", 0]
 
 
-def _given_cells(model: Model, problem: TandemProblem) -> None:
+def _given_cells(model: Model, problem: TandemProblem) -> Rows:
     """Equations (2) and (3): a given cell stands whole on one site, which it shares with no other."""
     kinds, sites = problem.kinds, range(problem.site_count)
     cells = np.unique(kinds.cell[kinds.cell != FREE]).tolist()
@@ -175,19 +193,19 @@ def _given_cells(model: Model, problem: TandemProblem) -> None:
         return
     model.stands = pyo.Var(cells, sites, domain=pyo.Binary)
     for site in sites:
-        model.rows.add(sum(model.stands[cell, site] for cell in cells) <= 1)
+        yield sum(model.stands[cell, site] for cell in cells) <= 1
         for kind in np.flatnonzero(kinds.cell != FREE).tolist():
-            model.rows.add(model.units[kind, site] == int(kinds.count[kind]) * model.stands[kinds.cell[kind], site])
+            yield model.units[kind, site] == int(kinds.count[kind]) * model.stands[kinds.cell[kind], site]
 
 
-def _vehicle_capacity(model: Model, problem: TandemProblem) -> None:
+def _vehicle_capacity(model: Model, problem: TandemProblem) -> Rows:
     """Equation (6)."""
     if not math.isfinite(usable := problem.transport.time.usable):
         return
     for period in range(problem.work.period_count):
         legs = [leg for leg in model.legs if leg[0] == period]
         for busy in problem.transport.busy:
-            model.rows.add(_travel(busy, legs) <= usable + model.slack["vehicles", 0])
+            yield _travel(busy, legs) <= usable + model.slack["vehicles", 0]
 
 
 FAMILIES = (

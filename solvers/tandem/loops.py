@@ -17,6 +17,8 @@ _NEAR = 1.2
 
 @dataclass(frozen=True)
 class LoopDriving:
+    """A vehicle's speed with and without a load, and its time to pick one up and set it down."""
+
     speed: float
     empty_speed: float
     handling_time: float
@@ -34,7 +36,10 @@ def plan_loops(distance: Floats, count: int) -> list[list[int]]:
 
 
 def loop_times(distance: Floats, loops: list[list[int]], driving: LoopDriving) -> tuple[Floats, Floats]:
-    """The service time of the quickest chain of loops between every two stops, and each vehicle's time in it."""
+    """The service time of the quickest chain of loops between every two stops, and each vehicle's time in it.
+
+    They are [origin, destination] and [vehicle, origin, destination]. A loop's terminal is its most central stop.
+    """
     size = len(distance)
     service, busy = np.where(np.eye(size), 0.0, np.inf), np.zeros((size, size, len(loops)))
     for vehicle, loop in enumerate(loops):
@@ -46,6 +51,7 @@ def loop_times(distance: Floats, loops: list[list[int]], driving: LoopDriving) -
         quicker = leg < service
         service[quicker], busy[quicker] = leg[quicker], 0
         busy[quicker, vehicle] = (leg + back)[quicker]
+    # Floyd and Warshall's shortest paths, which here carry each vehicle's time along.
     for transfer in range(size):
         through = service[:, transfer, None] + service[transfer]
         origin, destination = np.nonzero(through < service * (1 - 1e-9))
@@ -66,7 +72,10 @@ def _zones(apart: Floats, stops: list[int], count: int) -> list[list[int]]:
 
 
 def _neighbours(apart: Floats, zones: list[list[int]]) -> list[tuple[int, int]]:
-    """The pairs of zones that meet: those of a shortest spanning tree, and others about as near with none between."""
+    """The pairs of zones that meet: those of a shortest spanning tree, and others about as near with none between.
+
+    The tree is Kruskal's. SciPy's would take a gap of zero for no edge, and its order of pairs decides the loops.
+    """
     gap = np.array([[apart[np.ix_(one, other)].min() for other in zones] for one in zones])
     group, widest, pairs = np.arange(len(zones)), 0.0, []
     for one, other in sorted(combinations(range(len(zones)), 2), key=lambda pair: gap[pair]):

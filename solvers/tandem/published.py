@@ -6,16 +6,22 @@ from itertools import pairwise
 
 import numpy as np
 
-from cellwright.factory.arrays import Flags, Floats, Ints
+from cellwright.factory.arrays import Flags, Floats, Ints, offsets
 from cellwright.solvers.solved import Limits, Solved
 from cellwright.solvers.tandem.problem import FREE, TandemPlan, TandemProblem
 
-_SLACK = 1 + 1e-9
+# A load may pass its limit by this factor, and a share of a step this small is a rounding error.
+_SLACK, _NEGLIGIBLE = 1 + 1e-9, 1e-9
+# The tabu search makes this many swaps for each site, and remembers as many as there are sites over the divisor.
+_SWAPS_PER_SITE, _TENURE_DIVISOR = 10, 2
 
 
 @dataclass(frozen=True)
 class _UnitAllocation:
-    """Step 1's result. Units that share a step must share a cell, and have the same `block`."""
+    """Step 1's result. Units that share a step must share a cell, and have the same `block`.
+
+    `share` is by option, `load` by unit over all periods, and `makes[unit, part]` is the incidence matrix.
+    """
 
     share: Floats
     unit_of_step: Ints
@@ -25,13 +31,14 @@ class _UnitAllocation:
 
 
 def solve_published(problem: TandemProblem, limits: Limits) -> Solved[TandemPlan]:
+    """The paper's four steps. They give no plan if theirs breaks a limit."""
     allocation = _allocate(problem)
     cells = _form_cells(problem, allocation) if allocation else None
     if allocation is None or cells is None:
         return Solved(None, "unsolved", "published")
-    judge = _PlacementRater(problem, allocation)
-    unit_site = _move_bottlenecks(problem, allocation, _place_cells(problem, cells, judge, limits), judge, limits)
-    broken, cost = judge(unit_site)
+    rate = _PlacementRater(problem, allocation)
+    unit_site = _move_bottlenecks(problem, allocation, _place_cells(problem, cells, rate, limits), rate, limits)
+    broken, cost = rate(unit_site)
     if broken:
         return Solved(None, "unsolved", "published")
     units = np.zeros((len(problem.kinds.count), problem.site_count), np.int64)
@@ -43,7 +50,7 @@ def solve_published(problem: TandemProblem, limits: Limits) -> Solved[TandemPlan
 def _allocate(problem: TandemProblem) -> _UnitAllocation | None:
     """Step 1: the longest step first goes to the least loaded unit, and spills over to others if it must."""
     work, kinds = problem.work, problem.kinds
-    usable, first_unit = kinds.usable[kinds.of_unit], np.append(0, kinds.count.cumsum())
+    usable, first_unit = kinds.usable[kinds.of_unit], offsets(kinds.count)
     load, block = np.zeros((work.period_count, len(usable))), np.arange(len(usable))
     share, unit_of_step = np.zeros(len(work.kind)), np.zeros(len(work.label), np.int64)
     makes = np.zeros((len(usable), work.part_count), bool)
@@ -60,7 +67,7 @@ def _allocate(problem: TandemProblem) -> _UnitAllocation | None:
             take = min(left, work.most[option] - share[option])
             if busy[unit] + take * work.time[option] > usable[unit] * _SLACK:
                 take = (usable[unit] - busy[unit]) / work.time[option]
-            if take > 1e-9:
+            if take > _NEGLIGIBLE:
                 if left == 1:
                     unit_of_step[step] = usual[work.label[step]] = unit
                 elif block[unit] != block[unit_of_step[step]]:
@@ -69,7 +76,7 @@ def _allocate(problem: TandemProblem) -> _UnitAllocation | None:
                 share[option] += take
                 makes[unit, work.part[job]] = True
                 left -= take
-            if left <= 1e-9:
+            if left <= _NEGLIGIBLE:
                 break
         else:
             return None
@@ -123,16 +130,14 @@ class _PlacementRater:
     """Rates a site for each unit: (how many limits it breaks, its service time). It stands for the paper's penalty."""
 
     def __init__(self, problem: TandemProblem, allocation: _UnitAllocation) -> None:
-        work, units = problem.work, len(allocation.block)
-        following = np.roll(allocation.unit_of_step, -1)
-        following[work.first_step[1:] - 1] = units + 1
-        self.job = np.append(np.arange(len(work.period)), work.job_of_step)
-        self.origin = np.append(np.full(len(work.period), units), allocation.unit_of_step)
-        self.destination = np.append(allocation.unit_of_step[work.first_step[:-1]], following)
-        self.trips = np.append(work.trips_in, work.trips_out)
+        # The ends of the moves become units, after the last of which the two stations are numbered.
+        unit = np.append(allocation.unit_of_step, len(allocation.block) + np.arange(2))
+        self.job, origin, destination, self.trips = problem.work.moves
+        self.origin, self.destination = unit[origin], unit[destination]
         self._problem, self._block = problem, allocation.block
 
     def stops(self, unit_site: Ints) -> tuple[Ints, Ints]:
+        """The stop that each move leaves, and the one that it reaches."""
         stop = np.append(unit_site, [self._problem.site_count, self._problem.site_count + 1])
         return stop[self.origin], stop[self.destination]
 
@@ -155,17 +160,17 @@ class _PlacementRater:
         return sum(int(np.count_nonzero(limit)) for limit in broken), float((trips * transport.service).sum())
 
 
-def _place_cells(problem: TandemProblem, cell: Ints, judge: _PlacementRater, limits: Limits) -> Ints:
+def _place_cells(problem: TandemProblem, cell: Ints, rate: _PlacementRater, limits: Limits) -> Ints:
     """Step 3: swap the cells of neighbouring sites. A cell may not go straight back to the site that it left."""
     site = best = _starting_sites(problem)
-    record = judge(site[cell])
-    tabu: deque[tuple[int, int]] = deque(maxlen=max(1, len(site) // 2))
-    for _ in range(limits.scaled(10 * len(site))):
+    record = rate(site[cell])
+    tabu: deque[tuple[int, int]] = deque(maxlen=max(1, len(site) // _TENURE_DIVISOR))
+    for _ in range(limits.scaled(_SWAPS_PER_SITE * len(site))):
         on_site, allowed = np.argsort(site).tolist(), []
         for place, (left, right) in enumerate(pairwise(on_site)):
             swapped = site.copy()
             swapped[[left, right]] = place + 1, place
-            rating = judge(swapped[cell])
+            rating = rate(swapped[cell])
             if rating < record or not ((right, place) in tabu or (left, place + 1) in tabu):
                 allowed.append((rating, place, swapped))
         if not allowed or not limits.seconds_left:
@@ -178,19 +183,19 @@ def _place_cells(problem: TandemProblem, cell: Ints, judge: _PlacementRater, lim
 
 
 def _move_bottlenecks(
-    problem: TandemProblem, allocation: _UnitAllocation, unit_site: Ints, judge: _PlacementRater, limits: Limits
+    problem: TandemProblem, allocation: _UnitAllocation, unit_site: Ints, rate: _PlacementRater, limits: Limits
 ) -> Ints:
     """Step 4: of the part with the most service time, move or swap the units that cause most of it."""
-    time = judge.trips * problem.transport.service[judge.stops(unit_site)]
-    part = problem.work.part[judge.job]
+    time = rate.trips * problem.transport.service[rate.stops(unit_site)]
+    part = problem.work.part[rate.job]
     time = np.where(part == np.bincount(part, time).argmax(), time, 0)
     units, block = len(unit_site), allocation.block
-    caused = sum(np.bincount(end, time, units + 2)[:units] for end in (judge.origin, judge.destination))
+    caused = sum(np.bincount(end, time, units + 2)[:units] for end in (rate.origin, rate.destination))
     movable = np.setdiff1d(block, block[problem.kinds.cell[problem.kinds.of_unit] != FREE])
     for unit in np.flatnonzero(np.isclose(caused, np.max(caused)) & np.isin(block, movable))[::-1]:
         moved = [np.where(block == block[unit], site, unit_site) for site in range(problem.site_count)]
         swapped = (np.where(block == other, unit_site[unit], moved[unit_site[other]]) for other in movable)
         unit_site = min(
-            (trial for trial in (unit_site, *moved, *swapped) if limits.seconds_left), key=judge, default=unit_site
+            (trial for trial in (unit_site, *moved, *swapped) if limits.seconds_left), key=rate, default=unit_site
         )
     return unit_site

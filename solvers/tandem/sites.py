@@ -7,6 +7,7 @@ import numpy as np
 from cellwright.factory.arrays import Floats
 from cellwright.factory.floor.geometry import Floor, highs, lows
 
+# The floor is sampled at this many points along each side.
 _SAMPLES = 200
 # The share of a bay that units with their clearance can be expected to fill.
 _PACKING = 0.75
@@ -24,8 +25,10 @@ def propose_sites(floor: Floor, count: int, wanted: float) -> tuple[Floats, Floa
         return ((np.column_stack([column, rows]) + 0.5) * math.sqrt(spread)).round(2), np.full(count, math.inf)
     bays, patch = _bays(floor, count * spread)
     sizes, shares = np.array([len(bay) for bay in bays]), np.zeros(len(bays), int)
+    # Each site goes to the bay that would then have the most area for each of its sites.
     for _ in range(count):
         shares[(sizes / (shares + 1)).argmax()] += 1
+    # Within a bay, the sites take only the area that they want, from the corner nearest the doors.
     doors = floor.boxes("input", "output")[:, :2]
     focus = doors.mean(axis=0) if len(doors) else np.zeros(2)
     centres, areas = [], []

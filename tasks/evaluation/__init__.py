@@ -5,16 +5,17 @@ from collections import defaultdict
 import numpy as np
 import polars as pl
 
-from cellwright.checks.evaluation import broken_laws
+from cellwright.checks.evaluation import confirm_prediction
+from cellwright.factory.demand import LOAD_READS
 from cellwright.factory.resources import VEHICLE_READS, period_time
-from cellwright.factory.steps import OPTION_READS
+from cellwright.factory.trips import MOVE_READS
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import CheckFailed, InputError
-from cellwright.schemas.measures import figure
-from cellwright.solvers.evaluation.problem import Measures
+from cellwright.schemas.measures import TOLERANCE, figure
+from cellwright.solvers.evaluation.problem import NetworkMeasures, PalletFlow
 from cellwright.solvers.evaluation.queueing import MOST_PALLETS, pallets_for, solve_network, throughput_curve
 from cellwright.tasks import LIMITS, Context, Outcome, Stage
-from cellwright.tasks.evaluation.network import Period, read_parts, read_periods
+from cellwright.tasks.evaluation.network import EvaluatedPeriod, read_flows, read_periods
 
 # A figure for each (resource, measure).
 Figures = dict[tuple[str, str], float]
@@ -26,6 +27,7 @@ _CURVE_POINTS = 200
 
 
 def run(context: Context) -> Outcome:
+    """Predict each period by its queueing network, and then, if asked, simulate it with the same pallets."""
     periods = read_periods(context)
     if not periods:
         return Outcome.skipped("No step has a time." if context["routes"].height else "There are no routes.")
@@ -35,18 +37,16 @@ def run(context: Context) -> Outcome:
     _note_unmet(context, [period for period, count in zip(periods, needed, strict=True) if count is None])
     used = [_pallets(context, period, count) for period, count in zip(periods, needed, strict=True)]
     rows = [row for prediction in map(_predicted, periods, used, needed) for row in prediction]
-    finished = True
+    performance, finished = pl.DataFrame(rows, TABLES["performance"].types, orient="row"), True
+    confirm_prediction(context, performance)
     if context.settings.evaluation.simulate:
-        simulated, finished = _simulated(context, periods, used)
-        rows += simulated
-    tables = {
-        "performance": pl.DataFrame(rows, TABLES["performance"].types, orient="row"),
-        "throughput_curve": pl.concat(map(_curve, periods, used)),
-    }
+        rows, finished = _simulated(context, periods, used)
+        performance = performance.vstack(pl.DataFrame(rows, performance.schema, orient="row"))
+    tables = {"performance": performance, "throughput_curve": pl.concat(map(_curve, periods, used))}
     return Outcome("computed", tables, stopped_by=None if finished else "time_limit")
 
 
-def _pallets(context: Context, period: Period, needed: int | None) -> int:
+def _pallets(context: Context, period: EvaluatedPeriod, needed: int | None) -> int:
     if given := context.settings.evaluation.pallets:
         return given
     if needed:
@@ -57,26 +57,25 @@ def _pallets(context: Context, period: Period, needed: int | None) -> int:
     return pallets_for(period.network, _NEAR_THE_LIMIT * period.network.limit) or MOST_PALLETS
 
 
-def _note_unmet(context: Context, periods: list[Period]) -> None:
+def _note_unmet(context: Context, periods: list[EvaluatedPeriod]) -> None:
     if periods and period_time(context) is None:
         note = "Without period_length the period is the makespan, in which the bottleneck can never wait."
         context.assume("period_length", f"{note} So no number of pallets meets demand within it.")
         return
     for period in periods:
         most = period.network.limit * period.length * period.pieces_per_pallet
-        note = (
-            f"Demand in period {period.name} cannot be met with any number of pallets: it is {figure(period.pieces)} "
-        )
-        note += f"pieces, and {_bottleneck(period)} would pass {figure(most)} if it never waited. Add capacity there."
+        note = f"Demand in period {period.name} cannot be met with any number of pallets: "
+        note += f"it is {figure(period.pieces)} pieces, and {_bottleneck(period)} would pass {figure(most)} "
+        note += "if it never waited. Add capacity there."
         context.assume("evaluation.pallets", note, "warning")
 
 
-def _bottleneck(period: Period) -> str:
+def _bottleneck(period: EvaluatedPeriod) -> str:
     network = period.network
     return str(period.stations["resource"][int((network.work / network.servers).argmax())])
 
 
-def _figures(period: Period, measures: Measures, pallets: int) -> Figures:
+def _figures(period: EvaluatedPeriod, measures: NetworkMeasures, pallets: int) -> Figures:
     """In the user's terms. Tandem loops stand together as `vehicles`, with the utilisation of the busiest."""
     figures: Figures = defaultdict(float)
     size, stations = period.pieces_per_pallet, period.stations.select("resource", "servers").iter_rows()
@@ -91,7 +90,7 @@ def _figures(period: Period, measures: Measures, pallets: int) -> Figures:
     }
 
 
-def _predicted(period: Period, pallets: int, needed: int | None) -> list[Row]:
+def _predicted(period: EvaluatedPeriod, pallets: int, needed: int | None) -> list[Row]:
     network = period.network
     stated: dict[tuple[str, str], float | None] = {
         **_figures(period, solve_network(network, pallets), pallets),
@@ -99,15 +98,10 @@ def _predicted(period: Period, pallets: int, needed: int | None) -> list[Row]:
         ("plant", "pallets_needed"): needed,
         (_bottleneck(period), "bottleneck"): 1,
     }
-    loads: dict[str, float] = defaultdict(float)
-    for resource, _, servers, share, time in period.stations.iter_rows():
-        loads[resource] = max(loads[resource], time / (servers * share * period.length))
-    for law in broken_laws(stated, loads, period.pieces, period.pallets, period.length):
-        raise CheckFailed(f"The prediction for period {period.name} breaks {law}.")
     return [(period.name, "queueing", *key, value, None, None) for key, value in stated.items()]
 
 
-def _curve(period: Period, used: int) -> pl.DataFrame:
+def _curve(period: EvaluatedPeriod, used: int) -> pl.DataFrame:
     """Up to twice the pallets used or the servers, at every count if those are few."""
     most = 2 * max(used, int(period.network.servers.sum()))
     pallets = np.union1d(np.linspace(1, most, _CURVE_POINTS).round().astype(np.int64), [used])
@@ -116,17 +110,26 @@ def _curve(period: Period, used: int) -> pl.DataFrame:
     return pl.DataFrame({"period": period.name, "pallets": pallets, "throughput": pieces, "flow_time": pallets / rate})
 
 
-def _simulated(context: Context, periods: list[Period], used: list[int]) -> tuple[list[Row], bool]:
+def _confirmed_flows(context: Context, period: EvaluatedPeriod) -> list[PalletFlow]:
+    """The simulation's pallets must bring each station the work that it has in the network, which has been checked."""
+    flows, network = read_flows(context, period), period.network
+    work = sum(flow.work(len(network.work)) for flow in flows)
+    if not np.allclose(work, network.work * period.pallets, rtol=TOLERANCE, atol=0):
+        raise CheckFailed(f"The simulated pallets of period {period.name} do not add up to the work in routes.")
+    return flows
+
+
+def _simulated(context: Context, periods: list[EvaluatedPeriod], used: list[int]) -> tuple[list[Row], bool]:
     """The rows, and whether every replication ran. Periods take turns, so that a time limit costs each alike."""
     from cellwright.solvers.evaluation.simulation import confidence, simulate
 
     settings, limits = context.settings.evaluation, context.limits
-    parts = [read_parts(context, period) for period in periods]
+    exponential = settings.times == "exponential"
+    flows = [_confirmed_flows(context, period) for period in periods]
     runs: list[list[Figures]] = [[] for _ in periods]
     seeds = np.random.SeedSequence(limits.seed).generate_state(settings.replications).tolist()
     for seed in seeds:
-        for period, routes, pallets, done in zip(periods, parts, used, runs, strict=True):
-            exponential = settings.times == "exponential"
+        for period, routes, pallets, done in zip(periods, flows, used, runs, strict=True):
             if measures := simulate(routes, period.network.servers, pallets, exponential, seed, limits):
                 done.append(_figures(period, measures, pallets))
     rows: list[Row] = []
@@ -143,7 +146,7 @@ def _simulated(context: Context, periods: list[Period], used: list[int]) -> tupl
 
 STAGE = Stage(
     "evaluation",
-    reads=("routes", "fleet", "demand", "cells", "tandem", "tandem_times", *OPTION_READS, *VEHICLE_READS),
+    reads=("routes", "fleet", "cells", "tandem", "tandem_times", *LOAD_READS, *MOVE_READS, *VEHICLE_READS),
     settings=("evaluation", "period_length", "stations.input", *LIMITS),
     writes=("performance", "throughput_curve"),
     run=run,

@@ -1,124 +1,133 @@
-"""A period's routes and fleet as stations, and as the parts that visit them."""
+"""A period's routes and fleet as stations, and as the pallets that visit them."""
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
 
-import numpy as np
 import polars as pl
 
+from cellwright.factory.demand import LOT, LOT_STEP, step_loads
 from cellwright.factory.resources import period_time
-from cellwright.factory.steps import STEP, step_options
+from cellwright.factory.trips import step_moves
 from cellwright.schemas.names import sort_rows
 from cellwright.schemas.results.routes import FLEET
-from cellwright.solvers.evaluation.problem import Move, Network, Part, Visit
+from cellwright.solvers.evaluation.problem import PalletFlow, PalletMove, QueueingNetwork, StationVisit
 from cellwright.tasks import Context
+
+# `kind` is that of the resource, `machine` or `vehicle`. `loop` is null but for tandem vehicles, each a station alone.
+_STATION = ["resource", "kind", "loop"]
 
 
 @dataclass(frozen=True)
-class Period:
-    """`stations` has (resource, loop, servers, share, time): `share` of the clock is usable, and `time` is the work.
+class EvaluatedPeriod:
+    """One period's work. A pallet is a unit load as it enters the plant, and stays one however many pieces it loses.
 
-    `visits` has (move, resource, loop, time), where `move` numbers the rows of `routes`.
+    `lots` has (part, pieces, pallets, batches): the pieces that leave, and the pallets and batches that enter.
+    `stations` has (resource, kind, loop, servers, share, time): `share` of the clock is usable, and `time` is the work.
+    `visits` has (move, resource, kind, loop, time), where `move` numbers the rows of `routes`.
     """
 
     name: str
     length: float
-    pieces: float
-    pallets: int
+    lots: pl.DataFrame
     stations: pl.DataFrame
     visits: pl.DataFrame
 
-    @property
-    def network(self) -> Network:
+    @cached_property
+    def pieces(self) -> float:
+        """The demand."""
+        return float(self.lots["pieces"].to_numpy().sum())
+
+    @cached_property
+    def pallets(self) -> int:
+        """Those that enter for the demand."""
+        return int(self.lots["pallets"].sum())
+
+    @cached_property
+    def network(self) -> QueueingNetwork:
         """A station that is usable for only a share of the time is taken to be that much slower."""
         work = self.stations["time"].to_numpy() / self.stations["share"].to_numpy() / self.pallets
-        return Network(work, self.stations["servers"].to_numpy())
+        return QueueingNetwork(work, self.stations["servers"].to_numpy())
 
     @property
     def pieces_per_pallet(self) -> float:
+        """The finished pieces that the average pallet yields."""
         return self.pieces / self.pallets
 
 
-def read_periods(context: Context) -> list[Period]:
+def read_periods(context: Context) -> list[EvaluatedPeriod]:
     """The periods in which some machine has work."""
-    routes, fleet = context["routes"].with_row_index("move"), context["fleet"]
-    machines = routes.select("period", "move", resource="machine", loop=pl.lit(""), time="work_time")
-    visits = pl.concat([_vehicle_visits(context, routes), machines]).filter(pl.col("time") > 0)
+    visits = station_visits(context)
     share = (pl.col("available") / pl.col("count") / pl.col("makespan")).fill_nan(1.0)
-    servers = pl.when(pl.col("loop") == "").then("count").otherwise(1)
-    stations = visits.group_by("period", "resource", "loop").agg(pl.col("time").sort().sum())
-    stations = stations.join(fleet, on=["period", "resource"]).with_columns(servers=servers, share=share)
+    servers = pl.when(pl.col("loop").is_null()).then("count").otherwise(1)
+    stations = visits.group_by("period", *_STATION).agg(pl.col("time").sort().sum())
+    stations = stations.join(context["fleet"], on=["period", "resource"]).with_columns(servers=servers, share=share)
     stations = sort_rows(stations, ["period", "resource", "loop"])
-    demand, visits_in = (rows.partition_by("period", as_dict=True) for rows in (context["demand"], visits))
+    entering = step_moves(context).filter(position=1).select(*LOT, "batches", pallets="trips_in")
+    lots = context["demand"].select(*LOT, pieces="quantity").join(entering, on=LOT, maintain_order="left")
+    lots_in, visits_in = (rows.partition_by("period", as_dict=True, include_key=False) for rows in (lots, visits))
     length = period_time(context)
     return [
-        Period(
-            name=key[0],
-            length=length or rows["makespan"][0],
-            pieces=float(demand[key]["quantity"].to_numpy().sum()),
-            pallets=int(demand[key]["trips"].sum()),
-            stations=rows.select("resource", "loop", "servers", "share", "time"),
-            visits=visits_in[key].drop("period"),
-        )
+        EvaluatedPeriod(key[0], length or rows["makespan"][0], lots_in[key], rows, visits_in[key])
         for key, rows in stations.partition_by("period", as_dict=True).items()
-        if (rows["resource"] != FLEET).any()
+        if "machine" in rows["kind"]
     ]
 
 
-def _vehicle_visits(context: Context, routes: pl.DataFrame) -> pl.DataFrame:
-    """Each tandem loop is a station of its own. Free vehicles are one, whose load is shared out by travel time."""
+def station_visits(context: Context) -> pl.DataFrame:
+    """(period, move, resource, kind, loop, time): the vehicles' time in each row of `routes`, then the machines'.
+
+    Free vehicles are one station, whose load is shared out by travel time.
+    """
+    routes = context["routes"].with_row_index("move").with_columns(loop=pl.lit(None, pl.String))
     loops = context["tandem_times"].drop_nulls("vehicle")
     if loops.is_empty():
         load = context["fleet"].filter(resource=FLEET).select("period", "load")
-        moves = routes.join(load, on="period", maintain_order="left")
         time = pl.col("travel_time") * pl.col("load") / pl.col("travel_time").sort().sum().over("period")
-        moves = moves.with_columns(loop=pl.lit(""), time=time.fill_nan(0.0))
+        moves = routes.join(load, on="period", maintain_order="left").with_columns(time=time.fill_nan(0.0))
     else:
         site = dict(context["cells"].join(context["tandem"], on="cell").select("unit", "site").iter_rows())
         moves = routes.with_columns(origin=pl.col("from_unit").replace(site), destination=pl.col("unit").replace(site))
         moves = moves.join(loops, on=["origin", "destination"], maintain_order="left_right")
         moves = moves.with_columns(loop="vehicle", time=pl.col("time") * pl.col("trips"))
-    return moves.select("period", "move", pl.lit(FLEET).alias("resource"), "loop", "time")
+    vehicles = moves.select("period", "move", "loop", "time", resource=pl.lit(FLEET), kind=pl.lit("vehicle"))
+    machines = routes.select("period", "move", "loop", time="work_time", resource="machine", kind=pl.lit("machine"))
+    return pl.concat([vehicles, machines]).filter(pl.col("time") > 0)
 
 
-def read_parts(context: Context, period: Period) -> list[Part]:
-    """Each part's routes, with the times of one pallet and of one setup."""
-    demand = context["demand"].filter(period=period.name)
-    setups = step_options(context).select(*STEP, "machine", pl.col("setup_time"))
+def read_flows(context: Context, period: EvaluatedPeriod) -> list[PalletFlow]:
+    """Each part's routes, with the times of one pallet and of one batch's setup."""
+    loads = step_loads(context).filter(period=period.name)
+    loads = loads.select(*LOT_STEP, "machine", "setup_time", entering="quantity", setups="batches")
     routes = context["routes"].with_row_index("move").filter(period=period.name)
-    routes = routes.join(setups, on=[*STEP, "machine"], how="left", maintain_order="left")
-    routes = routes.join(
-        demand.select("part", "batches", whole="quantity", pallets="trips"), on="part", maintain_order="left"
-    )
-    visits = _visits(period, routes)
-    moves: dict[str, dict[int, dict[str, list[Move]]]] = defaultdict(lambda: defaultdict(lambda: defaultdict(list)))
-    for move, part, position, place, to, pieces in routes.select(
-        "move", "part", "position", "from_unit", "unit", "quantity"
-    ).iter_rows():
-        moves[part][position][place].append(Move(to, pieces, tuple(visits[move])))
-    set_up = set(routes.filter(pl.col("setup_time") > 0)["part"])
+    routes = routes.join(loads, on=[*LOT_STEP, "machine"], how="left", maintain_order="left")
+    routes = routes.join(period.lots, on="part", maintain_order="left")
+    visits = _visits_by_move(period, routes)
+    moves: dict[str, dict[int, dict[str, list[PalletMove]]]] = defaultdict(lambda: defaultdict(dict))
+    rows = routes.select("move", "part", "position", "from_unit", "unit", "quantity")
+    for move, part, position, place, to, pieces in rows.iter_rows():
+        moves[part][position].setdefault(place, []).append(PalletMove(to, pieces, tuple(visits[move])))
+    # Without a setup, nothing keeps the pallets of a batch together.
+    set_up, start = set(routes.filter(pl.col("setup_time") > 0)["part"]), context.settings.stations.input
     return [
-        # Without a setup, nothing keeps the pallets of a batch together.
-        Part(
-            pallets,
-            batches if part in set_up else pallets,
-            pieces / pallets,
-            context.settings.stations.input,
-            tuple(map(dict, moves[part].values())),
-        )
-        for part, pieces, batches, pallets in demand.select("part", "quantity", "batches", "trips").iter_rows()
+        PalletFlow(pallets, batches if part in set_up else pallets, pieces / pallets, start, (*moves[part].values(),))
+        for part, pieces, pallets, batches in period.lots.select("part", "pieces", "pallets", "batches").iter_rows()
     ]
 
 
-def _visits(period: Period, routes: pl.DataFrame) -> dict[int, list[Visit]]:
-    stations = period.stations.select("resource", "loop", "share", station=np.arange(period.stations.height))
-    rows = period.visits.join(stations, on=["resource", "loop"], maintain_order="left")
+def _visits_by_move(period: EvaluatedPeriod, routes: pl.DataFrame) -> dict[int, list[StationVisit]]:
+    """Every pallet and batch that enters goes through every step, and bears an even share of that step's work.
+
+    The step's own pieces are `entering`, and its own batches `setups`. The last move carries the finished pieces.
+    """
+    stations = period.stations.select(*_STATION, "share").with_row_index("station")
+    rows = period.visits.join(stations, on=_STATION, nulls_equal=True, maintain_order="left")
     rows = rows.join(routes, on="move", maintain_order="left")
-    setup = pl.when(pl.col("resource") == pl.col("machine")).then("setup_time").fill_null(0.0)
-    run = (pl.col("time") * pl.col("whole") / pl.col("quantity") - setup * pl.col("batches")) / pl.col("pallets")
+    setup, setups = pl.when(kind="machine").then("setup_time").fill_null(0.0), pl.col("setups").fill_null(0)
+    whole = pl.col("time") * pl.coalesce("entering", "pieces") / pl.col("quantity")
+    per_pallet = ((whole - setup * setups) / pl.col("pallets")).clip(0) / pl.col("share")
+    per_batch = setup * (setups / pl.col("batches")) / pl.col("share")
     visits = defaultdict(list)
-    for move, *visit in rows.select(
-        "move", "station", run=run.clip(0) / pl.col("share"), setup=setup / pl.col("share")
-    ).iter_rows():
-        visits[move].append(Visit(*visit))
+    for move, *visit in rows.select("move", "station", time=per_pallet, setup=per_batch).iter_rows():
+        visits[move].append(StationVisit(*visit))
     return visits

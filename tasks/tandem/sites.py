@@ -16,12 +16,17 @@ from cellwright.tasks.tandem.work import TandemShop
 
 # Default cells hold this much more than an even share of the units, so that there is a choice.
 _SPARE = 1.2
-_MANY_UNITS = 200
+# A plant of more units than this is large. A default size grows by this factor each time that it is too small.
+_MANY_UNITS, _GROWTH = 200, 1.5
 
 
 @dataclass(frozen=True)
 class SiteChoices:
-    """What we chose where the plant is silent. Each gives way before the plant is called infeasible."""
+    """What we chose where the plant is silent. Each gives way before the plant is called infeasible.
+
+    So many `sites` are proposed, for cells of this `size`, and with `heed_bays` each has only its share of its bay's
+    area. With `many_loops` there is a loop for each site, and otherwise for two.
+    """
 
     sites: int
     size: int
@@ -33,9 +38,8 @@ def first_choices(context: Context, shop: TandemShop) -> SiteChoices:
     """The fewest cells of the allowed size, as in the paper; without a size, about as many cells as units in each."""
     settings, units = context.settings.cells, shop.units.height
     count = max(_fewest_sites(context, shop), len(shop.cells))
-    return SiteChoices(
-        count, settings.max_size or max(math.ceil(_SPARE * units / count), _least_size(shop)), heed_bays=not shop.cells
-    )
+    size = settings.max_size or max(math.ceil(_SPARE * units / count), _least_size(shop))
+    return SiteChoices(count, size, heed_bays=not shop.cells)
 
 
 def looser(context: Context, shop: TandemShop, choices: SiteChoices, broken: set[str]) -> SiteChoices:
@@ -48,7 +52,7 @@ def looser(context: Context, shop: TandemShop, choices: SiteChoices, broken: set
     if "site space" in broken:
         return replace(choices, heed_bays=False)
     if "cell size" in broken and settings.max_size is None:
-        return replace(choices, size=min(units, math.ceil(1.5 * choices.size)))
+        return replace(choices, size=min(units, math.ceil(_GROWTH * choices.size)))
     return replace(choices, sites=max(choices.sites, _most_sites(context, shop))) if "cell size" in broken else choices
 
 
@@ -72,41 +76,36 @@ def read_sites(context: Context, shop: TandemShop, choices: SiteChoices) -> pl.D
     """(site, x, y, max_units, area): the plant's own sites, else those that `given/tandem` locates, else ours."""
     if not context["input.sites"].is_empty():
         return context["input.sites"]
-    located = (
-        context["given.tandem"].drop_nulls(["x", "y"]).select("site", "x", "y").unique("site", maintain_order=True)
-    )
+    located = context["given.tandem"]["site", "x", "y"].drop_nulls(["x", "y"]).unique("site", maintain_order=True)
     # An earlier result that is given back stands on one of our proposals, with its empty sites and so its loops.
     for count in (choices.sites, _most_sites(context, shop)):
         proposed = _proposed(context, shop, replace(choices, sites=count))
         if located.join(proposed, on=["site", "x", "y"], how="anti").is_empty():
             return proposed
     others = _proposed(context, shop, choices).join(located, on="site", how="anti", maintain_order="left")
-    return sort_rows(
-        pl.concat([located, others.head(max(0, choices.sites - located.height))], how="diagonal"), ["site"]
-    )
+    others = others.head(max(0, choices.sites - located.height))
+    return sort_rows(pl.concat([located, others], how="diagonal"), ["site"])
 
 
 def given_sites(context: Context, shop: TandemShop, sites: pl.DataFrame) -> dict[str, str]:
     """The site of each cell in `given/tandem`."""
     given, known = context["given.tandem"].unique(["cell", "site"], maintain_order=True), sites["site"].to_list()
-    faults = [
-        ("site", site, f"There is no site {site}.", f"Did you mean {nearest(site, known, 0)}? If not, add it to sites.")
-        for site in given["site"]
-        if site not in known
-    ]
+    problems = []
+
+    def refuse(column: str, value: str, message: str, cure: str) -> None:
+        problems.append(Problem(message, cure, "given/tandem", column=column, value=value))
+
+    for site in (site for site in given["site"] if site not in known):
+        cure = f"Did you mean {nearest(site, known, 0)}? If not, add it to sites."
+        refuse("site", site, f"There is no site {site}.", cure)
     for column, other in (("cell", "site"), ("site", "cell")):
-        repeated = given.filter(pl.col(column).is_duplicated())[column].unique(maintain_order=True)
-        faults += [(column, name, f"{name} has more than one {other}.", "Keep one row.") for name in repeated]
-    if not shop.units["cell"].has_nulls():
-        cure = f"Name one of {listing(shop.cells)}."
-        faults += [
-            ("cell", cell, f"given/cells has no cell {cell}.", cure) for cell in given["cell"] if cell not in shop.cells
-        ]
-    if faults:
-        raise InputError(
-            Problem(message, cure, "given/tandem", column=column, value=value)
-            for column, value, message, cure in faults
-        )
+        for name in given.filter(pl.col(column).is_duplicated())[column].unique(maintain_order=True):
+            refuse(column, name, f"{name} has more than one {other}.", "Keep one row.")
+    for cell in given["cell"]:
+        if cell not in shop.cells and not shop.units["cell"].has_nulls():
+            refuse("cell", cell, f"given/cells has no cell {cell}.", f"Name one of {listing(shop.cells)}.")
+    if problems:
+        raise InputError(problems)
     return dict(given.select("cell", "site").iter_rows())
 
 
@@ -144,10 +143,6 @@ def schematic(context: Context, shop: TandemShop, count: int) -> pl.DataFrame:
 
 
 def _proposed(context: Context, shop: TandemShop, choices: SiteChoices) -> pl.DataFrame:
-    return schematic(context, shop, choices.sites).select(
-        pl.format("Site {}", pl.int_range(1, pl.len() + 1)).alias("site"),
-        "x",
-        "y",
-        pl.lit(None, pl.Int64).alias("max_units"),
-        pl.when(choices.heed_bays).then("area"),
-    )
+    sites = schematic(context, shop, choices.sites).with_columns(pl.when(choices.heed_bays).then("area"))
+    names = pl.Series([f"Site {number + 1}" for number in range(sites.height)])
+    return sites.with_columns(site=names, max_units=pl.lit(None, pl.Int64))

@@ -50,7 +50,7 @@ def read_times(context: Context, shop: TandemShop, sites: pl.DataFrame, many_loo
     if not timed.any() and not travel.is_empty():
         context.assume("travel", "The travel table names no site, so the tandem system does not use it.", "warning")
     if not timed.any() and busy_times.is_empty():
-        return _derived(context, shop, sites, stops, many_loops)
+        return _derived(context, shop, sites, many_loops)
     vehicles = in_order(busy_times["vehicle"])
     busy, at = np.zeros((len(vehicles), len(stops), len(stops))), {stop: index for index, stop in enumerate(stops)}
     for vehicle, origin, destination, time in busy_times.iter_rows():
@@ -72,6 +72,7 @@ def read_transport(context: Context, times: TandemTimes, sites: tuple[str, ...])
 
 
 def _service(travel: pl.DataFrame, stops: list[str], sites: int) -> Floats:
+    """A move within a stop, between stations or to a station that `travel` never names is free unless listed."""
     service, named = listed(travel, stops), {*travel["origin"], *travel["destination"]}
     unnamed = np.array([index >= sites and stop not in named for index, stop in enumerate(stops)])
     free = np.eye(len(stops), dtype=bool) | unnamed | unnamed[:, None]
@@ -84,10 +85,9 @@ def _service(travel: pl.DataFrame, stops: list[str], sites: int) -> Floats:
     return np.nan_to_num(service)
 
 
-def _derived(
-    context: Context, shop: TandemShop, sites: pl.DataFrame, stops: list[str], many_loops: bool
-) -> TandemTimes:
-    transport, floor = context.settings.transport, given_floor(context)
+def _derived(context: Context, shop: TandemShop, sites: pl.DataFrame, many_loops: bool) -> TandemTimes:
+    """Loops through the sites and stations, and the times on them."""
+    transport, stations, floor = context.settings.transport, context.settings.stations, given_floor(context)
     distance = _distances(context, shop, sites, floor)
     count = min(transport.max_vehicles or sites.height, sites.height if many_loops else math.ceil(sites.height / 2))
     loops, speed = plan_loops(distance, count), loaded_speed(context)
@@ -96,10 +96,8 @@ def _derived(
     note = f"Without travel and vehicle_times, {len(loops)} loops of one vehicle each are derived from the sites."
     context.assume("vehicle_times", note)
     vehicles = [f"AGV{number}" for number in range(1, len(loops) + 1)]
-    stations = context.settings.stations
-    places = np.concatenate(
-        [sites.select("x", "y").to_numpy(), doors(floor_of(floor), (stations.input, stations.output))]
-    )
+    stops = [*sites["site"], *station_names(context)]
+    places = np.concatenate([sites["x", "y"].to_numpy(), doors(floor_of(floor), (stations.input, stations.output))])
     corners = [
         (vehicle, position, stops[stop], *places[stop])
         for vehicle, loop in zip(vehicles, loops, strict=True)
@@ -126,6 +124,8 @@ def _distances(context: Context, shop: TandemShop, sites: pl.DataFrame, floor: p
             name = station_names(context)[station - count]
             context.assume("zones", f"Station {name} has no door or distance, and stands at {sites['site'][0]}.")
             distance[station, 0] = distance[0, station] = 0
+    # Only a station's distances can still be unknown. Each becomes a chain of others, whose known legs count as they
+    # are. Shortest paths would shorten those legs too, where listed distances break the triangle inequality.
     known = ~np.isnan(distance)
     for via in range(len(distance)):
         distance = np.where(known, distance, np.fmin(distance, distance[:, via, None] + distance[via]))

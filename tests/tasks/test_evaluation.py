@@ -10,7 +10,7 @@ import pytest
 import cellwright
 from cellwright.checks.evaluation import broken_laws
 from cellwright.data import examples
-from cellwright.solvers.evaluation.problem import Network
+from cellwright.solvers.evaluation.problem import QueueingNetwork
 from cellwright.solvers.evaluation.queueing import pallets_for, solve_network, throughput_curve
 from tests.plants import stage_row, write_plant
 
@@ -65,7 +65,7 @@ def test_the_network_equals_its_markov_chain(seed):
     moves = random.dirichlet(np.ones(size), size)
     flow, busy, present = markov_chain(times, servers, moves, pallets)
     visits = np.linalg.matrix_power(moves, 2000)[0]
-    network = Network(times * visits / visits[0], servers)
+    network = QueueingNetwork(times * visits / visits[0], servers)
     measures = solve_network(network, pallets)
     assert measures.throughput == pytest.approx(flow[0], rel=1e-9)
     assert throughput_curve(network, pallets + 3)[pallets - 1] == pytest.approx(flow[0], rel=1e-9)
@@ -89,18 +89,18 @@ def test_a_plant_with_transport_equals_its_markov_chain(tmp_path):
 
 def test_hundreds_of_servers_and_thousands_of_pallets_stay_exact():
     servers, work = np.array([400, 250, 1, 300]), np.array([390.0, 250.0, 0.5, 20.0])
-    measures = solve_network(Network(work, servers), 5000)
+    measures = solve_network(QueueingNetwork(work, servers), 5000)
     assert measures.present.sum() == pytest.approx(5000, rel=1e-9)
     assert measures.busy == pytest.approx(work, rel=1e-9)
     # Behind a bottleneck that never waits, a single server is an M/M/1 queue.
     assert measures.present[2] == pytest.approx(0.5 / (1 - 0.5), rel=1e-9)
     # Equal single servers have a closed form.
-    balanced = Network(np.full(300, 2.0), np.ones(300, int))
+    balanced = QueueingNetwork(np.full(300, 2.0), np.ones(300, int))
     assert throughput_curve(balanced, 3000)[-1] == pytest.approx(3000 / (3000 + 299) / 2, rel=1e-9)
 
 
 def test_one_station_reaches_its_limit_with_a_pallet_for_each_server():
-    assert pallets_for(Network(np.array([6.0]), np.array([3])), 0.5) == 3
+    assert pallets_for(QueueingNetwork(np.array([6.0]), np.array([3])), 0.5) == 3
 
 
 def test_the_pallets_needed_are_the_fewest_that_meet_demand(tmp_path):
