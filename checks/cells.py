@@ -65,9 +65,9 @@ def _similarity(plant: PlantView, placed: pl.DataFrame) -> float:
 def _moves(plant: PlantView, work: pl.LazyFrame) -> float:
     """A cell keeps as much of its share of a step as it has of the next. Earlier routes, if any, give the order."""
     routed = plant["previous.routes"].lazy().group_by(LOT_STEP).agg(routed=pl.min("position"))
-    route = confirmed_moves(plant).lazy().join(routed, on=LOT_STEP, how="left", maintain_order="left")
-    following = pl.col("step", "quantity").shift(-1).over(LOT).name.prefix("next_")
-    route = route.sort(pl.coalesce("routed", "position")).with_columns(following).drop_nulls("next_step")
+    route = confirmed_moves(plant).lazy().join(routed, on=LOT_STEP, how="left")
+    following = pl.col("step", "quantity").shift(-1).over(LOT, order_by=pl.coalesce("routed", "position"))
+    route = route.with_columns(following.name.prefix("next_")).drop_nulls("next_step")
     done = work.group_by(*LOT_STEP, "cell").agg(here=_PIECES)
     onward = done.rename({"step": "next_step", "here": "next_here"})
     legs = route.join(done, on=LOT_STEP).join(onward, on=[*LOT, "next_step", "cell"], how="left")

@@ -50,10 +50,12 @@ def evaluate(plant: PlantView, sequences: pl.DataFrame, split_periods: Collectio
 def _options(plant: PlantView, cells: pl.DataFrame, loaded: pl.DataFrame) -> pl.DataFrame:
     """(period, part, step, machine, operation, cell, time): each machine that is loaded for each step.
 
-    It works in the cell to which most of the step is allocated, if it is loaded there. In a tandem system it must be.
+    It works in the cell of the unit with the largest share of the step (among equals the first), if it is loaded there.
+    In a tandem system it must be.
     """
-    shares = plant["allocation"].lazy().join(cells.lazy(), on="unit", maintain_order="left")
-    allocated = shares.group_by(LOT_STEP).agg(pl.col("cell").get(pl.col("quantity").arg_max()))
+    shares = plant["allocation"].lazy().with_row_index("row").join(cells.lazy(), on="unit")
+    largest = shares.sort(-pl.col("quantity"), "row").unique(LOT_STEP, keep="first", maintain_order=True)
+    allocated = largest.select(*LOT_STEP, "cell")
     able, job = loaded.lazy(), ["machine", "operation"]
     options = confirmed_loads(plant).lazy().select(*LOT_STEP, *job, "time").join(allocated, on=LOT_STEP, how="left")
     there, elsewhere = (options.join(able, on=[*job, "cell"], how=how) for how in ("semi", "anti"))

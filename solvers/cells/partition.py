@@ -52,6 +52,8 @@ class _CellGraph(NamedTuple):
 
 
 class _Partition(NamedTuple):
+    """One chain's cells, with the sums that make a move quick to judge."""
+
     cell: Ints  # of a node
     degree: Floats  # [cell, node]: the strength of the node's edges into the cell
     members: Ints  # [cell, side]
@@ -83,6 +85,7 @@ def anneal_graph(problem: CellsProblem, links: Floats | None, limits: Limits) ->
 
 
 def _graph_of(problem: CellsProblem, edge: Floats | None) -> _CellGraph:
+    """The graph of these edges between units, or without them of units and the parts that they can process."""
     pinned, weight = problem.pinned_cell, np.zeros(problem.units)
     if edge is None:
         matrix = problem.able.T[problem.group_of_unit] * problem.weight
@@ -169,6 +172,7 @@ def _measure(graph: _CellGraph, now: _Partition) -> tuple[float, float, float]:
 
 @kernel_helper
 def _pick(count: int) -> int:
+    """A random number below `count`."""
     return int(np.random.random() * count)
 
 

@@ -47,6 +47,8 @@ _OVERLOAD_FACTOR = 4
 # freezing into one full cell. Efficacy has instead a little area for each unit, so that among equals small cells win,
 # and a least ratio for its linear form.
 _SIZE_PENALTY, _AREA_OF_UNIT, _LEAST_RATIO = 1.8, 0.002, 0.05
+# A free unit is so many times as likely to move as a part, but at most this share of the moves are of units.
+_UNIT_BIAS, _MOST_UNIT_ODDS = 2, 0.5
 # One in so many: unit moves go to any cell, and not another unit's; swap where they need not; transfers go to any
 # cell, and not one that can do the step; are followed by their units.
 _UNIT_ANYWHERE, _UNIT_SWAP, _TRANSFER_ANYWHERE, _UNITS_FOLLOW = 4, 4, 8, 4
@@ -88,16 +90,19 @@ def _data_of(problem: CellsProblem, sublots: Sublots) -> SharingData:
         bounds._replace(most=most),
         problem.group_of_unit,
         problem.machine_of_group,
-        *(starts(problem.group_of_unit[unit], problem.groups), unit),
-        *(starts(part, problem.parts), able),
-        *(starts(group, problem.groups), user),
+        starts(problem.group_of_unit[unit], problem.groups),
+        unit,
+        starts(part, problem.parts),
+        able,
+        starts(group, problem.groups),
+        user,
         problem.weight,
         problem.pinned_cell,
         problem.pinned_home,
         problem.part_of_step,
         problem.objective == "efficacy",
         problem.objective == "moves",
-        min(0.5, 2 * problem.free_units / (problem.units + problem.parts)),
+        min(_MOST_UNIT_ODDS, _UNIT_BIAS * problem.free_units / (problem.units + problem.parts)),
         _OVERLOAD_FACTOR * float(max(sublots.away_cost.sum() / problem.units, sublots.away_cost.max(initial=0))),
     )
 
@@ -144,7 +149,7 @@ def _start(data: SharingData, sublots: Sublots, cell: Ints, home: Ints) -> Shari
 @kernel
 def _anneal(
     data: SharingData,
-    lots: Sublots,
+    sublots: Sublots,
     state: SharingState,
     best: CellAssignment,
     schedule: Floats,
@@ -153,7 +158,7 @@ def _anneal(
 ) -> float:
     """Go through the temperatures of `schedule`. Returns the least estimate, and writes its solution to `best`."""
     np.random.seed(seed)
-    _fill_pools(data, lots, state)
+    _fill_pools(data, sublots, state)
     sums, prices, record = state.totals.sums, state.totals.prices, math.inf
     prices[_COST] = 1
     for turn, temperature in enumerate(schedule):
@@ -177,82 +182,89 @@ def _anneal(
         # that unit in place.
         work, split_routes = 0, temperature < schedule[len(schedule) * 2 // 3]
         while work < _WORK_PER_TEMPERATURE:
-            work += _try_move(data, lots, state, temperature, split_routes)
+            work += _try_move(data, sublots, state, temperature, split_routes)
     return record
 
 
 @kernel_helper
-def _fill_pools(data: SharingData, lots: Sublots, state: SharingState) -> None:
+def _fill_pools(data: SharingData, sublots: Sublots, state: SharingState) -> None:
     """Give each sublot in turn its best choice, and count the ones inside."""
     now, pools, sums = state.now, state.pools, state.totals.sums
     for part in range(len(now.home)):
         sums[_INSIDE] += _ones_inside(data, pools.units, part, now.home[part])
     for step in range(len(now.place)):
-        for sublot in range(lots.first_sublot[step], lots.first_sublot[step + 1]):
-            now.choice[sublot] = state.before.choice[sublot] = _choose(data, lots, pools, sublot, now.place[step], 0.0)
-            sums[_COST] += _assign(data, lots, pools, sublot, now.choice[sublot], now.place[step], 1)
+        for sublot in range(sublots.first_sublot[step], sublots.first_sublot[step + 1]):
+            now.choice[sublot] = state.before.choice[sublot] = _choose(
+                data, sublots, pools, sublot, now.place[step], 0.0
+            )
+            sums[_COST] += _assign(data, sublots, pools, sublot, now.choice[sublot], now.place[step], 1)
 
 
 @inlined_helper
-def _try_move(data: SharingData, lots: Sublots, state: SharingState, temperature: float, split_routes: bool) -> int:
+def _try_move(data: SharingData, sublots: Sublots, state: SharingState, temperature: float, split_routes: bool) -> int:
     """Make a random move, and keep it by Metropolis's rule. Returns the work that this took."""
     totals, work, rise = state.totals, _WORK_OF_MOVE, 0.0
     ceiling = _energy(totals) - temperature * math.log(1 - np.random.random())
     of_units = np.random.random() < data.unit_odds
-    moved, count = _move_units(data, lots, state) if of_units else (0, _propose(data, lots, state, split_routes))
+    moved, count = _move_units(data, sublots, state) if of_units else (0, _propose(data, sublots, state, split_routes))
     units_follow = moved == 0 and count == 1 and data.unit_odds > 0 and _pick(_UNITS_FOLLOW) == 0
     for part, first, end, target, _ in state.transfers[:count]:
         _move_part(data, state.now.home, state.pools.units, totals, part, target)
-        rise += _least_rise(lots, state.now, state.pools, first, end, target)
+        rise += _least_rise(sublots, state.now, state.pools, first, end, target)
     # Most moves fail on this estimate alone, before any sublot is touched.
     promising = units_follow or _energy(totals) + totals.prices[_COST] * rise <= ceiling
     if promising:
         for _, first, end, target, _ in state.transfers[:count]:
-            work += _WORK_OF_SUBLOT * (lots.first_sublot[end] - lots.first_sublot[first])
-            _reassign(data, lots, state, first, end, target, temperature / totals.prices[_COST] * (end - first == 1))
+            work += _WORK_OF_SUBLOT * (sublots.first_sublot[end] - sublots.first_sublot[first])
+            _reassign(data, sublots, state, first, end, target, temperature / totals.prices[_COST] * (end - first == 1))
             if units_follow:
-                moved = _follow(data, lots, state, first, end)
+                moved = _follow(data, sublots, state, first, end)
     if promising and _energy(totals) <= ceiling and _within_bounds(data, totals):
-        _keep(lots, state, moved, count)
+        _keep(sublots, state, moved, count)
     else:
-        _undo(data, lots, state, moved, count, promising)
+        _undo(data, sublots, state, moved, count, promising)
     return work
 
 
 @inlined_helper
-def _keep(lots: Sublots, state: SharingState, moved: int, transfers: int) -> None:
+def _keep(sublots: Sublots, state: SharingState, moved: int, transfers: int) -> None:
     """Bring `before` up to date with a move of so many units and transfers."""
     for unit in state.moved[:moved]:
         state.before.cell[unit] = state.now.cell[unit]
     for _, first, end, _, _ in state.transfers[:transfers]:
         _copy(state.now.place, state.before.place, first, end)
-        _copy(state.now.choice, state.before.choice, lots.first_sublot[first], lots.first_sublot[end])
+        _copy(state.now.choice, state.before.choice, sublots.first_sublot[first], sublots.first_sublot[end])
 
 
 @inlined_helper
-def _undo(data: SharingData, lots: Sublots, state: SharingState, moved: int, transfers: int, reassigned: bool) -> None:
+def _undo(
+    data: SharingData, sublots: Sublots, state: SharingState, moved: int, transfers: int, reassigned: bool
+) -> None:
     """Go back to `before`, from a move of so many units and transfers."""
     for unit in state.moved[:moved]:
         _move_unit(data, state, unit, state.before.cell[unit])
     for part, first, end, _, old_home in state.transfers[:transfers]:
         if reassigned:
-            _reassign(data, lots, state, first, end, FREE, 0.0)
+            _reassign(data, sublots, state, first, end, FREE, 0.0)
         _move_part(data, state.now.home, state.pools.units, state.totals, part, old_home)
 
 
 @kernel_helper
 def _pick(count: int) -> int:
+    """A random number below `count`."""
     return int(np.random.random() * count)
 
 
 @kernel_helper
 def _copy(source: Ints, target: Ints, first: int, end: int) -> None:
+    """`target[first:end] = source[first:end]`, which numba would not compile without allocating."""
     for index in range(first, end):
         target[index] = source[index]
 
 
 @kernel_helper
 def _energy(totals: CellTotals) -> float:
+    """What the annealing minimises."""
     energy = 0.0
     for term in range(len(totals.sums)):
         energy += totals.sums[term] * totals.prices[term]
@@ -261,6 +273,7 @@ def _energy(totals: CellTotals) -> float:
 
 @inlined_helper
 def _within_bounds(data: SharingData, totals: CellTotals) -> bool:
+    """Whether the cells keep the bounds on their number, their sizes and their families."""
     bounds, opened = data.bounds, 0
     for cell, size in enumerate(totals.size):
         opened += size > 0
@@ -272,21 +285,24 @@ def _within_bounds(data: SharingData, totals: CellTotals) -> bool:
 
 
 @inlined_helper
-def _propose(data: SharingData, lots: Sublots, state: SharingState, split_routes: bool) -> int:
+def _propose(data: SharingData, sublots: Sublots, state: SharingState, split_routes: bool) -> int:
     """Write the transfers of a move, and return how many.
 
     A part or a run of its steps goes to another cell, two parts swap, or a step stays and chooses its groups anew.
     """
     now = state.now
     part = data.part[_pick(len(data.part))] if len(data.part) and _pick(2) else _pick(len(now.home))
-    first, end, target = lots.first_step[part], lots.first_step[part + 1], _pick(data.bounds.most)
+    first, end, target = sublots.first_step[part], sublots.first_step[part + 1], _pick(data.bounds.most)
     kind, pinned, source = _pick(_KINDS), data.pinned_home[part] != FREE, now.home[part]
     if end > first:
         step = first + _pick(end - first)
-        low, high = lots.first_choice[lots.first_sublot[step]], lots.first_choice[lots.first_sublot[step + 1]]
+        low, high = (
+            sublots.first_choice[sublots.first_sublot[step]],
+            sublots.first_choice[sublots.first_sublot[step + 1]],
+        )
         if high == low or pinned or (kind < _RECHOOSE_BELOW and high - low > 1):
             return _add_transfer(state, 0, part, step, step + 1, now.place[step])
-        group = lots.group[low + _pick(high - low)]
+        group = sublots.group[low + _pick(high - low)]
         unit = data.unit[data.first_unit[group] + _pick(data.first_unit[group + 1] - data.first_unit[group])]
         target = now.cell[unit] if _pick(_TRANSFER_ANYWHERE) else target
         if data.for_moves and (end - first >= _LONG_ROUTE or (split_routes and kind >= _RUN_FROM)):
@@ -296,7 +312,7 @@ def _propose(data: SharingData, lots: Sublots, state: SharingState, split_routes
         return 0
     _add_transfer(state, 0, part, first, end, target)
     swap = kind >= _SWAP_FROM and not data.for_moves and source != target and state.totals.parts[target] > 0
-    return _transfer_any_part(data, lots, state, 1, target, source) if swap else 1
+    return _transfer_any_part(data, sublots, state, 1, target, source) if swap else 1
 
 
 @inlined_helper
@@ -308,18 +324,18 @@ def _add_transfer(state: SharingState, count: int, part: int, first: int, end: i
 
 
 @inlined_helper
-def _transfer_any_part(data: SharingData, lots: Sublots, state: SharingState, count: int, cell: int, to: int) -> int:
+def _transfer_any_part(data: SharingData, sublots: Sublots, state: SharingState, count: int, cell: int, to: int) -> int:
     """`_add_transfer` for a random part of the cell, which must have one, unless that part is pinned."""
     part = _pick(len(state.now.home))
     while state.now.home[part] != cell:
         part = (part + 1) % len(state.now.home)
     if data.pinned_home[part] != FREE:
         return count
-    return _add_transfer(state, count, part, lots.first_step[part], lots.first_step[part + 1], to)
+    return _add_transfer(state, count, part, sublots.first_step[part], sublots.first_step[part + 1], to)
 
 
 @inlined_helper
-def _move_units(data: SharingData, lots: Sublots, state: SharingState) -> tuple[int, int]:
+def _move_units(data: SharingData, sublots: Sublots, state: SharingState) -> tuple[int, int]:
     """Move a unit or swap two, with a part where that opens or closes a cell. Returns (units moved, transfers)."""
     now, totals = state.now, state.totals
     unit, other = _pick(len(now.cell)), _pick(len(now.cell))
@@ -333,18 +349,18 @@ def _move_units(data: SharingData, lots: Sublots, state: SharingState) -> tuple[
         _move_unit(data, state, state.moved[entry], source if entry else target)
     if data.bounds.families and (totals.parts[target] == 0 or totals.size[source] == 0):
         donor = source if totals.size[source] == 0 else now.home[_pick(len(now.home))]
-        return moved, _transfer_any_part(data, lots, state, 0, donor, target)
+        return moved, _transfer_any_part(data, sublots, state, 0, donor, target)
     return moved, 0
 
 
 @inlined_helper
-def _follow(data: SharingData, lots: Sublots, state: SharingState, first: int, end: int) -> int:
+def _follow(data: SharingData, sublots: Sublots, state: SharingState, first: int, end: int) -> int:
     """Let units follow these steps to their new place, wherever that helps. Returns how many did."""
     now, totals, count = state.now, state.totals, 0
     for step in range(first, end):
         source, target = state.before.place[step], now.place[step]
-        for sublot in range(lots.first_sublot[step], lots.first_sublot[step + 1]):
-            group = lots.group[now.choice[sublot]]
+        for sublot in range(sublots.first_sublot[step], sublots.first_sublot[step + 1]):
+            group = sublots.group[now.choice[sublot]]
             for unit in data.unit[data.first_unit[group] : data.first_unit[group + 1]]:
                 if source == target or state.pools.cost[target, group] == 0 or totals.size[target] >= data.bounds.size:
                     break
@@ -361,43 +377,43 @@ def _follow(data: SharingData, lots: Sublots, state: SharingState, first: int, e
 
 
 @kernel_helper
-def _least_rise(lots: Sublots, now: CellAssignment, pools: CellPools, first: int, end: int, target: int) -> float:
+def _least_rise(sublots: Sublots, now: CellAssignment, pools: CellPools, first: int, end: int, target: int) -> float:
     """A quick, optimistic estimate of what `_reassign` would add to the cost."""
     rise = 0.0
     for step in range(first, end):
         place = now.place[step]
         if step == first and step > 0:
-            rise -= lots.trips[step - 1] * (now.place[step - 1] != place)
-            rise += lots.trips[step - 1] * (now.place[step - 1] != target)
+            rise -= sublots.trips[step - 1] * (now.place[step - 1] != place)
+            rise += sublots.trips[step - 1] * (now.place[step - 1] != target)
         if step + 1 < len(now.place):
-            rise -= lots.trips[step] * (place != now.place[step + 1])
-            rise += lots.trips[step] * (step + 1 == end and now.place[step + 1] != target)
-        for sublot in range(lots.first_sublot[step], lots.first_sublot[step + 1]):
+            rise -= sublots.trips[step] * (place != now.place[step + 1])
+            rise += sublots.trips[step] * (step + 1 == end and now.place[step + 1] != target)
+        for sublot in range(sublots.first_sublot[step], sublots.first_sublot[step + 1]):
             stranded = True
-            for choice in range(lots.first_choice[sublot], lots.first_choice[sublot + 1]):
-                stranded = stranded and pools.units[target, lots.group[choice]] == 0
-            group, tie_break = lots.group[now.choice[sublot]], lots.tie_break[now.choice[sublot]]
-            relief = lots.away_cost[sublot] if pools.units[place, group] == 0 else pools.cost[place, group]
-            rise += stranded * lots.away_cost[sublot] - relief - pools.cost[_WHOLE_PLANT, group] - tie_break
+            for choice in range(sublots.first_choice[sublot], sublots.first_choice[sublot + 1]):
+                stranded = stranded and pools.units[target, sublots.group[choice]] == 0
+            group, tie_break = sublots.group[now.choice[sublot]], sublots.tie_break[now.choice[sublot]]
+            relief = sublots.away_cost[sublot] if pools.units[place, group] == 0 else pools.cost[place, group]
+            rise += stranded * sublots.away_cost[sublot] - relief - pools.cost[_WHOLE_PLANT, group] - tie_break
     return rise
 
 
 @inlined_helper
 def _reassign(
-    data: SharingData, lots: Sublots, state: SharingState, first: int, end: int, to: int, noise: float
+    data: SharingData, sublots: Sublots, state: SharingState, first: int, end: int, to: int, noise: float
 ) -> None:
     """Give these steps a new place, and their sublots the best choices there. FREE restores those of `before`."""
     now, before, pools, undo = state.now, state.before, state.pools, to == FREE
-    rise = -_crossings(lots.trips, now.place, first, end)
+    rise = -_crossings(sublots.trips, now.place, first, end)
     for step in range(first, end):
-        for sublot in range(lots.first_sublot[step], lots.first_sublot[step + 1]):
-            rise += _assign(data, lots, pools, sublot, now.choice[sublot], now.place[step], -1)
+        for sublot in range(sublots.first_sublot[step], sublots.first_sublot[step + 1]):
+            rise += _assign(data, sublots, pools, sublot, now.choice[sublot], now.place[step], -1)
     for step in range(first, end):
         place = now.place[step] = before.place[step] if undo else to
-        for sublot in range(lots.first_sublot[step], lots.first_sublot[step + 1]):
-            now.choice[sublot] = before.choice[sublot] if undo else _choose(data, lots, pools, sublot, place, noise)
-            rise += _assign(data, lots, pools, sublot, now.choice[sublot], place, 1)
-    state.totals.sums[_COST] += rise + _crossings(lots.trips, now.place, first, end)
+        for sublot in range(sublots.first_sublot[step], sublots.first_sublot[step + 1]):
+            now.choice[sublot] = before.choice[sublot] if undo else _choose(data, sublots, pools, sublot, place, noise)
+            rise += _assign(data, sublots, pools, sublot, now.choice[sublot], place, 1)
+    state.totals.sums[_COST] += rise + _crossings(sublots.trips, now.place, first, end)
 
 
 @kernel_helper
@@ -410,17 +426,17 @@ def _crossings(trips: Floats, place: Ints, first: int, end: int) -> float:
 
 
 @kernel_helper
-def _choose(data: SharingData, lots: Sublots, pools: CellPools, sublot: int, cell: int, noise: float) -> int:
+def _choose(data: SharingData, sublots: Sublots, pools: CellPools, sublot: int, cell: int, noise: float) -> int:
     """The sublot's choice that adds least to the cost in this cell, give or take a random share of `noise`."""
-    best, end, least = lots.first_choice[sublot], lots.first_choice[sublot + 1], math.inf
+    best, end, least = sublots.first_choice[sublot], sublots.first_choice[sublot + 1], math.inf
     if end - best == 1:
         return int(best)
     for choice in range(best, end):
-        group, rise = lots.group[choice], lots.tie_break[choice] + noise * np.random.random()
+        group, rise = sublots.group[choice], sublots.tie_break[choice] + noise * np.random.random()
         for row in (cell, len(pools.cost) - 1):
-            _add_load(lots, pools, sublot, choice, row, 1)
+            _add_load(sublots, pools, sublot, choice, row, 1)
             rise += _overflow_cost(data, pools, row, group) - pools.cost[row, group]
-            _add_load(lots, pools, sublot, choice, row, -1)
+            _add_load(sublots, pools, sublot, choice, row, -1)
         if rise < least:
             best, least = choice, rise
     return int(best)
@@ -428,28 +444,29 @@ def _choose(data: SharingData, lots: Sublots, pools: CellPools, sublot: int, cel
 
 @kernel_helper
 def _assign(
-    data: SharingData, lots: Sublots, pools: CellPools, sublot: int, choice: int, cell: int, sign: int
+    data: SharingData, sublots: Sublots, pools: CellPools, sublot: int, choice: int, cell: int, sign: int
 ) -> float:
     """Put a sublot in its pool, or with sign -1 take it out. Returns the rise in cost."""
-    rise = sign * lots.tie_break[choice]
+    rise = sign * sublots.tie_break[choice]
     for row in (cell, len(pools.cost) - 1):
-        _add_load(lots, pools, sublot, choice, row, sign)
-        rise += _update_cost(data, pools, row, lots.group[choice])
+        _add_load(sublots, pools, sublot, choice, row, sign)
+        rise += _update_cost(data, pools, row, sublots.group[choice])
     return float(rise)
 
 
 @kernel_helper
-def _add_load(lots: Sublots, pools: CellPools, sublot: int, choice: int, cell: int, sign: int) -> None:
-    group = lots.group[choice]
-    for period in range(lots.load.shape[1]):
-        pools.load[cell, group, period] += sign * lots.load[choice, period]
-    pools.away_cost[cell, group] += sign * lots.away_cost[sublot]
-    pools.elements[cell, group] += sign * lots.elements[sublot]
+def _add_load(sublots: Sublots, pools: CellPools, sublot: int, choice: int, cell: int, sign: int) -> None:
+    """Add a sublot to the sums of its pool, or with sign -1 subtract it. The pool's cost stays as it was."""
+    group = sublots.group[choice]
+    for period in range(sublots.load.shape[1]):
+        pools.load[cell, group, period] += sign * sublots.load[choice, period]
+    pools.away_cost[cell, group] += sign * sublots.away_cost[sublot]
+    pools.elements[cell, group] += sign * sublots.elements[sublot]
 
 
 @kernel_helper
 def _update_cost(data: SharingData, pools: CellPools, cell: int, group: int) -> float:
-    """Returns the rise."""
+    """Work out a pool's cost anew. Returns the rise."""
     old = pools.cost[cell, group]
     pools.cost[cell, group] = _overflow_cost(data, pools, cell, group)
     return float(pools.cost[cell, group] - old)

@@ -47,6 +47,8 @@ class SequencingCooling(NamedTuple):
 
 
 class _RouteState(NamedTuple):
+    """What one annealing changes as it goes."""
+
     route: Route
     slot_of: Ints  # by step
     excess: Floats  # by pool: its load less its capacity
@@ -107,6 +109,7 @@ def _anneal(
 
 @kernel_helper
 def _overload(excess: Floats) -> float:
+    """The time that all pools together lack."""
     overload = 0.0
     for over in excess:
         overload += max(over, 0.0)

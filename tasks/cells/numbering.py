@@ -11,7 +11,7 @@ from cellwright.factory.arrays import Floats, Ints, floats, ints, numbers
 from cellwright.factory.demand import LOT_STEP, periods, step_loads
 from cellwright.factory.resources import with_usable_time
 from cellwright.factory.steps import STEP, loaded_options, part_weights
-from cellwright.factory.trips import chart_moves, step_moves
+from cellwright.factory.trips import ENDS, chart_moves, step_moves
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import listing, rank, sort_rows
 from cellwright.solvers.cells.problem import (
@@ -114,11 +114,15 @@ class CellsNumbering:
 
     def _links(self) -> Floats:
         """[unit, unit]: Jaccard similarity, or without parts the from-to chart's trips either way."""
-        table = self._context["dissimilarity"] if len(self._parts) else chart_moves(self._context)
         units = self._units["unit"]
-        a, b, value = table.filter(pl.all_horizontal(pl.nth(0, 1).is_in(units.implode())), pl.nth(0) != pl.nth(1))
+        if len(self._parts):
+            first, second, value = self._context["dissimilarity"].select("unit_a", "unit_b", "jaccard")
+        else:
+            between_units = pl.all_horizontal(pl.col(ENDS).is_in(units.implode()))
+            chart = chart_moves(self._context).filter(between_units, pl.col("origin") != pl.col("destination"))
+            first, second, value = chart.select(*ENDS, "weight")
         links = np.zeros((len(units), len(units)))
-        links[numbers(a, units), numbers(b, units)] = floats(value)
+        links[numbers(first, units), numbers(second, units)] = floats(value)
         return links + links.T
 
     def _numbered_options(self, quantity: Floats) -> CellsOptions:

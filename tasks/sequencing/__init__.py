@@ -41,6 +41,7 @@ class _SequencingPeriod(NamedTuple):
 
     @property
     def fits(self) -> bool:
+        """Whether single machines were found that fit."""
         return self.problem.fits(self.start)
 
 
@@ -131,6 +132,7 @@ def _summed(answers: list[Solved[Route]], stretched: bool) -> Solved[Route]:
 
 
 def _left_to_routing(context: Context, crowded: list[_SequencingPeriod]) -> list[str]:
+    """Warns of the periods in which routing must split steps, and returns their labels."""
     if labels := [period.label for period in crowded]:
         note = (
             f"With one machine for each step, no plan was found within capacity (period {listing(labels)}). "
@@ -157,6 +159,7 @@ def _without_room(context: Context, periods: list[_SequencingPeriod]) -> Outcome
 
 
 def _score_given(context: Context, numbering: SequencingNumbering, given: pl.DataFrame, may_split: bool) -> Outcome:
+    """Scores given/sequences, with the best found for what it leaves open."""
     periods = _packed(context, numbering, may_split, given)
     sequences = as_given(_sequences(periods, [solved.plan for solved in _solve(context, periods, "auto")]), given)
     crowded = []

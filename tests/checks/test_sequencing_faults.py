@@ -101,3 +101,19 @@ def test_a_step_with_more_pieces_than_the_next(tmp_path, monkeypatch):
     """Step 1 takes 20 pieces in one batch, which come in 4 trips. The 10 that go on take 2 trips for each move."""
     lose_pieces(monkeypatch, 2)
     assert objective(small_plant(tmp_path)) == (20 + 4) + 20 + 4 * 3 + 2 * 5 + 2 * 7
+
+
+def test_a_step_shared_evenly_between_cells_is_done_in_the_first(tmp_path):
+    """Solver and evaluator must break the tie alike: A#1 is 10 from B, and A#2 is 30."""
+    plant = write_plant(
+        tmp_path,
+        {"transport": {"speed": 1}, "layout": {"keep_cells": False}},
+        parts="part,step_order,unit_load\nP,free,2",
+        demand="part,quantity\nP,2",
+        routings="part,step,machine\nP,1,A\nP,2,B",
+        machines="machine,owned\nA,2\nB,1",
+        given_cells="unit,cell\nA#1,x\nB,x\nA#2,y",
+        given_allocation="part,step,unit,quantity\nP,1,A#1,1\nP,1,A#2,1",
+        given_layout="unit,x,y\nA#1,5,5\nB,15,5\nA#2,45,5",
+    )
+    assert objective(plant) == 10
