@@ -56,11 +56,11 @@ def _options(plant: PlantView, cells: pl.DataFrame, loaded: pl.DataFrame) -> pl.
     shares = plant["allocation"].lazy().with_row_index("row").join(cells.lazy(), on="unit")
     largest = shares.sort(-pl.col("quantity"), "row").unique(LOT_STEP, keep="first", maintain_order=True)
     allocated = largest.select(*LOT_STEP, "cell")
-    able, job = loaded.lazy(), ["machine", "operation"]
-    options = confirmed_loads(plant).lazy().select(*LOT_STEP, *job, "time").join(allocated, on=LOT_STEP, how="left")
-    there, elsewhere = (options.join(able, on=[*job, "cell"], how=how) for how in ("semi", "anti"))
-    anywhere = elsewhere.join(able, on=job, how="semi").with_columns(cell=None)
-    return (there if len(plant["tandem"]) else pl.concat([there, anywhere], how="vertical_relaxed")).collect()
+    able = loaded.lazy().group_by("machine", "operation").agg(cells=pl.col("cell").unique())
+    options = confirmed_loads(plant).lazy().join(able, on=["machine", "operation"]).join(allocated, LOT_STEP, "left")
+    cell = pl.when(pl.col("cells").list.contains(pl.col("cell"))).then("cell")
+    options = options.select(*LOT_STEP, "machine", "operation", cell, "time")
+    return (options.drop_nulls("cell") if len(plant["tandem"]) else options).collect()
 
 
 def _travel_time(plant: PlantView, travel: Travel, units: pl.DataFrame, done: pl.DataFrame) -> Floats:

@@ -76,11 +76,12 @@ def _may_split(context: Context, numbering: SequencingNumbering) -> bool:
     """
     if (split := context.settings.routing.split) != "auto":
         return bool(split)
-    options = numbering.options.with_columns(room=numbering.capacity[numbering.options["pool"].to_numpy()])
-    oversize = options.select((pl.col("time") > pl.col("room")).all().over(LOT_STEP).any()).item()
     units = context["units"].group_by("machine").len().join(context["input.machines"], on="machine", how="left")
     counted_out = (units["len"] > units["owned"].fill_null(0)).any()
-    return oversize or counted_out or not numbering.steps["free"].all() or not context["tandem"].is_empty()
+    if counted_out or not numbering.steps["free"].all() or not context["tandem"].is_empty():
+        return True
+    options = numbering.options.with_columns(room=numbering.capacity[numbering.options["pool"].to_numpy()])
+    return bool(options.select((pl.col("time") > pl.col("room")).all().over(LOT_STEP).any()).item())
 
 
 def _packed(
@@ -92,7 +93,7 @@ def _packed(
     steps, options = numbering.steps, numbering.options
     if given is not None:
         steps, options = pinned_steps(steps, given), pinned_options(options, given)
-    options = steps.select(LOT_STEP).join(options, on=LOT_STEP, maintain_order="left_right")
+        options = steps.select(LOT_STEP).join(options, on=LOT_STEP, maintain_order="left_right")
     options_in = options.partition_by("period", as_dict=True)
     exact_up_to = _PACKED_EXACTLY_AT_MOST
     if context.settings.sequencing.method != "exact":

@@ -21,7 +21,7 @@ class SequencingNumbering:
     """A place is a machine's units in one cell, or all of them. A pool is all of them, unless the system is tandem.
 
     - `steps`: period, part, step, position, free, trips_in, trips
-    - `options`: period, part, step, machine, pool, place, time
+    - `options`: period, part, step, machine, pool, place, time; in the order of the steps
     - `capacity`: the usable time of each pool
     """
 
@@ -45,12 +45,12 @@ class SequencingNumbering:
 
     def problem(self, steps: pl.DataFrame, options: pl.DataFrame) -> SequencingProblem:
         """One period's problem. Row i of `steps` is step i, and row i of `options`, in the steps' order, option i."""
-        numbers = steps.select(STEP).with_row_index("number")
-        step = ints(options.join(numbers, on=STEP, maintain_order="left")["number"])
-        in_line = steps.filter(free=False).select(*STEP, earlier=pl.col("step").shift().over("part"))
-        rules = pl.concat([self._after.join(steps.filter("free"), on=STEP, how="semi"), in_line]).join(numbers, on=STEP)
-        rules = rules.join(numbers, left_on=["part", "earlier"], right_on=STEP).sort("number", "number_right")
-        is_first = steps["part"].is_first_distinct()
+        step = ints(options.select(pl.struct(STEP).rle_id()).to_series())
+        is_first, numbered = steps["part"].is_first_distinct(), steps.select(*STEP, "free").with_row_index("number")
+        free = numbered.filter("free")
+        named = self._after.join(free, on=STEP).join(free, left_on=["part", "earlier"], right_on=STEP)
+        in_line = numbered.filter(~is_first, free=False).select("number", earlier=pl.col("number") - 1)
+        rules = pl.concat([named.select("number", earlier="number_right"), in_line]).sort("number", "earlier")
         firsts, every = steps.filter(is_first), np.arange(steps.height + 1)
         return SequencingProblem(
             first_step=np.append(ints(is_first.arg_true()), steps.height),
@@ -60,7 +60,7 @@ class SequencingNumbering:
             trips_out=floats(steps["trips"]),
             first_option=np.searchsorted(step, every),
             first_earlier=np.searchsorted(ints(rules["number"]), every),
-            earlier=ints(rules["number_right"]),
+            earlier=ints(rules["earlier"]),
             step=step,
             pool=ints(options["pool"]),
             place=ints(options["place"]),
@@ -83,7 +83,7 @@ def _options(context: Context, loaded: pl.DataFrame, cells: pl.DataFrame, tandem
     options = options.join(able, on=[*_PLACE, "operation"], how="left", maintain_order="left")
     options = options.with_columns(cell=pl.when("there").then("cell"))
     options = options.drop_nulls("cell") if tandem else options
-    if not (stranded := loads.join(options, on=LOT_STEP, how="anti")).is_empty():
+    if options.height < loads.height and len(stranded := loads.join(options, on=LOT_STEP, how="anti")):
         raise CheckFailed(f"No unit is loaded for some steps of {listing(stranded['part'])}.")
     return options
 
