@@ -8,8 +8,10 @@ from cellwright.factory.arrays import Floats, Ints
 from cellwright.factory.floor.geometry import SLACK, around, points
 from cellwright.solvers.layout.problem import FloorProblem
 
-# The shapes that a block may take, not counting their turns.
-_SHAPES = 4
+# The shapes that a block may take, not counting their turns, and the widths that are tried to find them.
+_SHAPES, _WIDTHS = 4, 24
+# A shape is rated by its area, plus this much of the squared difference of its sides.
+_OBLONG_PRICE = 1 / 16
 
 
 def shelves(sizes: Floats, clearance: float, width: float) -> Floats:
@@ -25,8 +27,11 @@ def shelves(sizes: Floats, clearance: float, width: float) -> Floats:
     return boxes
 
 
-class Blocks:
-    """Each cell has a few compact fillings, and is a block with the shape of any of them."""
+class CellBlocks:
+    """Each cell has a few compact `fillings`, and is a block with any of their `shapes` (width, depth).
+
+    `problem` places the blocks, and `size_prices` is what each one's width plus depth costs in trips within it.
+    """
 
     def __init__(self, problem: FloorProblem) -> None:
         self.units = problem
@@ -39,7 +44,7 @@ class Blocks:
         origins, destinations = np.nonzero(problem.weights)
         np.add.at(weights, (group[origins], group[destinations]), problem.weights[origins, destinations])
         # A trip within a block covers about a quarter of its width plus depth, and each is listed both ways.
-        self.tension = weights.diagonal()[:count] / 8
+        self.size_prices = weights.diagonal()[:count] / 8
         np.fill_diagonal(weights, 0)
         pins = [around(problem.pins[m]) if problem.pinned[m].all() else np.full(4, np.nan) for m in problem.members]
         sizes = np.array([shapes[0] for shapes in self.shapes])
@@ -69,19 +74,20 @@ class Blocks:
 
 
 def _fillings(problem: FloorProblem, members: Ints) -> list[Floats]:
+    """The most compact ways to put these units in rows, each as their boxes around the origin."""
     gap, sizes = problem.clearance, problem.sizes[members]
     room = np.diff(problem.walls, axis=0)[0] + SLACK
     found: dict[tuple[float, ...], Floats] = {}
     for turned in (np.sort(sizes), np.sort(sizes)[:, ::-1]) if problem.rotate else (sizes,):
         widths = np.cumsum(turned[np.argsort(-turned[:, 1], kind="stable"), 0] + gap) - gap
-        for width in widths[np.unique(np.geomspace(1, len(widths), 24).round().astype(int)) - 1]:
+        for width in widths[np.unique(np.geomspace(1, len(widths), _WIDTHS).round().astype(int)) - 1]:
             filling = shelves(turned, gap, width)
             size = around(filling)[2:].round(6)
             found.setdefault(tuple(np.sort(size) if problem.rotate else size), filling)
 
-    def bulk(size: tuple[float, ...]) -> tuple[bool, float]:
+    def rating(size: tuple[float, ...]) -> tuple[bool, float]:
         too_large = (size > (np.sort(room) if problem.rotate else room)).any()
-        return bool(too_large), (size[0] + gap) * (size[1] + gap) + (size[0] - size[1]) ** 2 / 16
+        return bool(too_large), (size[0] + gap) * (size[1] + gap) + (size[0] - size[1]) ** 2 * _OBLONG_PRICE
 
-    best = [found[size] for size in sorted(found, key=bulk)[: _SHAPES if problem.rotate else 2 * _SHAPES]]
+    best = [found[size] for size in sorted(found, key=rating)[: _SHAPES if problem.rotate else 2 * _SHAPES]]
     return [*best, *(filling[:, [1, 0, 3, 2]] for filling in best)] if problem.rotate else best

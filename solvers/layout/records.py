@@ -1,7 +1,7 @@
-"""The arrays of the annealing kernel. Each box in them includes its half of the clearance.
+"""The record arrays of the annealing kernel. Each box in them includes its half of the clearance.
 
-`items` holds, in this order: movable boxes, fixed ones with links, aisles and doors, blocked zones, and the outline of
-each cell. `rules.movable`, `linked`, `passages` and `solid` say where the first four runs end.
+`items` holds five runs, in this order: movable boxes, fixed ones with links, aisles and doors, blocked zones, and the
+outline of each cell.
 """
 
 from typing import Any, TypeAlias
@@ -16,18 +16,32 @@ def _record(numbers: str, counts: str) -> np.dtype[Any]:
     return np.dtype([*((name, "f8") for name in numbers.split()), *((name, "i8") for name in counts.split())])
 
 
-# `travel` and `crowding` are the item's present costs, `stiffness` is its price of overlap, and `pull` its summed
-# weights (an outline's price of size). `mate` is the cell's next unit, in a ring. `walk` leads to an aisle's `stop`.
+# walk, stop             the way from the box's centre to an aisle, and the stop that it reaches there
+# travel, overlap_cost   the present cost of its links, and of its overlaps
+# penalty                what a length of overlap costs it
+# weight                 the sum of its links' weights; for an outline, the price of its width plus depth
+# outline, next_in_cell  its cell's outline or -1, and the cell's next unit, in a ring
+# first_link, last_link  its range of `links`
+# shapes                 how many sizes it may take
 ITEM = _record(
-    "x y half_width half_depth walk travel crowding stiffness pull", "stop outline mate first_link last_link shapes"
+    "x y half_width half_depth walk travel overlap_cost penalty weight",
+    "stop outline next_in_cell first_link last_link shapes",
 )
 LINK = _record("weight", "other")
 # A point of the raster over a floor with aisles: its walk to a stop, and how that grows along x and y.
 ACCESS = _record("walk per_x per_y", "stop")
-# `hot` and `cold` are temperatures, `give` is the overlap tolerated at first, and `swaps` their share of the moves.
-# `frontage`, `straddle` and `order` price a cell off an aisle, a cell across one, and a unit out of line.
-# Within `reach` loads are handed over. `centred` allows moves that centre one box on another.
+# left, bottom, right, top          the walls
+# side                              the mean side of a unit
+# hot, cold                         the first and the last temperature
+# tolerance                         the overlap that is tolerated at first
+# swaps                             their share of the moves
+# frontage, straddle, misalignment  the price of a cell off an aisle, of a cell across one, and of a unit out of line
+# reach                             the gap across which loads are handed over
+# raster_x, raster_y, raster_step   the raster's lower left point and its spacing
+# movable, linked, passages, solid  where the first four runs of `items` end
+# centred                           whether a move may centre one box on another
 RULES = _record(
-    "left bottom right top side hot cold give swaps frontage straddle order reach raster_x raster_y raster_step",
+    "left bottom right top side hot cold tolerance swaps frontage straddle misalignment reach "
+    "raster_x raster_y raster_step",
     "movable linked passages solid centred",
 )

@@ -14,7 +14,7 @@ from cellwright.solvers.chains import running
 from cellwright.solvers.layout.exact import solve_exactly
 from cellwright.solvers.layout.explain import cannot_fit
 from cellwright.solvers.layout.problem import FloorProblem
-from cellwright.solvers.layout.settle import rearrange
+from cellwright.solvers.layout.settle import SettlingBoxes, rearrange
 from cellwright.solvers.layout.solve import solve_floor
 from cellwright.solvers.solved import Limits
 from tests.floors import BOX
@@ -117,6 +117,9 @@ def test_settled_coordinates_equal_a_linear_programme(seed):
                 limits.append(-halves[i, axis] - halves[j, axis])
         expected += linprog([0] * count + [weights[pair] for pair in pairs], rows, limits).fun
     walls, stop = np.array([[-np.inf] * 2, [np.inf] * 2]), running()
-    arrays = centres, halves, np.full(count, -1), count, walls, np.pad(weights + weights.T, (0, 1))
+    arrays = (
+        SettlingBoxes(centres, halves, 0 * centres, np.full(count, -1), count, walls),
+        np.pad(weights + weights.T, (0, 1)),
+    )
     # Settling again from the first result may find looser relations, so a stop flag ends it after the first.
     assert rearrange(*arrays, False, 0.0, 0, 0, stop + 1)[0] == pytest.approx(expected)
