@@ -13,6 +13,7 @@ from cellwright.checks.facts import above, confirm, confirmed_loads, confirmed_m
 from cellwright.checks.travel import confirmed_busy_time, confirmed_travel
 from cellwright.factory.demand import LOT, LOT_STEP
 from cellwright.factory.resources import resources
+from cellwright.factory.steps import STEP, step_options
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import TOLERANCE, figure
@@ -29,14 +30,14 @@ def evaluate(plant: PlantView, routes: pl.DataFrame, fleet: pl.DataFrame, costs:
     """The cost of these routes with this fleet, each limit that they break, and each figure that they misstate."""
     tandem, moves = plant["tandem_times"].drop_nulls("vehicle"), _moves_due(plant)
     rates, rows = _confirmed_resources(plant, tandem["vehicle"].n_unique()), _recomputed(plant, routes, moves)
-    limits, totals = _limits(fleet, rates), _totals(plant, rows, fleet, rates)
+    limits, vehicles = _limits(fleet, rates), _vehicle_loads(rows, tandem)
+    totals = _totals(plant, rows, limits, rates)
     units = rows.group_by("period", "unit", resource="machine", maintain_order=True).agg(_sum("load")).drop_nulls()
-    vehicles = _vehicle_loads(rows, tandem)
     return _score(
         totals,
         _demand_met(rows, moves),
         _shares_conserved(plant, rows),
-        _units_able(rows),
+        _units_able(plant, rows),
         _splits_allowed(plant, rows),
         _trips_whole(rows),
         _counts_hold(units, limits),
@@ -57,7 +58,7 @@ def evaluate_chart(plant: PlantView, fleet: pl.DataFrame, costs: pl.DataFrame) -
     load = math.fsum(trips * time[np.ix_(points[a], points[b])].mean() for a, b, trips in plant["input.flows"].rows())
     rows = fleet.select("period", machine=pl.lit(None, pl.String), load=0.0, travel=load)
     vehicles, limits = _vehicle_loads(rows, pl.DataFrame()), _limits(fleet, rates)
-    totals = _totals(plant, rows, fleet, rates)
+    totals = _totals(plant, rows, limits, rates)
     in_time = _vehicles_have_time(plant, vehicles, limits, shared=True)
     return _score(totals, _sums_stated(vehicles, limits, totals, costs), in_time)
 
@@ -84,35 +85,33 @@ def _confirmed_resources(plant: PlantView, tandem_vehicles: int) -> pl.DataFrame
         "run_cost": pl.coalesce("run_cost", by_time.cast(pl.Float64)),
         "startup_cost": pl.coalesce("startup_cost", 0.0),
     }
-    both = stated.lazy().join(found.lazy(), left_on="machine", right_on="resource", how="full", suffix="_found")
+    both = stated.join(found, left_on="machine", right_on="resource", how="full", suffix="_found")
     both = both.rename({"usable": "usable_found", "pace": "pace_found"})
     confirm("A resource", both, pl.any_horizontal(differs(pl.col(f"{name}_found"), due[name]) for name in due))
     return found
 
 
 def _moves_due(plant: PlantView) -> pl.DataFrame:
-    """(period, part, position, due, pieces, demand, unit_load, kept_cell): the moves that the routes must make.
+    """(period, part, position, due, pieces, batches, demand, unit_load): the moves that the routes must make.
 
     The move to the step `due` brings that step's `pieces`, in the unit load of the step before. The move out has no
     step, and brings the part's `demand`.
     """
-    steps = confirmed_moves(plant).lazy().select(*LOT_STEP, "position", "unit_load", pieces="quantity")
+    steps = confirmed_moves(plant).lazy().select(*LOT_STEP, "position", "unit_load", "batches", pieces="quantity")
     steps = steps.update(plant["sequences"].lazy().select(*LOT_STEP, "position"), on=LOT_STEP)
-    allocation = plant["allocation"].lazy().filter(not plant["tandem"].is_empty())
-    kept = allocation.join(plant["cells"].lazy(), on="unit", maintain_order="left").unique(LOT_STEP, keep="first")
-    arriving = steps.drop("unit_load").join(kept.select(*LOT_STEP, kept_cell="cell"), on=LOT_STEP, how="left")
     leaving = steps.select(*LOT, pl.col("position") + 1, "unit_load")
     lots = plant["demand"].lazy().join(plant["input.parts"].lazy(), on="part", how="left")
     lots = lots.select(*LOT, demand="quantity", first_load=pl.coalesce("unit_load", "batch_size", 1.0))
-    moves = arriving.join(leaving, on=_MOVE, how="full", coalesce=True).join(lots, on=LOT).rename({"step": "due"})
-    return moves.with_columns(pl.coalesce("pieces", "demand"), pl.coalesce("unit_load", "first_load")).collect()
+    moves = steps.drop("unit_load").join(leaving, on=_MOVE, how="full", coalesce=True).join(lots, on=LOT)
+    pieces, unit_load = pl.coalesce("pieces", "demand"), pl.coalesce("unit_load", "first_load")
+    return moves.select(*_MOVE, pieces, "batches", "demand", unit_load, due="step").collect()
 
 
-def _points(plant: PlantView, names: Iterable[str], by_machine: bool) -> pl.LazyFrame:
+def _points(plant: PlantView, names: Iterable[str], by_machine: bool) -> pl.DataFrame:
     """(index, unit, machine, cell, site, pool, stop) of these units and stations. Pools and stops are numbered."""
-    points = pl.LazyFrame({"unit": names}).with_row_index("index")
+    points = pl.DataFrame({"unit": names}).with_row_index("index")
     for table, key, column in (("units", "unit", "machine"), ("cells", "unit", "cell"), ("tandem", "cell", "site")):
-        points = points.join(plant[table].lazy().select(key, column), on=key, how="left")
+        points = points.join(plant[table][key, column], on=key, how="left")
     station = pl.when(pl.col("machine").is_null()).then("unit")
     pool, site = pl.struct(station, "machine", *([] if by_machine else ["cell"])), pl.coalesce(station, "site")
     stop = pl.struct(site) if plant["tandem"].height else pool
@@ -120,24 +119,24 @@ def _points(plant: PlantView, names: Iterable[str], by_machine: bool) -> pl.Lazy
 
 
 def _recomputed(plant: PlantView, routes: pl.DataFrame, moves: pl.DataFrame) -> pl.DataFrame:
-    """The routes with what the plant says of each row: its move, its two points, and whether its unit is `loaded`.
+    """The routes with what the plant says of each row: its move, its two points, and its times if its unit is able.
 
     `load` is its time on the unit, and `travel` and `way` are its trips' vehicle time and distance.
     """
     ways = confirmed_travel(plant)
     points = _points(plant, ways.points, ways.by_machine)
     left = points.select(pl.col("unit", "site", "pool", "stop", "index").name.prefix("from_"))
-    piece_time = pl.col("run_time") + pl.col("setup_time") * pl.col("batches") / _QUANTITY
-    options = confirmed_loads(plant).lazy().select(*LOT_STEP, "machine", "operation", piece_time=piece_time)
-    loaded = plant["loading"].lazy().select("unit", "operation", loaded=True)
-    rows = routes.lazy().drop("machine").join(left, on="from_unit", maintain_order="left")
-    rows = rows.join(points, on="unit", maintain_order="left")
-    for facts, key in ((moves.lazy(), _MOVE), (options, [*LOT_STEP, "machine"]), (loaded, ["unit", "operation"])):
-        rows = rows.join(facts, on=key, how="left", maintain_order="left")
-    joined = rows.with_columns(load=(_QUANTITY * pl.col("piece_time")).fill_null(0)).collect()
-    ends, trips = (joined["from_index"].to_numpy(), joined["index"].to_numpy()), pl.col("trips")
-    time, distance = confirmed_busy_time(plant, ways)[ends], pl.Series(ways.distance[ends], nan_to_null=True)
-    return joined.with_columns(travel=trips * pl.Series(time), way=trips * distance)
+    # This confirms the times of `step_options`, which has no row for each period and is so much quicker to join.
+    confirmed_loads(plant)
+    able = step_options(plant).join(plant["loading"], on=["machine", "operation"])
+    able = able.select(*STEP, "unit", "run_time", "setup_time")
+    rows = routes.drop("machine").join(left, on="from_unit", maintain_order="left")
+    rows = rows.join(points, on="unit", maintain_order="left").join(moves, on=_MOVE, how="left", maintain_order="left")
+    rows = rows.join(able, on=[*STEP, "unit"], how="left", maintain_order="left")
+    piece_time = pl.col("run_time") + pl.col("setup_time") * pl.col("batches") / pl.col("pieces")
+    ends, trips = (rows["from_index"].to_numpy(), rows["index"].to_numpy()), pl.col("trips")
+    time, distance = pl.Series(confirmed_busy_time(plant, ways)[ends]), pl.Series(ways.distance[ends], nan_to_null=True)
+    return rows.with_columns(load=(_QUANTITY * piece_time).fill_null(0), travel=trips * time, way=trips * distance)
 
 
 def _limits(fleet: pl.DataFrame, rates: pl.DataFrame) -> pl.DataFrame:
@@ -146,16 +145,16 @@ def _limits(fleet: pl.DataFrame, rates: pl.DataFrame) -> pl.DataFrame:
     return limits.with_columns(room=pl.min_horizontal("usable", pl.col("makespan") / pl.col("pace")))
 
 
-def _totals(plant: PlantView, rows: pl.DataFrame, fleet: pl.DataFrame, rates: pl.DataFrame) -> pl.DataFrame:
+def _totals(plant: PlantView, rows: pl.DataFrame, limits: pl.DataFrame, rates: pl.DataFrame) -> pl.DataFrame:
     """(period, item, cost)."""
     run_cost = dict(rates.select("resource", "run_cost").iter_rows())
     rate = pl.col("machine").replace_strict(run_cost, default=0.0, return_dtype=pl.Float64)
-    running = rows.lazy().select("period", processing=_LOAD * rate, travel=pl.col("travel") * run_cost[FLEET])
+    running = rows.select("period", processing=_LOAD * rate, travel=pl.col("travel") * run_cost[FLEET])
     startup = (pl.col("count") * pl.col("startup_cost")).sort().sum()
     overhead = pl.col("makespan").max() * (plant.settings.routing.overhead_cost or 0.0)
-    standing = fleet.lazy().join(rates.lazy(), on="resource").group_by("period").agg(startup=startup, overhead=overhead)
+    standing = limits.group_by("period").agg(startup=startup, overhead=overhead)
     items = running.group_by("period").agg(_sum("processing"), _sum("travel")).join(standing, on="period")
-    return items.unpivot(index="period", variable_name="item", value_name="cost").collect()
+    return items.unpivot(index="period", variable_name="item", value_name="cost")
 
 
 def _vehicle_loads(rows: pl.DataFrame, tandem: pl.DataFrame) -> pl.DataFrame:
@@ -184,7 +183,7 @@ def _listed(wrong: pl.LazyFrame, *ties: str) -> Iterator[dict[str, Any]]:
 
 def _demand_met(rows: pl.DataFrame, moves: pl.DataFrame) -> Iterator[Violation]:
     """Each move that is due brings its pieces, and there is no other."""
-    arrivals = rows.lazy().filter(pl.col("step").eq_missing(pl.col("due"))).group_by(_MOVE).agg(_QUANTITY.sort().sum())
+    arrivals = rows.lazy().filter(pl.col("step").eq_missing(pl.col("due"))).group_by(_MOVE).agg(_QUANTITY.sum())
     both = moves.lazy().join(arrivals, on=_MOVE, how="full", coalesce=True)
     both = both.with_columns(pl.col("quantity", "pieces").fill_null(0.0))
     for row in _listed(both.filter(differs(_QUANTITY, pl.col("pieces")))):
@@ -202,24 +201,26 @@ def _shares_conserved(plant: PlantView, rows: pl.DataFrame) -> Iterator[Violatio
     position, stations, moves = pl.col("position"), plant.settings.stations, rows.lazy().with_columns(_finished())
     arriving = moves.filter(pl.col("step").is_not_null() | (pl.col("unit") != stations.output))
     leaving = moves.filter((position > 1) | (pl.col("from_unit") != stations.input))
-    leaving = leaving.with_columns(position - 1, -_QUANTITY, index="from_index", unit="from_unit")
-    at_units = pl.concat([arriving, leaving]).group_by(*_MOVE, "index")
-    balance = at_units.agg(_QUANTITY.sort().sum(), pl.max("demand"), pl.first("unit"))
-    for row in _listed(balance.filter(_QUANTITY.abs() > TOLERANCE * pl.col("demand").fill_null(0)), "index"):
+    leaving = leaving.with_columns(position - 1, -_QUANTITY, unit="from_unit")
+    at_units = pl.concat([arriving, leaving]).group_by(*_MOVE, "unit")
+    balance = at_units.agg(_QUANTITY.sum(), pl.max("demand"))
+    for row in _listed(balance.filter(_QUANTITY.abs() > TOLERANCE * pl.col("demand").fill_null(0)), "unit"):
         unit, amount = row["unit"], abs(row["quantity"])
         cure = f"The pieces that reach {unit} and those that leave it differ by {figure(amount)}: make them equal."
         yield Violation("route", _place(row), amount, cure)
 
 
-def _units_able(rows: pl.DataFrame) -> Iterator[Violation]:
+def _units_able(plant: PlantView, rows: pl.DataFrame) -> Iterator[Violation]:
     """Each step is done on a unit that is loaded for it, and in the cell that the tandem stage gave it."""
-    is_step = pl.col("step").is_not_null()
-    for row in rows.filter(is_step, pl.col("loaded").is_null()).iter_rows(named=True):
+    for row in rows.filter(pl.col("step").is_not_null(), pl.col("run_time").is_null()).iter_rows(named=True):
         cure = f"{row['unit']} is not loaded for step {row['step']}: choose a unit that is."
         yield Violation("loading", _place(row), row["quantity"], cure)
-    for row in rows.filter(is_step, pl.col("cell") != pl.col("kept_cell")).iter_rows(named=True):
-        cure = f"Step {row['step']} belongs to cell {row['kept_cell']}: choose a unit there, not {row['unit']}."
-        yield Violation("cell", _place(row), row["quantity"], cure)
+    if not plant["tandem"].is_empty():
+        cells = plant["allocation"].join(plant["cells"], on="unit", maintain_order="left")
+        kept = rows.join(cells.group_by(LOT_STEP).agg(kept_cell=pl.first("cell")), on=LOT_STEP, maintain_order="left")
+        for row in kept.filter(pl.col("cell") != pl.col("kept_cell")).iter_rows(named=True):
+            cure = f"Step {row['step']} belongs to cell {row['kept_cell']}: choose a unit there, not {row['unit']}."
+            yield Violation("cell", _place(row), row["quantity"], cure)
 
 
 def _splits_allowed(plant: PlantView, rows: pl.DataFrame) -> Iterator[Violation]:
@@ -242,7 +243,7 @@ def _trips_whole(rows: pl.DataFrame) -> Iterator[Violation]:
     """Each branch between two stops makes the fewest whole trips that carry its pieces."""
     trips, loads = pl.col("trips"), pl.col("loads")
     branches = rows.lazy().with_columns(loads=_QUANTITY / pl.col("unit_load"))
-    branches = branches.group_by(*_MOVE, "from_stop", "stop").agg(trips.sort().sum(), loads.sort().sum())
+    branches = branches.group_by(*_MOVE, "from_stop", "stop").agg(trips.sum(), loads.sum())
     wrong = above(loads, trips) | above(trips, loads + 1 - 1e-9) | differs(trips, trips.round())
     for row in _listed(branches.filter(wrong), "from_stop", "stop"):
         cure = f"{figure(row['loads'])} unit loads take {math.ceil(row['loads'])} trips, not {figure(row['trips'])}."
@@ -256,18 +257,18 @@ def _counts_hold(units: pl.DataFrame, limits: pl.DataFrame) -> Iterator[Violatio
         more = f"set {'transport.max_vehicles' if row['kind'] == 'vehicle' else 'its owned'} to {count}"
         cure = f"The fleet switches on {count} of {resource}, and there are {owned}: {more}, or lower the count."
         yield Violation("fleet", f"{resource}, period {row['period']}", count - owned, cure)
-    used = units.lazy().group_by(_RESOURCE).agg(used=pl.len()).join(limits.lazy(), on=_RESOURCE, how="left")
+    used = units.group_by(_RESOURCE).agg(used=pl.len()).join(limits, on=_RESOURCE, how="left")
     used = used.with_columns(pl.col("count").fill_null(0)).filter(pl.col("used") > pl.col("count"))
-    for row in used.sort(_RESOURCE).collect().iter_rows(named=True):
+    for row in used.sort(_RESOURCE).iter_rows(named=True):
         cure = f"The routes use {row['used']} of {row['resource']}: raise its count in given/fleet to that."
         yield Violation("fleet", f"{row['resource']}, period {row['period']}", row["used"] - row["count"], cure)
 
 
 def _units_have_time(plant: PlantView, units: pl.DataFrame, limits: pl.DataFrame) -> Iterator[Violation]:
-    late = units.lazy().join(limits.lazy(), on=_RESOURCE, maintain_order="left").filter(above(_LOAD, pl.col("room")))
+    late = units.join(limits, on=_RESOURCE, maintain_order="left").filter(above(_LOAD, pl.col("room")))
     lack = (_LOAD - pl.col("room")).sum().alias("lack")
     short = late.group_by(_RESOURCE, maintain_order=True).agg(lack, _LOAD.max(), pl.first("usable", "pace"))
-    for period, resource, lacking, load, usable, pace in short.collect().iter_rows():
+    for period, resource, lacking, load, usable, pace in short.iter_rows():
         needs = f"{resource} needs {figure(lacking)} {plant.settings.time_unit} more: move that work elsewhere, or"
         if load > usable * (1 + TOLERANCE):
             limit, cure = "capacity", f"{needs} raise its capacity x utilization to {math.ceil(load)}."
@@ -280,9 +281,9 @@ def _vehicles_have_time(
     plant: PlantView, loads: pl.DataFrame, limits: pl.DataFrame, *, shared: bool
 ) -> Iterator[Violation]:
     """A load is `shared` by the whole fleet, or is one tandem vehicle's."""
-    both = loads.lazy().join(limits.lazy(), on=_RESOURCE, how="left").with_columns(pl.col("count", "room").fill_null(0))
+    both = loads.join(limits, on=_RESOURCE, how="left").with_columns(pl.col("count", "room").fill_null(0))
     both = both.select("period", "vehicle", "load", "room", time=pl.col("room") * (pl.col("count") if shared else 1))
-    for period, vehicle, load, room, time in sorted(both.filter(above(_LOAD, pl.col("time"))).collect().rows()):
+    for period, vehicle, load, room, time in sorted(both.filter(above(_LOAD, pl.col("time"))).rows()):
         if shared and room:
             change = f"allow {math.ceil(load / room)} vehicles (transport.max_vehicles, given/fleet)"
         else:
@@ -303,17 +304,17 @@ def _sums_stated(
     loads: pl.DataFrame, limits: pl.DataFrame, totals: pl.DataFrame, costs: pl.DataFrame
 ) -> Iterator[Violation]:
     """`fleet` has the sums of these (period, resource, load) and its own usable time, and `costs` has the totals."""
-    busy = limits.lazy().join(loads.lazy().group_by(_RESOURCE).agg(_LOAD.sum()), on=_RESOURCE, how="left")
+    busy = limits.join(loads.group_by(_RESOURCE).agg(_LOAD.sum()), on=_RESOURCE, how="left")
     busy = busy.with_columns(_LOAD.fill_null(0), time=pl.col("count") * pl.col("room"))
     yield from _misstated("times", busy, _RESOURCE, stated_load="load", available="time")
-    items = totals.lazy().rename({"cost": "total"}).join(costs.lazy(), on=["period", "item"], how="left")
+    items = totals.rename({"cost": "total"}).join(costs, on=["period", "item"], how="left")
     yield from _misstated("costs", items.with_columns(pl.col("cost").fill_null(0)), ["period", "item"], cost="total")
 
 
-def _misstated(limit: str, rows: pl.DataFrame | pl.LazyFrame, key: list[str], **due: str) -> Iterator[Violation]:
+def _misstated(limit: str, rows: pl.DataFrame, key: list[str], **due: str) -> Iterator[Violation]:
     """`due` names, for each column to check, the column that it must equal. Null equals only null."""
     wrong = [differs(pl.col(name).fill_null(math.inf), pl.col(own).fill_null(math.inf)) for name, own in due.items()]
-    for row in rows.lazy().filter(pl.any_horizontal(wrong)).sort(key).collect().iter_rows(named=True):
+    for row in rows.filter(pl.any_horizontal(wrong)).iter_rows(named=True):
         amount = max(abs((row[own] or 0) - (row[name] or 0)) for name, own in due.items())
         cure = " ".join(f"Its {name} comes to {row[own]}, and the table has {row[name]}." for name, own in due.items())
         yield Violation(limit, ", ".join(f"{column} {row[column]}" for column in key), amount, cure)

@@ -85,9 +85,9 @@ class RoutingPlant:
 
 def _points(view: PlantView, ways: Travel) -> pl.DataFrame:
     """(index, unit, machine, cell, site, pool, stop). A pool or a stop goes by the index of its first point."""
-    points = pl.LazyFrame({"unit": ways.points}).with_row_index("index")
+    points = pl.DataFrame({"unit": ways.points}).with_row_index("index")
     for table, key, column in (("units", "unit", "machine"), ("cells", "unit", "cell"), ("tandem", "cell", "site")):
-        points = points.join(view[table].lazy().select(key, column), on=key, how="left", maintain_order="left")
+        points = points.join(view[table][key, column], on=key, how="left", maintain_order="left")
     index, station = pl.col("index"), pl.col("machine").is_null()
     mates = ["machine"] if ways.by_machine else ["machine", "cell"]
     points = points.with_columns(
@@ -95,7 +95,7 @@ def _points(view: PlantView, ways: Travel) -> pl.DataFrame:
         site=pl.when(station).then("unit").otherwise("site"),
     )
     # Tandem vehicles carry between sites, so a split within a cell makes no more trips.
-    return points.with_columns(stop="pool" if view["tandem"].is_empty() else index.min().over("site")).collect()
+    return points.with_columns(stop="pool" if view["tandem"].is_empty() else index.min().over("site"))
 
 
 def _layers(view: PlantView) -> pl.DataFrame:
@@ -105,12 +105,13 @@ def _layers(view: PlantView) -> pl.DataFrame:
     station. `quantity` pieces arrive, in loads of `unit_load`. A step must stay in its `kept_cell`, if it has one.
     """
     position, onward_load = pl.col("position"), pl.col("unit_load")
-    steps = step_moves(view).lazy().with_columns(lot=(position == 1).cum_sum() - 1)
-    steps = steps.update(view["sequences"].lazy().select(*LOT_STEP, "position"), on=LOT_STEP)
-    allocated = view["allocation"].clear() if view["tandem"].is_empty() else view["allocation"]
-    cells = allocated.lazy().join(view["cells"].lazy(), on="unit", maintain_order="left")
-    steps = steps.join(cells.group_by(LOT_STEP).agg(kept_cell=pl.first("cell")), on=LOT_STEP, how="left")
-    lots = view["demand"].lazy().with_row_index("lot").join(view["input.parts"].lazy(), on="part", how="left")
+    steps = step_moves(view).with_columns(lot=(position == 1).cum_sum() - 1, kept_cell=pl.lit(None, pl.String))
+    if not view["sequences"].is_empty():
+        steps = steps.update(view["sequences"].select(*LOT_STEP, "position"), on=LOT_STEP)
+    if not view["tandem"].is_empty():
+        cells = view["allocation"].join(view["cells"], on="unit", maintain_order="left")
+        steps = steps.update(cells.group_by(LOT_STEP).agg(kept_cell=pl.first("cell")), on=LOT_STEP)
+    lots = view["demand"].with_row_index("lot").join(view["input.parts"], on="part", how="left")
     entries = lots.select("lot", *LOT, position=0, unit_load=part_unit_load())
     exits = lots.select("lot", *LOT, "quantity")
     layers = pl.concat([steps, entries, exits], how="diagonal_relaxed").sort("lot", "position", nulls_last=True)
@@ -122,4 +123,4 @@ def _layers(view: PlantView) -> pl.DataFrame:
         pl.col("batches").fill_null(0),
         onward_load.shift().fill_null(onward_load),
         "kept_cell",
-    ).collect()
+    )

@@ -7,6 +7,7 @@ import pytest
 
 import cellwright
 from cellwright.data import examples
+from cellwright.factory.trips import chart_moves
 from cellwright.schemas.errors import CheckFailed
 from tests.faults import lose_pieces, plant_fault
 from tests.plants import stage_row, write_plant
@@ -93,7 +94,6 @@ def test_a_wrong_load_of_the_tandem_vehicles_is_caught(monkeypatch):
 @pytest.mark.parametrize(
     ("function", "spoil"),
     [
-        ("factory.trips.chart_moves", times("weight", 0.5)),
         ("factory.resources.resources", times("usable", 10)),
         ("tasks.routing.tables.fleet_rows", times("count", 0)),
         ("tasks.routing.tables.cost_rows", times("cost", 10)),
@@ -103,6 +103,13 @@ def test_a_fault_in_the_fleet_for_a_chart_is_caught(tmp_path, monkeypatch, funct
     plant = write_plant(tmp_path, {"period_length": 100}, flows="origin,destination,trips\nA,B,50", given_layout=LAYOUT)
     plant_fault(monkeypatch, function, spoil)
     with pytest.raises(CheckFailed, match=r"flows|resource"):
+        solve(plant)
+
+
+def test_a_chart_that_loses_trips_on_its_way_to_the_fleet_is_caught(tmp_path, monkeypatch):
+    plant = write_plant(tmp_path, {"period_length": 100}, flows="origin,destination,trips\nA,B,50", given_layout=LAYOUT)
+    monkeypatch.setattr("cellwright.tasks.routing.chart.chart_moves", lambda on: times("weight", 0.5)(chart_moves(on)))
+    with pytest.raises(CheckFailed, match="fleet for the flows"):
         solve(plant)
 
 

@@ -132,5 +132,5 @@ def test_an_infeasible_run_is_stored_with_its_cause(tmp_path, store):
     for _ in range(2):
         with pytest.raises(cellwright.Infeasible) as raised:
             cellwright.run(plant, store=store, settings={"selection.budget": 1389})
-        assert "1,390" in raised.value.violations[0].cure
+        assert "selection.budget to 1390" in raised.value.violations[0].cure
         assert Store(store).manifest(raised.value.result.run).status == "infeasible"
