@@ -18,6 +18,7 @@ from cellwright.factory.demand import LOT_STEP, periods
 from cellwright.factory.floor.tables import given_floor
 from cellwright.factory.plans import resolve_units
 from cellwright.factory.resources import with_size
+from cellwright.factory.steps import STEP, loaded_options
 from cellwright.factory.travel import loaded_speed
 from cellwright.factory.trips import ENDS, station_names
 from cellwright.factory.view import PlantView
@@ -25,6 +26,9 @@ from cellwright.schemas.errors import CheckFailed, Violation
 from cellwright.schemas.measures import TOLERANCE, figure, figure_at_least
 from cellwright.schemas.names import in_order
 from cellwright.schemas.plant import Frames
+
+# A solver's shares of a step may be this far off, as each of several carries its tolerance.
+_SHARE_TOLERANCE = 10 * TOLERANCE
 
 
 def evaluate(plant: PlantView, tables: Frames, proposed_sites: pl.DataFrame, default_size: float) -> Score:
@@ -60,7 +64,8 @@ def evaluate(plant: PlantView, tables: Frames, proposed_sites: pl.DataFrame, def
         *_site_space(sites, units),
         *_cell_limits(plant, sites, units, default_size if proposed else math.inf, fewest_cells),
         *_given_cells(units.join(given, on="unit", suffix="_given", maintain_order="left"), pinned),
-        *_misallocations(work, 10 * TOLERANCE),
+        *_given_shares(plant, work),
+        *_misallocations(work, _SHARE_TOLERANCE),
         *_split_steps(plant, sites, shares),
         *_unit_capacity(plant, units, work),
         *_vehicle_capacity(plant, vehicles, load),
@@ -217,6 +222,20 @@ def _given_cells(units: pl.DataFrame, pinned: dict[str, str]) -> Iterator[Violat
         if pinned.get(cell, site) != site or sum(cell == other or site == there for other, there in places) > 1:
             cure = "A given cell must stand whole and alone on its site. Move its units there."
             yield Violation("given cell", site, 1, cure)
+
+
+def _given_shares(plant: PlantView, work: pl.DataFrame) -> Iterator[Violation]:
+    """A step that `given/allocation` names is done only by the units named, each for no more than its quantity."""
+    if (given := plant["given.allocation"]).is_empty():
+        return
+    given = resolve_units(given, plant["units"], "given.allocation").rename({"period": "when", "step": "named"})
+    given = given.join(loaded_options(plant).select(*STEP, "unit"), on=["part", "unit"])
+    rows = work.select(*LOT_STEP, "unit", "quantity", "pieces", row=pl.row_index()).join(given, STEP, suffix="_given")
+    rows = rows.remove(pl.col("named") != pl.col("step")).remove(pl.col("when") != pl.col("period"))
+    allowed = pl.coalesce("quantity_given", "pieces") * (pl.col("unit") == pl.col("unit_given"))
+    beyond = rows.filter(pl.col("quantity") > allowed.sum().over("row") + pl.col("pieces") * _SHARE_TOLERANCE)
+    for part, step, unit in sorted(set(beyond[*STEP, "unit"].rows())):
+        yield Violation("given share", unit, 1, f"given/allocation gives {unit} less of step {step} of {part}.")
 
 
 def _misallocations(work: pl.DataFrame, tolerance: float) -> Iterator[Violation]:

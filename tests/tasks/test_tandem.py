@@ -183,6 +183,15 @@ def test_a_setting_that_rules_out_every_plan_gets_the_smallest_cure(settings, li
     refusal(KO, {setting: cure[setting] + np.sign(settings[setting] - cure[setting])})
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_every_limit_that_the_nearest_plan_breaks_has_an_amount_and_a_cure(tmp_path, seed):
+    plant = generate_plant(tmp_path, parts=3, steps=2, units=5, periods=1 + seed % 2, seed=seed)
+    plant = write_plant(plant, sites={"site": ["L1", "L2"], "max_units": [2, 1], "area": [3.0 + 4 * seed, None]})
+    violations = refusal(plant, {"transport.system": "tandem", "transport.capacity": 10**seed}).violations
+    assert violations
+    assert all("et " in violation.cure and violation.amount > 0 for violation in violations)
+
+
 @pytest.mark.parametrize(("column", "size", "lacking"), [("max_units", 2, 2), ("area", 10.0, 2)])
 def test_sites_that_are_too_small_say_how_much_they_lack(tmp_path, column, size, lacking):
     sizes = dict.fromkeys(("L1", "L2", "L3"), size)
