@@ -11,7 +11,7 @@ import polars as pl
 from cellwright.checks import Score
 from cellwright.checks.facts import confirmed_loads, confirmed_moves, confirmed_usable_time
 from cellwright.factory.demand import LOT, LOT_STEP
-from cellwright.factory.steps import STEP, loaded_options, part_weights
+from cellwright.factory.steps import STEP, step_options
 from cellwright.factory.trips import chart_moves
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import Violation
@@ -26,7 +26,8 @@ def evaluate(plant: PlantView, cells: pl.DataFrame, families: pl.DataFrame, allo
     settings = plant.settings.cells
     objective = settings.objective or ("moves" if settings.max_size else "efficacy")
     placed = plant["units"].join(cells.select("unit", "cell"), on="unit")
-    homes = part_weights(plant).join(families.select("part", home="cell"), on="part", how="left")
+    homes = plant["input.routings"].select("part").unique().join(plant["input.parts"], on="part", how="left")
+    homes = homes.join(families, on="part", how="left").select("part", pl.coalesce("weight", 1.0), home="cell")
     allocated = allocation.lazy().select(*LOT_STEP, "unit", "quantity").filter(pl.col("quantity") > 0)
     work = allocated.join(placed.lazy(), on="unit").collect().lazy()
     violations = (*_everything_has_a_cell(plant, placed, homes, objective), *_cell_limits(plant, placed))
@@ -47,6 +48,11 @@ def evaluate(plant: PlantView, cells: pl.DataFrame, families: pl.DataFrame, allo
 def _sum(values: pl.Series) -> float:
     """Sorted first, so that the last digit does not depend on the order of the rows."""
     return float(values.sort().to_numpy().sum())
+
+
+def _able(plant: PlantView) -> pl.DataFrame:
+    """(part, step, machine, unit): each unit that is loaded for each step, in the order of the machines."""
+    return step_options(plant).join(plant["loading"], on=["machine", "operation"], maintain_order="left_right")
 
 
 def _with_cells(pairs: pl.DataFrame, placed: pl.DataFrame, first: str, second: str) -> pl.DataFrame:
@@ -80,7 +86,7 @@ def _exceptional(plant: PlantView, placed: pl.DataFrame, homes: pl.DataFrame, wo
     """A part without demand counts the first machine of each step that its cell cannot do."""
     visits = work.select("part", "machine", "cell").unique().collect()
     away = visits.join(homes, on="part").filter(pl.col("cell") != pl.col("home"))
-    dormant = loaded_options(plant).join(plant["demand"], on="part", how="anti", maintain_order="left")
+    dormant = _able(plant).join(plant["demand"], on="part", how="anti", maintain_order="left")
     dormant = dormant.join(placed.select("unit", "cell"), on="unit", maintain_order="left")
     steps = dormant.join(homes, on="part", maintain_order="left").group_by(STEP)
     stranded = steps.agg(pl.first("machine", "weight"), served=(pl.col("cell") == pl.col("home")).any())
@@ -89,7 +95,7 @@ def _exceptional(plant: PlantView, placed: pl.DataFrame, homes: pl.DataFrame, wo
 
 
 def _efficacy(plant: PlantView, placed: pl.DataFrame, homes: pl.DataFrame, work: pl.LazyFrame) -> float:
-    able = loaded_options(plant).select("part", "unit").unique().with_columns(able=True)
+    able = _able(plant).select("part", "unit").unique().with_columns(able=True)
     block = homes.join(placed, left_on="home", right_on="cell").join(able, on=["part", "unit"], how="left")
     entries = block.group_by("part", "machine").agg(pl.first("weight"), pl.col("able").any())
     whole = _sum(entries["weight"]) + _exceptional(plant, placed, homes, work)
@@ -139,7 +145,7 @@ def _demand(plant: PlantView, work: pl.LazyFrame) -> Iterator[Violation]:
 
 
 def _loading(plant: PlantView, work: pl.LazyFrame) -> Iterator[Violation]:
-    options, key = loaded_options(plant), [*STEP, "unit"]
+    options, key = _able(plant), [*STEP, "unit"]
     unable = work.join(options.lazy(), on=key, how="anti").group_by(key).agg(_PIECES)
     for part, step, unit, quantity in sort_rows(unable.collect(), key).iter_rows():
         others = listing(options.filter(part=part, step=step)["unit"])

@@ -9,12 +9,13 @@ import polars as pl
 
 from cellwright.factory.demand import LOAD_READS, LOT, LOT_STEP, step_loads
 from cellwright.factory.derived import derived_from
-from cellwright.factory.resources import vehicle_time, with_usable_time
+from cellwright.factory.resources import vehicle_time, with_size, with_usable_time
 from cellwright.factory.steps import STEP, step_order
 from cellwright.factory.trips import MOVE_READS, step_moves
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import CheckFailed
-from cellwright.schemas.measures import TOLERANCE
+from cellwright.schemas.measures import METRES, TOLERANCE
+from cellwright.schemas.names import rank
 
 _QUANTITY = pl.col("quantity")
 
@@ -36,7 +37,7 @@ def confirm(what: str, rows: pl.DataFrame | pl.LazyFrame, wrong: pl.Expr) -> Non
 
 
 def confirm_demand(plant: PlantView, demand: pl.DataFrame) -> None:
-    """Over all periods, each part's pieces are its orders and what the bill asks for."""
+    """Over all periods, each part's pieces are its orders and what the bill asks for. Batches and trips hold them."""
     wanted = uses = plant["input.demand"].group_by("part").agg(_QUANTITY.sum())
     while not uses.is_empty():
         uses = uses.select(product="part", made="quantity").join(plant["input.bom"], on="product")
@@ -47,16 +48,20 @@ def confirm_demand(plant: PlantView, demand: pl.DataFrame) -> None:
         parts = parts.join(rows.lazy().group_by("part").agg(_QUANTITY.sum().alias(name)), on="part", how="left")
     unordered = float(wanted.is_empty())
     confirm("A part's demand", parts, differs(pl.col("wanted").fill_null(unordered), pl.col("made").fill_null(0)))
+    wrong = _batches_wrong() | _not_the_fewest("trips", _QUANTITY, pl.coalesce("unit_load", "batch_size", 1.0))
+    confirm("A lot's size", demand.join(plant["input.parts"], on="part", how="left"), wrong)
 
 
 def confirm_step_demand(plant: PlantView, demand: pl.DataFrame, step_demand: pl.DataFrame) -> None:
-    """Pieces never multiply along a route, its last step takes the part's demand, and batches hold the pieces."""
-    steps = demand.lazy().select(*LOT, demand="quantity").join(step_order(plant).lazy(), on="part")
+    """Every step of the routings has pieces, which never multiply along a route. Its last takes the part's demand."""
+    steps = plant["input.routings"].select(STEP).unique().join(step_order(plant), on=STEP, how="left")
+    ascending = pl.col("position") == pl.col("number").rank().over("part")
+    confirm("A step's place", steps.with_columns(number=rank(steps["step"])), ~(ascending | pl.col("free")))
+    steps = demand.lazy().select(*LOT, demand="quantity").join(steps.lazy(), on="part")
     steps = steps.join(step_demand.lazy(), on=LOT_STEP, how="full").join(plant["input.parts"].lazy(), "part", "left")
     onward = _QUANTITY.shift(-1).over(LOT, order_by="position")
     pieces_wrong = pl.coalesce(above(onward, _QUANTITY), differs(_QUANTITY, pl.col("demand")))
-    batches_wrong = _not_the_fewest("batches", _QUANTITY, pl.coalesce("batch_size", _QUANTITY))
-    confirm("A step's demand", steps, pieces_wrong | batches_wrong)
+    confirm("A step's demand", steps, pieces_wrong | _batches_wrong())
 
 
 @derived_from(LOAD_READS)
@@ -111,6 +116,19 @@ def confirmed_vehicle_time(plant: PlantView) -> float:
     if not math.isclose(found, time * transport.utilization):
         raise CheckFailed(f"A vehicle's usable time, {found}, does not follow from the plant's settings.")
     return found
+
+
+def confirmed_sizes(plant: PlantView, machines: pl.DataFrame) -> pl.DataFrame:
+    """`with_size`: these rows, each with the (width, depth) of one unit of its machine."""
+    found, side = with_size(plant, machines), 2 / METRES[plant.settings.length_unit]
+    both = found.join(plant["input.machines"], on="machine", how="left")
+    wrong = (differs(pl.col(name), pl.coalesce(f"{name}_right", side)) for name in ("width", "depth"))
+    confirm("A machine's size", both, pl.any_horizontal(wrong))
+    return found
+
+
+def _batches_wrong() -> pl.Expr:
+    return _not_the_fewest("batches", _QUANTITY, pl.coalesce("batch_size", _QUANTITY))
 
 
 def _not_the_fewest(count: str, pieces: pl.Expr, size: pl.Expr) -> pl.Expr:

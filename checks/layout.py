@@ -8,7 +8,7 @@ import polars as pl
 
 from cellwright.checks import Score
 from cellwright.checks.distances import floor_range, rectangles, sealed_rooms
-from cellwright.checks.facts import confirmed_moves
+from cellwright.checks.facts import confirmed_moves, confirmed_sizes
 from cellwright.checks.travel import confirm_within, site_range, stated
 from cellwright.factory.arrays import Floats, numbers
 from cellwright.factory.demand import LOT, LOT_STEP
@@ -16,14 +16,13 @@ from cellwright.factory.derived import derived_from
 from cellwright.factory.floor.building import building, floor_table, stands_on_sites
 from cellwright.factory.floor.geometry import Floor
 from cellwright.factory.floor.moves import departments, design_moves, functional_moves
-from cellwright.factory.floor.tables import BOX, clearance, floor_distances, floor_of
+from cellwright.factory.floor.tables import BOX, floor_distances, floor_of
 from cellwright.factory.plans import resolve_units
-from cellwright.factory.resources import with_size
 from cellwright.factory.travel import site_distances
 from cellwright.factory.trips import ENDS, MOVE_READS, station_names
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import CheckFailed, Violation
-from cellwright.schemas.measures import TOLERANCE, figure, figure_at_least
+from cellwright.schemas.measures import METRES, TOLERANCE, figure, figure_at_least
 
 # The length by which a rule may be broken, and the number of units that are compared with all others at once.
 _ALLOWED, _BATCH = 1e-5, 500
@@ -36,13 +35,14 @@ def score_layout(plant: PlantView, layout: pl.DataFrame, floor: pl.DataFrame, ba
     """
     _confirm_units(plant, layout, baseline)
     _confirm_floor(plant, floor)
-    points = [*layout["unit"], *station_names(plant)]
+    points, settings = [*layout["unit"], *station_names(plant)], plant.settings
     if stands_on_sites(plant):
         distance, broken = _site_distances(plant, layout), list(_overfull_sites(plant, layout))
     else:
-        distance = floor_distances(layout, floor, (plant.settings.stations.input, plant.settings.stations.output))
+        distance = floor_distances(layout, floor, (settings.stations.input, settings.stations.output))
         confirm_within("distance", points, distance, *floor_range(plant, rectangles(layout), floor))
-        broken = faults(layout, floor_of(floor), clearance(plant), _kept_cells(plant, floor, baseline))
+        gap = 1 / METRES[settings.length_unit] if settings.layout.clearance is None else settings.layout.clearance
+        broken = faults(layout, floor_of(floor), gap, _kept_cells(plant, floor, baseline))
     moves = functional_moves(plant) if baseline == "functional" else design_moves(plant)
     if not math.isclose(total := moves["weight"].sum(), _total_weight(plant), rel_tol=TOLERANCE, abs_tol=TOLERANCE):
         raise CheckFailed(f"The layout's moves add up to {total}, which does not follow from the plant's tables.")
@@ -61,7 +61,7 @@ def faults(placed: pl.DataFrame, floor: Floor, gap: float, cells: pl.Series | No
 
 def _confirm_units(plant: PlantView, layout: pl.DataFrame, baseline: str | None) -> None:
     """Every unit is placed, at its size. In the design it stands on its pin, and only a pin may force a turn."""
-    units = with_size(plant, plant["units"])
+    units = confirmed_sizes(plant, plant["units"])
     if not layout["unit", "machine"].equals(units["unit", "machine"]):
         raise CheckFailed("The layout does not place the design's units.")
     sizes, placed = units["width", "depth"].to_numpy(), layout["width", "depth"].to_numpy()

@@ -19,6 +19,7 @@ from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.names import sort_rows
 from cellwright.schemas.results.routes import FLEET
+from cellwright.schemas.sums import total
 
 _MOVE = [*LOT, "position"]
 _RESOURCE = ["period", "resource"]
@@ -32,7 +33,7 @@ def evaluate(plant: PlantView, routes: pl.DataFrame, fleet: pl.DataFrame, costs:
     rates, rows = _confirmed_resources(plant, tandem["vehicle"].n_unique()), _recomputed(plant, routes, moves)
     limits, vehicles = _limits(fleet, rates), _vehicle_loads(rows, tandem)
     totals = _totals(plant, rows, limits, rates)
-    units = rows.group_by("period", "unit", resource="machine", maintain_order=True).agg(_sum("load")).drop_nulls()
+    units = rows.group_by("period", "unit", resource="machine", maintain_order=True).agg(total("load")).drop_nulls()
     return _score(
         totals,
         _demand_met(rows, moves),
@@ -153,23 +154,18 @@ def _totals(plant: PlantView, rows: pl.DataFrame, limits: pl.DataFrame, rates: p
     startup = (pl.col("count") * pl.col("startup_cost")).sort().sum()
     overhead = pl.col("makespan").max() * (plant.settings.routing.overhead_cost or 0.0)
     standing = limits.group_by("period").agg(startup=startup, overhead=overhead)
-    items = running.group_by("period").agg(_sum("processing"), _sum("travel")).join(standing, on="period")
+    items = running.group_by("period").agg(total("processing"), total("travel")).join(standing, on="period")
     return items.unpivot(index="period", variable_name="item", value_name="cost")
 
 
 def _vehicle_loads(rows: pl.DataFrame, tandem: pl.DataFrame) -> pl.DataFrame:
     """(period, vehicle, load, resource): each tandem vehicle's busy time, or else that of all vehicles together."""
     if tandem.is_empty():
-        loads = rows.group_by("period", vehicle=pl.lit("The fleet")).agg(load=_sum("travel"))
+        loads = rows.group_by("period", vehicle=pl.lit("The fleet")).agg(load=total("travel"))
     else:
         legs = rows.join(tandem, left_on=["from_site", "site"], right_on=["origin", "destination"])
         loads = legs.group_by("period", "vehicle").agg(load=(pl.col("trips") * pl.col("time")).sort().sum())
     return loads.with_columns(resource=pl.lit(FLEET))
-
-
-def _sum(name: str) -> pl.Expr:
-    """Rounded, so that the order in which threads add does not show."""
-    return pl.col(name).sum().round_sig_figs(12)
 
 
 def _place(row: dict[str, object]) -> str:

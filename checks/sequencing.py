@@ -15,7 +15,7 @@ from cellwright.checks.facts import confirmed_loads, confirmed_moves, confirmed_
 from cellwright.checks.travel import confirmed_travel
 from cellwright.factory.arrays import Floats, numbers, offsets
 from cellwright.factory.demand import LOT, LOT_STEP
-from cellwright.factory.steps import STEP, precedences
+from cellwright.factory.steps import STEP
 from cellwright.factory.travel import Travel
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import Violation
@@ -101,7 +101,8 @@ def _in_order(plant: PlantView, steps: pl.DataFrame, listed: pl.DataFrame) -> It
     """A free part's step waits for those in its `after`, and a fixed part's for the one before."""
     placed = listed.lazy().select(*LOT_STEP, "position", "free")
     before = steps.lazy().select(*LOT_STEP, earlier=pl.when(pl.col("position") > 1).then(pl.col("step").shift()))
-    named = placed.filter("free").join(precedences(plant).lazy(), on=STEP)
+    after = plant["input.routings"].lazy().select(*STEP, earlier=pl.col("after").str.split(";")).explode("earlier")
+    named = placed.filter("free").join(after.drop_nulls().with_columns(pl.col("earlier").str.strip_chars()), on=STEP)
     pairs = pl.concat([named, placed.filter(free=False).join(before, on=LOT_STEP)])
     pairs = pairs.join(placed.select(*LOT, earlier="step", earlier_position="position"), on=[*LOT, "earlier"])
     broken = pairs.filter(pl.col("earlier_position") > pl.col("position")).select(*STEP, "earlier", "free")

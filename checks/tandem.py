@@ -11,15 +11,19 @@ import polars as pl
 
 from cellwright.checks import Score
 from cellwright.checks.distances import floor_range
-from cellwright.checks.facts import confirmed_loads, confirmed_moves, confirmed_usable_time, confirmed_vehicle_time
-from cellwright.checks.travel import confirm_within, site_range, stated
+from cellwright.checks.facts import (
+    confirmed_loads,
+    confirmed_moves,
+    confirmed_sizes,
+    confirmed_usable_time,
+    confirmed_vehicle_time,
+)
+from cellwright.checks.travel import confirm_within, site_range, stated, stated_speed
 from cellwright.factory.arrays import Floats, floats, ints, numbers
 from cellwright.factory.demand import LOT_STEP, periods
 from cellwright.factory.floor.tables import given_floor
 from cellwright.factory.plans import resolve_units
-from cellwright.factory.resources import with_size
 from cellwright.factory.steps import STEP, loaded_options
-from cellwright.factory.travel import loaded_speed
 from cellwright.factory.trips import ENDS, station_names
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import CheckFailed, Violation
@@ -97,7 +101,7 @@ def _placed_units(plant: PlantView, tables: Frames) -> pl.DataFrame:
     units = tables["cells"].join(tables["tandem"].select("cell", "site"), on="cell", maintain_order="left")
     if sorted(units["unit", "machine"].rows()) != sorted(plant["units"]["unit", "machine"].rows()):
         raise CheckFailed("The tables cells and tandem do not put each of the plant's units on one site.")
-    return with_size(plant, confirmed_usable_time(plant, units))
+    return confirmed_sizes(plant, confirmed_usable_time(plant, units))
 
 
 def _allocated_work(plant: PlantView, allocation: pl.DataFrame, units: pl.DataFrame) -> pl.DataFrame:
@@ -172,7 +176,7 @@ def _confirm_derived_times(plant: PlantView, sites: pl.DataFrame, stops: list[st
     for via in range(len(stops)):
         shortest = np.fmin(shortest, shortest[:, via, None] + shortest[via])
         by_one_stop = np.fmin(by_one_stop, direct[:, via, None] + direct[via])
-    speed, handling = loaded_speed(plant), (plant.settings.transport.handling_time or 0) * (1 - np.eye(len(stops)))
+    speed, handling = stated_speed(plant), (plant.settings.transport.handling_time or 0) * (1 - np.eye(len(stops)))
     confirm_within("service time", stops, times[0], np.nan_to_num(shortest) / speed + handling, times[1:].sum(axis=0))
     drive = np.where(np.isnan(direct), by_one_stop, direct) / speed
     if (shortest > 0).any() and (times[0] > (drive + handling) * (1 + TOLERANCE) + TOLERANCE)[drive > 0].all():

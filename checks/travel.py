@@ -31,7 +31,7 @@ def confirmed_busy_time(plant: PlantView, travel: Travel) -> Floats:
     """`busy_time` of a confirmed `travel`: the loaded trip and, unless its time is given, the drive back."""
     found, time = busy_time(plant, travel), travel.time
     if not travel.given:
-        back = np.nan_to_num(travel.distance.T) / (plant.settings.transport.empty_speed or _speed(plant))
+        back = np.nan_to_num(travel.distance.T) / (plant.settings.transport.empty_speed or stated_speed(plant))
         if not plant.settings.transport.empty_speed:
             np.fill_diagonal(back, 0)
         time = time + back
@@ -99,7 +99,7 @@ def _times(plant: PlantView, placed: pl.DataFrame, distance: Floats) -> tuple[Fl
     if service.height and not placed["site"].has_nulls():
         sites = np.array([*placed["site"], *stations])
         return np.nan_to_num(stated(service, sites.tolist())) * (sites[:, None] != sites), True
-    driven = np.nan_to_num(distance) / _speed(plant) + (plant.settings.transport.handling_time or 0)
+    driven = np.nan_to_num(distance) / stated_speed(plant) + (plant.settings.transport.handling_time or 0)
     np.fill_diagonal(driven, 0)
     if table.is_empty():
         return driven, False
@@ -116,7 +116,8 @@ def _times(plant: PlantView, placed: pl.DataFrame, distance: Floats) -> tuple[Fl
     return _first_known(time, np.where(free, 0, driven)), True
 
 
-def _speed(plant: PlantView) -> float:
+def stated_speed(plant: PlantView) -> float:
+    """A loaded vehicle's speed by the settings, else 60 m a minute."""
     settings = plant.settings
     return settings.transport.speed or 60 * MINUTES[settings.time_unit] / METRES[settings.length_unit]
 

@@ -5,6 +5,7 @@ import polars as pl
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import listing, sort_rows
+from cellwright.schemas.sums import total
 
 ORDERED_READS = ("input.demand", "input.bom", "input.routings:part")
 ONE_PERIOD = "all"
@@ -32,7 +33,7 @@ def pieces_ordered(plant: PlantView) -> pl.DataFrame:
 def _by_period(plant: PlantView, orders: pl.DataFrame) -> pl.DataFrame:
     settings = plant.settings.demand
     if settings.pool_periods:
-        return _total(orders.with_columns(period=pl.lit(ONE_PERIOD)))
+        return _by_lot(orders.with_columns(period=pl.lit(ONE_PERIOD)))
     labels = orders.select("period").unique()
     dates = labels.select(_DATE).to_series().drop_nulls()
     bucket = settings.period or ("week" if len(dates) > 1 and dates.dt.weekday().n_unique() == 1 else "month")
@@ -40,7 +41,7 @@ def _by_period(plant: PlantView, orders: pl.DataFrame) -> pl.DataFrame:
         plant.assume("demand.period", f"Dated demand is added up by {bucket}.")
     labels = labels.with_columns(bucket=pl.coalesce(_BUCKETS[bucket], "period", pl.lit(ONE_PERIOD)))
     bucketed = orders.join(labels, on="period", nulls_equal=True, maintain_order="left")
-    return _total(bucketed.select("part", "quantity", period="bucket"))
+    return _by_lot(bucketed.select("part", "quantity", period="bucket"))
 
 
 def _explode(orders: pl.DataFrame, bom: pl.DataFrame) -> pl.DataFrame:
@@ -50,14 +51,12 @@ def _explode(orders: pl.DataFrame, bom: pl.DataFrame) -> pl.DataFrame:
         if len(levels) > bom.height + 1:
             raise InputError(f"The bom has a cycle that reaches {listing(levels[-1]['part'])}. Remove one of its rows.")
         below = levels[-1].join(uses, on="part", maintain_order="left_right")
-        levels.append(_total(below.select("period", part="component", quantity=pl.col("quantity") * pl.col("each"))))
-    return _total(pl.concat(levels))
+        levels.append(_by_lot(below.select("period", part="component", quantity=pl.col("quantity") * pl.col("each"))))
+    return _by_lot(pl.concat(levels))
 
 
-def _total(rows: pl.DataFrame) -> pl.DataFrame:
-    # Rounded, because the order in which threads add floats must not show in the result.
-    totals = rows.group_by("period", "part").agg(pl.col("quantity").sum().round_sig_figs(12))
-    return sort_rows(totals, ["period", "part"])
+def _by_lot(rows: pl.DataFrame) -> pl.DataFrame:
+    return sort_rows(rows.group_by("period", "part").agg(total("quantity")), ["period", "part"])
 
 
 def in_period(label: str) -> str:

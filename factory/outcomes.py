@@ -11,15 +11,11 @@ from cellwright.factory.resources import TIME_READS, with_usable_time
 from cellwright.factory.travel import DISTANCE_READS, point_distances
 from cellwright.factory.trips import ENDS, MOVE_READS, chart_moves, part_trips, station_names
 from cellwright.factory.view import PlantView
+from cellwright.schemas.sums import total
 
 # With `DISTANCE_SETTINGS` and `TIME_SETTINGS` respectively.
 TRIP_READS = (*MOVE_READS, *DISTANCE_READS, "units", "cells:cell", "allocation", "input.flows")
 UNIT_LOAD_READS = (*LOAD_READS, *TIME_READS, "units", "allocation", "routes")
-
-
-def total(column: str) -> pl.Expr:
-    """A column's sum, rounded so that the order in which threads add does not show."""
-    return pl.col(column).sum().round_sig_figs(12)
 
 
 def final_trips(plant: PlantView, layout: pl.DataFrame, floor: pl.DataFrame, routes: pl.DataFrame) -> pl.DataFrame:

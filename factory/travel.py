@@ -41,6 +41,7 @@ class Travel:
 
     @cached_property
     def index(self) -> dict[str, int]:
+        """Each point's row and column in the matrices."""
         return {point: i for i, point in enumerate(self.points)}
 
 
@@ -146,6 +147,7 @@ def _given_times(table: pl.DataFrame, placed: pl.DataFrame, stations: list[str])
 
 
 def loaded_speed(plant: PlantView) -> float:
+    """A loaded vehicle's speed, in the plant's units."""
     settings = plant.settings
     if settings.transport.speed is not None:
         return settings.transport.speed

@@ -22,7 +22,7 @@ def summarised(result: Result, executor: Executor) -> Result:
     return replace(result, tables={**result, **_summary_of(result.tables, result.settings, executor)})
 
 
-def with_step_demand(tables: Frames) -> Frames:
+def brought_up_to_date(tables: Frames) -> Frames:
     """These tables of a run or a stage, with the `step_demand` that the first release did not store."""
     if "demand" not in tables or "step_demand" in tables:
         return tables
@@ -76,7 +76,7 @@ class _SummarisedTables(Mapping[str, pl.DataFrame]):
 
     @cached_property
     def _own(self) -> Frames:
-        return with_step_demand(self._result.tables)
+        return brought_up_to_date(self._result.tables)
 
     @cached_property
     def _summary(self) -> Frames:

@@ -8,7 +8,7 @@ from cellwright.factory.plans import as_given
 from cellwright.flows.execute import execute
 from cellwright.flows.fingerprint import stage_code
 from cellwright.flows.pipeline import stage_named
-from cellwright.flows.summaries import with_step_demand
+from cellwright.flows.summaries import brought_up_to_date
 from cellwright.schemas.errors import CellwrightError
 from cellwright.schemas.measures import TOLERANCE
 from cellwright.schemas.overrides import build_settings
@@ -39,7 +39,7 @@ def verify(store: Store, run: str | None, recompute: bool) -> Iterator[tuple[str
 def _faults(store: Store, record: StageRecord, recompute: bool) -> Iterator[str]:
     status = record.outcome["status"]
     try:
-        reads = with_step_demand(store.read_tables(record.reads))
+        reads = brought_up_to_date(store.read_tables(record.reads))
         if status in ("optimal", "feasible", "given"):
             yield from _evaluate(record, reads, store.read_tables(record.writes))
         # A stage that decides nothing has no plan to score, so its check is to compute it again.

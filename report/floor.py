@@ -5,8 +5,9 @@ from functools import cached_property
 
 import polars as pl
 
-from cellwright.report.run import ShownRun, largest_first, total
+from cellwright.report.run import ShownRun, largest_first
 from cellwright.schemas.names import sort_rows
+from cellwright.schemas.sums import total
 
 Point = tuple[float, float]
 

@@ -8,13 +8,9 @@ import polars as pl
 from cellwright.report.wording import Units
 from cellwright.schemas.names import in_order, period_key, sort_rows
 from cellwright.schemas.plant import Result
+from cellwright.schemas.sums import total
 
 Row = dict[str, Any]
-
-
-def total(name: str) -> pl.Expr:
-    """A column's sum, rounded so that the order in which threads add does not show."""
-    return pl.col(name).sum().round_sig_figs(12)
 
 
 def largest_first(frame: pl.DataFrame, column: str) -> pl.DataFrame:

@@ -18,6 +18,7 @@ _BATCH = 128
 
 
 def rectilinear(places: Floats) -> Floats:
+    """[from, to] over rows of (x, y): the distance along x plus that along y."""
     between: Floats = np.abs(places[:, None, 0] - places[:, 0]) + np.abs(places[:, None, 1] - places[:, 1])
     return between
 

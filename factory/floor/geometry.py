@@ -11,10 +11,12 @@ SLACK = 1e-6
 
 
 def lows(boxes: Floats) -> Floats:
+    """Each box's lower left corner."""
     return boxes[..., :2] - boxes[..., 2:] / 2
 
 
 def highs(boxes: Floats) -> Floats:
+    """Each box's upper right corner."""
     return boxes[..., :2] + boxes[..., 2:] / 2
 
 
@@ -29,6 +31,7 @@ def around(boxes: Floats) -> Floats:
 
 
 def grown(boxes: Floats, by: float) -> Floats:
+    """The boxes with this much more width and depth, around the same centres."""
     return np.asarray(boxes + np.array([0, 0, by, by]))
 
 
@@ -51,6 +54,8 @@ def apart(these: Floats, those: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Zone:
+    """A row of `zones` or `floor`."""
+
     name: str
     kind: str
     box: tuple[float, ...]
@@ -70,8 +75,10 @@ class Floor:
 
     @property
     def has_aisles(self) -> bool:
+        """Whether loads must follow aisles."""
         return any(zone.kind == "aisle" for zone in self.zones)
 
     @property
     def size(self) -> Floats:
+        """The building's width and depth."""
         return np.asarray(np.subtract(self.high, self.low))

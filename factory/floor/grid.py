@@ -19,6 +19,7 @@ def inside(xs: Floats, ys: Floats, boxes: Floats) -> Flags:
 
 
 def middles(lines: Floats) -> Floats:
+    """The coordinate halfway between each two neighbouring lines."""
     return (lines[1:] + lines[:-1]) / 2
 
 
@@ -52,6 +53,7 @@ class Grid:
         return np.asarray(x * len(self.ys) + y, np.int64)
 
     def places(self, nodes: Ints) -> Floats:
+        """The (x, y) of each node."""
         return np.stack([self.xs[nodes // len(self.ys)], self.ys[nodes % len(self.ys)]], axis=-1)
 
     def graph(self, along_x: Floats | float = 1.0, along_y: Floats | float = 1.0) -> Any:

@@ -33,6 +33,7 @@ def given_floor(plant: PlantView) -> pl.DataFrame:
 
 
 def boxes_of(frame: pl.DataFrame) -> Floats:
+    """[row, (x, y, width, depth)] of a table, with NaN for null."""
     return np.array(frame.select(BOX).to_numpy(), float, order="C").reshape(-1, 4)
 
 

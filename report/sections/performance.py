@@ -8,10 +8,11 @@ from markupsafe import Markup
 from cellwright.report.blocks import PageColumn, PageSection, amount, figure, legend, pair, paragraph, section, table
 from cellwright.report.charts import Bar, curve, ranked_bars, stacked_bars
 from cellwright.report.drawing import colours
-from cellwright.report.run import ShownRun, first_row, largest_first, total
+from cellwright.report.run import ShownRun, first_row, largest_first
 from cellwright.report.wording import counted, percent, rounded
 from cellwright.schemas.names import sort_rows
 from cellwright.schemas.results.routes import FLEET
+from cellwright.schemas.sums import total
 
 _ITEMS = {"processing": "Processing", "travel": "Travel", "startup": "Start-up", "overhead": "Overhead"}
 

@@ -8,9 +8,10 @@ from cellwright.report.charts import pareto
 from cellwright.report.drawing import BLUE, colours
 from cellwright.report.grid import grid, shaded
 from cellwright.report.markup import tag
-from cellwright.report.run import ShownRun, largest_first, total
+from cellwright.report.run import ShownRun, largest_first
 from cellwright.report.wording import counted, listed, rounded
 from cellwright.schemas.names import in_order, sort_rows
+from cellwright.schemas.sums import total
 
 _MOST_CHARTED, _MOST_BARS = 36, 250
 _MOST_SHEETS, _MOST_STEPS, _STEPS_IN_SUMMARY = 250, 2500, 14

@@ -19,6 +19,7 @@ from cellwright.tasks.layout.request import Arrangement, LayoutRequest
 
 
 def on_sites(context: Context, request: LayoutRequest, limits: Limits) -> Arrangement:
+    """Assign the units to sites, and draw each site's units around its centre."""
     sites = context["input.sites"].filter(~pl.col("site").is_in(request.stations))
     if sites.is_empty():
         raise InputError("Setting layout.shape is sites, but the plant has no sites. Add them, or set it to floor.")

@@ -7,15 +7,17 @@ import polars as pl
 
 from cellwright.checks.summary import confirm_loads, confirm_trips
 from cellwright.factory.demand import LOT
-from cellwright.factory.outcomes import TRIP_READS, UNIT_LOAD_READS, final_trips, total, unit_loads
+from cellwright.factory.outcomes import TRIP_READS, UNIT_LOAD_READS, final_trips, unit_loads
 from cellwright.factory.resources import VEHICLE_TIME_SETTINGS
 from cellwright.factory.travel import DISTANCE_SETTINGS
 from cellwright.factory.trips import ENDS
+from cellwright.schemas.sums import total
 from cellwright.tasks import Context, Outcome, Stage
 from cellwright.tasks.summary.figures import FIGURE_READS, summary
 
 
 def run(context: Context) -> Outcome:
+    """Derive the three tables, and confirm them against those that they come from."""
     # A view of its own keeps the notes out of `assumptions`: the stages that decided have made those that matter.
     plant = context.narrowed(STAGE)
     trips, loads = final_trips(plant, plant["layout"], plant["floor"], plant["routes"]), unit_loads(plant)

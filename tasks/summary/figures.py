@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import polars as pl
 
 from cellwright.checks.facts import confirmed_vehicle_time
-from cellwright.factory.outcomes import total
 from cellwright.factory.trips import ENDS, unit_trips
 from cellwright.factory.view import PlantView
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.names import sort_rows
 from cellwright.schemas.results.routes import FLEET
+from cellwright.schemas.sums import total
 
 Figures = Iterator[tuple[str, float | None, str | None]]
 
