@@ -34,6 +34,7 @@ class Space:
             self.take(pin)
 
     def take(self, box: Floats) -> None:
+        """Cut this box and its half of the clearance out of the free floor."""
         low, high = lows(grown(box, self.clearance)), highs(grown(box, self.clearance))
         hit = ((self.rooms[:, 0] < high - SLACK) & (self.rooms[:, 1] > low + SLACK)).all(axis=1)
         kept, pieces = self.rooms[~hit], np.repeat(self.rooms[hit][None], 4, axis=0)

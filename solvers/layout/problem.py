@@ -37,15 +37,18 @@ class FloorProblem:
 
     @property
     def count(self) -> int:
+        """The number of units."""
         return len(self.sizes)
 
     @cached_property
     def pinned(self) -> Flags:
+        """By unit: whether its place is fixed."""
         pinned: Flags = ~np.isnan(self.pins[:, 0])
         return pinned
 
     @cached_property
     def free(self) -> Ints:
+        """The units that are to be placed."""
         return np.flatnonzero(~self.pinned)
 
     @cached_property

@@ -17,8 +17,10 @@ from cellwright.solvers.solved import Limits, Solved
 # In pairs of boxes to keep apart: how large a model `auto` builds to prove an optimum, or to learn whether anything
 # fits, and how many pairs are built in a second.
 _PROVABLE_PAIRS, _DECIDABLE_PAIRS, _PAIRS_A_SECOND = 9, 45, 500
-_NODES = 3000
-_LARGE = 200
+# The nodes of such a model, and the free units from which a search first gets a constructed layout to fall back on.
+_NODES, _LARGE = 3000, 200
+# The shares of the time left for a search before an exact solve, for any other, and for learning whether anything fits.
+_BEFORE_EXACT, _SEARCH_SHARE, _FIT_SHARE = 0.5, 0.9, 0.7
 
 
 def solve_floor(problem: FloorProblem, method: str, limits: Limits) -> Solved[Floats]:
@@ -30,7 +32,7 @@ def solve_floor(problem: FloorProblem, method: str, limits: Limits) -> Solved[Fl
         return solved if solved.plan is None else replace(solved, status="feasible", stopped_by="moves")
     pairs = _pairs(problem)
     buildable = pairs <= _PAIRS_A_SECOND * limits.seconds_left
-    solved = _search(problem, limits.share(0.5 if method == "exact" and buildable else 0.9))
+    solved = _search(problem, limits.share(_BEFORE_EXACT if method == "exact" and buildable else _SEARCH_SHARE))
     if solved.status == "optimal" or method == "search":
         return solved
     if method == "exact":
@@ -75,7 +77,7 @@ def _any_fit(problem: FloorProblem, limits: Limits) -> Solved[Floats]:
     from cellwright.solvers.layout.search import search
 
     bare = replace(problem, weights=np.zeros_like(problem.weights))
-    exact = solve_exactly(bare, None, limits.share(0.7), limits.scaled(_NODES))
+    exact = solve_exactly(bare, None, limits.share(_FIT_SHARE), limits.scaled(_NODES))
     if exact.plan is None:
         return replace(exact, bound=None)
     layout, timed_out = search(problem, exact.plan, limits)

@@ -29,6 +29,7 @@ class RowProblem:
 
     @property
     def units(self) -> int:
+        """How many there are."""
         return len(self.lengths)
 
     @cached_property
@@ -54,6 +55,7 @@ class RowProblem:
         return centres
 
     def cost(self, order: Order) -> float:
+        """The sum of weight x distance in this order, the ends' included."""
         centres = self.centres(order)
         between = (self.ties * np.abs(centres[:, None] - centres)).sum() / 2
         to_right_end = 0 if self.to_right is None else self.to_right.sum() * self.lengths.sum()

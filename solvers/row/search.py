@@ -14,24 +14,27 @@ from cellwright.solvers.chains import HALT, StopFlag, kernel, kernel_helper, run
 from cellwright.solvers.row.problem import Order, RowProblem
 from cellwright.solvers.solved import Limits
 
-_CHAINS = 2
-_DRAWS = 2048
+# The independent chains, and the random numbers that each draws in advance and reuses.
+_CHAINS, _DRAWS = 2, 2048
+# A chain's work is so much per cubed unit, but no more than a fixed amount plus so much per unit.
+_WORK_PER_CUBE, _FIXED_WORK, _WORK_PER_UNIT = 400, 1.2e8, 8e5
 # The work of one start, in sweeps of the whole row.
 _SWEEPS_PER_START = 2000
-_SWEEPS_PER_STRETCH = 8
-_SHORTEST_STRETCH = 8
-_LONGEST_DESCENT = 50
+# The sweeps in which a stretch cools, its fewest units, and the most sweeps of the descent that follows.
+_SWEEPS_PER_STRETCH, _SHORTEST_STRETCH, _LONGEST_DESCENT = 8, 8, 50
 # A stretch starts at a temperature between these multiples of its `_scale`, and cools to a tenth of that.
 _MILD, _HOT = 0.2, 10.0
 
 
 class _Row(NamedTuple):
+    """`order` is by position and `noise` holds Gumbel draws. The others are by unit, and `ties` by pair of units."""
+
     lengths: Floats
     ties: Floats
     groups: Order
     order: Order
     balance: Floats
-    luck: Floats
+    noise: Floats
     # Zeros, and room for a group's `tie` and `lean`.
     level: Floats
     tie: Floats
@@ -40,14 +43,14 @@ class _Row(NamedTuple):
 
 def search(problem: RowProblem, start: Order, limits: Limits) -> tuple[Order, bool]:
     """The best order found, and whether time ran out."""
-    work = limits.scaled(min(400 * problem.units**3, 1.2e8 + 8e5 * problem.units))
+    work = limits.scaled(min(_WORK_PER_CUBE * problem.units**3, _FIXED_WORK + _WORK_PER_UNIT * problem.units))
     found, timed_out = run_chains(lambda seed, stop: _chain(problem, start, work, seed, stop), _CHAINS, limits)
     return min(found, key=problem.cost), timed_out
 
 
 def _chain(problem: RowProblem, start: Order, work: int, seed: int, stop: StopFlag) -> Order:
     random = np.random.default_rng(seed)
-    luck = random.gumbel(size=_DRAWS + problem.units)
+    noise = random.gumbel(size=_DRAWS + problem.units)
     lengths = np.ascontiguousarray(problem.lengths, float)
     position = np.argsort(start)
     balance = (problem.ties * np.sign(position[:, None] - position)).sum(axis=1) + problem.pull
@@ -55,7 +58,7 @@ def _chain(problem: RowProblem, start: Order, work: int, seed: int, stop: StopFl
     found = [start]
     while len(found) <= starts and not stop[HALT]:
         row = _Row(
-            lengths, problem.ties, problem.group_of, start.copy(), balance.copy(), luck, *np.zeros((3, len(start)))
+            lengths, problem.ties, problem.group_of, start.copy(), balance.copy(), noise, *np.zeros((3, len(start)))
         )
         _improve(row, work // starts, int(random.integers(2**31)), stop)
         found.append(row.order)
@@ -64,6 +67,7 @@ def _chain(problem: RowProblem, start: Order, work: int, seed: int, stop: StopFl
 
 @kernel
 def _improve(row: _Row, work: int, seed: int, stop: StopFlag) -> None:
+    """Anneal `row.order` in place: as a whole with a tenth of the work, and then a stretch at a time."""
     np.random.seed(seed)
     units = len(row.order)
     work -= _anneal(row, 0, units, 3 * _HOT, _MILD, 1 + work // (10 * units**2), stop)[1]
@@ -137,14 +141,14 @@ def _relocate(row: _Row, first: int, end: int, low: int, high: int, tie: Floats,
 
     `tie` is the block's weight to each unit, and `lean` the moment of that weight about the block's centre.
     """
-    lengths, groups, order, balance, luck = row.lengths, row.groups, row.order, row.balance, row.luck
+    lengths, groups, order, balance, noise = row.lengths, row.groups, row.order, row.balance, row.noise
     length = drag = 0.0
     for position in range(first, end):
         length += lengths[order[position]]
         drag += balance[order[position]]
     grouped = groups[order[low]] != groups[order[high - 1]]
     draw = np.random.randint(0, _DRAWS)
-    best, best_rise, best_steps, best_way = -heat * luck[draw + first], 0.0, 0, 1
+    best, best_rise, best_steps, best_way = -heat * noise[draw + first], 0.0, 0, 1
     for way in (-1, 1):
         rise, behind = 0.0, way * drag
         beside, room = (end, high - end) if way > 0 else (first - 1, first - low)
@@ -154,11 +158,11 @@ def _relocate(row: _Row, first: int, end: int, low: int, high: int, tie: Floats,
             passing = lengths[unit] * (behind + tie[unit]) + length * (tie[unit] - way * balance[unit])
             rise += passing + 2 * way * lean[unit]
             behind += 2 * tie[unit]
-            lucky = rise - heat * luck[np.uint64(draw + beside + way * step)]
-            if lucky < best:
+            noisy = rise - heat * noise[np.uint64(draw + beside + way * step)]
+            if noisy < best:
                 if grouped and step + 1 < room and groups[unit] == groups[order[beside + way * (step + 1)]]:
                     continue
-                best, best_rise, best_steps, best_way = lucky, rise, step + 1, way
+                best, best_rise, best_steps, best_way = noisy, rise, step + 1, way
     for member in range(end - first):
         _slide(order, balance, row.ties, end - 1 - member if best_way > 0 else first + member, best_way, best_steps)
     return best_rise

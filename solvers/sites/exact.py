@@ -13,6 +13,7 @@ _LARGEST_ASSIGNMENT = 300
 
 
 def lower_bound(problem: SitesProblem) -> float:
+    """The Gilmore-Lawler bound, with no unit placed."""
     least = _least_costs(problem, np.arange(problem.units), np.arange(0))[0]
     sites = cheapest_assignment(least) if problem.units <= _LARGEST_ASSIGNMENT else least.argmin(axis=1)
     return float(least[np.arange(problem.units), sites].sum())

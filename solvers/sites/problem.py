@@ -26,10 +26,12 @@ class SitesProblem:
 
     @property
     def units(self) -> int:
+        """How many there are."""
         return len(self.weights)
 
     @property
     def sites(self) -> int:
+        """How many there are."""
         return len(self.distances)
 
     @cached_property
@@ -39,6 +41,7 @@ class SitesProblem:
         return own if self.site_cost is None else own + self.site_cost
 
     def cost(self, placement: Placement) -> float:
+        """The sum of weight x distance, and of the site costs."""
         between = (self.weights * self.distances[np.ix_(placement, placement)]).sum()
         on_sites = 0 if self.site_cost is None else self.site_cost[np.arange(self.units), placement].sum()
         return float(between + on_sites)
@@ -54,6 +57,7 @@ class SitesProblem:
 
 
 def without_diagonal(matrix: Floats) -> Floats:
+    """A copy with zeros there."""
     return np.where(np.eye(len(matrix), dtype=bool), 0.0, matrix)
 
 

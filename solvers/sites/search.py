@@ -18,21 +18,31 @@ from cellwright.solvers.solved import Limits
 Singles = NDArray[np.float32]
 Index = int | np.uint64
 
-_CHAINS = 2
+# The independent chains, and the random numbers that each draws in advance and reuses.
+_CHAINS, _DRAWS = 2, 2048
+# A chain's work is the least of three amounts. The first is fixed, plus so many sweeps for each squared unit.
+_FIXED_WORK, _SWEEPS_PER_SQUARE = 3e5, 150
+# The second is about a second's worth, which finds the best up to 60 units, plus the cube of the swaps over this.
+_SECONDS_WORK, _CUBE_DIVISOR = 3.2e8, 550
+# The third is a ceiling, which is lower for a `_LARGE` plant.
+_MOST_WORK, _MOST_IF_LARGE = 2.2e9, 1.5e9
+# A child is annealed for so many sweeps, and one more for every so many squared units, up to a limit.
+_CHILD_SWEEPS, _SQUARES_PER_SWEEP, _MOST_CHILD_SWEEPS = 20, 60, 250
 # Rows of the cost table are padded to a multiple of this, so that their updates run wholly in vector instructions.
 _LANES = 32
 # Entries of the cost table that are updated in the time that judging one swap takes.
 _UPDATES_PER_SWAP = 24
 # The relative gain below which a swap may owe its gain to rounding.
 _MARGIN = 2e-6
+# The most sweeps of a descent.
 _LONGEST_DESCENT = 100
 # With more sites than this, the tables outgrow the processor's cache.
 _LARGE = 200
 
 # Temperatures, as shares of `_heat`: for a random start, for a child, and at the end of either.
 _HOT, _WARM, _COLD = 0.5, 0.3, 0.14
-_LARGEST_POPULATION = 40
-_MUTATED = 0.25
+# The most members, and the share of the children that also get some random swaps.
+_LARGEST_POPULATION, _MUTATED = 40, 0.25
 # A child that differs from a member in at most this share of its units competes with that member alone.
 _ALIKE = 0.25
 # Generations without a better member, after which the population starts afresh.
@@ -57,9 +67,8 @@ def search(problem: SitesProblem, start: Placement, limits: Limits) -> tuple[Pla
     """The best placement found, and whether time ran out."""
     tables = _tables(problem)
     swaps = problem.units * problem.sites
-    most = 2.2e9 if problem.sites <= _LARGE else 1.5e9
-    # Up to about 60 units a second or so finds the best; beyond, the work needed rises steeply.
-    work = limits.scaled(min(3e5 + 150 * problem.units**2 * swaps, 3.2e8 + swaps**3 / 550, most))
+    amounts = _FIXED_WORK + _SWEEPS_PER_SQUARE * problem.units**2 * swaps, _SECONDS_WORK + swaps**3 / _CUBE_DIVISOR
+    work = limits.scaled(min(*amounts, _MOST_WORK if problem.sites <= _LARGE else _MOST_IF_LARGE))
     start = np.concatenate([start, np.setdiff1d(np.arange(problem.sites), start)])
     found, timed_out = run_chains(lambda seed, stop: _chain(tables, start, work, seed, stop), _CHAINS, limits)
     return min((member[: problem.units] for member in found), key=problem.cost), timed_out
@@ -80,19 +89,19 @@ def _tables(problem: SitesProblem) -> _Tables:
 
 def _chain(tables: _Tables, start: Placement, work: int, seed: int, stop: StopFlag) -> Placement:
     random = np.random.default_rng(seed)
-    luck = random.exponential(size=2048 + len(start)).astype(np.float32)
+    noise = random.exponential(size=_DRAWS + len(start)).astype(np.float32)
     member, cost_on = start.copy(), np.empty_like(tables.own)
-    work -= _anneal(tables, member, cost_on, 0.0, 0.0, 0, luck, seed, stop)
+    work -= _anneal(tables, member, cost_on, 0.0, 0.0, 0, noise, seed, stop)
     heat = _heat(tables, member, cost_on)
     units = len(cost_on) - 1
-    spell = min(20 + units**2 // 60, 250) * units * len(start)
+    spell = min(_CHILD_SWEEPS + units**2 // _SQUARES_PER_SWEEP, _MOST_CHILD_SWEEPS) * units * len(start)
     size = min(_LARGEST_POPULATION, int((max(work, 0) / spell) ** 0.5 / 2))
     if size >= 6:
-        return _evolve(tables, np.tile(member, (size, 1)), heat, spell, work, luck, seed, stop)
+        return _evolve(tables, np.tile(member, (size, 1)), heat, spell, work, noise, seed, stop)
     cooled = member.copy()
     # A large floor takes its overall shape at a far higher temperature than its details.
     hot = heat * (8 if len(start) > _LARGE else 1)
-    _anneal(tables, cooled, cost_on, hot, heat / 10, work, luck, seed, stop)
+    _anneal(tables, cooled, cost_on, hot, heat / 10, work, noise, seed, stop)
     return min(member, cooled, key=lambda member: _cost(tables, member))
 
 
@@ -109,7 +118,7 @@ def _heat(tables: _Tables, member: Placement, cost_on: Singles) -> float:
 
 @kernel
 def _evolve(
-    tables: _Tables, members: Placement, heat: float, spell: int, work: int, luck: Singles, seed: int, stop: StopFlag
+    tables: _Tables, members: Placement, heat: float, spell: int, work: int, noise: Singles, seed: int, stop: StopFlag
 ) -> Placement:
     """The best member ever bred. Each child is annealed for a `spell` of work."""
     np.random.seed(seed)
@@ -124,7 +133,7 @@ def _evolve(
         founder = born < size
         child = _breed(tables, members, founder)
         hot = heat * (_HOT if founder else _WARM)
-        work -= _anneal(tables, child, cost_on, hot, heat * _COLD, spell, luck, np.random.randint(0, 2**31), stop)
+        work -= _anneal(tables, child, cost_on, hot, heat * _COLD, spell, noise, np.random.randint(0, 2**31), stop)
         cost = _cost(tables, child)
         rival = born if founder else _rival(members, costs, child, len(cost_on) - 1)
         if founder or cost < costs[rival]:
@@ -177,6 +186,7 @@ def _rival(members: Placement, costs: Floats, child: Placement, units: int) -> i
 
 @kernel
 def _cost(tables: _Tables, member: Placement) -> float:
+    """The member's cost, added up in double precision."""
     cost = 0.0
     for unit in range(len(tables.own) - 1):
         cost += tables.own[unit, member[unit]]
@@ -202,11 +212,14 @@ def _anneal(
     hot: float,
     cold: float,
     work: int,
-    luck: Singles,
+    noise: Singles,
     seed: int,
     stop: StopFlag,
 ) -> int:
-    """Cool from `hot` to `cold` within `work`, then descend until no swap helps. Returns the work done."""
+    """Cool from `hot` to `cold` within `work`, then descend until no swap helps. Returns the work done.
+
+    `member` changes in place. `cost_on` is room for [unit, site] of the costs, and `noise` holds exponential draws.
+    """
     both_weights, both_distances = tables.both_weights, tables.both_distances
     # Unsigned indices spare the compiled loop its checks for negative ones.
     units, sites = np.uint64(len(cost_on) - 1), np.uint64(len(member))
@@ -223,7 +236,7 @@ def _anneal(
             draw, here = np.uint64(seed >> 20), np.uint64(member[unit])
             for index in range(np.uint64(0 if large else unit + 1), sites):
                 other, there = (index if index < units else units), np.uint64(member[index])
-                allowance = heat * luck[draw + index]
+                allowance = heat * noise[draw + index]
                 # A good swap is good for one of its two units. In a large table, the other's row is slow to reach.
                 if large and (cost_on[unit, there] - cost_on[unit, here] >= allowance or there == here):
                     continue
