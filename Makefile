@@ -3,10 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo test lint bench docs install
+.PHONY: demo quick test lint bench docs install
 
 demo: $(READY)
 	$(BIN)/cellwright run data/demo
+
+quick: $(READY)
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m "not server and not browser" $(ARGS)
 
 test: $(READY)
 	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)

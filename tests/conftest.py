@@ -23,6 +23,13 @@ def pytest_configure(config):
     import cellwright.flows  # noqa: F401
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "visit" in item.fixturenames:
+            item.add_marker(pytest.mark.browser)
+
+
 def pytest_unconfigure(config):
     if not hasattr(config, "workerinput"):
         from cellwright.flows import server

@@ -11,6 +11,8 @@ from cellwright.data import examples
 from cellwright.solvers.threads import using_threads
 from tests.plants import assert_same_tables
 
+pytestmark = pytest.mark.server
+
 
 def scramble_what_polars_leaves_unordered(monkeypatch):
     """Such rows usually come in one order, so a result that leans on it would differ only now and then."""

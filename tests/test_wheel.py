@@ -3,8 +3,12 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
 from tests.checkout import ROOT, SOURCE_FOLDERS
 from tests.processes import complete
+
+pytestmark = pytest.mark.server
 
 
 def test_the_wheel_holds_every_source_file_under_one_package_and_runs(tmp_path):

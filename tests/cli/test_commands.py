@@ -6,6 +6,8 @@ import pytest
 from cellwright.data import examples
 from tests.plants import write_plant
 
+pytestmark = pytest.mark.server
+
 
 def test_run_prints_progress_and_a_summary_without_prefects_log(workshop, store, cli):
     answer = cli("run", workshop)

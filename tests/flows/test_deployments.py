@@ -11,6 +11,8 @@ from cellwright.flows import server, tracking
 from cellwright.flows.design import design
 from tests.processes import ask_prefect, complete, eventually, start
 
+pytestmark = pytest.mark.server
+
 DEPLOYMENTS = Path(__file__).resolve().parents[2] / "prefect.yaml"
 
 

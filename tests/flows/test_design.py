@@ -16,6 +16,8 @@ from tests.checkout import ROOT, SOURCE_FOLDERS
 from tests.plants import assert_same_tables, recomputed, write_plant
 from tests.processes import ask_prefect, complete, eventually, read_prefect
 
+pytestmark = pytest.mark.server
+
 BEFORE_ROUTING = {"demand", "workload", "selection", "loading", "dissimilarity", "cells", "layout", "sequencing"}
 
 

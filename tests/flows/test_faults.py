@@ -15,6 +15,8 @@ from cellwright.store.store import Store
 from tests.plants import assert_same_tables, recomputed, write_workshop
 from tests.processes import complete, start
 
+pytestmark = pytest.mark.server
+
 
 def finished_stages(run, count):
     """Wait until the run has reported so many stages."""

@@ -7,6 +7,8 @@ import cellwright
 from cellwright.store.store import Store
 from tests.plants import WORKSHOP_DEMAND, write_plant, write_workshop
 
+pytestmark = pytest.mark.server
+
 SHIFT = {"Shaft": 10, "Pin": 10, "Cover": 10, "Plate": 10, "Hub": 500, "Yoke": 500}
 
 

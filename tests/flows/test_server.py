@@ -19,6 +19,8 @@ from tests.processes import complete, eventually, start
 WATCH = """
 import os, sys
 
+pytestmark = pytest.mark.server
+
 def watch(event, arguments):
     if event in ("socket.connect", "socket.sendto") and isinstance(arguments[1], tuple):
         host = arguments[1][0]

@@ -10,6 +10,8 @@ from cellwright.flows import server
 from cellwright.store.store import Store
 from tests.processes import eventually, start
 
+pytestmark = pytest.mark.server
+
 EXPERIMENT = """
 settings:
   transport.run_cost: [1, 2]

@@ -19,6 +19,8 @@ from cellwright.store.store import Store
 from cellwright.store.writer import writing
 from tests.plants import recomputed, write_workshop
 
+pytestmark = pytest.mark.server
+
 
 @pytest.fixture
 def run(workshop, store):
