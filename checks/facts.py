@@ -32,13 +32,13 @@ def differs(value: pl.Expr, other: pl.Expr) -> pl.Expr:
 
 def confirm(what: str, rows: pl.DataFrame | pl.LazyFrame, wrong: pl.Expr) -> None:
     """Raise `CheckFailed` with the first row that is wrong, or in which a value to compare is missing."""
-    if (faults := rows.lazy().filter(wrong.fill_null(True)).head(1).collect()).height:
+    if (faults := rows.lazy().filter(wrong.fill_null(True)).collect(engine="in-memory")).height:
         raise CheckFailed(f"{what} does not follow from the plant's tables: {faults.row(0, named=True)}")
 
 
 def confirm_demand(plant: PlantView, demand: pl.DataFrame) -> None:
     """Over all periods, each part's pieces are its orders and what the bill asks for. Batches and trips hold them."""
-    wanted = uses = plant["input.demand"].group_by("part").agg(_QUANTITY.sum())
+    wanted = uses = plant["input.demand"].lazy().group_by("part").agg(_QUANTITY.sum()).collect()
     while not uses.is_empty():
         uses = uses.select(product="part", made="quantity").join(plant["input.bom"], on="product")
         uses = uses.group_by("part").agg((_QUANTITY * pl.col("made")).sum())

@@ -23,7 +23,8 @@ def floats(column: pl.Series) -> Floats:
 
 def numbers(column: pl.Series, names: Sequence[str] | pl.Series) -> Ints:
     """Each name's index in `names`, and -1 for a null."""
-    return ints(column.cast(pl.Enum(names)).to_physical().cast(pl.Int64).fill_null(-1))
+    codes = column.cast(pl.Enum(names)).to_physical()
+    return ints(codes.cast(pl.Int64).fill_null(-1) if codes.has_nulls() else codes)
 
 
 def distinct(*arrays: Ints) -> Ints:
