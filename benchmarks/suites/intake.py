@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+import timeit
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from statistics import median
@@ -13,6 +14,7 @@ import polars as pl
 import psutil
 
 from benchmarks.harness import table
+from cellwright.schemas.catalog import PLANT_TABLES
 
 PARTS, DAYS = 5000, 365
 TARGET_SECONDS, TARGET_GROWTH = 3, 12
@@ -63,6 +65,12 @@ def trials(reader, small, folder, count):
     return {name: median(run[name] for run in runs) for name in runs[0]}
 
 
+def pandera_seconds(folder):
+    """The least time in which pandera checks the folder's demand table."""
+    frame = PLANT_TABLES["input.demand"].conform(pl.read_csv(folder / "demand.csv"))
+    return min(timeit.repeat(lambda: PLANT_TABLES["input.demand"].validate(frame), number=1, repeat=3))
+
+
 def run(bench):
     """The suite's section of docs/benchmarks.md."""
     sizes = (20_000, 200_000) if bench.quick else (1_000_000, 10_000_000)
@@ -77,14 +85,14 @@ def run(bench):
         figures = (
             f"{side[name]:{form}}" for side in (own, peer) for name, form in (("seconds", ".2f"), ("megabytes", ",.0f"))
         )
-        lines.append([f"{size:,}", *figures])
+        lines.append([f"{size:,}", *figures, f"{pandera_seconds(folder):.3f}"])
     slower, larger = (ours[1][name] / max(ours[0][name], 1e-9) for name in ("seconds", "megabytes"))
     quick_enough, linear = ours[0]["seconds"] < TARGET_SECONDS, max(slower, larger) <= TARGET_GROWTH
     return "\n\n".join(
         [
             f"A CSV of dated orders for {PARTS:,} parts is read, validated, sorted and added up by month, through "
             "`cellwright.solve` with libraries loaded. The baseline is Polars reading and adding up, with no checks.",
-            table(["rows", "seconds", "added peak MB", "Polars seconds", "Polars MB"], lines),
+            table(["rows", "seconds", "added peak MB", "Polars seconds", "Polars MB", "pandera alone, s"], lines),
             f"Target of {TARGET_SECONDS} s for {sizes[0]:,} rows: {'met' if quick_enough else 'missed'}. Ten times the "
             f"rows take {slower:.1f} times the time and {larger:.1f} times the memory; the target of at most "
             f"{TARGET_GROWTH}: {'met' if linear else 'missed'}.",
