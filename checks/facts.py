@@ -57,11 +57,11 @@ def confirm_step_demand(plant: PlantView, demand: pl.DataFrame, step_demand: pl.
     steps = plant["input.routings"].select(STEP).unique().join(step_order(plant), on=STEP, how="left")
     ascending = pl.col("position") == pl.col("number").rank().over("part")
     confirm("A step's place", steps.with_columns(number=rank(steps["step"])), ~(ascending | pl.col("free")))
-    steps = demand.lazy().select(*LOT, demand="quantity").join(steps.lazy(), on="part")
-    steps = steps.join(step_demand.lazy(), on=LOT_STEP, how="full").join(plant["input.parts"].lazy(), "part", "left")
+    lots = demand.lazy().select(*LOT, demand="quantity").join(steps.lazy(), on="part")
+    lots = lots.join(step_demand.lazy(), on=LOT_STEP, how="full").join(plant["input.parts"].lazy(), "part", "left")
     onward = _QUANTITY.shift(-1).over(LOT, order_by="position")
     pieces_wrong = pl.coalesce(above(onward, _QUANTITY), differs(_QUANTITY, pl.col("demand")))
-    confirm("A step's demand", steps, pieces_wrong | _batches_wrong())
+    confirm("A step's demand", lots, pieces_wrong | _batches_wrong())
 
 
 @derived_from(LOAD_READS)

@@ -30,6 +30,15 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.browser)
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Keeps `make quick` free of servers."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not item.get_closest_marker("server"):
+            patch.setattr("cellwright.flows.server.ensure", lambda *_, **__: pytest.fail("mark this test `server`"))
+        return (yield)
+
+
 def pytest_unconfigure(config):
     if not hasattr(config, "workerinput"):
         from cellwright.flows import server

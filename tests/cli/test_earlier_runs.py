@@ -29,6 +29,7 @@ def test_show_prints_them(cli):
     assert {"measure": "units", "value": 6, "text": None} in summary
 
 
+@pytest.mark.server
 def test_sql_reads_them_beside_those_of_a_new_run(workshop, store, tmp_path, cli):
     both = shutil.copytree(store, tmp_path / "both")
     new = cli("run", workshop, "--until", "selection", "--json", "--store", both).json["run"]

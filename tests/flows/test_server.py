@@ -15,11 +15,11 @@ from cellwright.flows import server
 from tests.plants import recomputed
 from tests.processes import complete, eventually, start
 
+pytestmark = pytest.mark.server
+
 # Loaded by every Python process that has it on its path: records, and refuses, any contact beyond loopback.
 WATCH = """
 import os, sys
-
-pytestmark = pytest.mark.server
 
 def watch(event, arguments):
     if event in ("socket.connect", "socket.sendto") and isinstance(arguments[1], tuple):
