@@ -9,7 +9,7 @@ demo: $(READY)
 	$(BIN)/cellwright run data/demo
 
 quick: $(READY)
-	$(BIN)/python -m pytest -n 2 --dist loadgroup -m "not server and not browser" $(ARGS)
+	POLARS_MAX_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup -m "not server and not browser" $(ARGS)
 
 test: $(READY)
 	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
