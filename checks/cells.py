@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import polars as pl
 
 from cellwright.checks import Score
-from cellwright.checks.facts import confirmed_loads, confirmed_moves, confirmed_usable_time
+from cellwright.checks.facts import able_units, confirmed_loads, confirmed_moves, confirmed_usable_time
 from cellwright.factory.demand import LOT, LOT_STEP
-from cellwright.factory.steps import STEP, step_options
+from cellwright.factory.steps import STEP
 from cellwright.factory.trips import chart_moves
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import Violation
@@ -50,11 +50,6 @@ def _sum(values: pl.Series) -> float:
     return float(values.sort().to_numpy().sum())
 
 
-def _able(plant: PlantView) -> pl.DataFrame:
-    """(part, step, machine, unit): each unit that is loaded for each step, in the order of the machines."""
-    return step_options(plant).join(plant["loading"], on=["machine", "operation"], maintain_order="left_right")
-
-
 def _with_cells(pairs: pl.DataFrame, placed: pl.DataFrame, first: str, second: str) -> pl.DataFrame:
     """The pairs of units, with the `cell` of the first and the `other` cell of the second."""
     pairs = pairs.join(placed.select("unit", "cell"), left_on=first, right_on="unit")
@@ -86,7 +81,7 @@ def _exceptional(plant: PlantView, placed: pl.DataFrame, homes: pl.DataFrame, wo
     """A part without demand counts the first machine of each step that its cell cannot do."""
     visits = work.select("part", "machine", "cell").unique().collect()
     away = visits.join(homes, on="part").filter(pl.col("cell") != pl.col("home"))
-    dormant = _able(plant).join(plant["demand"], on="part", how="anti", maintain_order="left")
+    dormant = able_units(plant).join(plant["demand"], on="part", how="anti", maintain_order="left")
     dormant = dormant.join(placed.select("unit", "cell"), on="unit", maintain_order="left")
     steps = dormant.join(homes, on="part", maintain_order="left").group_by(STEP)
     stranded = steps.agg(pl.first("machine", "weight"), served=(pl.col("cell") == pl.col("home")).any())
@@ -95,7 +90,7 @@ def _exceptional(plant: PlantView, placed: pl.DataFrame, homes: pl.DataFrame, wo
 
 
 def _efficacy(plant: PlantView, placed: pl.DataFrame, homes: pl.DataFrame, work: pl.LazyFrame) -> float:
-    able = _able(plant).select("part", "unit").unique().with_columns(able=True)
+    able = able_units(plant).select("part", "unit").unique().with_columns(able=True)
     block = homes.join(placed, left_on="home", right_on="cell").join(able, on=["part", "unit"], how="left")
     entries = block.group_by("part", "machine").agg(pl.first("weight"), pl.col("able").any())
     whole = _sum(entries["weight"]) + _exceptional(plant, placed, homes, work)
@@ -145,7 +140,7 @@ def _demand(plant: PlantView, work: pl.LazyFrame) -> Iterator[Violation]:
 
 
 def _loading(plant: PlantView, work: pl.LazyFrame) -> Iterator[Violation]:
-    options, key = _able(plant), [*STEP, "unit"]
+    options, key = able_units(plant), [*STEP, "unit"]
     unable = work.join(options.lazy(), on=key, how="anti").group_by(key).agg(_PIECES)
     for part, step, unit, quantity in sort_rows(unable.collect(), key).iter_rows():
         others = listing(options.filter(part=part, step=step)["unit"])

@@ -10,7 +10,7 @@ import polars as pl
 from cellwright.factory.demand import LOAD_READS, LOT, LOT_STEP, step_loads
 from cellwright.factory.derived import derived_from
 from cellwright.factory.resources import vehicle_time, with_size, with_usable_time
-from cellwright.factory.steps import STEP, step_order
+from cellwright.factory.steps import LOADED_READS, STEP, step_options, step_order
 from cellwright.factory.trips import MOVE_READS, step_moves
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import CheckFailed
@@ -80,6 +80,12 @@ def confirmed_loads(plant: PlantView) -> pl.DataFrame:
     setups = pl.col("batches") * pl.col("setup_time")
     confirm("A step's work", work, differs(pl.col("time"), _QUANTITY * pl.col("run_time") + setups))
     return loads
+
+
+@derived_from(LOADED_READS)
+def able_units(plant: PlantView) -> pl.DataFrame:
+    """`step_options` with `unit`, in the order of the machines. A fault in `loaded_options` does not reach it."""
+    return step_options(plant).join(plant["loading"], on=["machine", "operation"], maintain_order="left_right")
 
 
 @derived_from(MOVE_READS)

@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from cellwright.checks import Score
-from cellwright.checks.facts import above, confirm, confirmed_loads, confirmed_moves, differs
+from cellwright.checks.facts import able_units, above, confirm, confirmed_loads, confirmed_moves, differs
 from cellwright.checks.travel import confirmed_busy_time, confirmed_travel
 from cellwright.factory.demand import LOT, LOT_STEP
 from cellwright.factory.resources import resources
-from cellwright.factory.steps import STEP, step_options
+from cellwright.factory.steps import STEP
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import TOLERANCE, figure
@@ -127,10 +127,9 @@ def _recomputed(plant: PlantView, routes: pl.DataFrame, moves: pl.DataFrame) -> 
     ways = confirmed_travel(plant)
     points = _points(plant, ways.points, ways.by_machine)
     left = points.select(pl.col("unit", "site", "pool", "stop", "index").name.prefix("from_"))
-    # This confirms the times of `step_options`, which has no row for each period and is so much quicker to join.
+    # This confirms the times of `able_units`, which has no row for each period and is so much quicker to join.
     confirmed_loads(plant)
-    able = step_options(plant).join(plant["loading"], on=["machine", "operation"])
-    able = able.select(*STEP, "unit", "run_time", "setup_time")
+    able = able_units(plant).select(*STEP, "unit", "run_time", "setup_time")
     rows = routes.drop("machine").join(left, on="from_unit", maintain_order="left")
     rows = rows.join(points, on="unit", maintain_order="left").join(moves, on=_MOVE, how="left", maintain_order="left")
     rows = rows.join(able, on=[*STEP, "unit"], how="left", maintain_order="left")

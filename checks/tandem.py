@@ -12,6 +12,7 @@ import polars as pl
 from cellwright.checks import Score
 from cellwright.checks.distances import floor_range
 from cellwright.checks.facts import (
+    able_units,
     confirmed_loads,
     confirmed_moves,
     confirmed_sizes,
@@ -23,7 +24,7 @@ from cellwright.factory.arrays import Floats, floats, ints, numbers
 from cellwright.factory.demand import LOT_STEP, periods
 from cellwright.factory.floor.tables import given_floor
 from cellwright.factory.plans import resolve_units
-from cellwright.factory.steps import STEP, loaded_options
+from cellwright.factory.steps import STEP
 from cellwright.factory.trips import ENDS, station_names
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import CheckFailed, Violation
@@ -233,7 +234,7 @@ def _given_shares(plant: PlantView, work: pl.DataFrame) -> Iterator[Violation]:
     if (given := plant["given.allocation"]).is_empty():
         return
     given = resolve_units(given, plant["units"], "given.allocation").rename({"period": "when", "step": "named"})
-    given = given.join(loaded_options(plant).select(*STEP, "unit"), on=["part", "unit"])
+    given = given.join(able_units(plant).select(*STEP, "unit"), on=["part", "unit"])
     rows = work.select(*LOT_STEP, "unit", "quantity", "pieces", row=pl.row_index()).join(given, STEP, suffix="_given")
     rows = rows.remove(pl.col("named") != pl.col("step")).remove(pl.col("when") != pl.col("period"))
     allowed = pl.coalesce("quantity_given", "pieces") * (pl.col("unit") == pl.col("unit_given"))
