@@ -18,6 +18,11 @@ def plant_fault(monkeypatch, name, spoil):
             monkeypatch.setattr(holder, attribute, lambda *given, **named: spoil(sound(*given, **named)))
 
 
+def times(column, factor):
+    """Spoils a table by multiplying one column."""
+    return lambda table: table.with_columns(pl.col(column) * factor)
+
+
 def lose_pieces(monkeypatch, factor, position=1):
     """Each route's steps up to this position take `factor` times the pieces of those after it. Only factory/ knows."""
     followed = pl.col("position").max().over("period", "part") > position

@@ -2,18 +2,15 @@
 
 import ast
 import re
-import tomllib
 from collections import Counter
 from itertools import pairwise
 
 from cellwright.flows.pipeline import stage_named, stages
-from tests.checkout import ROOT
-
-FOLDERS = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["cellwright"]["folders"]
+from tests.checkout import ROOT, SOURCE_FOLDERS
 
 
 def test_each_class_name_has_one_meaning():
-    files = [file for folder in ("cellwright", *FOLDERS) for file in (ROOT / folder).rglob("*.py")]
+    files = [file for folder in SOURCE_FOLDERS for file in (ROOT / folder).rglob("*.py")]
     nodes = (node for file in files for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))))
     names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
     assert names["Stage"] == 1

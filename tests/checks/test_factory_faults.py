@@ -7,7 +7,7 @@ import pytest
 
 import cellwright
 from cellwright.schemas.errors import CheckFailed
-from tests.faults import lose_pieces, plant_fault
+from tests.faults import lose_pieces, plant_fault, times
 from tests.plants import stage_row, write_plant
 
 
@@ -29,10 +29,6 @@ def plant(tmp_path):
         bom="product,part,quantity\nKit,P,2",
         machines="machine,price,width,depth,run_cost\nSaw,100,3,1,1\nMill,300,2,2,1\nDrill,50,1,1,1",
     )
-
-
-def times(column, factor):
-    return lambda table: table.with_columns(pl.col(column) * factor)
 
 
 def backwards(order):

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 import pytest
 
 import cellwright
@@ -11,7 +10,7 @@ from cellwright.checks.distances import sealed_rooms
 from cellwright.factory.floor.geometry import Floor, Zone
 from cellwright.factory.floor.grid import sealed_off
 from cellwright.schemas.errors import CheckFailed
-from tests.faults import lose_pieces, plant_fault
+from tests.faults import lose_pieces, plant_fault, times
 from tests.floors import zone
 from tests.plants import stage_row, write_plant
 
@@ -31,10 +30,6 @@ SHAPES = {
 def lay_out(folder, layout=None, until="layout", **tables):
     settings = {"effort": 0.05, "layout": {"method": "published", "keep_cells": False} | (layout or {})}
     return cellwright.solve(write_plant(folder, settings, **SHOP | tables), until)
-
-
-def times(column, factor):
-    return lambda frame: frame.with_columns(pl.col(column) * factor)
 
 
 @pytest.mark.parametrize("shape", SHAPES)

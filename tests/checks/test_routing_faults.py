@@ -9,7 +9,7 @@ import cellwright
 from cellwright.data import examples
 from cellwright.factory.trips import chart_moves
 from cellwright.schemas.errors import CheckFailed
-from tests.faults import lose_pieces, plant_fault
+from tests.faults import lose_pieces, plant_fault, times
 from tests.plants import stage_row, write_plant
 
 LAYOUT = "unit,x,y\nA,1,1\nB,21,11"
@@ -31,10 +31,6 @@ def line(folder, **tables):
         "given_layout": LAYOUT,
     }
     return write_plant(folder, {"period_length": 100, "transport": {"speed": 30, "run_cost": 1}}, **line | tables)
-
-
-def times(column, factor):
-    return lambda table: table.with_columns(pl.col(column) * factor)
 
 
 def network(field, factor):

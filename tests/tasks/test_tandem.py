@@ -189,7 +189,7 @@ def test_every_limit_that_the_nearest_plan_breaks_has_an_amount_and_a_cure(tmp_p
     plant = write_plant(plant, sites={"site": ["L1", "L2"], "max_units": [2, 1], "area": [3.0 + 4 * seed, None]})
     violations = refusal(plant, {"transport.system": "tandem", "transport.capacity": 10**seed}).violations
     assert violations
-    assert all("et " in violation.cure and violation.amount > 0 for violation in violations)
+    assert all("set " in violation.cure.lower() and violation.amount > 0 for violation in violations)
 
 
 @pytest.mark.parametrize(("column", "size", "lacking"), [("max_units", 2, 2), ("area", 10.0, 2)])
