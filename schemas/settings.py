@@ -119,10 +119,19 @@ class Evaluation(Group):
     times: Literal["fixed", "exponential"] = Field(default="fixed", description="How simulated times vary.")
 
 
+class Economics(Group):
+    """How money spent now is weighed against money saved later."""
+
+    horizon: float | None = Field(
+        default=None, gt=0, description="A change must pay back within this many periods. Default: `replan.horizon`."
+    )
+    interest: float = Field(default=0, ge=0, description="Interest per period: 0.01 is 1%.")
+
+
 class Replan(Group):
     """When a change to the standing design is worth making."""
 
-    horizon: float = Field(default=12, gt=0, description="A change must pay back within this many periods.")
+    horizon: float = Field(default=12, gt=0, description="The default of `economics.horizon`.")
     tolerance: float = Field(
         default=0.05, ge=0, description="No unit is moved by choice until this share of the trips has shifted."
     )
@@ -154,6 +163,7 @@ class Settings(Group):
     routing: Routing = Routing()
     improve: Improve = Improve()
     evaluation: Evaluation = Evaluation()
+    economics: Economics = Economics()
     replan: Replan = Replan()
     reading: Reading = Reading()
     sources: dict[str, Source | list[Source]] = Field(
