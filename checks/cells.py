@@ -17,12 +17,18 @@ from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.names import listing, sort_rows
+from cellwright.schemas.results.cells import SHARED
 
 _PIECES = pl.col("quantity").sort().sum()
 
 
-def evaluate(plant: PlantView, cells: pl.DataFrame, families: pl.DataFrame, allocation: pl.DataFrame) -> Score:
-    """The objective that the settings ask for, and every limit that the plan breaks."""
+def evaluate(
+    plant: PlantView, cells: pl.DataFrame, families: pl.DataFrame, allocation: pl.DataFrame, *, workable: bool = False
+) -> Score:
+    """The objective that the settings ask for, and every limit that the plan breaks. Shared units count in neither.
+
+    Cells that claim to be `workable` need no family each, but two machines.
+    """
     settings = plant.settings.cells
     objective = settings.objective or ("moves" if settings.max_size else "efficacy")
     placed = plant["units"].join(cells.select("unit", "cell"), on="unit")
@@ -30,7 +36,10 @@ def evaluate(plant: PlantView, cells: pl.DataFrame, families: pl.DataFrame, allo
     homes = homes.join(families, on="part", how="left").select("part", pl.coalesce("weight", 1.0), home="cell")
     allocated = allocation.lazy().select(*LOT_STEP, "unit", "quantity").filter(pl.col("quantity") > 0)
     work = allocated.join(placed.lazy(), on="unit").collect().lazy()
-    violations = (*_everything_has_a_cell(plant, placed, homes, objective), *_cell_limits(plant, placed))
+    violations = tuple(_everything_has_a_cell(plant, placed, homes, objective == "efficacy" and not workable))
+    served = (*_demand(plant, work), *_loading(plant, work), *_capacity(plant, work)) if homes.height else ()
+    placed = placed.filter(pl.col("cell") != SHARED)
+    violations += (*_cell_limits(plant, placed), *(_lone_machines(placed) if workable else ()))
     if homes.is_empty():
         trips = _with_cells(chart_moves(plant), placed, "origin", "destination")
         return Score(_sum(trips.filter(pl.col("cell") != pl.col("other"))["weight"]), violations)
@@ -42,7 +51,7 @@ def evaluate(plant: PlantView, cells: pl.DataFrame, families: pl.DataFrame, allo
         value = _exceptional(plant, placed, homes, work)
     else:
         value = _efficacy(plant, placed, homes, work)
-    return Score(value, (*violations, *_demand(plant, work), *_loading(plant, work), *_capacity(plant, work)))
+    return Score(value, (*violations, *served))
 
 
 def _sum(values: pl.Series) -> float:
@@ -73,18 +82,25 @@ def _moves(plant: PlantView, work: pl.LazyFrame) -> float:
     onward = done.rename({"step": "next_step", "here": "next_here"})
     legs = route.join(done, on=LOT_STEP).join(onward, on=[*LOT, "next_step", "cell"], how="left")
     kept = pl.col("next_here").fill_null(0) * (pl.col("quantity") / pl.col("next_quantity"))
-    leaving = (pl.col("here") - kept).clip(0) / pl.col("quantity")
-    return round(_sum(legs.select(pl.col("trips") * leaving).collect().to_series()), 6)
+    leaving = ((pl.col("here") - kept).clip(0) / pl.col("quantity")).filter(pl.col("cell") != SHARED).sum()
+    to_shared = onward.filter(cell=SHARED).select(*LOT, "next_step", reached="next_here")
+    # What the shared units take on, beyond what they keep of their own, has left its cell for no other.
+    legs = legs.join(to_shared, on=[*LOT, "next_step"], how="left").with_columns(pl.col("reached").fill_null(0))
+    own = (pl.col("here") / pl.col("quantity")).filter(cell=SHARED).sum()
+    excused = ((pl.col("reached") / pl.col("next_quantity")).first() - own).clip(0)
+    crossing = legs.group_by(LOT_STEP).agg(trips=pl.first("trips") * (leaving - excused).clip(0))
+    return round(_sum(crossing.collect()["trips"]), 6)
 
 
 def _exceptional(plant: PlantView, placed: pl.DataFrame, homes: pl.DataFrame, work: pl.LazyFrame) -> float:
     """A part without demand counts the first machine of each step that its cell cannot do."""
     visits = work.select("part", "machine", "cell").unique().collect()
-    away = visits.join(homes, on="part").filter(pl.col("cell") != pl.col("home"))
+    away = visits.join(homes, on="part").filter(pl.col("cell") != pl.col("home"), pl.col("cell") != SHARED)
     dormant = able_units(plant).join(plant["demand"], on="part", how="anti", maintain_order="left")
-    dormant = dormant.join(placed.select("unit", "cell"), on="unit", maintain_order="left")
+    # A unit without a cell here is a shared one, which serves every part.
+    dormant = dormant.join(placed.select("unit", "cell"), on="unit", how="left", maintain_order="left")
     steps = dormant.join(homes, on="part", maintain_order="left").group_by(STEP)
-    stranded = steps.agg(pl.first("machine", "weight"), served=(pl.col("cell") == pl.col("home")).any())
+    stranded = steps.agg(pl.first("machine", "weight"), served=(pl.col("cell") == pl.col("home")).fill_null(True).any())
     elements = pl.concat([rows.select("part", "machine", "weight") for rows in (away, stranded.filter(served=False))])
     return _sum(elements.unique()["weight"])
 
@@ -98,19 +114,25 @@ def _efficacy(plant: PlantView, placed: pl.DataFrame, homes: pl.DataFrame, work:
 
 
 def _everything_has_a_cell(
-    plant: PlantView, placed: pl.DataFrame, homes: pl.DataFrame, objective: str
+    plant: PlantView, placed: pl.DataFrame, homes: pl.DataFrame, by_efficacy: bool
 ) -> Iterator[Violation]:
     """Under efficacy each cell also needs a part, unless the user gave cells or families."""
     cells, given = set(placed["cell"]), len(plant["given.cells"]) or len(plant["given.families"])
     homeless = [part for part, home in homes.select("part", "home").iter_rows() if home not in cells]
-    needs_parts = objective == "efficacy" and len(homes) and not given
+    needs_parts = by_efficacy and len(homes) and not given
     for names, cure in (
         (set(plant["units"]["unit"]) - set(placed["unit"]), "These units have no cell: list them in given/cells."),
         (homeless, "These parts have no cell: list them in given/families."),
-        (cells - set(homes["home"]) if needs_parts else (), "These cells have no part: give each one."),
+        (cells - {*homes["home"], SHARED} if needs_parts else (), "These cells have no part: give each one."),
     ):
         if names:
             yield Violation("cells", listing(names), len(names), cure)
+
+
+def _lone_machines(placed: pl.DataFrame) -> Iterator[Violation]:
+    machines = sort_rows(placed.group_by("cell").agg(pl.n_unique("machine")), ["cell"])
+    for cell in machines.filter(pl.col("machine") < 2, pl.len() > 1)["cell"]:
+        yield Violation("cell size", cell, 1, f"Cell {cell} has one machine: merge it with another.")
 
 
 def _cell_limits(plant: PlantView, placed: pl.DataFrame) -> Iterator[Violation]:

@@ -16,20 +16,25 @@ from cellwright.schemas.results.routes import FLEET
 def confirm_prediction(plant: PlantView, performance: pl.DataFrame) -> None:
     """Raise `CheckFailed` unless each period in which a machine has work is predicted, and keeps every law."""
     predicted = performance.rows_by_key("period", named=True)
-    for (period, pieces, pallets, length), loads in _loads(plant).items():
+    for (period, pieces, pallets, length), rows in _loads(plant).items():
         stated = {(row["resource"], row["measure"]): row["value"] for row in predicted.get(period, ())}
-        for law in broken_laws(stated, dict(loads), pieces, pallets, length):
+        loads, fullest = {resource: load for resource, load, _ in rows}, max(peak for *_, peak in rows)
+        for law in broken_laws(stated, loads, pieces, pallets, length, fullest):
             raise CheckFailed(f"The prediction for period {period} breaks {law}.")
 
 
-def _loads(plant: PlantView) -> dict[tuple[str, float, int, float], list[tuple[str, float]]]:
-    """By (period, pieces, pallets, length): each resource with work, and the share of its usable time that this takes.
+def _loads(plant: PlantView) -> dict[tuple[str, float, int, float], list[tuple[str, float, float]]]:
+    """By (period, pieces, pallets, length): each resource with work, the share of its time taken, and its fullest unit's.
 
     Tandem vehicles count as if each were as busy as the busiest.
     """
     routes, fleet, loops = plant["routes"].lazy(), plant["fleet"].lazy(), plant["tandem_times"].drop_nulls("vehicle")
-    machines = routes.group_by("period", resource="machine").agg(time=pl.sum("work_time")).filter(pl.col("time") > 0)
-    vehicles = fleet.filter(resource=FLEET).join(machines, on="period", how="semi").with_columns(time="load")
+    units = routes.group_by("period", "unit", resource="machine").agg(time=pl.sum("work_time"))
+    machines = units.group_by("period", "resource").agg(pl.sum("time"), most=pl.max("time")).filter(pl.col("time") > 0)
+    margins = plant["input.machines"].lazy().select(resource="machine", margin="utilization")
+    machines = machines.join(margins, on="resource", how="left")
+    vehicles = fleet.filter(resource=FLEET).join(machines, on="period", how="semi")
+    vehicles = vehicles.with_columns(time="load", margin=plant.settings.transport.utilization)
     if loops.height:
         site = dict(plant["cells"].join(plant["tandem"], on="cell")["unit", "site"].iter_rows())
         legs = routes.with_columns(pl.col("from_unit", "unit").replace(site))
@@ -42,17 +47,25 @@ def _loads(plant: PlantView) -> dict[tuple[str, float, int, float], list[tuple[s
     leaving = plant["demand"].lazy().group_by("period").agg(pieces=pl.sum("quantity"))
     rows = rows.filter(pl.col("time") > 0).join(entering, on="period").join(leaving, on="period")
     length = pl.coalesce(period_time(plant), "makespan")
-    load = pl.col("time") / pl.col("available") * pl.col("makespan") / length
-    found = rows.select("period", "pieces", "pallets", "resource", length=length, load=load).collect()
-    return found.rows_by_key(["period", "pieces", "pallets", "length"])
+    per_time = pl.col("margin").fill_null(1.0) / pl.col("available") * pl.col("makespan") / length
+    peak = pl.coalesce(pl.col("most") * pl.col("count"), "time") * per_time
+    found = rows.select(
+        "period", "pieces", "pallets", "resource", length=length, load=pl.col("time") * per_time, peak=peak
+    )
+    return found.collect().rows_by_key(["period", "pieces", "pallets", "length"])
 
 
 def broken_laws(
-    stated: Mapping[tuple[str, str], float], loads: Mapping[str, float], pieces: float, pallets: int, period: float
+    stated: Mapping[tuple[str, str], float],
+    loads: Mapping[str, float],
+    pieces: float,
+    pallets: int,
+    period: float,
+    fullest: float,
 ) -> Iterator[str]:
     """`stated` is one period's `performance` by (resource, measure), for a demand of `pieces` on `pallets`.
 
-    `loads` is the share of each resource's usable time that this demand takes.
+    `loads` is the share of each resource's time that this demand takes, and `fullest` that of the fullest unit.
     """
 
     def value(resource: str, measure: str) -> float:
@@ -63,7 +76,7 @@ def broken_laws(
         "Little's law": (wip, throughput / period * value("plant", "flow_time")),
         "the count of pallets": (wip, value("plant", "pallets") * pieces / pallets),
         "the sum of work in process": (wip, sum(value(resource, "wip") for resource in loads)),
-        "the bottleneck law": (value("plant", "max_throughput"), pieces / max(loads.values())),
+        "the bottleneck law": (value("plant", "max_throughput"), pieces / fullest),
     }
     for resource, load in loads.items():
         laws[f"the utilisation law at {resource}"] = (value(resource, "utilization"), load * throughput / pieces)

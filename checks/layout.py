@@ -12,23 +12,25 @@ from cellwright.checks.facts import confirmed_moves, confirmed_sizes
 from cellwright.checks.travel import confirm_within, site_range, stated
 from cellwright.factory.arrays import Floats, numbers
 from cellwright.factory.demand import LOT, LOT_STEP
-from cellwright.factory.derived import derived_from
 from cellwright.factory.floor.building import building, floor_table, stands_on_sites
 from cellwright.factory.floor.geometry import Floor
-from cellwright.factory.floor.moves import departments, design_moves, functional_moves
+from cellwright.factory.floor.moves import departments, design_moves
 from cellwright.factory.floor.tables import BOX, floor_distances, floor_of
 from cellwright.factory.plans import resolve_units
 from cellwright.factory.travel import site_distances
-from cellwright.factory.trips import ENDS, MOVE_READS, station_names
+from cellwright.factory.trips import ENDS, station_names
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import CheckFailed, Violation
 from cellwright.schemas.measures import METRES, TOLERANCE, figure, figure_at_least
+from cellwright.schemas.results.cells import SHARED
 
 # The length by which a rule may be broken, and the number of units that are compared with all others at once.
 _ALLOWED, _BATCH = 1e-5, 500
 
 
-def score_layout(plant: PlantView, layout: pl.DataFrame, floor: pl.DataFrame, baseline: str | None = None) -> Score:
+def score_layout(
+    plant: PlantView, layout: pl.DataFrame, floor: pl.DataFrame, queues: pl.DataFrame, baseline: str | None = None
+) -> Score:
     """The sum of weight x distance, and every broken rule, of the design's layout or of this kind of baseline.
 
     Raises `CheckFailed` where the tables are not about this plant's units, pins and building.
@@ -37,14 +39,16 @@ def score_layout(plant: PlantView, layout: pl.DataFrame, floor: pl.DataFrame, ba
     _confirm_floor(plant, floor)
     points, settings = [*layout["unit"], *station_names(plant)], plant.settings
     if stands_on_sites(plant):
-        distance, broken = _site_distances(plant, layout), list(_overfull_sites(plant, layout))
+        distance, broken = _site_distances(plant, layout), list(overfull_sites(plant, layout))
     else:
         distance = floor_distances(layout, floor, (settings.stations.input, settings.stations.output))
         confirm_within("distance", points, distance, *floor_range(plant, rectangles(layout), floor))
         gap = 1 / METRES[settings.length_unit] if settings.layout.clearance is None else settings.layout.clearance
         broken = faults(layout, floor_of(floor), gap, _kept_cells(plant, floor, baseline))
-    moves = functional_moves(plant) if baseline == "functional" else design_moves(plant)
-    if not math.isclose(total := moves["weight"].sum(), _total_weight(plant), rel_tol=TOLERANCE, abs_tol=TOLERANCE):
+    moves = design_moves(plant, queues)
+    if not math.isclose(
+        total := moves["weight"].sum(), _total_weight(plant, queues), rel_tol=TOLERANCE, abs_tol=TOLERANCE
+    ):
         raise CheckFailed(f"The layout's moves add up to {total}, which does not follow from the plant's tables.")
     origins, destinations = (numbers(moves[end], points) for end in ENDS)
     # A move to a station without a door has no distance.
@@ -90,40 +94,47 @@ def _confirm_floor(plant: PlantView, floor: pl.DataFrame) -> None:
 
 
 def _kept_cells(plant: PlantView, floor: pl.DataFrame, baseline: str | None) -> pl.Series | None:
-    """Each unit's cell, where the floor shows cells or the settings insist on them."""
+    """Each unit's cell, where the floor shows cells or the settings insist on them. A shared unit is by itself."""
     if baseline is not None:
         return departments(plant) if baseline == "functional" else None
     cells = plant["units"].join(plant["cells"], on="unit", how="left", maintain_order="left")["cell"]
     kept = plant.settings.layout.keep_cells is True or "cell" in floor["kind"]
-    return cells if kept and not cells.has_nulls() else None
+    return cells.zip_with(cells != SHARED, plant["units"]["unit"]) if kept and not cells.has_nulls() else None
 
 
-def _total_weight(plant: PlantView) -> float:
-    """What the moves must add up to, by the first of their sources that the plant has."""
+def _total_weight(plant: PlantView, queues: pl.DataFrame) -> float:
+    """What the moves must add up to, by the first of their sources that the plant has.
+
+    Of the loads that go from a queue of n units to the same queue, one in n stays on its unit.
+    """
     if plant.settings.layout.weights == "dissimilarity":
         return float(plant["dissimilarity"]["hamming"].sum())
+    queues = queues.select("unit", "queue", size=pl.len().over("queue"))
     if (routes := plant["previous.routes"]).height:
-        return float(routes["trips"].filter(routes["from_unit"] != routes["unit"]).sum()) / routes["period"].n_unique()
-    if plant["allocation"].height and (trips := _allocated_trips(plant).item()):
-        return float(trips / plant["demand"]["period"].n_unique())
+        within = routes.join(queues, on="unit").join(queues, left_on=["from_unit", "queue"], right_on=["unit", "queue"])
+        return (float(routes["trips"].sum()) - float((within["trips"] / within["size"]).sum())) / routes[
+            "period"
+        ].n_unique()
+    if plant["allocation"].height:
+        return _allocated_trips(plant, queues) / plant["demand"]["period"].n_unique()
     known = [*plant["units"]["unit"], *plant["units"]["machine"], *station_names(plant)]
     return float(plant["input.flows"].filter(pl.all_horizontal(pl.col(ENDS).is_in(known)))["trips"].sum())
 
 
-@derived_from((*MOVE_READS, "allocation"))
-def _allocated_trips(plant: PlantView) -> pl.DataFrame:
-    """One figure: the trips into each route and out of each step, but for the share that stays on its unit."""
+def _allocated_trips(plant: PlantView, queues: pl.DataFrame) -> float:
+    """The trips into each route and out of each step. A queue keeps as much of a step as it has of the next."""
     done = plant["allocation"].lazy().filter(pl.col("quantity") > 0)
     steps = confirmed_moves(plant).lazy().drop("quantity").join(done, on=LOT_STEP, how="semi", maintain_order="left")
     first = pl.any_horizontal(pl.col(LOT).ne_missing(pl.col(LOT).shift()))
     # Stops are numbered along each route, and a number is left out between two routes.
     steps = steps.with_columns(stop=pl.int_range(pl.len()) + first.cum_sum(), first=first)
-    share = pl.col("quantity") / pl.col("quantity").sum().over("stop")
-    shares = done.join(steps, on=LOT_STEP).select("stop", "unit", "trips", share=share)
-    staying = shares.join(shares.select("unit", stop=pl.col("stop") - 1, onward="share"), on=["stop", "unit"])
+    shares = done.join(steps, on=LOT_STEP).join(queues.lazy(), on="unit")
+    shares = shares.group_by("stop", "queue", "size", "trips").agg(pl.sum("quantity"))
+    shares = shares.with_columns(share=pl.col("quantity") / pl.col("quantity").sum().over("stop"))
+    staying = shares.join(shares.select("queue", stop=pl.col("stop") - 1, onward="share"), on=["stop", "queue"])
     every = steps.select((pl.col("trips") + pl.col("trips_in") * pl.col("first")).cast(pl.Float64).sum())
-    stays = staying.select(-(pl.col("trips") * pl.min_horizontal("share", "onward")).sum())
-    return pl.concat([every, stays]).sum().collect()
+    stays = staying.select(-(pl.col("trips") * pl.min_horizontal("share", "onward") / pl.col("size")).sum())
+    return float(pl.concat([every, stays]).sum().collect().item())
 
 
 def _site_distances(plant: PlantView, layout: pl.DataFrame) -> Floats:
@@ -138,7 +149,8 @@ def _site_distances(plant: PlantView, layout: pl.DataFrame) -> Floats:
     return between[np.ix_(at, at)]
 
 
-def _overfull_sites(plant: PlantView, layout: pl.DataFrame) -> Iterator[Violation]:
+def overfull_sites(plant: PlantView, layout: pl.DataFrame) -> Iterator[Violation]:
+    """Each site with more units, or more of their area, than it holds."""
     taken, footprints = layout["site"].to_numpy(), (layout["width"] * layout["depth"]).to_numpy()
     for name, most, room in plant["input.sites"].select("site", pl.col("max_units").fill_null(1), "area").iter_rows():
         count, area = int((here := taken == name).sum()), float(footprints[here].sum())

@@ -11,6 +11,7 @@ import polars as pl
 from cellwright.checks import Score
 from cellwright.checks.facts import able_units, above, confirm, confirmed_loads, confirmed_moves, differs
 from cellwright.checks.travel import confirmed_busy_time, confirmed_travel
+from cellwright.factory.arrays import Floats
 from cellwright.factory.demand import LOT, LOT_STEP
 from cellwright.factory.resources import resources
 from cellwright.factory.steps import STEP
@@ -45,7 +46,9 @@ def evaluate(plant: PlantView, routes: pl.DataFrame, fleet: pl.DataFrame, costs:
         _units_have_time(plant, units, limits),
         _vehicles_have_time(plant, vehicles, limits, shared=tandem.is_empty()),
         _makespan_kept(plant, fleet),
-        _misstated("times", rows, _MOVE, work_time="load", travel_time="travel", distance="way"),
+        _queues_even(plant, rows, limits),
+        _misstated("times", rows, _MOVE, work_time="load"),
+        _misstated("times", _between_queues(rows), _MOVE, travel_time="travel", distance="way"),
         _sums_stated(pl.concat([units, vehicles], how="diagonal"), limits, totals, costs),
     )
 
@@ -111,8 +114,9 @@ def _moves_due(plant: PlantView) -> pl.DataFrame:
 def _points(plant: PlantView, names: Iterable[str], by_machine: bool) -> pl.DataFrame:
     """(index, unit, machine, cell, site, pool, stop) of these units and stations. Pools and stops are numbered."""
     points = pl.DataFrame({"unit": names}).with_row_index("index")
-    for table, key, column in (("units", "unit", "machine"), ("cells", "unit", "cell"), ("tandem", "cell", "site")):
-        points = points.join(plant[table][key, column], on=key, how="left")
+    cells = plant["queues" if plant["queues"].height else "cells"]["unit", "cell"]
+    for table, key in ((plant["units"], "unit"), (cells, "unit"), (plant["tandem"]["cell", "site"], "cell")):
+        points = points.join(table, on=key, how="left")
     station = pl.when(pl.col("machine").is_null()).then("unit")
     pool, site = pl.struct(station, "machine", *([] if by_machine else ["cell"])), pl.coalesce(station, "site")
     stop = pl.struct(site) if plant["tandem"].height else pool
@@ -122,7 +126,8 @@ def _points(plant: PlantView, names: Iterable[str], by_machine: bool) -> pl.Data
 def _recomputed(plant: PlantView, routes: pl.DataFrame, moves: pl.DataFrame) -> pl.DataFrame:
     """The routes with what the plant says of each row: its move, its two points, and its times if its unit is able.
 
-    `load` is its time on the unit, and `travel` and `way` are its trips' vehicle time and distance.
+    `load` is its time on the unit, and `travel` and `way` are its trips' vehicle time and distance, at the means over
+    the units of its two queues. Those are numbered `from_line` and `line`.
     """
     ways = confirmed_travel(plant)
     points = _points(plant, ways.points, ways.by_machine)
@@ -134,9 +139,45 @@ def _recomputed(plant: PlantView, routes: pl.DataFrame, moves: pl.DataFrame) -> 
     rows = rows.join(points, on="unit", maintain_order="left").join(moves, on=_MOVE, how="left", maintain_order="left")
     rows = rows.join(able, on=[*STEP, "unit"], how="left", maintain_order="left")
     piece_time = pl.col("run_time") + pl.col("setup_time") * pl.col("batches") / pl.col("pieces")
-    ends, trips = (rows["from_index"].to_numpy(), rows["index"].to_numpy()), pl.col("trips")
-    time, distance = pl.Series(confirmed_busy_time(plant, ways)[ends]), pl.Series(ways.distance[ends], nan_to_null=True)
-    return rows.with_columns(load=(_QUANTITY * piece_time).fill_null(0), travel=trips * time, way=trips * distance)
+    matrices = confirmed_busy_time(plant, ways), ways.distance
+    means = (_with_means(of_period, *matrices) for of_period in rows.partition_by("period", maintain_order=True))
+    return pl.concat(means).with_columns(load=(_QUANTITY * piece_time).fill_null(0))
+
+
+def _with_means(rows: pl.DataFrame, time: Floats, distance: Floats) -> pl.DataFrame:
+    """One period's rows with (from_line, line, travel, way). A point outside any queue is a line of its own."""
+    line = np.arange(len(time))
+    for points in rows.drop_nulls("queue").group_by("queue").agg(pl.col("index").unique())["index"]:
+        line[points] = min(points)
+    heads, line = np.unique(line, return_inverse=True)
+    shares = (line == np.arange(len(heads))[:, None]) / np.bincount(line)[:, None]
+    ends, trips = (line[rows["from_index"].to_numpy()], line[rows["index"].to_numpy()]), pl.col("trips")
+    each, way, gaps = (shares @ matrix @ shares.T for matrix in (time, np.nan_to_num(distance), np.isnan(distance)))
+    way = pl.Series(np.where(gaps, np.nan, way)[ends], nan_to_null=True)
+    return rows.with_columns(from_line=ends[0], line=ends[1], travel=trips * pl.Series(each[ends]), way=trips * way)
+
+
+def _between_queues(rows: pl.DataFrame) -> pl.DataFrame:
+    """The travel of each move between two queues, as stated and as due."""
+    known = (pl.when(pl.count(name) > 0).then(pl.sum(name)) for name in ("distance", "way"))
+    return rows.lazy().group_by(*_MOVE, "from_line", "line").agg(pl.sum("travel_time", "travel"), *known).collect()
+
+
+def _queues_even(plant: PlantView, rows: pl.DataFrame, limits: pl.DataFrame) -> Iterator[Violation]:
+    """A queue's units have equal work. None is left out, unless a start-up cost or given/fleet switches it off."""
+    units = rows.drop_nulls("queue").group_by("period", "queue", "unit", resource="machine").agg(_LOAD.sum())
+    queues = units.group_by(*_RESOURCE, "queue").agg(least=_LOAD.min(), most=_LOAD.max(), working=pl.len())
+    queues = queues.join(plant["queues"].group_by("queue").len("members"), on="queue", how="left")
+    always_on = limits.filter(
+        pl.col("startup_cost") == 0, ~pl.col("resource").is_in(plant["given.fleet"]["resource"].implode())
+    )
+    # given/routes may take a unit out of its queue, and a step without a time may be dealt to any unit.
+    complete = pl.col("resource").is_in(always_on["resource"].implode()) & plant["given.routes"].is_empty()
+    idle = complete & (pl.col("working") < pl.col("members")) & (pl.col("most") > 0)
+    uneven = queues.filter(differs(pl.col("least"), pl.col("most")) | idle)
+    for row in sort_rows(uneven, ["period", "queue"]).iter_rows(named=True):
+        cure = f"The units of queue {row['queue']} must share its work evenly."
+        yield Violation("queue", f"{row['queue']}, period {row['period']}", row["most"] - row["least"], cure)
 
 
 def _limits(fleet: pl.DataFrame, rates: pl.DataFrame) -> pl.DataFrame:

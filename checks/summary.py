@@ -42,7 +42,13 @@ def _confirm_distances(plant: PlantView, trips: pl.DataFrame) -> None:
     """No routes vouch for these distances, so each is held against the floor."""
     points = pl.Enum([*plant["layout"]["unit"], *station_names(plant)])
     origins, destinations = (trips[end].cast(points).to_physical().to_numpy() for end in ENDS)
-    least, most = map(pl.lit, np.nan_to_num(point_range(plant, plant["layout"])[:, origins, destinations]))
+    limits = np.nan_to_num(point_range(plant, plant["layout"]))
+    # An allocation's trips go between queues, each of which is as far away as its units are on average.
+    for _, queue in plant["queues"].filter(pl.lit(plant["allocation"].height > 0)).group_by("queue"):
+        units = queue["unit"].cast(points).to_physical().to_numpy()
+        limits[:, units] = limits[:, units].mean(axis=1, keepdims=True)
+        limits[:, :, units] = limits[:, :, units].mean(axis=2, keepdims=True)
+    least, most = map(pl.lit, limits[:, origins, destinations])
     each = pl.col("distance").fill_null(0.0) / pl.col("trips")
     confirm("A trip's distance", trips, above(least, each + TOLERANCE) | above(each, most + TOLERANCE))
 
@@ -54,7 +60,11 @@ def confirm_loads(plant: PlantView, loads: pl.DataFrame) -> None:
         times = confirmed_loads(plant).select(*LOT_STEP, "machine", each=pl.col("time") / pl.col("quantity"))
         stated = plant["allocation"].join(plant["units"], on="unit").join(times, on=[*LOT_STEP, "machine"])
         stated = stated.with_columns(work=pl.col("quantity") * pl.col("each"))
-    _confirm_totals("A unit's work", loads, stated, ["period", "unit"], "work")
+        stated = stated.with_columns(pl.col("unit").replace(plant["queues"]["unit"], plant["queues"]["queue"]))
+        _confirm_totals("A queue's work", loads.with_columns(unit="queue"), stated, ["period", "unit"], "work")
+    else:
+        _confirm_totals("A unit's work", loads, stated, ["period", "unit"], "work")
+    confirm("A queue's even work", loads, differs(pl.col("work"), pl.col("work").mean().over("period", "queue")))
     rows = loads.join(confirmed_usable_time(plant, plant["units"]).select("unit", limit="usable"), on="unit")
     share = pl.when(pl.col("limit") > 0).then(pl.col("work") / pl.col("limit")).otherwise(0.0)
     wrong_time = differs(pl.col("usable").fill_null(float("inf")), pl.col("limit"))

@@ -12,6 +12,7 @@ from cellwright.factory.trips import ENDS, station_names
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import CheckFailed
 from cellwright.schemas.measures import METRES, MINUTES, TOLERANCE
+from cellwright.schemas.results.cells import SHARED
 
 
 def confirmed_travel(plant: PlantView) -> Travel:
@@ -28,13 +29,21 @@ def confirmed_travel(plant: PlantView) -> Travel:
 
 
 def confirmed_busy_time(plant: PlantView, travel: Travel) -> Floats:
-    """`busy_time` of a confirmed `travel`: the loaded trip and, unless its time is given, the drive back."""
+    """`busy_time` of a confirmed `travel`: the loaded trip and, unless its time is given, the drive back.
+
+    No vehicle is needed between the units of one cell that stand within `transport.hand_over`.
+    """
     found, time = busy_time(plant, travel), travel.time
     if not travel.given:
         back = np.nan_to_num(travel.distance.T) / (plant.settings.transport.empty_speed or stated_speed(plant))
         if not plant.settings.transport.empty_speed:
             np.fill_diagonal(back, 0)
         time = time + back
+    if (reach := plant.settings.transport.hand_over) is not None:
+        time = time.copy()
+        for (cell,), members in plant["cells"].group_by("cell"):
+            among = np.ix_(*[[travel.index[unit] for unit in members["unit"]]] * 2)
+            time[among] *= (cell == SHARED) | ~(travel.distance[among] <= reach + TOLERANCE)
     confirm_within("vehicle's time", travel.points, found, time, time)
     return found
 

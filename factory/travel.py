@@ -8,12 +8,14 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Floats
+from cellwright.factory.cells import IN_A_CELL
+from cellwright.factory.floor.geometry import SLACK
 from cellwright.factory.floor.tables import floor_distances
 from cellwright.factory.resources import VEHICLE_TIME_SETTINGS
 from cellwright.factory.trips import station_names
 from cellwright.factory.view import PlantView
 from cellwright.schemas.measures import METRES, MINUTES
-from cellwright.schemas.names import listing
+from cellwright.schemas.names import listing, rank
 from cellwright.schemas.plant import Plant
 
 DISTANCE_READS = ("input.sites:x", "input.sites:y", "input.distances", "input.travel")
@@ -21,7 +23,7 @@ DISTANCE_SETTINGS = ("stations.input", "stations.output", "transport.system")
 TRAVEL_READS = (*DISTANCE_READS, "units", "layout", "floor", "tandem_times")
 TRAVEL_SETTINGS = (*DISTANCE_SETTINGS, "transport.speed", "transport.handling_time", "time_unit", "length_unit")
 
-VEHICLE_SETTINGS = (*TRAVEL_SETTINGS, *VEHICLE_TIME_SETTINGS, "transport.empty_speed")
+VEHICLE_SETTINGS = (*TRAVEL_SETTINGS, *VEHICLE_TIME_SETTINGS, "transport.empty_speed", "transport.hand_over")
 _DEFAULT_METRES_A_MINUTE = 60.0
 
 
@@ -185,5 +187,10 @@ def empty_time(plant: PlantView, travel: Travel) -> Floats:
 
 
 def busy_time(plant: PlantView, travel: Travel) -> Floats:
-    """[from, to]: a vehicle's time for one trip: loaded, handling and empty."""
-    return np.ascontiguousarray(travel.time + empty_time(plant, travel))
+    """[from, to]: a vehicle's time for one trip: loaded, handling and empty. A load handed over takes none."""
+    time = np.ascontiguousarray(travel.time + empty_time(plant, travel))
+    if (reach := plant.settings.transport.hand_over) is not None:
+        cells = plant["cells"].filter(IN_A_CELL)
+        cell = pl.Series(travel.points).replace_strict(cells["unit"], rank(cells["cell"]), default=None).to_numpy()
+        time[(cell[:, None] == cell) & (travel.distance <= reach + SLACK)] = 0
+    return time

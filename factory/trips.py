@@ -74,14 +74,6 @@ def summed(moves: pl.DataFrame, periods: int = 1) -> pl.DataFrame:
     return sort_rows(totals.filter(pl.col("weight") > 0), ENDS)
 
 
-def unit_trips(plant: PlantView, allocation: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
-    """(origin, destination, trips): mean trips per period between different units and stations."""
-    trips = part_trips(plant, allocation, cells).lazy().filter(pl.col("origin") != pl.col("destination"))
-    periods = max(1, plant["demand"]["period"].n_unique())
-    mean = (pl.col("trips").sort().sum() / periods).round_sig_figs(10)
-    return sort_rows(trips.group_by("origin", "destination").agg(mean).collect(), ["origin", "destination"])
-
-
 def part_trips(plant: PlantView, allocation: pl.DataFrame, cells: pl.DataFrame) -> pl.DataFrame:
     """(period, part, origin, destination, trips): every move, stations included, in route order."""
     stops = _stops(plant, allocation)

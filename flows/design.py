@@ -49,8 +49,10 @@ def run_pipeline(pipeline: Pipeline) -> Result:
     pipeline.run("layout")  # where each unit stands
     pipeline.run("sequencing")  # the order of steps, where it is free
     pipeline.run("routing")  # routes and fleet; `improve.rounds` goes back to the cells from here
+    pipeline.run("remedies")  # the work that those routes take out of its cell, and its cures
     pipeline.run("evaluation")  # throughput and flow time
     pipeline.run("risks")  # what the loss of each unit would cost
     pipeline.run("baseline")  # today's floor, or a functional one
     pipeline.run("comparison")  # the design against that
+    pipeline.run("options")  # the ways from today's floor, and what each costs and pays
     return pipeline.result()

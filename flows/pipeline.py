@@ -21,10 +21,12 @@ _MODULES = (
     "layout",
     "sequencing",
     "routing",
+    "remedies",
     "evaluation",
     "risks",
     "baseline",
     "comparison",
+    "options",
 )
 
 

@@ -19,6 +19,9 @@ from cellwright.store.parquet import encode
 from cellwright.store.store import Store
 from cellwright.tasks import Outcome
 
+# A record has every setting that its stage read. One that it lacks did not exist yet, and the run worked like this.
+_AS_BEFORE_THEY_EXISTED = {"routing.share_queues": False, "routing.keep_cells": False}
+
 
 def verify(store: Store, run: str | None, recompute: bool) -> Iterator[tuple[str, list[str]]]:
     """Each run's id and faults: the one named, or all."""
@@ -79,6 +82,5 @@ def _repeat(record: StageRecord, reads: Frames, *, strict: bool) -> Iterator[str
 
 
 def _run(record: StageRecord, reads: Frames) -> Outcome:
-    return execute(
-        stage_named(record.stage), reads, build_settings(record.ingredients["settings"]), record.round
-    ).outcome
+    settings = build_settings(_AS_BEFORE_THEY_EXISTED, record.ingredients["settings"])
+    return execute(stage_named(record.stage), reads, settings, record.round).outcome

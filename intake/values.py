@@ -7,6 +7,7 @@ import polars as pl
 
 from cellwright.intake.alternatives import LIST_COLUMNS, spread_lists
 from cellwright.intake.dates import periods
+from cellwright.intake.flags import flags
 from cellwright.intake.grid import ROW
 from cellwright.intake.numbers import decimal_mark, numbers, spreadsheet_error
 from cellwright.intake.request import Fields, Request, TextField, translated
@@ -33,6 +34,8 @@ def typed(request: Request, groups: Sequence[Fields]) -> pl.DataFrame:
 
 def _values(request: Request, field: TextField, mark: str | None) -> pl.Series:
     column = field.column
+    if column.kind == "flag":
+        return flags(request, field)
     values = _names(request, field) if column.kind == "text" else numbers(request, field, mark)
     _report_blanks(request, field, (values if column.kind == "text" else field.cells).is_null())
     return values

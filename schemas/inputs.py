@@ -90,6 +90,7 @@ INPUTS = (
             Column("startup_cost", "number", "Cost of switching one unit on for a period.", measure="money"),
             Column("move_cost", "number", "Cost of moving one unit in a replan.", measure="money"),
             label("department", "Groups like machines in the functional baseline.", required=False),
+            Column("shared", "flag", "It serves all cells, as inspection does. Default: found from the flows."),
         ),
         key=("machine",),
     ),

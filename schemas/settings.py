@@ -46,7 +46,8 @@ class Cells(Deciding):
     """Forming cells."""
 
     objective: Literal["efficacy", "exceptional", "similarity", "moves"] | None = Field(
-        default=None, description="Default: `moves` when a size is set, else `efficacy`."
+        default=None,
+        description="Default: `moves` when a size is set, else `efficacy`. With no limit either, workable cells are found.",
     )
     count: int | None = Field(default=None, ge=1, description="Exactly this many cells.")
     max_count: int | None = Field(default=None, ge=1, description="At most this many cells.")
@@ -68,6 +69,7 @@ class Layout(Deciding):
         default="auto", description="Each cell is one rectangle. `auto`: unless cells do not help this plant."
     )
     aisle_width: float | None = Field(default=None, gt=0, description="Propose aisles this wide where none are drawn.")
+    max_moves: int | None = Field(default=None, ge=0, description="Move at most this many of today's units.")
 
 
 class Transport(Group):
@@ -80,6 +82,9 @@ class Transport(Group):
     empty_speed: float | None = Field(default=None, gt=0, description="Default: the loaded speed.")
     handling_time: float | None = Field(
         default=None, ge=0, description="Loading and unloading, per trip. Default: none."
+    )
+    hand_over: float | None = Field(
+        default=None, ge=0, description="Units of one cell within this distance pass work by hand, with no vehicle."
     )
     capacity: float | None = Field(
         default=None, gt=0, description="One vehicle's time per period. Default: the period."
@@ -95,6 +100,13 @@ class Routing(Deciding):
 
     split: bool | Literal["auto"] = Field(
         default="auto", description="A step may use several pools. `auto`: only where single routes do not fit."
+    )
+    keep_cells: bool | Literal["auto"] = Field(
+        default="auto",
+        description="A part leaves its cell only where it must. `auto`: where the floor keeps cells, at up to 1% of cost.",
+    )
+    share_queues: bool = Field(
+        default=True, description="Like units that stand in one cell share a queue. If not, each has work of its own."
     )
     overhead_cost: float | None = Field(
         default=None, ge=0, description="Cost per unit of makespan, which is then chosen."

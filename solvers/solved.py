@@ -52,3 +52,8 @@ class Solved(Generic[Plan]):
     bound: float | None = None
     stopped_by: StoppedBy | None = None
     violations: tuple[Violation, ...] = ()
+
+    def unproven(self, bound: float | None = None) -> Self:
+        """The same plan, for a wider problem than its proof was about. `bound` is one that still holds."""
+        stopped_by = "moves" if self.stopped_by == "proof" else self.stopped_by
+        return replace(self, status="feasible", bound=bound, stopped_by=stopped_by)

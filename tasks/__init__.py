@@ -101,6 +101,12 @@ class Context(PlantView):
         deadline = max(end - closing, min(end, CLOCK.now() + stage.least_seconds))
         return Limits(settings.seed, settings.effort, deadline, settings.solver)
 
+    def with_tables(self, tables: Frames) -> "Context":
+        """This context with some tables replaced. It shares the time limit and the assumptions."""
+        other = Context(self._stage, {**self._tables, **tables}, self._settings)
+        other.limits, other.assumptions = self.limits, self.assumptions
+        return other
+
     def borrow(self, other: Stage, tables: Frames, overrides: Mapping[str, Any]) -> Outcome:
         """Run another stage within this one's limits, on its tables and settings, some replaced.
 

@@ -5,13 +5,15 @@ from dataclasses import replace
 import polars as pl
 
 from cellwright.checks.layout import score_layout
-from cellwright.factory.floor.moves import departments, design_moves, functional_moves
+from cellwright.factory.floor.moves import departments, design_moves
+from cellwright.factory.floor.tables import has_moved
+from cellwright.factory.queues import design_queues, form_queues
 from cellwright.factory.trips import station_names
 from cellwright.schemas.errors import InputError
-from cellwright.schemas.names import listing
 from cellwright.tasks import Context, Outcome, Stage
 from cellwright.tasks.layout.arrange import ARRANGE_READS, ARRANGE_SETTINGS, arrange, unused_tables
 from cellwright.tasks.layout.request import LayoutRequest, read_pins, sized_units
+from cellwright.tasks.layout.today import TODAY_READS, todays_request
 
 _NOTES = {
     "current": "The baseline is today's floor.",
@@ -24,11 +26,11 @@ def run(context: Context) -> Outcome:
     """Lay out today's floor, else a functional layout, else one without cells."""
     if context["units"].is_empty():
         return Outcome.skipped("The design has no units.")
-    units = sized_units(context).with_columns(site=pl.lit(None, pl.String))
-    request = LayoutRequest(units, station_names(context), design_moves(context), lenient=True)
+    units, queues = sized_units(context).with_columns(site=pl.lit(None, pl.String)), design_queues(context)
+    request = LayoutRequest(units, station_names(context), design_moves(context, queues), lenient=True)
     if not context["current.layout"].is_empty():
         try:
-            return _place(context, "current", _current(context, request))
+            return _place(context, "current", *_current(context, request, queues))
         except InputError as error:
             return Outcome.skipped(f"Today's floor cannot be used. {error}")
     if request.moves.is_empty():
@@ -37,41 +39,35 @@ def run(context: Context) -> Outcome:
     # Some pins are units that cannot move. A pin for every unit is the design itself.
     request = replace(request, pins=pins) if pins.height < units.height else request
     if (like := departments(context)).n_unique() < units.height:
-        functional = replace(request, units=units.with_columns(cell=like), moves=functional_moves(context))
-        return _place(context, "functional", replace(functional, keep_cells=True))
+        by_machine = form_queues(context, None)
+        functional = replace(request, units=units.with_columns(cell=like), moves=design_moves(context, by_machine))
+        return _place(context, "functional", replace(functional, keep_cells=True), by_machine)
     if "cell" not in context["floor"]["kind"]:
         return Outcome.skipped("Every machine is one of a kind and no cells are kept, so there is nothing to compare.")
-    return _place(context, "unconstrained", request)
+    return _place(context, "unconstrained", request, queues)
 
 
-def _current(context: Context, request: LayoutRequest) -> LayoutRequest:
-    """The request with the units pinned where they stand today."""
-    today, units = context["current.layout"], request.units
-    known = pl.col("unit").is_in([*units["unit"], *units["machine"]])
-    if gone := today.filter(~known)["unit"].to_list():
-        note = f"The baseline leaves out what is no unit of the design: {listing(gone)}."
-        context.assume("current.layout", note, "warning")
-    pins = read_pins(context, today.filter(known), units, "current.layout")
-    if pins.is_empty():
-        raise InputError("It places no unit of the design.")
-    if added := units.join(pins, on="unit", how="anti")["unit"].to_list():
-        context.assume(
-            "current.layout", f"The baseline puts these into free places of today's floor: {listing(added)}."
-        )
-    return replace(request, pins=pins)
+def _current(context: Context, request: LayoutRequest, queues: pl.DataFrame) -> tuple[LayoutRequest, pl.DataFrame]:
+    """Where the design leaves every unit standing, its new units and its queues are the baseline's too."""
+    today, todays_queues = todays_request(context, request)
+    designed = today.pins.select("unit").join(context["layout"], on="unit", how="left", maintain_order="left")
+    if context["layout"].is_empty() or has_moved(today.pins, designed).any():
+        return today, todays_queues
+    return replace(request, pins=context["layout"].select(today.pins.columns)), queues
 
 
-def _place(context: Context, kind: str, request: LayoutRequest) -> Outcome:
+def _place(context: Context, kind: str, request: LayoutRequest, queues: pl.DataFrame) -> Outcome:
     """A baseline never fails the run. What the layout stage has noted about the floor is not noted again."""
     noted = len(context.assumptions)
     found = arrange(context, request)
-    score = None if found.solved.plan is None else score_layout(context, found.layout, found.floor, kind)
+    score = None if found.solved.plan is None else score_layout(context, found.layout, found.floor, queues, kind)
     del context.assumptions[noted:]
     if score is None:
         return Outcome.skipped(f"No {kind} layout of these units was found that fits the floor.")
     tables = {
         "baseline_layout": found.layout,
         "baseline_floor": found.floor,
+        "baseline_queues": queues,
         "baseline": pl.DataFrame({"kind": [kind]}),
     }
     if kind == "current" and score.violations:
@@ -85,9 +81,9 @@ def _place(context: Context, kind: str, request: LayoutRequest) -> Outcome:
 
 STAGE = Stage(
     "baseline",
-    reads=(*ARRANGE_READS, "input.machines:department", "current.layout", "given.layout", "floor:kind"),
+    reads=(*ARRANGE_READS, *TODAY_READS, "input.machines:department", "given.layout", "layout", "floor:kind", "queues"),
     settings=ARRANGE_SETTINGS,
-    writes=("baseline_layout", "baseline_floor", "baseline"),
+    writes=("baseline_layout", "baseline_floor", "baseline_queues", "baseline"),
     run=run,
     ignores=unused_tables,
 )

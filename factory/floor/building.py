@@ -1,13 +1,14 @@
 """The building of the settings and zones, and the `floor` table."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Floats
 from cellwright.factory.floor.geometry import Floor, Zone, highs, lows, spanning
-from cellwright.factory.floor.tables import floor_of
+from cellwright.factory.floor.tables import boxes_of, floor_of
 from cellwright.factory.view import PlantView
 from cellwright.schemas.catalog import TABLES
 
@@ -39,3 +40,8 @@ def floor_table(floor: Floor, boxes: Floats | None = None, cells: Iterable[Zone]
         high = np.where(walled, floor.high, highs(things).max(axis=0, initial=0) + margin)
         rows.append(("building", "building", *spanning(low, high)))
     return TABLES["floor"].conform(pl.DataFrame(rows, TABLES["floor"].types, orient="row"))
+
+
+def floor_around(plant: PlantView, floor: pl.DataFrame, layout: pl.DataFrame) -> pl.DataFrame:
+    """The zones and aisles of a `floor` table, in the plant's building as another layout needs it."""
+    return floor_table(replace(building(plant), zones=floor_of(floor).zones), boxes_of(layout))

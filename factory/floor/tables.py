@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from cellwright.factory.arrays import Floats
+from cellwright.factory.arrays import Flags, Floats
 from cellwright.factory.floor.distances import distances
-from cellwright.factory.floor.geometry import Floor, Zone, highs, lows, points
+from cellwright.factory.floor.geometry import SLACK, Floor, Zone, highs, lows, points
 from cellwright.factory.view import PlantView
 from cellwright.schemas.measures import METRES
 
@@ -35,6 +35,13 @@ def given_floor(plant: PlantView) -> pl.DataFrame:
 def boxes_of(frame: pl.DataFrame) -> Floats:
     """[row, (x, y, width, depth)] of a table, with NaN for null."""
     return np.array(frame.select(BOX).to_numpy(), float, order="C").reshape(-1, 4)
+
+
+def has_moved(old: pl.DataFrame, new: pl.DataFrame) -> Flags:
+    """For two layouts of the same units in the same order. A unit on a site has moved only if its site has changed."""
+    displaced = (np.abs(boxes_of(old) - boxes_of(new)) > SLACK).any(axis=1)
+    on_sites = (old["site"].is_not_null() & new["site"].is_not_null()).to_numpy()
+    return np.where(on_sites, (old["site"] != new["site"]).fill_null(False).to_numpy(), displaced)
 
 
 def floor_of(floor: pl.DataFrame) -> Floor:

@@ -1,6 +1,6 @@
 """Replanning: change as little of the standing design as today's data demands, then only what pays back."""
 
-from collections.abc import Iterator
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,25 +9,28 @@ import polars as pl
 from cellwright.factory.plans import as_given
 from cellwright.flows.execute import Executor
 from cellwright.flows.pipeline import stages
-from cellwright.flows.replanning.changes import change_list, moving_cost
-from cellwright.flows.replanning.moves import PricedFloor
+from cellwright.flows.replanning.changes import change_list
 from cellwright.flows.replanning.standing import Standing, same_routes, shift, with_owned_units
 from cellwright.flows.walk import Runs, failure, gathered, run_stages, written
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.overrides import with_overrides
 from cellwright.schemas.plant import Assumption, Frames, Plant, Result
-from cellwright.tasks import Stage
+from cellwright.schemas.results.options import FULL, KEEP
+from cellwright.tasks import Context, Stage, options
+from cellwright.tasks.comparison.measures import FLOOR_AT_WORK, FloorAtWork
+from cellwright.tasks.options.business_case import Option, business_case
+from cellwright.tasks.options.proposals import proposals
 
 # What is held, from all of the standing design down to its floor. The first of these that is feasible is the base.
 _LADDER = (
-    ("loading", "cells", "tandem", "layout", "sequences", "routes"),
-    ("loading", "cells", "tandem", "layout"),
-    ("cells", "tandem", "layout"),
+    ("loading", "cells", "tandem", "layout", "queues", "sequences", "routes"),
+    ("loading", "cells", "tandem", "layout", "queues"),
+    ("cells", "tandem", "layout", "queues"),
     ("layout",),
 )
-# The shares of the units worth moving that are set free for the layout stage to place again.
-_FREED = (0.2, 0.5, 1.0)
+# A replan weighs its trials as the stage `options` does.
+_WEIGHING = replace(options.STAGE, name="replan", settings=(*options.STAGE.settings, "replan"))
 
 
 @dataclass(frozen=True)
@@ -43,9 +46,14 @@ class Trial:
         return {**self.plant.tables, **written(self.runs)}
 
     @cached_property
-    def floor(self) -> PricedFloor:
-        """Its floor, with the cost of its trips."""
-        return PricedFloor(self.tables, self.plant.settings)
+    def context(self) -> Context:
+        """The trial as the stage `options` would see it."""
+        return Context(_WEIGHING, self.tables, self.plant.settings)
+
+    @cached_property
+    def floor(self) -> FloorAtWork:
+        """Its floor, with its trips and running cost."""
+        return FloorAtWork(self.context, {name: self.context[name] for name in FLOOR_AT_WORK})
 
 
 def replan(today: Plant, standing: Standing, executor: Executor) -> Result:
@@ -65,19 +73,21 @@ class _Replanner:
 
     def result(self) -> Result:
         base = best = Trial(self.plant, self.common) if failure(self.common) else self._least_change()
+        case: Frames = {}
         if not failure(base.runs) and self._has_shifted():
-            base = best = self._rerouted(base)
-            for trial in self._rearrangements(base):
-                if not failure(trial.runs) and self._total(trial) < self._total(best):
-                    best = trial
-            self._note_prices(base)
-        runs = run_stages(list(stages().values())[len(best.runs) :], best.plant, self.executor, best.runs)
+            base = self._rerouted(base)
+            best, case = self._best_option(base)
+        # The options have been weighed above, against the standing design as it must be changed anyway.
+        rest = [stage for stage in list(stages().values())[len(best.runs) :] if stage is not options.STAGE]
+        runs = run_stages(rest, best.plant, self.executor, best.runs)
         result = gathered(replace(self.today, assumptions=(*self.today.assumptions, *self.notes)), runs)
         if failure(runs):
             return result
-        changes = change_list(self.standing, best.tables, base.floor, best.floor)
-        TABLES["changes"].validate(changes)
-        return replace(result, tables={**result, "changes": changes})
+        tables = {name: TABLES[name].conform(frame) for name, frame in case.items()}
+        tables["changes"] = change_list(self.standing, best.tables, base.floor, best.floor)
+        for name, frame in tables.items():
+            TABLES[name].validate(frame)
+        return replace(result, tables={**result, **tables})
 
     def _try(self, held: Frames) -> Trial:
         """The user's own `given/` outranks what is held, unit by unit where it is a layout."""
@@ -133,41 +143,28 @@ class _Replanner:
 
     def _rerouted(self, base: Trial) -> Trial:
         """Rerouting is free, so it comes before any move."""
-        trial = self._try(_decisions(base, "loading", "cells", "tandem", "layout"))
-        return trial if not failure(trial.runs) and self._total(trial) < self._total(base) else base
+        trial = self._try(_decisions(base, "loading", "cells", "tandem", "layout", "queues"))
+        return trial if not failure(trial.runs) and _routing_cost(trial) < _routing_cost(base) else base
 
-    def _rearrangements(self, base: Trial) -> Iterator[Trial]:
-        floor, loading = base.floor, _decisions(base, "loading")
+    def _best_option(self, base: Trial) -> tuple[Trial, Frames]:
+        """The trial that the business case recommends, and the tables of that case."""
+        context, standing = base.context, set(self.standing.table("layout")["unit"])
+        trials, held = {KEEP: base}, _decisions(base, "loading", "cells", "queues")
         if self.today.settings.transport.system != "tandem":
-            held = _decisions(base, "loading", "cells")
-            swapped = floor.swapped()
-            if not swapped.equals(floor.layout):
-                yield self._try({**held, "layout": swapped})
-            for freed in dict.fromkeys(tuple(floor.worth_moving(share)) for share in _FREED):
-                if freed:
-                    staying = floor.layout.filter(~pl.col("unit").is_in(freed))
-                    yield from self._with_and_without_idle_moves(base, self._try({**held, "layout": staying}))
-        if len(floor.worth_moving(1)):
-            yield from self._with_and_without_idle_moves(base, self._try(loading))
+            # The user's own pins stay; the others only hold the standing floor.
+            pins = context.with_tables({"given.layout": self.plant.table("given.layout")})
+            floors = proposals(pins, context["layout"], context["floor"], base.floor.trips, standing)
+            trials |= {name: self._try({**held, "layout": layout}) for name, layout in floors.items()}
+        trials[FULL] = self._try(_decisions(base, "loading"))
+        case = business_case(
+            context, [Option.of(name, t.floor) for name, t in trials.items() if not failure(t.runs)], standing
+        )
+        self.notes += context.assumptions
+        return trials[case["options"].filter("recommended")["option"].item()], case
 
-    def _with_and_without_idle_moves(self, base: Trial, trial: Trial) -> Iterator[Trial]:
-        yield trial
-        if not failure(trial.runs):
-            layout = trial.floor.without_idle_moves(base.floor.layout)
-            if not layout.equals(trial.floor.layout):
-                yield self._try({**_decisions(trial, "loading", "cells", "tandem"), "layout": layout})
 
-    def _total(self, trial: Trial) -> float:
-        return float(f"{trial.floor.running_cost + moving_cost(self.standing, trial.floor):.9g}")
-
-    def _note_prices(self, base: Trial) -> None:
-        horizon = self.today.settings.replan.horizon
-        self.notes.append(Assumption("replan.horizon", f"A move must pay back within {horizon:g} periods."))
-        if not base.floor.move_cost.all():
-            self.notes.append(Assumption("machines.move_cost", "A machine without a move cost moves for nothing."))
-        if self.today.settings.transport.run_cost is None:
-            note = "Travel has no price, so moves cannot be weighed in money. Set transport.run_cost."
-            self.notes.append(Assumption("transport.run_cost", note, "warning"))
+def _routing_cost(trial: Trial) -> float:
+    return float(f"{math.fsum(trial.context['costs']['cost']):.9g}")
 
 
 def _decisions(trial: Trial, *names: str) -> Frames:

@@ -1,43 +1,57 @@
 """The change list: what to buy, move, retool and reroute, each with its cost and saving."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
 
-from cellwright.flows.replanning.moves import PricedFloor, has_moved
+from cellwright.factory.arrays import Flags, Floats, floats
+from cellwright.factory.demand import LOT_STEP
+from cellwright.factory.floor.tables import has_moved
+from cellwright.factory.money import present_worth
+from cellwright.factory.orders import in_period
+from cellwright.factory.queues import design_queues
+from cellwright.factory.resources import resources, with_catalogue
+from cellwright.factory.steps import STEP
+from cellwright.factory.trips import ENDS
 from cellwright.flows.replanning.standing import Standing
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.measures import figure
 from cellwright.schemas.names import listing
 from cellwright.schemas.plant import Frames
 from cellwright.schemas.results.routes import FLEET
+from cellwright.schemas.sums import total
+from cellwright.tasks.comparison.measures import FloorAtWork
 
 Change = tuple[str, str, str, float, float | None]
 
 
-def change_list(standing: Standing, tables: Frames, unmoved: PricedFloor, final: PricedFloor) -> pl.DataFrame:
+def change_list(standing: Standing, tables: Frames, unmoved: FloorAtWork, final: FloorAtWork) -> pl.DataFrame:
     """`tables` are the new design's. `unmoved` is the design before any move that was made by choice."""
     rows = [
         *_purchases(standing, tables),
         *_moves(standing, unmoved, final),
-        *_retoolings(standing, tables, final.context.settings.replan.retool_cost),
-        *_reroutings(standing, tables, unmoved),
+        *_retoolings(standing, tables, final.plant.settings.replan.retool_cost),
+        *_reroutings(standing, tables, unmoved, final),
     ]
     return TABLES["changes"].conform(pl.DataFrame(rows, TABLES["changes"].types, orient="row"))
 
 
-def moving_cost(standing: Standing, floor: PricedFloor) -> float:
-    """What it costs to move the standing units to their places on this floor."""
-    return float(floor.move_cost[_moved(standing, floor)].sum())
-
-
-def _moved(standing: Standing, floor: PricedFloor) -> np.ndarray:
+def _moved(standing: Standing, layout: pl.DataFrame) -> Flags:
     """Only a unit that has a place can be moved from it."""
-    old = floor.layout.update(standing.table("layout").select("unit", "x", "y", "site"), on="unit")
-    was = floor.layout.select("unit").join(standing.table("layout"), on="unit", how="left", maintain_order="left")
-    turned = (was["width"] - was["depth"]) * (floor.layout["width"] - floor.layout["depth"]) < 0
-    return np.asarray(has_moved(old, floor.layout) | (turned & was["site"].is_null()).fill_null(False).to_numpy())
+    old = layout.update(standing.table("layout").select("unit", "x", "y", "site"), on="unit")
+    was = layout.select("unit").join(standing.table("layout"), on="unit", how="left", maintain_order="left")
+    turned = (was["width"] - was["depth"]) * (layout["width"] - layout["depth"]) < 0
+    return np.asarray(has_moved(old, layout) | (turned & was["site"].is_null()).fill_null(False).to_numpy())
+
+
+def _travel_by_unit(floor: FloorAtWork) -> Floats:
+    """The distance of the trips to and from each unit."""
+    ends = floor.moves.unpivot(ENDS, index="distance", value_name="unit").group_by("unit").agg(total("distance"))
+    return floats(
+        floor.tables["layout"].join(ends, on="unit", how="left", maintain_order="left")["distance"].fill_null(0)
+    )
 
 
 def _place(row: dict[str, float | str | None]) -> str:
@@ -53,15 +67,16 @@ def _purchases(standing: Standing, tables: Frames) -> Iterator[Change]:
             yield "buy", row["unit"], f"Buy one {machine}, and put it at {_place(row)}.", cost / bought, None
 
 
-def _moves(standing: Standing, unmoved: PricedFloor, final: PricedFloor) -> Iterator[Change]:
+def _moves(standing: Standing, unmoved: FloorAtWork, final: FloorAtWork) -> Iterator[Change]:
     """Moves pay back together. Each is credited with its cost and a share of the net gain, by the travel it sheds."""
-    moved, forced = _moved(standing, final), _moved(standing, unmoved)
-    chosen = moved & ~forced
-    shed = np.where(chosen, np.maximum(unmoved.travel - final.travel, 1e-9), 0)
-    gain = unmoved.running_cost - final.running_cost - final.move_cost[chosen].sum()
+    layout = final.tables["layout"]
+    moved, forced = _moved(standing, layout), _moved(standing, unmoved.tables["layout"])
+    chosen, costs = moved & ~forced, floats(with_catalogue(final.plant, layout, "move_cost")["move_cost"].fill_null(0))
+    shed = np.where(chosen, np.maximum(_travel_by_unit(unmoved) - _travel_by_unit(final), 1e-9), 0)
+    gain = _saved(unmoved, final) * present_worth(final.plant) - costs[chosen].sum()
     old = {row["unit"]: row for row in standing.table("layout").iter_rows(named=True)}
     for index in np.flatnonzero(moved):
-        row, cost = final.layout.row(int(index), named=True), float(final.move_cost[index])
+        row, cost = layout.row(int(index), named=True), float(costs[index])
         size = f"{figure(row['width'])} along x by {figure(row['depth'])} along y"
         detail = f"Move it from {_place(old[row['unit']])} to {_place(row)}, {size}."
         yield (
@@ -71,6 +86,14 @@ def _moves(standing: Standing, unmoved: PricedFloor, final: PricedFloor) -> Iter
             cost,
             float(cost + gain * shed[index] / shed.sum()) if chosen[index] else None,
         )
+
+
+def _saved(unmoved: FloorAtWork, final: FloorAtWork) -> float:
+    """Per period: money, or where the plant has no cost at all, time."""
+    if unmoved.running_cost is not None and final.running_cost is not None:
+        return unmoved.running_cost - final.running_cost
+    before, after = unmoved.tables["costs"], final.tables["costs"]
+    return (math.fsum(before["cost"]) - math.fsum(after["cost"])) / max(1, after["period"].n_unique())
 
 
 def _retoolings(standing: Standing, tables: Frames, price: float) -> Iterator[Change]:
@@ -88,24 +111,35 @@ def _retoolings(standing: Standing, tables: Frames, price: float) -> Iterator[Ch
         yield "retool", unit, " ".join(steps), price * len(added.get(unit, ())), None
 
 
-def _reroutings(standing: Standing, tables: Frames, unmoved: PricedFloor) -> Iterator[Change]:
-    """A part that was made before, and now goes to a pool that the standing design never sent that step to."""
+def _reroutings(standing: Standing, tables: Frames, unmoved: FloorAtWork, final: FloorAtWork) -> Iterator[Change]:
+    """A part that was made before, and now goes to a queue on which the standing design never did that step."""
     old, new = (routes.drop_nulls(["step", "unit"]) for routes in (standing.table("routes"), tables["routes"]))
-    pools = tables["cells"].select("unit", "machine", "cell")
-    old, new = (routes.drop("machine").join(pools, on="unit") for routes in (old, new))
-    fresh = new.join(old, on="part", how="semi").join(old, on=["part", "step", "machine", "cell"], how="anti")
-    savings = _route_savings(standing, unmoved)
-    for (part,), rows in fresh.partition_by("part", as_dict=True).items():
-        steps = rows.sort("position", maintain_order=True).group_by("step", maintain_order=True).agg("unit").iter_rows()
-        detail = "Send " + "; ".join(f"step {step} to {listing(units)}" for step, units in steps)
-        yield "reroute", part, f"{detail}.", 0.0, savings.get(part)
+    new = new.join(old, on="part", how="semi", maintain_order="left").with_columns(pl.coalesce("queue", "unit"))
+    pool = design_queues(final.plant).select("unit", "cell").join(tables["units"], on="unit")
+    old, new = (routes.drop("machine").join(pool, on="unit", maintain_order="left") for routes in (old, new))
+    fresh = new.join(old, on=["part", "step", "machine", "cell"], how="anti", nulls_equal=True, maintain_order="left")
+    shares = fresh.group_by(*LOT_STEP, "queue", maintain_order=True).agg(total("quantity"), pl.col("unit").unique())
+    shares = shares.join(tables["step_demand"].select(*LOT_STEP, whole="quantity"), on=LOT_STEP, maintain_order="left")
+    # Each is stated for the period in which it takes most pieces.
+    shares = shares.filter(
+        pl.int_range(pl.len()).over(*STEP, "queue") == pl.col("quantity").arg_max().over(*STEP, "queue")
+    )
+    savings, periods = _route_savings(standing, unmoved), tables["demand"]["period"].n_unique()
+    for (part,), rows in shares.partition_by("part", as_dict=True).items():
+        sent = (
+            f"{figure(row['quantity'])} of the {figure(row['whole'])} pieces of step {row['step']} to {listing(row['unit'])}"
+            + (in_period(row["period"]) if periods > 1 else "")
+            for row in rows.iter_rows(named=True)
+        )
+        yield "reroute", part, f"Send {'; '.join(sent)}.", 0.0, savings.get(part)
 
 
-def _route_savings(standing: Standing, unmoved: PricedFloor) -> dict[str, float]:
+def _route_savings(standing: Standing, unmoved: FloorAtWork) -> dict[str, float]:
     """Where a part's cost per piece falls before any unit moves. What moves save is theirs, and not counted twice."""
     if standing.run is None:
         return {}
-    context, rates = unmoved.context, unmoved.rates
+    context = unmoved.plant
+    rates = dict(resources(context).select("resource", "run_cost").iter_rows())
     rate = pl.col("machine").replace_strict(rates, default=0.0, return_dtype=pl.Float64)
     spent = (pl.col("work_time") * rate + pl.col("travel_time") * rates[FLEET]).sort().sum()
     pieces = pl.col("quantity").filter(pl.col("step").is_null()).sort().sum()
@@ -115,5 +149,5 @@ def _route_savings(standing: Standing, unmoved: PricedFloor) -> dict[str, float]
     )
     periods = max(1, context["routes"]["period"].n_unique())
     before = pl.col("spent_right") / pl.col("pieces_right") * pl.col("pieces")
-    saving = (before - pl.col("spent")) / periods * context.settings.replan.horizon
+    saving = (before - pl.col("spent")) / periods * present_worth(context)
     return dict(new.join(old, on="part").select("part", saving=saving).filter(pl.col("saving") > 0).iter_rows())

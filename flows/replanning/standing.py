@@ -11,7 +11,8 @@ from cellwright.schemas.names import unit_name
 from cellwright.schemas.plant import Frames, Plant, Result
 
 _MACHINE_OF_UNIT = pl.col("unit").str.replace(r"#[0-9]+$", "")
-_DECISIONS = ("loading", "cells", "tandem", "layout", "sequences", "routes")
+_DECISIONS = ("loading", "cells", "tandem", "layout", "queues", "sequences", "routes")
+_BY_UNIT = ("loading", "cells", "layout", "queues")
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def from_current(today: Plant) -> Standing:
             "name one with --from, or put today's floor in current/layout."
         )
     in_full = pl.when(pl.col("unit") == _MACHINE_OF_UNIT).then(pl.col("unit") + "#1").otherwise("unit")
-    tables |= {name: tables[name].with_columns(unit=in_full) for name in ("loading", "cells", "layout")}
+    tables |= {name: tables[name].with_columns(unit=in_full) for name in _BY_UNIT}
     counts = dict(tables["layout"].group_by(_MACHINE_OF_UNIT).len().iter_rows())
     counts |= dict(today.table("current.selection").select("machine", pl.col("units").fill_null(1)).iter_rows())
     return _standing(today, counts | _owned(today.table("input.machines")), tables, None)
@@ -62,7 +63,7 @@ def with_owned_units(today: Plant, standing: Standing) -> Plant:
     )
     tables = {name: frame for name, frame in today.tables.items() if not name.startswith("current.")}
     tables["input.machines"] = TABLES["input.machines"].conform(machines.drop("standing"))
-    for name in ("loading", "cells", "layout"):
+    for name in _BY_UNIT:
         tables[f"current.{name}"] = TABLES[f"current.{name}"].conform(standing.table(name))
     return replace(today, tables=tables)
 
@@ -84,7 +85,7 @@ def same_routes(standing: Standing, demand: pl.DataFrame) -> Frames:
     )
     routes = routes.with_columns(quantity=pl.col("quantity") * (pl.col("now") / pl.col("before")))
     return {
-        "routes": routes.select("period", "part", "position", "step", "from_unit", "unit", "quantity"),
+        "routes": routes.select("period", "part", "position", "step", "from_unit", "unit", "queue", "quantity"),
         "sequences": sequences.select(TABLES["sequences"].types.names()),
     }
 
@@ -121,7 +122,7 @@ def _standing(today: Plant, counts: dict[str, int], tables: Frames, run: Result 
     known = _machines_named(today)
     names = [(unit_name(m, n + 1), m) for m, count in counts.items() if m in known for n in range(count)]
     units = TABLES["units"].conform(pl.DataFrame(names, ["unit", "machine"], orient="row"))
-    kept = {name: tables[name].join(units, on="unit", how="semi") for name in ("loading", "cells", "layout")}
+    kept = {name: tables[name].join(units, on="unit", how="semi") for name in _BY_UNIT}
     kept["loading"] = kept["loading"].filter(pl.col("operation").is_in(_operations_named(today)))
     return Standing(units, {**tables, **kept}, run)
 

@@ -4,6 +4,7 @@ from cellwright.schemas.results import (
     capacity,
     cells,
     layout,
+    options,
     performance,
     routes,
     run,
@@ -14,5 +15,5 @@ from cellwright.schemas.results import (
     work,
 )
 
-_GROUPS = (work, capacity, cells, tandem, layout, sequences, routes, performance, summary, run, sweep)
+_GROUPS = (work, capacity, cells, tandem, layout, sequences, routes, performance, options, summary, run, sweep)
 RESULTS = tuple(table for group in _GROUPS for table in group.TABLES)

@@ -8,23 +8,30 @@ _RECTANGLE = (
     Column("width", "number", "Size along x, as placed.", required=True, measure="length"),
     Column("depth", "number", "Size along y, as placed.", required=True, measure="length"),
 )
-_PLACEMENT = (UNIT, MACHINE, *_RECTANGLE, label("site", "The site that it stands on, if any.", required=False))
+PLACEMENT = (UNIT, MACHINE, *_RECTANGLE, label("site", "The site that it stands on, if any.", required=False))
 _FLOOR = (
     label("name", "The zone, aisle or cell."),
     Column("kind", "text", "What it is.", True, choices=("building", "blocked", "aisle", "input", "output", "cell")),
     *_RECTANGLE,
 )
+_QUEUES = (
+    UNIT,
+    label("queue", "Units with one queue share a waiting line, and its work evenly."),
+    label("cell", "The cell that it works in; null where the floor is not run in cells.", required=False),
+)
 
 TABLES = (
-    Table("layout", "Each unit's place.", _PLACEMENT, key=("unit",), decision=("unit",)),
+    Table("layout", "Each unit's place.", PLACEMENT, key=("unit",), decision=("unit",)),
     Table(
         "floor",
         "What else is on the floor: the building, zones, proposed aisles, and cells that are kept together.",
         _FLOOR,
         key=("kind", "name"),
     ),
-    Table("baseline_layout", "The layout compared against: `current/`, else a functional one.", _PLACEMENT, ("unit",)),
+    Table("queues", "Which units stand in for each other.", _QUEUES, key=("unit",), decision=("unit", "queue")),
+    Table("baseline_layout", "The layout compared against: `current/`, else a functional one.", PLACEMENT, ("unit",)),
     Table("baseline_floor", "What else is on the baseline's floor.", _FLOOR, key=("kind", "name")),
+    Table("baseline_queues", "The queues on the baseline's floor.", _QUEUES, key=("unit",)),
     Table(
         "baseline",
         "What kind of layout the baseline is. It has one row, or none if there is no baseline.",

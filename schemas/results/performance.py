@@ -2,6 +2,12 @@
 
 from cellwright.schemas.table import PERIOD, Column, Table, label
 
+MEAN_TRIPS = (
+    label("origin", "The unit or station left."),
+    label("destination", "The unit or station reached."),
+    Column("trips", "number", "Loaded trips per period.", required=True),
+)
+
 TABLES = (
     Table(
         "performance",
@@ -45,7 +51,10 @@ TABLES = (
         "comparison",
         "The design against its baseline, as means per period (investment is a total).",
         (
-            label("measure", "`investment`, `travel_distance`, `trips_between_cells`, `vehicles` or `flow_time`."),
+            label(
+                "measure",
+                "`investment`, `travel_distance`, `trips_between_cells`, `vehicles`, `flow_time` or `running_cost`.",
+            ),
             Column("before", "number", "The baseline's figure."),
             Column("after", "number", "The design's figure."),
             Column("change", "number", "After over before, less one.", least=None),
@@ -53,4 +62,5 @@ TABLES = (
         ),
         key=("measure",),
     ),
+    Table("baseline_trips", "The baseline's own moves, as means per period.", MEAN_TRIPS, ("origin", "destination")),
 )

@@ -28,13 +28,14 @@ TABLES = (
                 measure="time",
             ),
             Column("distance", "number", "Loaded distance of these trips.", measure="length"),
+            label("queue", "The queue that the pieces join; null where given/routes names the unit.", required=False),
         ),
         key=("period", "part", "position", "from_unit", "unit"),
         decision=("part",),
     ),
     Table(
         "fleet",
-        "The units of each machine, and the vehicles, that are switched on.",
+        "The units of each machine, and the vehicles, that are switched on. A unit without a start-up cost always is.",
         (
             PERIOD,
             label("resource", "A machine, or `vehicles`."),

@@ -23,7 +23,7 @@ TABLES = (
             PERIOD,
             UNIT,
             MACHINE,
-            label("queue", "Units with one queue share a waiting line, and its work evenly. Each now has its own."),
+            label("queue", "Units with one queue share a waiting line, and its work evenly."),
             Column("work", "number", "Run and setup time.", required=True, measure="time"),
             Column("usable", "number", "The time that may be planned; null if unlimited.", measure="time"),
             Column("load", "number", "Work over usable time.", measure="share"),
@@ -34,12 +34,14 @@ TABLES = (
         "summary",
         "The figures of the report's first screen; one that the run lacks has no row. "
         "Machines: `machines` (types), `units`, `units_bought`, `investment`. "
-        "Cells: `cells`, `smallest_cell` and `largest_cell` (units), `parts`, `parts_in_own_cell`, "
+        "Cells: `cells`, `smallest_cell` and `largest_cell` (units), `shared_units`, `parts`, `parts_in_own_cell`, "
         "`trips_within_cells` (a share), `cells_help` (1 or 0). "
         "Means per period: `travel_distance`, `travel_time`, `cost`, `throughput`, `flow_time`. "
-        "At the peak: `vehicles`, `bottleneck` (its load; text: the machine), `bottleneck_work` (per unit; text: the "
+        "At the peak: `vehicles` (text: the inputs without which it is a guess), "
+        "`bottleneck` (its load; text: the machine), `bottleneck_work` (per unit; text: the "
         "period), `growth` (the room for it; text: the first machine to be full). `vehicle_time` is one's usable time. "
         "The baseline: `travel_before`, `travel_change`, `flow_time_before`. "
+        "The option recommended: `units_moved` (text: its name), `moving_cost`, `saving`, `payback`. "
         "A replan: `changes`, `change_cost`, `change_saving`, `forced_cost`.",
         (
             label("measure", "The figure's name."),

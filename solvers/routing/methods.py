@@ -21,6 +21,8 @@ _SPLITTINGS: dict[Split, tuple[Splitting, ...]] = {
 # Tuning. `auto` gives a problem to the MILP, for so many nodes: for a proof if all periods together have at most so
 # many arcs, and for any plan at all if the one period has at most so many.
 _NODES, _PROOF_ARCS, _RESCUE_ARCS = 2_000, 1_200, 30_000
+# To split so many pieces exactly takes the MILP many seconds, which is not worth it for a plan this close to its bound.
+_MANY_PIECES, _CLOSE = 2_000, 1e-3
 
 
 def solve_routing(
@@ -75,6 +77,8 @@ def _solve(
     most_arcs = _RESCUE_ARCS if last and not searched.plan else _PROOF_ARCS / periods
     if method == "search" or searched.stopped_by == "proof" or problem.arc_count > limits.scaled(most_arcs):
         return searched
+    if splitting == "whole" and searched.plan and _many_pieces_and_close(problem, searched):
+        return searched
     narrowed = replace(problem, shortest=max(problem.shortest, shortest))
     exact = _exact(narrowed, splitting, limits, searched.plan, limits.scaled(_NODES))
     if not searched.plan:
@@ -84,6 +88,11 @@ def _solve(
     if proven(plan, bound):
         return Solved(plan, "optimal", "exact", plan.cost, bound, "proof")
     return Solved(plan, "feasible", "search" if plan is searched.plan else "exact", plan.cost, bound, exact.stopped_by)
+
+
+def _many_pieces_and_close(problem: RoutingProblem, searched: Solved[RoutingPlan]) -> bool:
+    close = (searched.objective or 0) <= (searched.bound or 0) * (1 + _CLOSE)
+    return close and bool(problem.demand.max() > _MANY_PIECES)
 
 
 def _exact(

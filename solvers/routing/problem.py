@@ -1,6 +1,6 @@
 """One period's routing problem, and a plan for it.
 
-A *workstation* is a set of interchangeable units: one machine, pool and loading, and the same travel times.
+A *workstation* is the units of one queue, which share its work evenly. Its travel times are the means over them.
 The *places* are the workstations and the two stations. The *resources* are the places, under the same numbers, and
 the vehicles. A part's route is a row of *layers*: the input station, each step, the output station. A *node* is a
 place in a layer, and an *arc* a move from one node to a node of the next layer.
@@ -215,6 +215,11 @@ class RoutingProblem:
             piece_time=self.network.piece_time[nodes],
         )
         return replace(self, network=network, provisional=None)
+
+    def restricted(self, nodes: Ints) -> Self:
+        """The same problem through these nodes alone."""
+        provisional = None if self.provisional is None else self.provisional[nodes]
+        return replace(self.excerpt(nodes, self.demand), provisional=provisional)
 
     def with_resources(self, **changes: Floats) -> Self:
         """The same problem with some arrays of `resources` replaced."""

@@ -1,20 +1,38 @@
-"""Deals a workstation's work out evenly to its interchangeable units, cutting as few steps as will fit."""
+"""Shares each workstation's work out evenly among its units that are on.
+
+Both ways return moves between single units; and by move, the number within its workstation of the unit left and reached.
+"""
 
 import numpy as np
 
-from cellwright.factory.arrays import Floats, Ints
-from cellwright.solvers.routing.problem import RoutingMoves, RoutingPlan, RoutingProblem
+from cellwright.factory.arrays import Floats, Ints, ranges
+from cellwright.solvers.routing.problem import RoutingMoves, RoutingProblem
 
 
-def spread(problem: RoutingProblem, plan: RoutingPlan) -> tuple[RoutingMoves, Ints, Ints]:
-    """Moves between single units; and by move, the number within its workstation of the unit left and reached."""
-    moves, place, counts = plan.moves, problem.network.place, plan.counts
+def pair_counts(problem: RoutingProblem, moves: RoutingMoves, units: Ints) -> Ints:
+    """By move: the pairs of units that it may go between. `units` is by place."""
+    place = problem.network.place
+    return units[place[moves.source]] * units[place[moves.target]]
+
+
+def between_all_pairs(problem: RoutingProblem, moves: RoutingMoves, units: Ints) -> tuple[RoutingMoves, Ints, Ints]:
+    """Each move in equal shares, from every unit that it may leave to every one that it may reach."""
+    pairs = pair_counts(problem, moves, units)
+    shares = RoutingMoves(
+        *(np.repeat(column, pairs) for column in (moves.source, moves.target, moves.quantity / pairs))
+    )
+    sender, receiver = np.divmod(ranges(np.zeros_like(pairs), pairs), units[problem.network.place[shares.target]])
+    return shares, sender, receiver
+
+
+def dealt_out(problem: RoutingProblem, moves: RoutingMoves, units: Ints) -> tuple[RoutingMoves, Ints, Ints]:
+    """Each step on one unit, but for those that must be cut to even the loads. It adds hardly any rows."""
+    place = problem.network.place
     pieces = np.bincount(moves.target, moves.quantity, len(place)).astype(float)
-    room = problem.room(plan.makespan)
     cuts = {}
-    for shared in np.flatnonzero((counts > 1) & (problem.resources.kind == "machine")).tolist():
-        nodes = np.flatnonzero((place == shared) & (pieces > 0))
-        cuts[shared] = _cuts(pieces[nodes], problem.network.piece_time[nodes], int(counts[shared]), room[shared])
+    for shared in np.flatnonzero(units > 1).tolist():
+        if len(nodes := np.flatnonzero((place == shared) & (pieces > 0))):
+            cuts[shared] = _cuts(pieces[nodes], problem.network.piece_time[nodes], int(units[shared]))
     first, quantity, receiver = _divide(moves.target, place, moves.quantity, cuts)
     # A workstation's line is measured in the pieces that entered it, which may be more than arrive at the next.
     entered = (problem.gross[moves.source] / problem.gross[moves.target])[first]
@@ -23,17 +41,10 @@ def spread(problem: RoutingProblem, plan: RoutingPlan) -> tuple[RoutingMoves, In
     return RoutingMoves(moves.source[rows], moves.target[rows], quantity / entered[second]), sender, receiver[second]
 
 
-def _cuts(pieces: Floats, piece_time: Floats, units: int, room: float) -> Floats:
-    """With the steps' pieces in one line: where each unit hands over to the next. At best between steps or pieces."""
-    line, time = (np.append(0, np.cumsum(amounts)) for amounts in (pieces, pieces * piece_time))
-    even = np.interp(np.arange(1, units) * time[-1] / units, time, line)
-    step = np.clip(np.searchsorted(line, even), 1, len(pieces))
-    start, end = line[step - 1], line[step]
-    for cuts in (np.where(even - start < end - even, start, end), np.minimum(start + (even - start).round(), end)):
-        loads = np.diff(np.interp(cuts, line, time), prepend=0, append=time[-1])
-        if loads.min() > 0 and loads.max() <= room * (1 + 1e-9):
-            return np.asarray(cuts)
-    return np.asarray(even)
+def _cuts(pieces: Floats, piece_time: Floats, units: int) -> Floats:
+    """With the steps' pieces in one line: where each unit hands over to the next. Without times, pieces count."""
+    line, time = (np.append(0, np.cumsum(pieces * each)) for each in (1, piece_time if piece_time.any() else 1))
+    return np.asarray(np.interp(np.arange(1, units) * time[-1] / units, time, line))
 
 
 def _divide(node: Ints, place: Ints, quantity: Floats, cuts: dict[int, Floats]) -> tuple[Ints, Floats, Ints]:

@@ -1,21 +1,20 @@
 """Cells, part families, and the unit that provisionally does each step."""
 
-from dataclasses import replace
-
 import polars as pl
 
 from cellwright.checks.cells import evaluate
-from cellwright.factory.demand import LOAD_READS, LOT_STEP
+from cellwright.factory.cells import IN_A_CELL
+from cellwright.factory.demand import LOAD_READS, LOT_STEP, step_loads
 from cellwright.factory.resources import TIME_READS, TIME_SETTINGS
 from cellwright.factory.steps import WEIGHT_READS
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import in_order, sort_rows
-from cellwright.solvers.cells import solve_cells
 from cellwright.solvers.cells.problem import Objective
 from cellwright.tasks import LIMITS, Context, Outcome, Stage
 from cellwright.tasks.cells.families import FAMILY_READS, FAMILY_SETTINGS, families_for, remedies_for
+from cellwright.tasks.cells.forming import CellsRequest, form_cells
 from cellwright.tasks.cells.given import GIVEN_READS, given_allocation, given_cells, given_families
-from cellwright.tasks.cells.numbering import CellsNumbering, CellsPins
+from cellwright.tasks.cells.numbering import CellsPins
 
 
 def run(context: Context) -> Outcome:
@@ -30,17 +29,16 @@ def run(context: Context) -> Outcome:
     given = CellsPins(given_cells(context), given_families(context), given_allocation(context))
     routed = context["previous.routes"].drop_nulls("step")
     positions = routed.group_by(LOT_STEP).agg(pl.min("position"))
-    objective = _objective(context)
+    workable = _nothing_stated(context)
+    objective = "efficacy" if workable else _objective(context)
     by_parts = objective in ("efficacy", "exceptional")
     pins = CellsPins(given.cells, given.families if by_parts else given.families.clear(), _allocation(given, routed))
-    numbering = CellsNumbering(context, pins)
-    problem = numbering.problem(objective, positions)
-    solved = solve_cells(problem, settings.method, context.limits)
+    formed = form_cells(context, CellsRequest(pins, objective, positions, workable))
+    solved, cells, families, allocation = formed.solved, formed.cells, formed.families, formed.allocation
     if solved.plan is None:
         return Outcome.failed(solved)
 
-    cells, families, allocation = numbering.tables(problem, solved.plan)
-    if objective != "efficacy":
+    if families.is_empty() or families["cell"].has_nulls():
         families = families_for(context, cells, allocation)
         if not by_parts and not given.families.is_empty():
             cells, families = _named_after_families(cells, families, given)
@@ -48,16 +46,32 @@ def run(context: Context) -> Outcome:
     in_order_done = allocation if routed.is_empty() else allocation.join(positions, on=LOT_STEP, maintain_order="left")
     remedies = remedies_for(context, cells, families, in_order_done)
     tables = {"cells": cells, "families": families, "allocation": allocation, "remedies": remedies}
-    score = evaluate(context, cells, families, allocation)
-    note = f"Objective: {objective}. Cells: {cells['cell'].n_unique()}. Exceptional elements: {remedies.height // 2}."
-    _advise(context, cells)
+    tables["cell_counts"] = formed.counts
+    score = evaluate(context, cells, families, allocation, workable=workable)
+    count = cells.filter(IN_A_CELL)["cell"].n_unique()
+    note = f"Objective: {'workable cells, scored by ' * workable}{objective}. Cells: {count}."
+    _advise(context, cells.filter(IN_A_CELL))
     anything_pinned = len(given.cells) or len(given.families) or len(pins.allocation)
     if given.cells.height == units.height or (score.violations and anything_pinned):
         return Outcome.given(score, tables, note)
     if not routed.is_empty():
         # The routes took the choice of units away, so a proof holds for those routes alone.
-        solved = replace(solved, status="feasible", bound=None)
+        solved = solved.unproven()
     return Outcome.checked(solved, score, tables, note)
+
+
+def _nothing_stated(context: Context) -> bool:
+    """No setting or given plan says what cells are wanted, and the plant is more than a machine-part matrix."""
+    settings = context.settings.cells
+    stated = settings.objective or settings.count or settings.max_count or settings.max_size
+    if (
+        stated
+        or settings.method not in ("auto", "search")
+        or len(context["given.cells"])
+        or len(context["given.families"])
+    ):
+        return False
+    return bool(len(context["demand"]) and (len(context["input.demand"]) or step_loads(context)["time"].sum()))
 
 
 def _objective(context: Context) -> Objective:
@@ -112,10 +126,11 @@ STAGE = Stage(
     "cells",
     reads=(
         *("dissimilarity:jaccard", "input.flows", "previous.cells", "previous.routes:step", "previous.routes:quantity"),
+        *("input.machines:shared", "input.demand:part"),
         *(*GIVEN_READS, *FAMILY_READS, *WEIGHT_READS, *LOAD_READS, *TIME_READS),
     ),
     settings=("cells", *TIME_SETTINGS, *FAMILY_SETTINGS, *LIMITS),
-    writes=("cells", "families", "allocation", "remedies"),
+    writes=("cells", "families", "allocation", "remedies", "cell_counts"),
     run=run,
     inactive=lambda settings: "Stage tandem forms the cells." if settings.transport.system == "tandem" else None,
     closing=8,

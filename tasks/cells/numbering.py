@@ -14,6 +14,7 @@ from cellwright.factory.steps import STEP, loaded_options, part_weights
 from cellwright.factory.trips import ENDS, chart_moves, step_moves
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import listing, rank, sort_rows
+from cellwright.schemas.results.cells import SHARED
 from cellwright.solvers.cells.problem import (
     FREE,
     CellLimits,
@@ -79,12 +80,15 @@ class CellsNumbering:
             ints(rank(_cell_of(units, previous, "unit"))) if len(positions) and len(previous) else None,
         )
 
-    def tables(self, problem: CellsProblem, plan: CellsPlan) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
+    def tables(
+        self, problem: CellsProblem, plan: CellsPlan, shared: int | None = None
+    ) -> tuple[pl.DataFrame, pl.DataFrame, pl.DataFrame]:
         """(cells, families, allocation). New cells are named C1, C2, ... in the order of their first units.
 
-        Only efficacy decides the families; under the other objectives their cells are null.
+        Only efficacy decides the families; under the other objectives their cells are null. `shared` is the number of
+        the cell that stands for the shared units, if the pins do not name it.
         """
-        names = dict(enumerate(self._names))
+        names = dict(enumerate(self._names)) | ({} if shared is None else {shared: SHARED})
         unused = (name for number in count(1) if (name := f"C{number}") not in self._names)
         names |= {number: next(unused) for number in by_first_unit(plan.cell).tolist() if number not in names}
         cells = self._units.select("unit", "machine", cell=pl.Series([names[number] for number in plan.cell.tolist()]))

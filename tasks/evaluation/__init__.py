@@ -7,11 +7,12 @@ import polars as pl
 
 from cellwright.checks.evaluation import confirm_prediction
 from cellwright.factory.demand import LOAD_READS
-from cellwright.factory.resources import VEHICLE_READS, period_time
+from cellwright.factory.resources import TIME_READS, VEHICLE_READS, period_time
 from cellwright.factory.trips import MOVE_READS
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import CheckFailed, InputError
-from cellwright.schemas.measures import TOLERANCE, figure
+from cellwright.schemas.measures import TOLERANCE
+from cellwright.schemas.names import listing
 from cellwright.solvers.evaluation.problem import NetworkMeasures, PalletFlow
 from cellwright.solvers.evaluation.queueing import MOST_PALLETS, pallets_for, solve_network, throughput_curve
 from cellwright.tasks import LIMITS, Context, Outcome, Stage
@@ -62,12 +63,10 @@ def _note_unmet(context: Context, periods: list[EvaluatedPeriod]) -> None:
         note = "Without period_length the period is the makespan, in which the bottleneck can never wait."
         context.assume("period_length", f"{note} So no number of pallets meets demand within it.")
         return
-    for period in periods:
-        most = period.network.limit * period.length * period.pieces_per_pallet
-        note = f"Demand in period {period.name} cannot be met with any number of pallets: "
-        note += f"it is {figure(period.pieces)} pieces, and {_bottleneck(period)} would pass {figure(most)} "
-        note += "if it never waited. Add capacity there."
-        context.assume("evaluation.pallets", note, "warning")
+    if periods:
+        full, names = listing(_bottleneck(period) for period in periods), listing(period.name for period in periods)
+        note = f"The plan leaves {full} no idle time in period {names}, so any delay there is never made up."
+        context.assume("evaluation.pallets", f"{note} Give a utilization below 1 to plan with a margin.", "warning")
 
 
 def _bottleneck(period: EvaluatedPeriod) -> str:
@@ -76,11 +75,12 @@ def _bottleneck(period: EvaluatedPeriod) -> str:
 
 
 def _figures(period: EvaluatedPeriod, measures: NetworkMeasures, pallets: int) -> Figures:
-    """In the user's terms. Tandem loops stand together as `vehicles`, with the utilisation of the busiest."""
+    """In the user's terms. A machine's queues stand together. So do tandem loops, with the utilisation of the busiest."""
     figures: Figures = defaultdict(float)
-    size, stations = period.pieces_per_pallet, period.stations.select("resource", "servers").iter_rows()
-    for (resource, servers), busy, present in zip(stations, measures.busy, measures.present, strict=True):
-        figures[resource, "utilization"] = max(figures[resource, "utilization"], busy / servers)
+    size, stations = period.pieces_per_pallet, period.stations.select("resource", "kind", "line", "count").iter_rows()
+    for (resource, kind, line, count), busy, present in zip(stations, measures.busy, measures.present, strict=True):
+        so_far = figures[resource, "utilization"]
+        figures[resource, "utilization"] = max(so_far, busy) if kind == "vehicle" and line else so_far + busy / count
         figures[resource, "wip"] += present * size
     return figures | {
         ("plant", "throughput"): measures.throughput * period.length * size,
@@ -146,8 +146,8 @@ def _simulated(context: Context, periods: list[EvaluatedPeriod], used: list[int]
 
 STAGE = Stage(
     "evaluation",
-    reads=("routes", "fleet", "cells", "tandem", "tandem_times", *LOAD_READS, *MOVE_READS, *VEHICLE_READS),
-    settings=("evaluation", "period_length", "stations.input", *LIMITS),
+    reads=("routes", "fleet", "cells", "tandem", "tandem_times", *LOAD_READS, *MOVE_READS, *VEHICLE_READS, *TIME_READS),
+    settings=("evaluation", "period_length", "stations.input", "transport.utilization", *LIMITS),
     writes=("performance", "throughput_curve"),
     run=run,
 )

@@ -7,15 +7,15 @@ from functools import cached_property
 import polars as pl
 
 from cellwright.factory.demand import LOT, LOT_STEP, step_loads
-from cellwright.factory.resources import period_time
+from cellwright.factory.resources import period_time, with_catalogue
 from cellwright.factory.trips import step_moves
 from cellwright.schemas.names import sort_rows
 from cellwright.schemas.results.routes import FLEET
 from cellwright.solvers.evaluation.problem import PalletFlow, PalletMove, QueueingNetwork, StationVisit
 from cellwright.tasks import Context
 
-# `kind` is that of the resource, `machine` or `vehicle`. `loop` is null but for tandem vehicles, each a station alone.
-_STATION = ["resource", "kind", "loop"]
+# `kind` is that of the resource, `machine` or `vehicle`. `line` is a queue or a tandem vehicle; null for free ones.
+_STATION = ["resource", "kind", "line"]
 
 
 @dataclass(frozen=True)
@@ -23,8 +23,9 @@ class EvaluatedPeriod:
     """One period's work. A pallet is a unit load as it enters the plant, and stays one however many pieces it loses.
 
     `lots` has (part, pieces, pallets, batches): the pieces that leave, and the pallets and batches that enter.
-    `stations` has (resource, kind, loop, servers, share, time): `share` of the clock is usable, and `time` is the work.
-    `visits` has (move, resource, kind, loop, time), where `move` numbers the rows of `routes`.
+    `stations` has (resource, kind, line, count, servers, share, time): it works for a `share` of the clock, and
+    `time` is its work. `count` is of all its resource's units that are on.
+    `visits` has (move, resource, kind, line, time), where `move` numbers the rows of `routes`.
     """
 
     name: str
@@ -45,7 +46,7 @@ class EvaluatedPeriod:
 
     @cached_property
     def network(self) -> QueueingNetwork:
-        """A station that is usable for only a share of the time is taken to be that much slower."""
+        """A station that works for only a share of the time is taken to be that much slower."""
         work = self.stations["time"].to_numpy() / self.stations["share"].to_numpy() / self.pallets
         return QueueingNetwork(work, self.stations["servers"].to_numpy())
 
@@ -59,10 +60,13 @@ def read_periods(context: Context) -> list[EvaluatedPeriod]:
     """The periods in which some machine has work."""
     visits = station_visits(context)
     share = (pl.col("available") / pl.col("count") / pl.col("makespan")).fill_nan(1.0)
-    servers = pl.when(pl.col("loop").is_null()).then("count").otherwise(1)
-    stations = visits.group_by("period", *_STATION).agg(pl.col("time").sort().sum())
-    stations = stations.join(context["fleet"], on=["period", "resource"]).with_columns(servers=servers, share=share)
-    stations = sort_rows(stations, ["period", "resource", "loop"])
+    servers = pl.when(pl.col("line").is_null()).then("count").otherwise("units")
+    stations = visits.group_by("period", *_STATION).agg(pl.col("time").sort().sum(), units=pl.n_unique("unit"))
+    stations = stations.join(context["fleet"], on=["period", "resource"], maintain_order="left")
+    stations = with_catalogue(context, stations.with_columns(machine="resource"), "utilization")
+    margin = pl.when(kind="machine").then("utilization").otherwise(context.settings.transport.utilization)
+    stations = stations.with_columns(servers=servers, share=(share / margin.fill_null(1.0)))
+    stations = sort_rows(stations, ["period", "resource", "line"])
     entering = step_moves(context).filter(position=1).select(*LOT, "batches", pallets="trips_in")
     lots = context["demand"].select(*LOT, pieces="quantity").join(entering, on=LOT, maintain_order="left")
     lots_in, visits_in = (rows.partition_by("period", as_dict=True, include_key=False) for rows in (lots, visits))
@@ -75,11 +79,11 @@ def read_periods(context: Context) -> list[EvaluatedPeriod]:
 
 
 def station_visits(context: Context) -> pl.DataFrame:
-    """(period, move, resource, kind, loop, time): the vehicles' time in each row of `routes`, then the machines'.
+    """(period, move, resource, kind, line, unit, time): the vehicles' time in each row of `routes`, then the machines'.
 
     Free vehicles are one station, whose load is shared out by travel time.
     """
-    routes = context["routes"].with_row_index("move").with_columns(loop=pl.lit(None, pl.String))
+    routes = context["routes"].with_row_index("move").with_columns(line=pl.lit(None, pl.String))
     loops = context["tandem_times"].drop_nulls("vehicle")
     if loops.is_empty():
         load = context["fleet"].filter(resource=FLEET).select("period", "load")
@@ -89,9 +93,14 @@ def station_visits(context: Context) -> pl.DataFrame:
         site = dict(context["cells"].join(context["tandem"], on="cell").select("unit", "site").iter_rows())
         moves = routes.with_columns(origin=pl.col("from_unit").replace(site), destination=pl.col("unit").replace(site))
         moves = moves.join(loops, on=["origin", "destination"], maintain_order="left_right")
-        moves = moves.with_columns(loop="vehicle", time=pl.col("time") * pl.col("trips"))
-    vehicles = moves.select("period", "move", "loop", "time", resource=pl.lit(FLEET), kind=pl.lit("vehicle"))
-    machines = routes.select("period", "move", "loop", time="work_time", resource="machine", kind=pl.lit("machine"))
+        moves = moves.with_columns(line="vehicle", time=pl.col("time") * pl.col("trips"))
+    vehicles = moves.select(
+        "period", "move", "line", "time", resource=pl.lit(FLEET), kind=pl.lit("vehicle"), unit="line"
+    )
+    line = pl.coalesce("queue", "unit")
+    machines = routes.select(
+        "period", "move", line=line, time="work_time", resource="machine", kind=pl.lit("machine"), unit="unit"
+    )
     return pl.concat([vehicles, machines]).filter(pl.col("time") > 0)
 
 

@@ -1,39 +1,71 @@
 """Where each unit stands: on a floor, in a row, or on fixed sites."""
 
+from dataclasses import replace
+
+import polars as pl
+
 from cellwright.checks.layout import score_layout
 from cellwright.factory.floor.building import stands_on_sites
 from cellwright.factory.floor.moves import design_moves
+from cellwright.factory.queues import form_queues, stated_queues
 from cellwright.factory.trips import station_names
+from cellwright.schemas.plant import Plant
 from cellwright.tasks import Context, Outcome, Stage
 from cellwright.tasks.layout.arrange import ARRANGE_READS, ARRANGE_SETTINGS, arrange, unused_tables
 from cellwright.tasks.layout.keep_cells import keep_cells
+from cellwright.tasks.layout.max_moves import limits_moves, with_few_moves
 from cellwright.tasks.layout.request import LayoutRequest, read_pins, sized_units
+from cellwright.tasks.layout.today import TODAY_READS
 
 
 def run(context: Context) -> Outcome:
-    """Place the units that are not pinned, and score the layout."""
+    """Place the units that are not pinned, settle which of them share a queue, and score the layout."""
     if context["units"].is_empty():
         return Outcome.skipped("The design has no units.")
-    units, moves = sized_units(context), design_moves(context)
+    units, queues = sized_units(context), _queues(context, cells_kept=True)
+    moves = design_moves(context, queues)
     if not moves["weight"].sum():
         context.assume("flows", "Nothing moves between units, so they are only arranged compactly.")
-    keep = context.settings.layout.keep_cells if stands_on_sites(context) else keep_cells(context, units, moves)
     pins = read_pins(context, context["given.layout"], units, "given.layout")
-    request = LayoutRequest(units, station_names(context), moves, keep, pins, context["previous.layout"])
-    found = arrange(context, request)
+    request = LayoutRequest(units, station_names(context), moves, False, pins, context["previous.layout"])
+    if limits_moves(context):
+        return with_few_moves(context, request)
+    found, keep = None, keep_cells(context, units, moves)
+    if keep:
+        found = arrange(context, replace(request, keep_cells=keep))
+    # Sites hold no rectangles, so there the flows alone draw a cell together. Pins may undo that.
+    kept = found is not None and (pins.is_empty() if stands_on_sites(context) else "cell" in found.floor["kind"])
+    if not kept and not (apart := _queues(context, cells_kept=False)).equals(queues):
+        found, queues = found if apart["queue"].equals(queues["queue"]) else None, apart
+    found = found or arrange(context, replace(request, moves=design_moves(context, queues)))
     if found.solved.plan is None:
         return Outcome.failed(found.solved, found.note)
-    tables, score = {"layout": found.layout, "floor": found.floor}, score_layout(context, found.layout, found.floor)
+    tables = {"layout": found.layout, "floor": found.floor, "queues": queues}
+    score = score_layout(context, **tables)
     if found.solved.method == "given":
         return Outcome.given(score, tables)
     return Outcome.checked(found.solved, score, tables)
 
 
+def _queues(context: Context, *, cells_kept: bool) -> pl.DataFrame:
+    """Cells divide a machine's units if the floor keeps them together, or if the user has them worked as cells."""
+    settings, stated = context.settings, stated_queues(context, "given.queues")
+    insisted = settings.routing.keep_cells is True or settings.transport.system == "tandem"
+    in_cells = stated["cell"].count() > 0 if stated.height else cells_kept
+    in_cells = in_cells or insisted or not settings.routing.share_queues
+    return form_queues(context, context["cells"] if in_cells else None, stated)
+
+
+def _ignores(plant: Plant) -> list[str]:
+    today = [] if plant.settings.layout.max_moves is not None else [read.partition(":")[0] for read in TODAY_READS]
+    return [*unused_tables(plant), *today]
+
+
 STAGE = Stage(
     "layout",
-    reads=(*ARRANGE_READS, "given.layout", "previous.layout"),
-    settings=ARRANGE_SETTINGS,
-    writes=("layout", "floor"),
+    reads=(*ARRANGE_READS, *TODAY_READS, "given.layout", "given.queues", "previous.layout"),
+    settings=(*ARRANGE_SETTINGS, "routing.keep_cells"),
+    writes=("layout", "floor", "queues"),
     run=run,
-    ignores=unused_tables,
+    ignores=_ignores,
 )

@@ -3,6 +3,7 @@
 from cellwright.factory.floor.building import stands_on_sites
 from cellwright.factory.floor.moves import DESIGN_MOVE_READS
 from cellwright.factory.floor.tables import CLEARANCE_SETTINGS
+from cellwright.factory.queues import QUEUE_SETTINGS
 from cellwright.factory.resources import SIZE_READS, SIZE_SETTINGS
 from cellwright.factory.travel import DISTANCE_READS, DISTANCE_SETTINGS
 from cellwright.schemas.plant import Plant
@@ -12,7 +13,7 @@ from cellwright.tasks.layout.on_sites import on_sites
 from cellwright.tasks.layout.request import Arrangement, LayoutRequest
 
 ARRANGE_READS = (*SIZE_READS, *DESIGN_MOVE_READS, *DISTANCE_READS, "tandem", "input.sites", "input.zones")
-ARRANGE_SETTINGS = (*LIMITS, *SIZE_SETTINGS, *CLEARANCE_SETTINGS, *DISTANCE_SETTINGS, "layout")
+ARRANGE_SETTINGS = (*LIMITS, *SIZE_SETTINGS, *CLEARANCE_SETTINGS, *DISTANCE_SETTINGS, *QUEUE_SETTINGS, "layout")
 
 
 def arrange(context: Context, request: LayoutRequest) -> Arrangement:

@@ -14,6 +14,7 @@ from cellwright.factory.floor.tables import boxes_of, clearance, doors
 from cellwright.schemas.errors import InputError, Problem, Violation
 from cellwright.schemas.measures import figure
 from cellwright.schemas.names import listing
+from cellwright.schemas.results.cells import SHARED
 from cellwright.solvers.layout.aisles import proposals
 from cellwright.solvers.layout.explain import too_small
 from cellwright.solvers.layout.problem import FloorProblem, without_sealed_rooms
@@ -88,7 +89,7 @@ def _problem(context: Context, request: LayoutRequest) -> FloorProblem:
 
 
 def _cell_numbers(request: LayoutRequest) -> Ints | None:
-    return np.unique(request.units["cell"].to_numpy(), return_inverse=True)[1] if request.keep_cells else None
+    return np.unique(request.blocks.to_numpy(), return_inverse=True)[1] if request.keep_cells else None
 
 
 def _homes(context: Context, request: LayoutRequest) -> pl.DataFrame:
@@ -125,7 +126,7 @@ def _variants(context: Context, request: LayoutRequest, problem: FloorProblem) -
 def _pin_faults(request: LayoutRequest, problem: FloorProblem) -> list[Violation]:
     if not problem.pinned.any():
         return []
-    pinned = request.of_units(request.pins).with_columns(request.units["cell"]).drop_nulls("x")
+    pinned = request.of_units(request.pins).with_columns(cell=request.blocks).drop_nulls("x")
     return faults(pinned, problem.floor, problem.clearance, None if problem.cells is None else pinned["cell"])
 
 
@@ -139,6 +140,7 @@ def _as_tables(context: Context, request: LayoutRequest, problem: FloorProblem, 
     layout = request.table(solved.plan)
     boxes, cell_of = boxes_of(layout), request.units["cell"]
     cells = [Zone(cell_of[int(units[0])], "cell", tuple(around(boxes[units]))) for units in problem.members]
+    cells = [cell for cell in cells if cell.name != SHARED]
     if len(_homes(context, request)):
         # The solver's objective includes the ties to the sites.
         solved = replace(solved, status="feasible", objective=None, bound=None)

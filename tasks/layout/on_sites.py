@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from cellwright.factory.arrays import Floats, Ints
+from cellwright.factory.arrays import Floats, Ints, numbers
 from cellwright.factory.floor.building import building, floor_table
 from cellwright.factory.floor.tables import clearance
 from cellwright.factory.travel import listed, site_distances
@@ -40,6 +40,12 @@ def on_sites(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
     boxes = _drawn(context, request, sites, solved.plan)
     layout = request.table(boxes, sites["site"].gather(solved.plan))
     return Arrangement(solved, layout, floor_table(building(context), boxes))
+
+
+def redrawn(context: Context, request: LayoutRequest, taken: pl.Series) -> pl.DataFrame:
+    """The layout with each unit on the site named."""
+    sites = context["input.sites"].filter(~pl.col("site").is_in(request.stations))
+    return request.table(_drawn(context, request, sites, numbers(taken, sites["site"])), taken)
 
 
 def _between(context: Context, request: LayoutRequest, sites: pl.DataFrame) -> Floats:

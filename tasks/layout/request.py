@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Floats, numbers
+from cellwright.factory.cells import IN_A_CELL
 from cellwright.factory.floor.tables import BOX
 from cellwright.factory.plans import resolve_units
 from cellwright.factory.resources import with_size
@@ -48,6 +49,11 @@ class LayoutRequest:
         matrix = np.zeros((self.count + 2, self.count + 2))
         np.add.at(matrix, (origins, destinations), self.moves["weight"].to_numpy())
         return matrix
+
+    @cached_property
+    def blocks(self) -> pl.Series:
+        """By unit: the rectangle that it stands in if cells are kept. A shared unit has one to itself."""
+        return self.units.select(pl.when(IN_A_CELL).then("cell").otherwise("unit")).to_series()
 
     def of_units(self, plan: pl.DataFrame) -> pl.DataFrame:
         """A plan's rows in the order of the units, null where it has none."""

@@ -16,15 +16,17 @@ from cellwright.schemas.errors import Violation
 from cellwright.schemas.names import listing
 from cellwright.schemas.plant import Plant
 from cellwright.solvers.routing.explain import RoutingCures
-from cellwright.solvers.routing.methods import solve_routing
 from cellwright.solvers.routing.problem import RoutingPlan
 from cellwright.solvers.routing.sizing import breaks_pieces, splits_steps
 from cellwright.solvers.solved import Solved
 from cellwright.tasks import LIMITS, Context, Outcome, Stage
 from cellwright.tasks.routing.chart import chart_fleet
 from cellwright.tasks.routing.given import BrokenRoutes, check_names, fleet_pins, given_plan
+from cellwright.tasks.routing.guesses import note_guesses
 from cellwright.tasks.routing.period import RoutingPeriod, routing_period
 from cellwright.tasks.routing.plant import RoutingPlant
+from cellwright.tasks.routing.solve import solve_periods
+from cellwright.tasks.routing.switched_on import has_choice_of_units, switched_on
 from cellwright.tasks.routing.tables import plan_tables
 
 
@@ -45,26 +47,29 @@ def run(context: Context) -> Outcome:
         plans = [given_plan(plant, period, context.limits) for period in every]
     except BrokenRoutes as broken:
         return Outcome("infeasible", method="given", violations=broken.violations)
-    tables = plan_tables(plant, zip(every, plans, strict=True))
+    tables = plan_tables(plant, [switched_on(plant, *each) for each in zip(every, plans, strict=True)])
+    note_guesses(context, tables["routes"], tables["fleet"])
     return Outcome.given(evaluate(context, **tables), tables)
 
 
 def _solve(context: Context, plant: RoutingPlant, every: Sequence[RoutingPeriod]) -> Outcome:
-    routing, results = context.settings.routing, []
-    for done, period in enumerate(every):
-        limits = context.limits.turn(len(every) - done, counted=routing.method in ("auto", "search"))
-        results.append(solve_routing(period.problem, routing.split, routing.method, limits, len(every)))
+    results = solve_periods(context, plant, every)
     plans = [solved.plan for solved in results if solved.plan]
     if len(plans) < len(every):
         return _failed(context, plant, every, results)
-    tables = plan_tables(plant, zip(every, plans, strict=True))
+    routed = [switched_on(plant, *each) for each in zip(every, plans, strict=True)]
+    tables = plan_tables(plant, routed)
     score = evaluate(context, **tables)
     _note_splits(context, every, plans)
+    note_guesses(context, tables["routes"], tables["fleet"])
     broken = {violation.limit for violation in score.violations}
     if every[0].pins.counts and broken and broken <= {"fleet", "vehicles", "makespan"}:
         # What given/fleet or the tandem cells settled is beyond the solver's reach.
         return Outcome("infeasible", tables, results[0].method, score.objective, violations=score.violations)
-    return Outcome.checked(_together(results), score, tables)
+    solved = replace(_together(results), objective=math.fsum(each.plan.cost for each in routed))
+    return Outcome.checked(
+        solved.unproven() if any(has_choice_of_units(plant, p) for p in every) else solved, score, tables
+    )
 
 
 def _together(results: Sequence[Solved[RoutingPlan]]) -> Solved[RoutingPlan]:
@@ -114,14 +119,14 @@ def _note_splits(context: Context, every: Sequence[RoutingPeriod], plans: Sequen
     split = [(period, plan) for period, plan in zip(every, plans, strict=True) if splits_steps(period.problem, plan)]
     if split:
         names = listing(period.name for period, _ in split)
-        context.assume("routing.split", f"No single routes were found to fit, so some steps are split: period {names}.")
+        context.assume("routing.split", f"Some steps are split between pools, for lack of room: period {names}.")
     if broken := [period.name for period, plan in split if breaks_pieces(period.problem, plan)]:
         note = f"Whole pieces did not fit, so some branches carry fractions: period {listing(broken)}."
         context.assume("routing.split", note, "warning")
 
 
 def _ignores(plant: Plant) -> tuple[str, ...]:
-    return ("layout", "floor", "cells", "allocation") if needs_no_layout(plant) else ()
+    return ("layout", "floor", "queues", "cells", "families", "allocation") if needs_no_layout(plant) else ()
 
 
 STAGE = Stage(
@@ -138,6 +143,8 @@ STAGE = Stage(
         "input.flows",
         "loading",
         "cells:cell",
+        "queues",
+        "families",
         "allocation",
         "tandem:site",
         "sequences:step",

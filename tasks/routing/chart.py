@@ -15,6 +15,7 @@ from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.results.routes import FLEET
 from cellwright.tasks import Context, Outcome
 from cellwright.tasks.routing.given import fleet_pins
+from cellwright.tasks.routing.guesses import note_guesses
 from cellwright.tasks.routing.tables import cost_rows, fleet_rows
 
 
@@ -38,6 +39,7 @@ def chart_fleet(context: Context) -> Outcome:
     for violation in evaluate_chart(context, **tables).violations:
         if count >= needed or violation.limit != "vehicles":
             raise CheckFailed(f"The fleet for the flows is wrong. {violation}")
+    note_guesses(context, pl.DataFrame(), tables["fleet"])
     cost = math.fsum(tables["costs"]["cost"])
     if count >= needed:
         return Outcome("computed", tables, objective=cost, note="There are no routings: the fleet is for the flows.")

@@ -16,6 +16,7 @@ from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import InputError, Problem, Violation
 from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.names import listing
+from cellwright.schemas.sums import total
 from cellwright.solvers.routing.methods import closest_plan, solve_routing
 from cellwright.solvers.routing.problem import RoutingPlan
 from cellwright.solvers.routing.sizing import plan_of
@@ -93,6 +94,17 @@ def given_plan(plant: RoutingPlant, period: RoutingPeriod, limits: Limits) -> Ro
     return plan_of(period.problem, plan.moves.among(nodes))
 
 
+def _by_queue(plant: RoutingPlant, rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows of a queue's units as one, under its first unit."""
+    units = plant.points["unit"].to_list()
+    first = {units[index]: units[members[0]] for members in plant.members for index in members[1:]}
+    if not first:
+        return rows
+    moves = rows.with_columns(pl.col("unit", "from_unit").replace(first))
+    quantity = pl.when(pl.count("quantity") == pl.len()).then(total("quantity"))
+    return moves.group_by("part", "step", "unit", "from_unit", "position", maintain_order=True).agg(quantity=quantity)
+
+
 class _GivenRoutes:
     """One period's rows of given/routes. `shares` has them by part and step, or by position where they have no step."""
 
@@ -102,6 +114,7 @@ class _GivenRoutes:
         self.machine_of = dict(plant.points.select("unit", "machine").iter_rows())
         self.output = plant.view.settings.stations.output
         rows = _of_period(plant.view["given.routes"], period.name, "part").with_columns(pl.coalesce("unit", "machine"))
+        rows = _by_queue(plant, rows)
         self.lists_exits = self.output in rows["unit"]
         self.shares: dict[tuple[str, str | int | None], list[_GivenShare]] = {}
         for part, step, *share in rows.select("part", "step", "unit", "from_unit", "position", "quantity").iter_rows():
@@ -143,10 +156,10 @@ class _GivenRoutes:
         rest = max(0.0, pieces - sum(share.pieces or 0 for share in shares))
         unstated = sum(share.pieces is None for share in shares)
         shares = [replace(share, pieces=rest / unstated if share.pieces is None else share.pieces) for share in shares]
-        total = sum(share.pieces or 0 for share in shares)
-        if not math.isclose(total, pieces, rel_tol=TOLERANCE):
-            cure = f"given/routes has {figure(total)} pieces here: make them add up to the demand, {figure(pieces)}."
-            raise BrokenRoutes([Violation("demand", where, pieces - total, cure)])
+        given = sum(share.pieces or 0 for share in shares)
+        if not math.isclose(given, pieces, rel_tol=TOLERANCE):
+            cure = f"given/routes has {figure(given)} pieces here: make them add up to the demand, {figure(pieces)}."
+            raise BrokenRoutes([Violation("demand", where, pieces - given, cure)])
         for share in shares:
             if not self._at(layer, share.place):
                 places = self.network.place[self.network.first_node[layer] : self.network.first_node[layer + 1]]

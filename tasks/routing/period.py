@@ -63,7 +63,7 @@ def _network(plant: RoutingPlant, layers: pl.DataFrame) -> RoutingNetwork:
     if layers["kept_cell"].count():
         inside = (places["cell"].gather(nodes["place"]) == layers["kept_cell"].gather(layer)).fill_null(True)
         nodes, layer = nodes.filter(inside), layer[inside.to_numpy()]
-    setups_per_piece, points = floats(layers["batches"] / layers["quantity"])[layer], ints(places["index"])
+    setups_per_piece = floats(layers["batches"] / layers["quantity"])[layer]
     return RoutingNetwork(
         first_layer=np.append(np.flatnonzero(ints(layers["position"]) == 0), layers.height),
         first_node=offsets(np.bincount(layer, minlength=layers.height)),
@@ -73,7 +73,7 @@ def _network(plant: RoutingPlant, layers: pl.DataFrame) -> RoutingNetwork:
         piece_time=floats(nodes["run_time"]) + floats(nodes["setup_time"]) * setups_per_piece,
         pool=ints(places["pool"]),
         stop=ints(places["stop"]),
-        travel=np.ascontiguousarray(plant.busy_time[np.ix_(points, points)]),
+        travel=plant.travel,
         vehicles=plant.place_resources.kind.tolist().index("vehicle"),
     )
 
@@ -94,15 +94,17 @@ def _provisional(plant: RoutingPlant, layers: pl.DataFrame, problem: RoutingProb
 
 def _pinned(problem: RoutingProblem, counts: Mapping[str, int]) -> RoutingProblem:
     """A pinned count is paid for whether or not it is needed."""
-    most, startup = problem.resources.most.copy(), problem.resources.startup_cost.copy()
+    least, most, startup = (getattr(problem.resources, name).copy() for name in ("least", "most", "startup_cost"))
     quotas, paid = [], 0.0
     for resource, count in counts.items():
         places = np.flatnonzero(problem.resources.name == resource)
         paid += startup[places[0]] * count
         startup[places], most[places] = 0, np.minimum(most[places], count)
-        if most[places].sum() > count:
+        if limited := most[places].sum() > count:
             quotas.append(UnitQuota(places, count))
-    return replace(problem.with_resources(most=most, startup_cost=startup), fixed_cost=paid, quotas=tuple(quotas))
+        least[places] = most[places] * (not limited and resource != FLEET)
+    pinned = problem.with_resources(least=least, most=most, startup_cost=startup)
+    return replace(pinned, fixed_cost=paid, quotas=tuple(quotas))
 
 
 def _tandem_loads(plant: RoutingPlant, layers: pl.DataFrame, problem: RoutingProblem) -> Floats:

@@ -1,13 +1,15 @@
 """The plant in the solver's terms, for all periods together: its places, its resources and the layers of each route."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from cellwright.factory.arrays import floats
+from cellwright.factory.arrays import Floats, Ints, floats
 from cellwright.factory.demand import LOT, LOT_STEP, part_unit_load
+from cellwright.factory.queues import design_queues, queue_means
 from cellwright.factory.resources import period_time, resources
 from cellwright.factory.steps import STEP, step_options
 from cellwright.factory.travel import Travel, busy_time, travel
@@ -33,21 +35,22 @@ class RoutingPlant:
 
     @cached_property
     def members(self) -> list[list[int]]:
-        """By place: its points. The workstations come first, and then the input and the output station.
+        """By place: its points. The queues come first, and then the input and the output station."""
+        units = self.points.drop_nulls("machine").sort("pool", "index")
+        queues = units.group_by(pl.coalesce("queue", "unit"), maintain_order=True).agg("index")["index"].to_list()
+        names, stations = self.points["unit"].to_list(), self.view.settings.stations
+        return [*queues, [names.index(stations.input)], [names.index(stations.output)]]
 
-        A unit that given/routes names is a workstation of its own.
-        """
-        operations = dict(self.view["loading"].group_by("unit").agg("operation").iter_rows())
-        named, stations = set(self.view["given.routes"]["unit"]), self.view.settings.stations
-        groups: dict[object, list[int]] = {}
-        for index, unit, pool in (
-            self.points.drop_nulls("machine").sort("pool", "index")["index", "unit", "pool"].rows()
-        ):
-            times = self.busy_time[index].tobytes(), self.busy_time[:, index].tobytes()
-            alike = unit if unit in named else (pool, tuple(operations.get(unit, ())), times)
-            groups.setdefault(alike, []).append(index)
-        names = self.points["unit"].to_list()
-        return [*groups.values(), [names.index(stations.input)], [names.index(stations.output)]]
+    def mean_between(self, matrix: Floats, members: Sequence[Sequence[int]]) -> Floats:
+        """[from, to] over the places: the mean of a matrix over these points of each."""
+        points: Ints = np.concatenate(members)
+        place = np.repeat(np.arange(len(members)), [len(units) for units in members])
+        return queue_means(matrix[np.ix_(points, points)], place)
+
+    @cached_property
+    def travel(self) -> Floats:
+        """[from, to] over the places: a vehicle's time per trip, if all units are on."""
+        return self.mean_between(self.busy_time, self.members)
 
     @cached_property
     def places(self) -> pl.DataFrame:
@@ -60,11 +63,13 @@ class RoutingPlant:
         rows = pl.DataFrame({"resource": [*self.places["machine"].fill_null(""), FLEET]})
         rows = rows.join(self.resources, on="resource", how="left", maintain_order="left")
         vehicles = min(self.resources.filter(kind="vehicle")["units"].item(), COUNTLESS)
+        most = np.array([*map(len, self.members), vehicles], float)
+        always_on = rows.select((pl.col("kind") == "machine") & (pl.col("startup_cost") == 0)).to_series()
         return RoutingResources(
             name=np.array(rows["resource"].to_list()),
             kind=np.array(rows["kind"].fill_null("station").to_list()),
-            least=np.zeros(rows.height),
-            most=np.array([*map(len, self.members), vehicles], float),
+            least=most * floats(always_on.fill_null(False)) * self.view.settings.routing.share_queues,
+            most=most,
             usable=floats(rows["usable"].fill_null(math.inf)),
             **{name: floats(rows[name].fill_null(0)) for name in ("pace", "startup_cost", "run_cost")},
         )
@@ -84,10 +89,15 @@ class RoutingPlant:
 
 
 def _points(view: PlantView, ways: Travel) -> pl.DataFrame:
-    """(index, unit, machine, cell, site, pool, stop). A pool or a stop goes by the index of its first point."""
+    """(index, unit, machine, queue, cell, site, pool, stop). A pool or a stop goes by the index of its first point.
+
+    A unit that given/routes names outside any queue has none: its work is its own.
+    """
+    named = view["given.routes"].filter(pl.col("queue").is_null())["unit"].implode()
+    queues = design_queues(view).with_columns(queue=pl.when(~pl.col("unit").is_in(named)).then("queue"))
     points = pl.DataFrame({"unit": ways.points}).with_row_index("index")
-    for table, key, column in (("units", "unit", "machine"), ("cells", "unit", "cell"), ("tandem", "cell", "site")):
-        points = points.join(view[table][key, column], on=key, how="left", maintain_order="left")
+    for table, key in ((view["units"], "unit"), (queues, "unit"), (view["tandem"].select("cell", "site"), "cell")):
+        points = points.join(table, on=key, how="left", maintain_order="left")
     index, station = pl.col("index"), pl.col("machine").is_null()
     mates = ["machine"] if ways.by_machine else ["machine", "cell"]
     points = points.with_columns(

@@ -1,25 +1,30 @@
 """Each period's plan as rows of `routes`, `fleet` and `costs`."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
-from cellwright.factory.arrays import numbers, offsets
+from cellwright.factory.arrays import Ints, numbers, offsets
 from cellwright.schemas.plant import Frames
 from cellwright.solvers.routing.problem import RoutingPlan
 from cellwright.solvers.routing.sizing import trips_of
-from cellwright.solvers.routing.spread import spread
+from cellwright.solvers.routing.spread import between_all_pairs, dealt_out, pair_counts
 from cellwright.tasks.routing.period import RoutingPeriod
 from cellwright.tasks.routing.plant import RoutingPlant
+from cellwright.tasks.routing.switched_on import RoutedPeriod
+
+# `routes` has a row for each pair of units that a move may go between, unless that would add more rows than this.
+MOST_ADDED_ROWS = 250_000
 
 
-def plan_tables(plant: RoutingPlant, plans: Iterable[tuple[RoutingPeriod, RoutingPlan]]) -> Frames:
+def plan_tables(plant: RoutingPlant, every: Sequence[RoutedPeriod]) -> Frames:
     """The stage's three tables."""
     routes, fleets, costs = [], [], []
-    for period, plan in plans:
-        fleet = _fleet(plant, period, plan)
-        routes.append(_routes(plant, period, plan))
+    added = sum((pair_counts(each.period.problem, each.plan.moves, _sizes(each)) - 1).sum() for each in every)
+    for routed in every:
+        period, fleet = routed.period, _fleet(plant, routed.period, routed.plan)
+        routes.append(_routes(plant, routed, all_pairs=added <= MOST_ADDED_ROWS))
         costs.append(cost_rows(fleet, period.problem.overhead_cost))
         if period.tandem_load is not None:
             fleet = fleet.with_columns(load=pl.when(kind="vehicle").then(period.tandem_load).otherwise("load"))
@@ -47,21 +52,32 @@ def cost_rows(fleet: pl.DataFrame, overhead_cost: float | None) -> pl.DataFrame:
     return items.unpivot(index="period", variable_name="item", value_name="cost")
 
 
-def _routes(plant: RoutingPlant, period: RoutingPeriod, plan: RoutingPlan) -> pl.DataFrame:
-    problem, points, place = period.problem, plant.points, period.problem.network.place
-    moves, sender, receiver = spread(problem, plan)
-    members, first = np.concatenate(plant.members), offsets(np.array([len(units) for units in plant.members]))
-    origin, destination = members[first[place[moves.source]] + sender], members[first[place[moves.target]] + receiver]
+def _sizes(routed: RoutedPeriod) -> Ints:
+    return np.array([len(units) for units in routed.working])
+
+
+def _routes(plant: RoutingPlant, routed: RoutedPeriod, *, all_pairs: bool) -> pl.DataFrame:
+    """A row that stands for all pairs of its two queues has their mean time and distance."""
+    problem, points, sizes = routed.period.problem, plant.points, _sizes(routed)
+    moves, sender, receiver = (between_all_pairs if all_pairs else dealt_out)(problem, routed.plan.moves, sizes)
+    left, reached = problem.network.place[moves.source], problem.network.place[moves.target]
+    members, first = np.concatenate(routed.working), offsets(sizes)
+    origin, destination = members[first[left] + sender], members[first[reached] + receiver]
+    time, distance = (
+        matrix[origin, destination] if all_pairs else plant.mean_between(matrix, routed.working)[left, reached]
+        for matrix in (plant.busy_time, plant.distance)
+    )
     trips = trips_of(problem, moves)
-    return period.layers.select("period", "part", "step", "position")[problem.layer[moves.target]].with_columns(
+    return routed.period.layers.select("period", "part", "step", "position")[problem.layer[moves.target]].with_columns(
         from_unit=points["unit"].gather(origin),
         unit=points["unit"].gather(destination),
         machine=points["machine"].gather(destination),
+        queue=points["queue"].gather(destination),
         quantity=moves.quantity,
         trips=trips,
         work_time=moves.quantity * problem.network.piece_time[moves.target],
-        travel_time=trips * plant.busy_time[origin, destination],
-        distance=pl.Series(trips * plant.distance[origin, destination], nan_to_null=True),
+        travel_time=trips * time,
+        distance=pl.Series(trips * distance, nan_to_null=True),
     )
 
 

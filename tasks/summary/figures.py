@@ -6,7 +6,9 @@ from collections.abc import Iterator
 import polars as pl
 
 from cellwright.checks.facts import confirmed_vehicle_time
-from cellwright.factory.trips import ENDS, unit_trips
+from cellwright.factory.cells import IN_A_CELL, with_crossings
+from cellwright.factory.guesses import GUESS_READS, fleet_guesses
+from cellwright.factory.outcomes import loaded_travel
 from cellwright.factory.view import PlantView
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.names import sort_rows
@@ -17,7 +19,7 @@ Figures = Iterator[tuple[str, float | None, str | None]]
 
 FIGURE_READS = (
     *("selection", "families", "remedies:part", "tandem:cell", "fleet:count", "costs"),
-    *("performance:value", "risks", "comparison", "changes"),
+    *("performance:value", "risks", "comparison", "options", "changes", *GUESS_READS),
 )
 
 
@@ -40,44 +42,51 @@ def _machines(plant: PlantView) -> Figures:
 
 
 def _cells(plant: PlantView, trips: pl.DataFrame) -> Figures:
-    """As cell formation left them, by its allocation. Cells help if there are several, and no floor scatters them."""
-    cells, allocation = plant["cells"], plant["allocation"]
-    scattered = len(plant["layout"]) > 0 and "cell" not in plant["floor"]["kind"] and plant["tandem"].is_empty()
+    """By the final trips. Cells help if there are several, and the floor is run in them."""
+    cells = plant["cells"].filter(IN_A_CELL)
+    if plant["queues"].height:
+        in_cells = plant["queues"]["cell"].count() > 0 and (
+            len(plant["input.sites"]) or "cell" in plant["floor"]["kind"]
+        )
+    else:
+        in_cells = plant["layout"].is_empty() or "cell" in plant["floor"]["kind"]
+    helps = (pl.len() > 1) & bool(in_cells or len(plant["tandem"]))
     sizes = {"smallest_cell": pl.min("len"), "largest_cell": pl.max("len")}
-    yield from _of(cells.group_by("cell").len(), cells=pl.len(), cells_help=(pl.len() > 1) & (not scattered), **sizes)
-    yield from _of(plant["families"], parts=pl.len(), parts_in_own_cell=pl.len() - plant["remedies"]["part"].n_unique())
-    moves = trips if allocation.is_empty() else unit_trips(plant, allocation, cells)
-    for end in ENDS:
-        moves = moves.join(cells.select("unit", pl.col("cell").alias(f"{end}_cell")), left_on=end, right_on="unit")
-    moves = moves.with_columns(within=pl.col("trips") * (pl.col("origin_cell") == pl.col("destination_cell")))
+    yield from _of(cells.group_by("cell").len(), cells=pl.len(), cells_help=helps, **sizes)
+    yield from _of(plant["cells"].filter(~IN_A_CELL), shared_units=pl.len())
+    yield from _of(plant["families"], parts=pl.len(), parts_in_own_cell=pl.len() - _parts_leaving(plant))
+    moves = with_crossings(trips.filter(pl.col("origin") != pl.col("destination")), plant["cells"])
+    moves = moves.with_columns(within=pl.col("trips") * ~pl.col("crosses"))
     yield from _of(moves, trips_within_cells=total("within") / total("trips"))
 
 
+def _parts_leaving(plant: PlantView) -> int:
+    """By the routes. A part that has none leaves its cell if it has an exceptional element."""
+    visits = plant["routes"].select("part", "unit").unique().join(plant["cells"], on="unit")
+    away = visits.join(plant["families"], on="part", suffix="_own").filter(
+        IN_A_CELL, pl.col("cell") != pl.col("cell_own")
+    )
+    return pl.concat([away["part"], plant["remedies"].join(visits, on="part", how="anti")["part"]]).n_unique()
+
+
 def _operation(plant: PlantView, trips: pl.DataFrame) -> Figures:
-    periods = max(1, plant["demand"]["period"].n_unique())
-    yield "travel_distance", _travel_distance(plant, trips, periods), None
-    yield from _of(plant["routes"], travel_time=total("travel_time") / periods)
+    periods, routes = max(1, plant["demand"]["period"].n_unique()), plant["routes"]
+    # Without routes there is a figure for travel only where it is what the layout minimised.
+    minimised = plant.settings.layout.weights == "flow" and plant["input.travel"].is_empty() and len(plant["layout"])
+    yield "travel_distance", loaded_travel(plant, trips) if len(routes) or minimised else None, None
+    yield from _of(routes, travel_time=total("travel_time") / periods)
     yield from _of(plant["costs"], cost=total("cost") / periods)
-    yield from _of(plant["fleet"].filter(resource=FLEET), vehicles=pl.max("count"))
+    if counts := plant["fleet"].filter(resource=FLEET)["count"].to_list():
+        yield "vehicles", max(counts), " and ".join(fleet_guesses(plant)) or None
     if math.isfinite(usable := confirmed_vehicle_time(plant)):
         yield "vehicle_time", usable, None
-    for measure in ("throughput", "flow_time"):
-        predicted = plant["performance"].filter(resource="plant", method="queueing", measure=measure)
-        yield from _of(predicted, **{measure: pl.mean("value")})
-
-
-def _travel_distance(plant: PlantView, trips: pl.DataFrame, periods: int) -> float | None:
-    """Loaded travel per period. A station may have no door, but the distances between units must all be known.
-
-    Without routes there is a figure only where it is what the layout minimised.
-    """
-    units, routes = plant["units"]["unit"].implode(), plant["routes"]
-    if trips.filter(pl.col("distance").is_null(), pl.all_horizontal(pl.col(ENDS).is_in(units))).height:
-        return None
-    if not routes.is_empty():
-        return routes.select(total("distance") / periods).item() if routes["distance"].count() else None
-    minimised = plant.settings.layout.weights == "flow" and plant["input.travel"].is_empty() and len(plant["layout"])
-    return math.fsum(trips["distance"].drop_nulls()) / periods if minimised and len(trips) else None
+    predicted = plant["performance"].filter(resource="plant", method="queueing")
+    yield from _of(predicted.filter(measure="flow_time"), flow_time=pl.mean("value"))
+    # The routes make the demand, and no more. A stated number of pallets may make less.
+    ordered = plant["demand"].group_by("period").agg(total("quantity"))
+    made = sort_rows(predicted.filter(measure="throughput").join(ordered, on="period"), ["period"])
+    pieces = pl.min_horizontal("value", "quantity") if plant.settings.evaluation.pallets else pl.col("quantity")
+    yield from _of(made, throughput=pieces.mean())
 
 
 def _bottleneck(plant: PlantView, loads: pl.DataFrame) -> Figures:
@@ -101,6 +110,9 @@ def _gains(plant: PlantView) -> Figures:
     comparison, before = plant["comparison"], pl.first("before")
     yield from _of(comparison.filter(measure="travel_distance"), travel_before=before, travel_change=pl.first("change"))
     yield from _of(comparison.filter(measure="flow_time"), flow_time_before=before)
+    for row in plant["options"].filter("recommended").iter_rows(named=True):
+        yield "units_moved", row["moved"], row["option"]
+        yield from ((measure, row[measure], None) for measure in ("moving_cost", "saving", "payback"))
     sums = {"change_cost": pl.sum("cost"), "change_saving": pl.sum("saving")}
     forced = pl.col("cost").filter(pl.col("saving").is_null()).sum()
     yield from _of(plant["changes"], changes=pl.len(), forced_cost=forced, **sums)

@@ -1,0 +1,71 @@
+"""Who does the work. Units that share a queue share its work evenly, and its travel is the mean over them.
+
+A queue is the units of one machine that are loaded alike and, where the floor is run in cells, stand in one cell.
+"""
+
+import numpy as np
+import polars as pl
+
+from cellwright.factory.arrays import Floats, Ints
+from cellwright.factory.demand import LOT_STEP
+from cellwright.factory.plans import resolve_units
+from cellwright.factory.trips import part_trips
+from cellwright.factory.view import PlantView
+from cellwright.schemas.sums import total
+
+QUEUE_READS = ("units", "loading", "cells:cell")
+QUEUE_SETTINGS = ("routing.share_queues",)
+
+
+def form_queues(plant: PlantView, cells: pl.DataFrame | None, stated: pl.DataFrame | None = None) -> pl.DataFrame:
+    """The `queues` table of a floor that is run in these (unit, cell), or in none.
+
+    Units that a user's plan has `stated` in different queues stay apart. Those that it leaves out join their like.
+    """
+    operations = plant["loading"].group_by("unit").agg(pl.col("operation").sort())
+    units = plant["units"].join(operations, on="unit", how="left", maintain_order="left")
+    if cells is None:
+        units = units.with_columns(cell=pl.lit(None, pl.String))
+    else:
+        units = units.join(cells.select("unit", "cell"), on="unit", how="left", maintain_order="left")
+    alike = ["machine", "operation", "cell"]
+    if stated is not None and stated.height:
+        units = units.join(stated.select("unit", "queue").unique("unit"), "unit", "left", maintain_order="left")
+        units = units.with_columns(pl.col("queue").fill_null(pl.col("queue").drop_nulls().first().over(alike)))
+        alike.append("queue")
+    if not plant.settings.routing.share_queues:
+        alike = ["unit"]
+    size, first = pl.len().over(alike), pl.first("unit").over(alike)
+    several = pl.when(size == pl.len().over("machine")).then("machine").otherwise(pl.format("{}+{}", first, size - 1))
+    return units.select("unit", "cell", queue=pl.when(size == 1).then("unit").otherwise(several))
+
+
+def stated_queues(plant: PlantView, table: str, *, lenient: bool = False) -> pl.DataFrame:
+    """The user's `given.queues` or `current.queues`, with its units named in full. `lenient` drops unknown ones."""
+    plan, units = plant[table], plant["units"]
+    known = pl.col("unit").is_in([*units["unit"], *units["machine"]])
+    return resolve_units(plan.filter(known) if lenient else plan, units, table)
+
+
+def design_queues(plant: PlantView) -> pl.DataFrame:
+    """The `queues` that the layout settled on. Without those, the cells alone divide a machine's units."""
+    return plant["queues"] if plant["queues"].height else form_queues(plant, plant["cells"])
+
+
+def queue_trips(plant: PlantView, queues: pl.DataFrame) -> pl.DataFrame:
+    """`part_trips` of the allocation between these queues, each of which goes by its first unit."""
+    firsts = queues.select(pl.first("unit").over("queue")).to_series()
+    work = plant["allocation"].with_columns(pl.col("unit").replace(queues["unit"], firsts))
+    if not firsts.equals(queues["unit"]):
+        work = work.group_by(*LOT_STEP, "unit", maintain_order=True).agg(total("quantity"))
+    return part_trips(plant, work, plant["cells"])
+
+
+def queue_means(matrix: Floats, queue: Ints) -> Floats:
+    """[from, to] over the queues: the mean of a matrix over their points. `queue` is by point, and -1 for none."""
+    order = np.flatnonzero(queue >= 0)
+    order = order[np.argsort(queue[order], kind="stable")]
+    sizes = np.bincount(queue[order])
+    starts = np.cumsum(sizes) - sizes
+    sums = np.add.reduceat(np.add.reduceat(matrix[np.ix_(order, order)], starts, axis=0), starts, axis=1)
+    return np.ascontiguousarray(sums / np.outer(sizes, sizes))

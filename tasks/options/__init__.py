@@ -1,0 +1,48 @@
+"""The ways from today's floor, from keeping it to the full design, each with its cost, saving and payback."""
+
+from cellwright.factory.floor.building import floor_around
+from cellwright.factory.floor.tables import CLEARANCE_SETTINGS, has_moved
+from cellwright.factory.money import MONEY_SETTINGS
+from cellwright.schemas.results.options import FULL, KEEP
+from cellwright.tasks import Context, Outcome, Stage, routing
+from cellwright.tasks.comparison.measures import FLOOR_AT_WORK, FloorAtWork
+from cellwright.tasks.comparison.other_floor import borrowed_reads, on_other_floor
+from cellwright.tasks.layout.today import standing_units
+from cellwright.tasks.options.business_case import Option, business_case
+from cellwright.tasks.options.proposals import proposals
+
+
+def run(context: Context) -> Outcome:
+    """Today's floor and the design have been measured by `comparison`. The floors between are routed here."""
+    if "current" not in context["comparison"]["baseline"]:
+        return Outcome.skipped("There is no current/layout to start from.")
+    if context["baseline_trips"].is_empty():
+        return Outcome.skipped("Nothing moves on today's floor, or it could not be routed.")
+    before, standing = dict(context["comparison"].select("measure", "before").iter_rows()), set(standing_units(context))
+    figures = (before.get(measure) for measure in ("travel_distance", "running_cost", "vehicles"))
+    keep = Option(KEEP, context["baseline_layout"], context["baseline_trips"], *figures)
+    options, hurried = [keep], False
+    for name, layout in proposals(context, keep.layout, context["baseline_floor"], keep.trips, standing).items():
+        if hurried or not has_moved(layout, context["layout"]).any():
+            continue
+        floor = floor_around(context, context["baseline_floor"], layout)
+        tables, hurried = on_other_floor(context, [routing.STAGE], f"option {name}", layout, floor)
+        if (option := Option.of(name, FloorAtWork(context, tables))).trips.height:
+            options.append(option)
+    options.append(Option.of(FULL, FloorAtWork(context, {name: context[name] for name in FLOOR_AT_WORK})))
+    return Outcome("computed", business_case(context, options, standing), stopped_by="time_limit" if hurried else None)
+
+
+STAGE = Stage(
+    "options",
+    reads=(
+        *borrowed_reads(routing.STAGE),
+        *("comparison", "baseline_trips", "current.layout", "given.layout:unit"),
+        *("input.machines:move_cost", "input.sites", "input.zones"),
+    ),
+    settings=(*routing.STAGE.settings, *MONEY_SETTINGS, *CLEARANCE_SETTINGS, "layout"),
+    writes=("options", "option_layouts", "option_trips"),
+    run=run,
+    closing=routing.STAGE.closing + 3,
+    least_seconds=routing.STAGE.least_seconds,
+)
