@@ -14,15 +14,16 @@ import numpy as np
 import polars as pl
 
 from cellwright.checks import Score
-from cellwright.checks.facts import confirm, confirmed_loads, confirmed_usable_time
+from cellwright.checks.facts import above, confirm, confirmed_loads, confirmed_usable_time, differs
 from cellwright.factory.arrays import floats, ints, numbers
 from cellwright.factory.demand import LOT_STEP, periods
+from cellwright.factory.money import present_worth
 from cellwright.factory.orders import in_period
 from cellwright.factory.steps import step_options
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import CheckFailed, Violation
 from cellwright.schemas.measures import TOLERANCE, figure, figure_at_least
-from cellwright.schemas.names import listing
+from cellwright.schemas.names import in_order, listing
 from cellwright.schemas.plant import Frames
 
 
@@ -38,16 +39,59 @@ class _AlikeUnits(NamedTuple):
 
 
 def score_selection(plant: PlantView, tables: Frames, shares: pl.DataFrame) -> Score:
-    """The purchase cost of `selection`, `units` and `packing`.
+    """The purchase cost of `selection`, `units` and `packing`; for `total_cost`, with the shares' running cost."""
+    counts, (groups, work) = score_counts(plant, tables), _packed(plant, tables, shares)
+    broken = (*counts.violations, *_over_budget(plant, tables), *_loading_violations(plant, groups, work))
+    running = _running_cost(plant, work) if plant.settings.selection.objective == "total_cost" else 0.0
+    return Score(counts.objective + running, broken)
+
+
+def confirm_overloaded(plant: PlantView, tables: Frames, shares: pl.DataFrame) -> None:
+    """Raise `CheckFailed` unless the selection lacks only time, and just that which `overloads` states."""
+    groups, work = _packed(plant, tables, shares)
+    broken = [*_over_budget(plant, tables), *_loading_violations(plant, groups, work)]
+    broken += score_counts(plant, tables).violations if plant["given.selection"].is_empty() else ()
+    if other := [violation for violation in broken if violation.limit != "capacity"]:
+        raise CheckFailed(f"The overloaded design breaks a limit that no overtime cures. {other[0]}")
+    facts = [(number, len(group.units), group.usable, group.utilization) for number, group in enumerate(groups)]
+    busy = work.group_by("period", "machine", "group").agg(busy=(pl.col("share") * pl.col("time")).sum())
+    busy = busy.join(pl.DataFrame(facts, ["group", "units", "usable", "utilization"], orient="row"), on="group")
+    room = pl.col("units") * pl.col("usable")
+    found = busy.group_by("period", "machine").agg(
+        pl.first("utilization"),
+        lack=(pl.col("busy") - room).clip(0).sum(),
+        scale=pl.sum("busy"),
+        needed=(pl.col("busy") / pl.col("units") / pl.col("utilization")).max(),
+    )
+    rows = found.join(tables["overloads"], on=["period", "machine"], how="full", coalesce=True)
+    stated = pl.col("shortfall").fill_null(0.0)
+    wrong = (stated - pl.col("lack")).abs() > TOLERANCE * pl.col("scale")
+    wrong |= differs(pl.col("overtime").fill_null(0.0) * pl.col("utilization"), stated)
+    # The capacity is rounded up to four digits.
+    wrong |= (above(pl.col("needed"), pl.col("capacity")) | (pl.col("capacity") > 1.002 * pl.col("needed"))) & (
+        stated > 0
+    )
+    confirm("An overload", rows, wrong)
+
+
+def _packed(plant: PlantView, tables: Frames, shares: pl.DataFrame) -> tuple[list[_AlikeUnits], pl.DataFrame]:
+    """The groups of a selection, and their work.
 
     The packing lists only contested operations, so a unit must also hold those of the steps that it has a share in.
     """
-    counts, groups = score_counts(plant, tables), _groups(plant, tables["units"], tables["packing"])
+    groups = _groups(plant, tables["units"], tables["packing"])
     work = _with_times(plant, groups, shares)
     for group, operations in _operations_by(work, "group").items():
         groups[group].operations.update(operations)
-    broken = (*counts.violations, *_over_budget(plant, tables), *_loading_violations(plant, groups, work))
-    return Score(counts.objective, broken)
+    return groups, work
+
+
+def _running_cost(plant: PlantView, work: pl.DataFrame) -> float:
+    """That of the mean period, in each period of the horizon."""
+    rates = work.join(plant["input.machines"], on="machine").select(
+        pl.col("share") * pl.col("time") * pl.col("run_cost")
+    )
+    return math.fsum(rates.to_series().drop_nulls()) / max(1, len(periods(plant))) * present_worth(plant)
 
 
 def score_loading(plant: PlantView, tables: Frames, shares: pl.DataFrame) -> Score:
@@ -162,15 +206,24 @@ def _tooling_violations(plant: PlantView, groups: list[_AlikeUnits]) -> Iterator
     tool_slots, stock = _stated(plant, "tools", "slots"), _stated(plant, "tools", "available")
     in_use = dict.fromkeys(plant["input.tooling"]["tool"], 0)
     fullest: dict[str, tuple[int, _AlikeUnits]] = {}
+
+    def slots_of(group: _AlikeUnits, copies: Counter[str]) -> int:
+        own = sum(own_slots[operation] for operation in group.operations & own_slots.keys())
+        return own + sum(count * tool_slots.get(tool, 1) for tool, count in copies.items())
+
     for group, copies in zip(groups, _tool_copies(plant, groups), strict=True):
-        slots = sum(own_slots[operation] for operation in group.operations & own_slots.keys())
+        slots = slots_of(group, copies)
         for tool, count in copies.items():
-            slots += count * tool_slots.get(tool, 1)
             in_use[tool] += count * len(group.units)
         if slots > max(sizes.get(group.machine, math.inf), fullest.get(group.machine, (0,))[0]):
             fullest[group.machine] = slots, group
     for machine, (slots, group) in fullest.items():
         tooled = group.operations & {*plant["input.tooling"]["operation"], *filter(own_slots.get, own_slots)}
+        # An operation that takes as many by itself is the cause, whatever else is loaded with it.
+        held = in_order(name for other in groups if other.name == group.name for name in other.operations)
+        alone = [group._replace(operations={name}) for name in held]
+        sizes_alone = map(slots_of, alone, _tool_copies(plant, alone))
+        tooled = set([name for name, size in zip(held, sizes_alone, strict=True) if size == slots][:1]) or tooled
         cure = (
             f"{group.name} needs {slots} slots for {listing(tooled)}, and its magazine has {figure(sizes[machine])}. "
             f"Set machines.magazine_slots of {machine} to {slots}."

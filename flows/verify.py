@@ -56,6 +56,9 @@ def _evaluate(record: StageRecord, reads: Frames, writes: Frames) -> Iterator[st
     if all(frame.is_empty() for frame in plan.values()):
         yield from _repeat(record, reads, strict=False)
         return
+    if "packing" in writes:
+        # A selection's running cost depends on what its units are loaded with.
+        plan = {**plan, **as_given({"loading": writes["packing"]}, "loading")}
     outcome = _run(record, {**reads, **plan})
     yield from map(str, outcome.violations)
     stored, found = record.outcome["objective"], outcome.objective

@@ -6,6 +6,7 @@ from dataclasses import asdict
 import polars as pl
 
 from cellwright.flows.execute import Executor, StageRun
+from cellwright.flows.overtime import with_overtime
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.plant import Assumption, Frames, Plant, Result
 from cellwright.tasks import Outcome, Stage
@@ -35,22 +36,32 @@ def tables_read(stage: Stage, plant: Plant) -> list[str]:
 
 
 def run_stages(chosen: Sequence[Stage], plant: Plant, executor: Executor, after: Runs = (), round: int = 0) -> Runs:
-    """The runs of `after`, then those of these stages on top of them. Stages after one that fails are skipped."""
+    """The runs of `after`, then those of these stages on top of them. Stages after a dead end are skipped.
+
+    After an overloaded selection, a stage gets capacities that include the overtime, unless it reads `overloads`.
+    """
     runs = after
     for stage in chosen:
-        if halted := failure(runs):
+        if halted := dead_end(runs):
             reason = f"Stage {halted.stage} is {halted.outcome.status}."
             runs += (StageRun(stage.name, round, Outcome.skipped(reason)),)
             continue
-        known = {**plant.tables, **written(runs)}
+        known: Frames = {**plant.tables, **written(runs)}
+        if "overloads" not in stage.columns:
+            known = with_overtime(known)
         read = {name: known[name] for name in tables_read(stage, plant) if name in known}
         runs += (executor(stage, read, plant.settings, round),)
     return runs
 
 
 def failure(runs: Iterable[StageRun]) -> StageRun | None:
-    """The first run that found no plan."""
+    """The first run that found no plan within the limits."""
     return next((run for run in runs if run.outcome.status in ("infeasible", "unsolved")), None)
+
+
+def dead_end(runs: Iterable[StageRun]) -> StageRun | None:
+    """The first failure that leaves nothing to go on with. An overloaded selection still has its machines."""
+    return failure(run for run in runs if not len(run.outcome.tables.get("overloads", ())))
 
 
 def written(runs: Iterable[StageRun]) -> Frames:

@@ -36,6 +36,9 @@ class Demand(Group):
 class Selection(Deciding):
     """Choosing machines."""
 
+    objective: Literal["price", "total_cost"] = Field(
+        default="price", description="What is kept least. `total_cost` adds the running cost over `economics.horizon`."
+    )
     budget: float | None = Field(default=None, ge=0, description="The most to spend on machines.")
     share_tools: bool = Field(
         default=True, description="A tool that operations share takes its slots once per magazine."

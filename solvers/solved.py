@@ -36,6 +36,10 @@ class Limits:
         """For the next of `waiting` problems. Work that is `counted` ends by itself, so it may have a double share."""
         return self.share(min(1, (1 + counted) / waiting))
 
+    def with_effort(self, share: float) -> Self:
+        """The same limits with this share of the effort."""
+        return replace(self, effort=self.effort * share)
+
     def at_least(self, seconds: float) -> Self:
         """The same limits, with the deadline no sooner than this."""
         return replace(self, deadline=max(self.deadline, CLOCK.now() + seconds))

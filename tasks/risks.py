@@ -49,7 +49,7 @@ def run(context: Context) -> Outcome:
 
 STAGE = Stage(
     "risks",
-    reads=(*LOAD_READS, *TIME_READS, "demand:quantity", "units", "loading"),
+    reads=(*LOAD_READS, *TIME_READS, "demand:quantity", "units", "loading", "overloads:period"),
     settings=(*TIME_SETTINGS, *LIMITS),
     writes=("risks",),
     run=run,

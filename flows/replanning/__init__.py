@@ -12,7 +12,7 @@ from cellwright.flows.pipeline import stages
 from cellwright.flows.replanning.changes import change_list, moving_cost
 from cellwright.flows.replanning.moves import PricedFloor
 from cellwright.flows.replanning.standing import Standing, same_routes, shift, with_owned_units
-from cellwright.flows.walk import Runs, failure, gathered, run_stages, written
+from cellwright.flows.walk import Runs, dead_end, failure, gathered, run_stages, written
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.overrides import with_overrides
@@ -64,7 +64,7 @@ class _Replanner:
         self.common = run_stages(_between("demand", "selection"), self.plant, executor)
 
     def result(self) -> Result:
-        base = best = Trial(self.plant, self.common) if failure(self.common) else self._least_change()
+        base = best = Trial(self.plant, self.common) if dead_end(self.common) else self._least_change()
         if not failure(base.runs) and self._has_shifted():
             base = best = self._rerouted(base)
             for trial in self._rearrangements(base):
@@ -104,7 +104,7 @@ class _Replanner:
             except InputError:
                 # The standing plan names a step, unit or site that today's data no longer has.
                 continue
-            if not failure(trial.runs):
+            if not dead_end(trial.runs):
                 return trial
         note = "The standing floor cannot be kept with today's data, so it is laid out anew."
         self.notes.append(Assumption("replan", note, "warning"))
@@ -113,7 +113,7 @@ class _Replanner:
     def _tolerating_tight_floor(self, held: Frames) -> Trial:
         """Machines that already stand closer than the clearance are no reason to tear up the floor."""
         trial = self._try(held)
-        failed = failure(trial.runs)
+        failed = dead_end(trial.runs)
         if not failed or {violation.limit for violation in failed.outcome.violations} != {"clearance"}:
             return trial
         self.plant = replace(self.plant, settings=with_overrides(self.plant.settings, {"layout.clearance": 0}))

@@ -1,6 +1,10 @@
 """Which machines there are, and what each is tooled for."""
 
-from cellwright.schemas.table import MACHINE, OPERATION, UNIT, Column, Table, label
+from typing import Literal, get_args
+
+from cellwright.schemas.table import MACHINE, OPERATION, PERIOD, UNIT, Column, Table, label
+
+PurchaseReason = Literal["time", "capability", "tooling", "running_cost", "spare"]
 
 TABLES = (
     Table(
@@ -14,6 +18,38 @@ TABLES = (
         ),
         key=("machine",),
         decision=("machine",),
+    ),
+    Table(
+        "purchases",
+        "When each unit to buy is first needed, and why. Units and costs add up to those of `selection`.",
+        (
+            label("period", "The first period that needs the units; null if the work fits without.", required=False),
+            MACHINE,
+            Column("units", "integer", "Units to buy.", required=True, strictly=True),
+            Column("cost", "number", "Their price.", required=True, measure="money"),
+            Column("shortfall", "number", "The time that lacks in that period without them.", True, "time"),
+            Column(
+                "reason",
+                "text",
+                "The units at hand lack the time, cannot do some step at all, or cannot hold the tools; or these "
+                "units only lower the running cost, or are to spare.",
+                required=True,
+                choices=get_args(PurchaseReason),
+            ),
+        ),
+        key=("period", "machine"),
+    ),
+    Table(
+        "overloads",
+        "The overtime on which an infeasible plant's design rests. It has no rows where the work fits.",
+        (
+            PERIOD,
+            MACHINE,
+            Column("shortfall", "number", "The usable time that its units lack together.", True, "time"),
+            Column("overtime", "number", "The working time that this takes, at its `utilization`.", True, "time"),
+            Column("capacity", "number", "The `machines.capacity` that would do.", True, "time"),
+        ),
+        key=("period", "machine"),
     ),
     Table("units", "Every unit of the design.", (UNIT, MACHINE), key=("unit",)),
     Table(

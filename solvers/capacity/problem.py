@@ -18,7 +18,8 @@ class Machine:
     """A kind of machine. Solvers choose from `least` to `most` units, which are `pinned` if given/ says so.
 
     `usable` is one unit's time in a period, `operations` are those that it can do, and `slots` its magazine's size.
-    `known` is a loading that the user has: the operations of each unit, by its number.
+    `known` is a loading that the user has: the operations of each unit, by its number. `run_cost` is what one
+    unit of time at work in one of the periods adds to the running cost over the horizon.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Machine:
     owned: int | None = None
     max_units: float = math.inf
     pinned: bool = False
+    run_cost: float = 0.0
 
 
 class Operation(NamedTuple):
@@ -83,6 +85,11 @@ class CapacityProblem:
         return np.array([machine.price or 0.0 for machine in self.machines], float)
 
     @cached_property
+    def run_costs(self) -> Floats:
+        """By machine."""
+        return np.array([machine.run_cost for machine in self.machines], float)
+
+    @cached_property
     def least(self) -> Ints:
         """The fewest units, by machine."""
         return np.array([machine.least for machine in self.machines], np.int64)
@@ -91,6 +98,19 @@ class CapacityProblem:
     def most(self) -> Floats:
         """The most units, by machine. They may be infinite."""
         return np.array([machine.most for machine in self.machines], float)
+
+    def bought(self, counts: Ints) -> Ints:
+        """Those of these units that must be bought, by machine. One without a price never is."""
+        owned = [math.inf if machine.price is None else machine.owned or 0 for machine in self.machines]
+        return np.maximum(counts - np.array(owned), 0).astype(np.int64)
+
+    def spent(self, plan: "UnitPlan") -> float:
+        """The price of the plan's units that must be bought."""
+        return float(self.prices @ self.bought(unit_counts(self, plan)))
+
+    def affords(self, plan: "UnitPlan") -> bool:
+        """Whether the plan is within the budget."""
+        return self.spent(plan) <= self.budget * (1 + 1e-12)
 
 
 @dataclass(frozen=True)
@@ -120,6 +140,12 @@ def unit_counts(problem: CapacityProblem, plan: UnitPlan) -> Ints:
     for group in plan:
         counts[group.machine] += group.count
     return counts
+
+
+def with_usable(problem: CapacityProblem, usable: Floats) -> CapacityProblem:
+    """The problem with this time of one unit, by machine."""
+    times = zip(problem.machines, usable.tolist(), strict=True)
+    return replace(problem, machines=tuple(replace(machine, usable=time) for machine, time in times))
 
 
 def loaded_with(groups: UnitPlan, pairs: Iterable[tuple[int, int]]) -> UnitPlan:

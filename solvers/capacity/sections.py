@@ -90,6 +90,12 @@ def whole_plan(parts: list[PlantSection], plans: list[UnitPlan]) -> UnitPlan:
     return tuple(sorted((group for group in groups if group.count), key=lambda group: group.machine))
 
 
+def section_plan(part: PlantSection, plan: UnitPlan) -> UnitPlan:
+    """The section's groups of a whole plan, with the section's numbers for their machines."""
+    number = {machine: index for index, machine in enumerate(part.machines)}
+    return tuple(replace(group, machine=number[group.machine]) for group in plan if group.machine in number)
+
+
 def without_tools(problem: CapacityProblem) -> CapacityProblem:
     """The same problem if magazines and stock were unlimited."""
     machines = tuple(replace(machine, operations=frozenset()) for machine in problem.machines)

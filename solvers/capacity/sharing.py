@@ -8,7 +8,7 @@ import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints, ranges
 from cellwright.solvers.capacity.balance import FULL, ROUNDS, balance
-from cellwright.solvers.capacity.problem import CapacityProblem, Sharing, UnitPlan
+from cellwright.solvers.capacity.problem import CapacityProblem, Sharing, UnitPlan, unit_counts
 from cellwright.solvers.capacity.work import PLAIN, Work
 
 # A search asks often, so it does without a linear programme of more rows of work than this.
@@ -75,6 +75,16 @@ def lacking(problem: CapacityProblem, plan: UnitPlan, *, largest: float = QUICK_
     undone = work.take(~np.isin(work.job, work.job[sharing.row]))
     lack[undone.resource[undone.best_rows(problem.prices[undone.resource])]] += 1
     return lack
+
+
+def peak_loads(problem: CapacityProblem, plan: UnitPlan, target: Floats) -> Floats:
+    """Each machine's load in its fullest period, where work is shared so as to keep loads within these targets."""
+    work, machines = on_groups(problem.work, plan)[0].plain().merged()[0], [group.machine for group in plan]
+    loads = work.in_units((problem.usable * target)[machines])
+    by_group = loads.table(balance(loads, group_sizes(plan)) * loads.time)
+    busy = np.zeros((work.periods, len(problem.machines)))
+    np.add.at(busy.T, machines, by_group.T)
+    return busy.max(axis=0, initial=0) * target / np.maximum(unit_counts(problem, plan), 1)
 
 
 def _share_among(work: Work, counts: Ints, usable: Floats, largest: float) -> Floats:

@@ -1,21 +1,17 @@
 """The linear programme for how much of some work fits on given units.
 
-It is solved again for each unit lost, from the last basis, which takes a few pivots; so it goes to HiGHS directly.
+It is solved again for each unit lost, from the last basis, which takes a few pivots.
 """
 
-import itertools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import highspy
 import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
-from cellwright.schemas.errors import CellwrightError
+from cellwright.solvers.capacity.simplex import loaded, optimum, unsolvable
 from cellwright.solvers.capacity.work import Work
 from cellwright.solvers.solved import Limits
-
-# HiGHS hands control back after so many pivots, so that Ctrl-C is heard. It may start afresh, so they grow each time.
-_PIVOTS = 2000
 
 
 class ThroughputSolution(NamedTuple):
@@ -49,10 +45,7 @@ class Throughput:
         lp.a_matrix_.index_ = np.concatenate([job_and_bucket, np.argsort(bundle, kind="stable")])
         share_and_load = np.column_stack([np.ones(rows), work.time]).ravel()
         lp.a_matrix_.value_ = np.concatenate([share_and_load, -np.ones(work.jobs)])
-        self._highs: Any = highspy.Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("primal_feasibility_tolerance", 1e-9)
-        self._highs.passModel(lp)
+        self._highs = loaded(lp)
 
     def solve(self, counts: Ints, limits: Limits | None = None) -> ThroughputSolution:
         """The best use of these units, by resource. Raises `TimeoutError` at the deadline."""
@@ -65,19 +58,8 @@ class Throughput:
         # Work that takes no time still needs a unit.
         allowed = np.where(counts[work.resource] > 0, np.inf, 0.0)
         highs.changeColsBounds(rows, np.arange(rows, dtype=np.int32), np.zeros(rows), allowed)
-        for allowance in itertools.count(_PIVOTS, _PIVOTS):
-            highs.setOptionValue("simplex_iteration_limit", allowance)
-            if limits:
-                # HiGHS counts the time of all its runs.
-                highs.setOptionValue("time_limit", highs.getRunTime() + limits.seconds_left)
-            highs.run()
-            if highs.getModelStatus() != highspy.HighsModelStatus.kIterationLimit:
-                break
-        if highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
-            raise TimeoutError
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            raise CellwrightError("The work cannot be shared out. Look for a time or capacity of absurd size.")
-        solution = highs.getSolution()
+        if (solution := optimum(highs, limits)) is None:
+            raise unsolvable()
         values = np.maximum(solution.col_value, 0.0)
         shadow_price = -np.array(solution.row_dual[work.jobs :]).reshape(work.periods, work.resources)
         return ThroughputSolution(values[rows:], values[:rows], shadow_price)

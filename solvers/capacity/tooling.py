@@ -47,8 +47,12 @@ def within_limits(problem: CapacityProblem, plan: UnitPlan) -> bool:
 
 def fits_alone(problem: CapacityProblem, machine: int) -> frozenset[int]:
     """The operations that one unit of the machine could hold, if it held nothing else."""
-    operations = problem.machines[machine].operations
-    return frozenset(each for each in operations if within_limits(problem, (UnitGroup(machine, 1, frozenset([each])),)))
+
+    def fits(operation: int) -> bool:
+        needs_nothing = not any(problem.operations[operation])
+        return needs_nothing or within_limits(problem, (UnitGroup(machine, 1, frozenset([operation])),))
+
+    return frozenset(filter(fits, problem.machines[machine].operations))
 
 
 class Kit(NamedTuple):

@@ -2,12 +2,18 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from cellwright.schemas.settings import Method
-from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan, unit_counts
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan
 from cellwright.solvers.capacity.sections import combined, sections, whole_plan, with_time
-from cellwright.solvers.selection.explain import nearest_plan, with_enough_time
+from cellwright.solvers.selection.bounds import with_limits
+from cellwright.solvers.selection.explain import (
+    least_beyond,
+    nearest_plan,
+    shortages,
+    with_enough_time,
+    with_room_for_each_operation,
+    with_tooling_of,
+)
 from cellwright.solvers.selection.section import solve_section
 from cellwright.solvers.solved import Limits, Solved
 
@@ -18,15 +24,15 @@ _GRACE_SECONDS = 0.3
 def solve_selection(problem: CapacityProblem, method: Method, limits: Limits) -> tuple[Solved[UnitPlan], UnitPlan]:
     """The answer, and the nearest thing to a plan, which is the answer's own if it has one.
 
-    Without a plan, the violations are the time and the capabilities that lack. The nearest plan has those cured, and
+    Without a plan, the violations are the units and the capabilities that lack. The nearest plan has those units, and
     goes as little as can be found beyond the magazines, the stock and the budget. The status is `unsolved` unless
     some change is proven to be needed. Plans list only contested operations.
     """
-    cured, violations = with_enough_time(problem, limits)
-    violations += problem.dead_ends
-    if violations:
+    cured = with_enough_time(with_room_for_each_operation(problem), limits)
+    if hopeless := cured is not problem or bool(problem.dead_ends):
         method = "auto"
-    parts = sections(cured)
+    beyond = sections(with_limits(problem, problem.least, cured.most))
+    parts = [part._replace(problem=with_tooling_of(cured, part)) for part in beyond]
     answers = [solve_section(part.problem, method, its) for part, its in with_time(parts, limits)]
     # One section without a plan leaves the plant without one, so it gets all the time that the others left.
     last_chance = limits.at_least(_GRACE_SECONDS)
@@ -38,13 +44,15 @@ def solve_selection(problem: CapacityProblem, method: Method, limits: Limits) ->
         for part, answer in zip(parts, answers, strict=True)
     ]
     plan = whole_plan(parts, plans)
-    bought = np.maximum(unit_counts(problem, plan) - [machine.owned or 0 for machine in problem.machines], 0)
-    cost = float(problem.prices @ bought)
-    solved = combined(answers, plan, cost, method)
+    solved = combined(answers, plan, problem.spent(plan), method)
     failed = [answer.status for answer in answers if answer.plan is None]
-    if not failed and not violations and cost <= problem.budget * (1 + 1e-12):
+    if not failed and not hopeless and problem.affords(plan):
         return solved, plan
     bound = None if failed else solved.bound
-    proven = violations or "infeasible" in failed or (bound or 0.0) > problem.budget
-    refused = replace(solved, plan=None, objective=None, bound=bound, violations=tuple(violations))
+    if failed or hopeless:
+        true = (with_limits(part.problem, part.problem.least, problem.most[part.machines]) for part in beyond)
+        plan = whole_plan(parts, [least_beyond(*each, limits) for each in zip(true, plans, strict=True)])
+    proven = hopeless or "infeasible" in failed or (bound or 0.0) > problem.budget
+    violations = (*shortages(problem, plan), *problem.dead_ends)
+    refused = replace(solved, plan=None, objective=None, bound=bound, violations=violations)
     return replace(refused, status="infeasible" if proven else "unsolved"), plan

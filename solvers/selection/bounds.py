@@ -8,21 +8,35 @@ import numpy as np
 from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.capacity.balance import FULL
 from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan, unit_counts
-from cellwright.solvers.capacity.sections import offered
+from cellwright.solvers.capacity.sections import offered, without_tools
 from cellwright.solvers.capacity.tooling import fits_alone, slots_taken
 from cellwright.solvers.capacity.work import PLAIN, Work
 
 
 def narrowed(section: CapacityProblem) -> CapacityProblem | None:
     """The section without the ways that cannot be used, and with tight limits on units. None if it is hopeless."""
-    work = section.work
-    holdable = offered(work, [fits_alone(section, machine) for machine in range(work.resources)])
-    possible = work.take((holdable | (work.operation == PLAIN)) & (section.most[work.resource] > 0))
+    work, possible = section.work, holdable(section)
+    possible = possible.take(section.most[possible.resource] > 0)
     if possible.jobs < work.jobs:
         return None
     section = capped(replace(section, work=possible))
     fewest = np.maximum(section.least, _fewest_for_own_work(section))
     return None if (fewest > section.most).any() else with_limits(section, fewest, section.most)
+
+
+def holdable(problem: CapacityProblem) -> Work:
+    """The work without the ways whose operation alone is too much for the machine's magazine or for the stock."""
+    work, fitting = problem.work, [fits_alone(problem, machine) for machine in range(len(problem.machines))]
+    if fitting == [machine.operations for machine in problem.machines]:
+        return work
+    return work.take(offered(work, fitting) | (work.operation == PLAIN))
+
+
+def limited_work(problem: CapacityProblem) -> tuple[CapacityProblem, Ints]:
+    """The problem, tools aside, with only the jobs whose machines all have a limit on units; and those limits."""
+    work, unlimited = problem.work, np.isinf(problem.most)
+    limited = without_tools(replace(problem, work=work.take(~work.with_any(unlimited[work.resource]))))
+    return limited, np.where(unlimited, 0, problem.most).astype(np.int64)
 
 
 def capped(section: CapacityProblem) -> CapacityProblem:

@@ -109,7 +109,7 @@ def _lagrangian_bound(problem: CapacityProblem, work: Work, prices: Floats) -> f
     return float(work.least(prices.ravel()[work.bucket] * work.time).sum() + units.sum())
 
 
-def _neighbours(problem: CapacityProblem, machines: list[int]) -> list[int]:
+def neighbours(problem: CapacityProblem, machines: list[int]) -> list[int]:
     """The machines that can take some job off these."""
     work = problem.work
     return list(np.flatnonzero(np.bincount(work.resource[work.with_any(np.isin(work.resource, machines))])).tolist())
@@ -124,7 +124,7 @@ def _units_to_add(problem: CapacityProblem, counts: Ints, lack: Floats, at_least
         worst = lacking[np.argsort(-lack[lacking], kind="stable")][: max(at_least, int(np.ceil(lack[lacking].sum())))]
         more[worst] = np.clip(lack[worst].round(), 1, room[worst])
     elif room.any():
-        near = [each for each in _neighbours(problem, np.flatnonzero(lack).tolist()) if room[each]]
+        near = [each for each in neighbours(problem, np.flatnonzero(lack).tolist()) if room[each]]
         cheapest = min(near or np.flatnonzero(room).tolist(), key=lambda each: problem.prices[each])
         more[cheapest] = min(room[cheapest], max(at_least, round(lack.sum())))
     return more
@@ -137,6 +137,6 @@ def _cheaper(problem: CapacityProblem, counts: Ints) -> Iterator[Ints]:
     for machine in spare:
         yield counts - one[machine]
     for machine in spare:
-        for other in _neighbours(problem, [machine]):
+        for other in neighbours(problem, [machine]):
             if weights[other] < weights[machine] and counts[other] < problem.most[other]:
                 yield counts - one[machine] + one[other]

@@ -1,6 +1,7 @@
-"""Ro and Lee's MIP 1 for one section, and the same with elastic magazines and stock."""
+"""Ro and Lee's MIP 1 for one section, the same with running costs, and the same with elastic magazines and stock."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -8,6 +9,8 @@ import pyomo.environ as pyo
 from cellwright.factory.arrays import Floats
 from cellwright.solvers.capacity.model import build, minimise_in_turn, read_plan, start_from
 from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan
+from cellwright.solvers.capacity.running_cost import row_costs
+from cellwright.solvers.capacity.sharing import on_groups
 from cellwright.solvers.selection.bounds import rounded_up, total_price
 from cellwright.solvers.solved import Limits, Solved
 
@@ -33,6 +36,23 @@ def solve_exact(
     return Solved(plan, "feasible", "exact", price, bound, last.stopped_by)
 
 
+def least_total_cost(
+    problem: CapacityProblem, groups: UnitPlan, start: UnitPlan, limits: Limits, nodes: int | None
+) -> Solved[UnitPlan]:
+    """The least price of the units to buy and running cost, within the budget; then the fewest that cost nothing."""
+    model = _selection_model(problem, groups)
+    start_from(model, groups, start)
+    price, *ties = _purchase_goals(model, problem, groups)
+    spent = price - float(problem.prices @ (problem.least - problem.bought(problem.least)))
+    if math.isfinite(problem.budget) and not pyo.is_constant(spent):
+        model.budget = pyo.Constraint(expr=spent <= problem.budget)
+    costs = row_costs(problem)[on_groups(problem.work, groups)[1]].tolist()
+    running = pyo.quicksum(cost * model.share[row] for row, cost in enumerate(costs))
+    first, *_ = minimise_in_turn(model, [spent + running, *ties], limits, nodes)
+    plan = read_plan(model, groups) if first.found else None
+    return Solved(plan, first.status, "exact", first.objective, first.bound, first.stopped_by)
+
+
 def least_excess(problem: CapacityProblem, groups: UnitPlan, limits: Limits, nodes: int) -> UnitPlan | None:
     """The plan that needs the fewest more slots and copies of tools, and then costs least."""
     model = _selection_model(problem, groups)
@@ -55,7 +75,7 @@ def _selection_model(problem: CapacityProblem, groups: UnitPlan) -> pyo.Concrete
     return model
 
 
-def _purchase_goals(model: pyo.ConcreteModel, problem: CapacityProblem, groups: UnitPlan) -> list[object]:
+def _purchase_goals(model: pyo.ConcreteModel, problem: CapacityProblem, groups: UnitPlan) -> list[Any]:
     """The price of the units, then the number of those that cost nothing, if there is a choice."""
 
     def total(weights: Floats) -> object:

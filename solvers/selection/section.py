@@ -17,6 +17,9 @@ from cellwright.solvers.selection.published import buy_greedily
 from cellwright.solvers.selection.search import search_counts, search_packing
 from cellwright.solvers.solved import Limits, Solved
 
+# The share of the effort for each of the many selections that date the purchases, trim a cure or size the overtime.
+SIDE_EFFORT = 0.2
+
 
 def solve_section(section: CapacityProblem, method: Method, limits: Limits) -> Solved[UnitPlan]:
     """The fewest units that the section could have, if they will do; else what the method finds."""

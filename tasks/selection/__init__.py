@@ -4,20 +4,31 @@ from dataclasses import replace
 
 import polars as pl
 
-from cellwright.checks.capacity import excess_of, score_counts, score_selection
+from cellwright.checks.capacity import confirm_overloaded, excess_of, score_counts, score_selection
+from cellwright.checks.purchases import confirm_purchases
+from cellwright.factory.arrays import Ints
+from cellwright.factory.money import MONEY_SETTINGS, horizon, present_worth
 from cellwright.factory.plans import unknown_names
 from cellwright.factory.resources import with_catalogue
 from cellwright.factory.steps import step_options
+from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError, Problem
 from cellwright.schemas.measures import figure
 from cellwright.schemas.names import in_order, listing
 from cellwright.schemas.plant import Frames
-from cellwright.solvers.capacity.problem import CapacityProblem, UnitGroup, UnitPlan, unit_counts
+from cellwright.solvers.capacity.overtime import share_with_overtime, time_needed
+from cellwright.solvers.capacity.problem import CapacityProblem, Sharing, UnitGroup, UnitPlan, unit_counts
+from cellwright.solvers.capacity.running_cost import cheapest_sharing
 from cellwright.solvers.capacity.sections import contested_only
+from cellwright.solvers.capacity.sharing import share_work
 from cellwright.solvers.selection import solve_selection
+from cellwright.solvers.selection.overloaded import overloaded_plan
+from cellwright.solvers.selection.total_cost import lower_total_cost
 from cellwright.solvers.solved import Solved
 from cellwright.tasks import LIMITS, Context, Outcome, Stage
-from cellwright.tasks.selection.problem import READS, SETTINGS, capacity_problem, plan_tables, work_shares
+from cellwright.tasks.selection.advice import warn_of_full_machines, warn_of_running_cost, with_overtime_cure
+from cellwright.tasks.selection.problem import READS, SETTINGS, alike_units, capacity_problem, plan_tables, work_shares
+from cellwright.tasks.selection.purchases import overloads, purchases
 
 # More than any factory has: a sign of times and capacities in different units.
 _ABSURD_UNITS = 100_000
@@ -34,14 +45,52 @@ def run(context: Context) -> Outcome:
     _refuse_absurd(problem)
     if settings.budget is not None:
         problem = replace(problem, budget=settings.budget)
-    solved, nearest = solve_selection(problem, "auto" if given else settings.method, context.limits)
-    tables = _tables(problem, nearest)
+    problem, by_price = _with_run_costs(context, problem), settings.objective == "price"
+    method = "auto" if given else settings.method
+    if method == "published" and not by_price:
+        raise InputError("Setting selection.method: published knows only prices. Use auto, search or exact.")
+    solved, nearest = solve_selection(problem, method, context.limits if by_price else context.limits.share(0.5))
     if solved.plan is None:
-        explained = replace(solved, violations=(*solved.violations, *excess_of(context, tables)))
-        return _without_plan(context, problem, explained, given)
-    shares = work_shares(contested_only(problem), rows, tables["units"], tables["packing"])
+        explained = (*solved.violations, *excess_of(context, _tables(problem, nearest)))
+        return _without_plan(context, problem, rows, replace(solved, violations=explained))
+    if not by_price and not (given and len(context["given.loading"])):
+        solved = lower_total_cost(problem, solved, method, context.limits)
+    plan = solved.plan or ()
+    tables = _tables(problem, plan)
+    share = share_work if by_price else _share_cheaply
+    shares = work_shares(contested_only(problem), rows, tables["units"], tables["packing"], share)
     score = score_selection(context, tables, shares)
-    return Outcome.given(score, tables) if given else Outcome.checked(solved, score, tables)
+    outcome = Outcome.given(score, tables) if given else Outcome.checked(solved, score, tables)
+    outcome = _with_purchases(context, outcome, purchases(context, problem, plan))
+    warn_of_full_machines(context, problem, plan)
+    if by_price and not given:
+        warn_of_running_cost(context, problem, solved)
+    return outcome
+
+
+def _with_run_costs(context: Context, problem: CapacityProblem) -> CapacityProblem:
+    """Each period of the horizon is taken to be the mean of those of the demand."""
+    weight = present_worth(context) / max(1, len(problem.periods))
+    rates = dict(context["input.machines"].select("machine", "run_cost").drop_nulls().iter_rows())
+    if context.settings.selection.objective == "total_cost":
+        note = f"Total cost is the price, and machines.run_cost over {figure(horizon(context))} periods of mean demand."
+        context.assume("selection.objective", note)
+        if unrated := set(problem.names[0]) - set(rates):
+            context.assume("machines.run_cost", f"A machine without a run cost runs for nothing: {listing(unrated)}.")
+    machines = tuple(replace(each, run_cost=weight * rates.get(each.name, 0.0)) for each in problem.machines)
+    return replace(problem, machines=machines)
+
+
+def _share_cheaply(problem: CapacityProblem, plan: UnitPlan) -> Sharing:
+    """If the work does not fit, the check says where."""
+    return cheapest_sharing(problem, plan) or share_work(problem, plan)
+
+
+def _with_purchases(context: Context, outcome: Outcome, dated: pl.DataFrame) -> Outcome:
+    tables = {"overloads": TABLES["overloads"].empty(), **outcome.tables, "purchases": dated}
+    confirm_purchases(context, tables)
+    hurried = any(note.subject == "purchases" for note in context.assumptions)
+    return replace(outcome, tables=tables, stopped_by="time_limit" if hurried else outcome.stopped_by)
 
 
 def _machines(context: Context) -> pl.DataFrame:
@@ -101,24 +150,52 @@ def _refuse_absurd(problem: CapacityProblem) -> None:
         raise InputError([Problem(message, cure, "machines")])
 
 
-def _without_plan(context: Context, problem: CapacityProblem, solved: Solved[UnitPlan], given: bool) -> Outcome:
-    """The solver's verdict with its cures. A given selection is scored all the same."""
+def _without_plan(context: Context, problem: CapacityProblem, rows: Ints, solved: Solved[UnitPlan]) -> Outcome:
+    """The solver's verdict with its cures, and an overloaded design if there is one.
+
+    A given selection is scored all the same.
+    """
     if solved.status == "unsolved":
         cures = " ".join(violation.cure for violation in solved.violations)
         hint = "No selection within the limits was found, though one may exist: try method exact, or more effort."
         return Outcome.failed(replace(solved, violations=()), f"{hint} Or: {cures}" if cures else None)
-    if not given:
-        return Outcome.failed(solved)
-    tables = _tables(problem, tuple(UnitGroup(*each) for each in enumerate(problem.least.tolist())))
+    outcome = _overloaded(context, problem, rows, Outcome.failed(solved))
+    if context["given.selection"].is_empty():
+        return outcome
+    if not (tables := outcome.tables):
+        plan = tuple(UnitGroup(*each) for each in enumerate(problem.least.tolist()))
+        tables = {**_tables(problem, plan), "purchases": purchases(context, problem, plan)}
     score = score_counts(context, tables)
-    return Outcome.given(replace(score, violations=(*score.violations, *solved.violations)), tables)
+    return Outcome.given(replace(score, violations=(*score.violations, *outcome.violations)), tables)
+
+
+def _overloaded(context: Context, problem: CapacityProblem, rows: Ints, failed: Outcome) -> Outcome:
+    """The same verdict, with the tables of a design that breaks no limit but that of time, if there is one."""
+    if (plan := overloaded_plan(problem, context.limits)) is None:
+        return failed
+    contested, tables = contested_only(problem), dict(_tables(problem, plan))
+    plan, _ = alike_units(tables["units"], tables["packing"], *problem.names)
+    sharing = share_with_overtime(contested, plan, context.limits)
+    lacking, needed = time_needed(contested, plan, sharing)
+    if not lacking.any():
+        return failed
+    tables["overloads"] = overloads(context, problem, lacking, needed)
+    confirm_overloaded(
+        context, tables, work_shares(contested, rows, tables["units"], tables["packing"], lambda *_: sharing)
+    )
+    note = f"The rest is designed as if {listing(tables['overloads']['machine'])} worked the overtime in overloads."
+    context.assume("overloads", f"{note} Loads and risks count none.")
+    violations = with_overtime_cure(context, failed.violations, tables["overloads"])
+    stopped_by = failed.stopped_by if context.limits.seconds_left else "time_limit"
+    outcome = replace(failed, tables=tables, violations=violations, stopped_by=stopped_by)
+    return _with_purchases(context, outcome, purchases(context, problem, plan, needed))
 
 
 def _tables(problem: CapacityProblem, plan: UnitPlan) -> Frames:
     """`selection`, `units` and `packing`, of a plan that lists only contested operations."""
     rows = []
-    for machine, units in zip(problem.machines, unit_counts(problem, plan).tolist(), strict=True):
-        bought = 0 if machine.price is None else max(0, units - (machine.owned or 0))
+    counts = unit_counts(problem, plan)
+    for machine, units, bought in zip(problem.machines, counts.tolist(), problem.bought(counts).tolist(), strict=True):
         rows.append((machine.name, units, bought, bought * (machine.price or 0.0)))
     selection = pl.DataFrame(rows, ["machine", "units", "bought", "cost"], orient="row").filter(pl.col("units") > 0)
     named, packing = plan_tables(problem, plan)
@@ -132,6 +209,7 @@ STAGE = Stage(
         "input.machines:price",
         "input.machines:owned",
         "input.machines:max_units",
+        "input.machines:run_cost",
         "input.flows:origin",
         # The work is taken step by step, but a selection is read beside its workload.
         "workload",
@@ -139,8 +217,8 @@ STAGE = Stage(
         "given.loading:unit",
         "current.loading:unit",
     ),
-    settings=(*SETTINGS, *LIMITS, "selection", "stations"),
-    writes=("selection", "units", "packing"),
+    settings=(*SETTINGS, *LIMITS, *MONEY_SETTINGS, "selection", "stations"),
+    writes=("selection", "purchases", "overloads", "units", "packing"),
     run=run,
     closing=2,
 )

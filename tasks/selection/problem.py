@@ -1,7 +1,7 @@
 """The plant's tables as selection, loading and risks see them."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import polars as pl
@@ -13,7 +13,7 @@ from cellwright.factory.steps import step_options
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import figure_at_least
 from cellwright.schemas.names import in_order, listing, unit_name
-from cellwright.solvers.capacity.problem import CapacityProblem, Machine, Operation, Tool, UnitGroup, UnitPlan
+from cellwright.solvers.capacity.problem import CapacityProblem, Machine, Operation, Sharing, Tool, UnitGroup, UnitPlan
 from cellwright.solvers.capacity.sharing import share_work
 from cellwright.solvers.capacity.work import Work
 from cellwright.tasks import Context
@@ -88,10 +88,16 @@ def capacity_problem(
     return problem, ints(possible.arg_true())
 
 
-def work_shares(problem: CapacityProblem, rows: Ints, units: pl.DataFrame, loading: pl.DataFrame) -> pl.DataFrame:
+def work_shares(
+    problem: CapacityProblem,
+    rows: Ints,
+    units: pl.DataFrame,
+    loading: pl.DataFrame,
+    share: Callable[[CapacityProblem, UnitPlan], Sharing] = share_work,
+) -> pl.DataFrame:
     """(row, unit, share): how units that are loaded so can share the rows of `step_loads`, for the check to add up."""
     plan, members = alike_units(units, loading, *problem.names)
-    sharing, first_unit = share_work(problem, plan), pl.Series([its[0] for its in members], dtype=pl.String)
+    sharing, first_unit = share(problem, plan), pl.Series([its[0] for its in members], dtype=pl.String)
     return pl.DataFrame({"row": rows[sharing.row], "unit": first_unit.gather(sharing.group), "share": sharing.share})
 
 
