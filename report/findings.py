@@ -1,11 +1,13 @@
 """The headline's sentences. Each function gives one topic's, or None where the run has nothing to say on it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import polars as pl
 
-from cellwright.report.run import Row, ShownRun, largest_first
+from cellwright.report.run import Row, ShownRun, first_row, largest_first
+from cellwright.report.verdict import floor_finding, redesign_finding
 from cellwright.report.wording import counted, joined, percent
+from cellwright.schemas.results.cells import SHARED
 
 BASELINES = {"current": "today", "functional": "in a functional layout", "unconstrained": "without cells"}
 # A smaller change in travel would be written as a fraction of a percent, and counts as none.
@@ -14,6 +16,8 @@ LEAST_CHANGE = 0.005
 _MOST_OBSTACLES = 5
 # A wider gap tells more of a weak bound than of the design. The table of stages still shows it.
 _TELLING_GAP = 0.25
+# A flow time that is longer by this share is worth a sentence.
+_TELLING_DELAY = 0.05
 
 
 def obstacles(run: ShownRun) -> list[tuple[str, str]]:
@@ -46,7 +50,7 @@ def _changes(run: ShownRun) -> str | None:
     if "changes" not in run.result:
         return None
     changes = run["changes"]
-    horizon = counted(run.settings.replan.horizon, "period")
+    horizon = counted(run.settings.horizon, "period")
     if changes.is_empty():
         return f"No change is needed, and none pays back within {horizon}."
     nouns = {"buy": "unit", "move": "unit", "retool": "unit", "reroute": "part"}
@@ -66,28 +70,54 @@ def _purchases(run: ShownRun) -> str | None:
     if bought.is_empty():
         nothing = " Nothing needs buying." if run.has_prices else ""
         return f"The design uses {counted(units, 'unit')} of {counted(machines, 'machine type')}.{nothing}"
-    names = joined([f"{count} × {machine}" for machine, count in bought.select("machine", "bought").iter_rows()])
+    names = joined([f"{count} × {machine}" for machine, count in bought.select("machine", "bought").iter_rows()], 4)
     price = f" for {run.units.money(cost)}" if cost else ""
-    return f"Buy {names}{price}, which makes {counted(units, 'unit')} in all."
+    return " ".join(filter(None, (f"Buy {names}{price}.", *_needs(run))))
+
+
+def _needs(run: ShownRun) -> Iterator[str]:
+    """When the money is needed, and the purchase that rests on the least lack of time."""
+    dated = run["purchases"].drop_nulls("period")
+    if dated["period"].n_unique() > 1 and (first := dated.filter(period=dated["period"][0]))["cost"].sum():
+        yield f"Only {run.units.money(float(first['cost'].sum()))} of that is needed{run.during(first['period'][0])}."
+    short = dated.filter(reason="time").sort(pl.col("shortfall") / pl.col("units"), maintain_order=True)
+    if row := first_row(short):
+        lacks = f"lacks {run.units.time(row['shortfall'])}{run.during(row['period'])}"
+        more = f"without {counted(row['units'], 'more unit')}"
+        yield (
+            f"{row['machine']} {lacks} {more}."
+            if run["purchases"].height == 1
+            else f"The closest call: {row['machine']} {lacks} {more}."
+        )
 
 
 def _cells(run: ShownRun) -> str | None:
-    if not run.cell_names:
+    if "cells" not in run.figures:
         return None
-    if len(run.cell_names) == 1:
-        return "The plant does not split into cells: all units form one."
-    cells = f"{counted(len(run.cell_names), 'cell')} of {cell_sizes(run)}"
-    if run.cells_scattered:
-        if run.settings.layout.keep_cells == "auto":
+    notes = run["assumptions"].filter(kind="advice")
+    if run.figures["cells"] < 2:
+        why = notes.filter(subject="cells")["note"]
+        return why[0] if len(why) else "All units form one cell."
+    cells = f"{counted(run.figures['cells'], 'cell')} of {cell_sizes(run)}"
+    if not run.figures["cells_help"]:
+        if "layout.keep_cells" in notes["subject"]:
             return f"Cells do not help this plant, so the floor does not keep its {cells} together."
-        return f"There are {cells}; the floor does not keep them together."
-    if "parts" not in run.figures:
-        return f"The units form {cells}."
-    at_home, parts = int(run.figures["parts_in_own_cell"]), int(run.figures["parts"])
-    return f"The units form {cells}. Parts that need no machine outside their own cell: {at_home:,} of {parts:,}."
+        return f"The floor does not keep the {cells} together."
+    shared = run["cells"].filter(cell=SHARED)["machine"].unique(maintain_order=True).to_list()
+    said = [f"{cells}{f', which share {joined(shared, 4)}' if shared else ''}."]
+    if "parts" in run.figures:
+        at_home, parts = int(run.figures["parts_in_own_cell"]), int(run.figures["parts"])
+        said.append(
+            f"Parts that stay in their cell{' in every period' * (len(run.periods) > 1)}: {at_home:,} of {parts:,}."
+        )
+    return " ".join([*said, *notes.filter(subject="routing.keep_cells")["note"]])
 
 
 def _travel(run: ShownRun) -> str | None:
+    return " ".join(filter(None, (_distance(run), _flow_time(run)))) or None
+
+
+def _distance(run: ShownRun) -> str | None:
     length = run.units.length
     row = run.comparison.get("travel_distance")
     if row is None or row["change"] is None:
@@ -103,6 +133,16 @@ def _travel(run: ShownRun) -> str | None:
     if abs(change) < LEAST_CHANGE:
         return f"{after}, about the same as {before}."
     return f"{after}, {percent(abs(change))} {'less' if change < 0 else 'more'} than {before}."
+
+
+def _flow_time(run: ShownRun) -> str | None:
+    """Cells divide a machine's queue, and the waiting that this adds belongs beside the travel that they save."""
+    row = run.comparison.get("flow_time")
+    if row is None or (row["change"] or 0) < _TELLING_DELAY:
+        return None
+    time = run.units.times([row["before"], row["after"]])
+    cause = ", as cells divide the queues" if run.figures.get("cells_help") else ""
+    return f"Flow time rises from {time(row['before'])} to {time(row['after'])}{cause}."
 
 
 def _bottleneck(run: ShownRun) -> str | None:
@@ -140,6 +180,8 @@ def _proof(run: ShownRun) -> str | None:
 TOPICS: dict[str, Callable[[ShownRun], str | None]] = {
     "Changes": _changes,
     "Machines": _purchases,
+    "Floor": floor_finding,
+    "Redesign": redesign_finding,
     "Cells": _cells,
     "Travel": _travel,
     "Bottleneck": _bottleneck,

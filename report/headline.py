@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from cellwright.report import findings
+from cellwright.report.assumed import main_assumptions, next_input
 from cellwright.report.run import ShownRun
-from cellwright.report.wording import counted, joined, percent, rounded
+from cellwright.report.verdict import floor_action, redesign_declined
+from cellwright.report.wording import counted, joined, rounded
 from cellwright.schemas.plant import Result
 
 _MAIN = ("investment", "units", "cells", "travel_distance", "cost", "vehicles", "throughput", "flow_time")
@@ -31,12 +33,15 @@ class Number:
 
 @dataclass(frozen=True)
 class Headline:
-    """All of it is plain text."""
+    """All of it is plain text. `numbers_of` says what the numbers describe, where that is not what is recommended."""
 
     title: str
     findings: tuple[Finding, ...]
     numbers: tuple[Number, ...]
     warnings: tuple[str, ...]
+    assumed: tuple[str, ...] = ()
+    next_input: str | None = None
+    numbers_of: str | None = None
 
 
 def headline(result: Result) -> Headline:
@@ -44,7 +49,15 @@ def headline(result: Result) -> Headline:
     run = ShownRun(result)
     said = ((topic, finding(run)) for topic, finding in findings.TOPICS.items())
     found = (*findings.obstacles(run), *((topic, sentence) for topic, sentence in said if sentence))
-    return Headline(_title(run), tuple(Finding(*pair) for pair in found), _numbers(run), _warnings(run))
+    return Headline(
+        _title(run),
+        tuple(Finding(*pair) for pair in found),
+        _numbers(run),
+        _warnings(run),
+        main_assumptions(run),
+        next_input(run),
+        "These figures are of the full redesign, which is not what is recommended." if redesign_declined(run) else None,
+    )
 
 
 def figures(result: Result) -> dict[str, float | None]:
@@ -56,6 +69,10 @@ def figures(result: Result) -> dict[str, float | None]:
 def _title(run: ShownRun) -> str:
     if "scenarios" in run.result:
         return f"A sweep of {counted(run['scenarios'].height, 'scenario')}"
+    if run["overloads"].height:
+        machines, periods = (run["overloads"][name].unique(maintain_order=True) for name in ("machine", "period"))
+        when = run.during(periods[0]) if len(periods) == 1 else f" in {counted(len(periods), 'period')}"
+        return f"{joined(machines.to_list(), 3)} {'is' if len(machines) == 1 else 'are'} overloaded{when}"
     if run.result.status == "infeasible":
         return "This plan breaks a limit" if "given" in run["stages"]["method"] else "No design meets the limits"
     if run.result.status == "unsolved":
@@ -66,13 +83,7 @@ def _title(run: ShownRun) -> str:
     actions = []
     if bought := run.figures.get("units_bought"):
         actions.append(f"buy {counted(bought, 'machine')}")
-    if run.figures.get("cells_help"):
-        actions.append(f"form {counted(run.figures['cells'], 'cell')}")
-    elif not run["layout"].is_empty():
-        actions.append(f"lay out {counted(run.figures['units'], 'unit')}")
-    change = run.comparison.get("travel_distance", {}).get("change")
-    if run.baseline != "unconstrained" and change is not None and change <= -findings.LEAST_CHANGE:
-        actions.append(f"cut travel by {percent(-change)}")
+    actions += floor_action(run)
     if not actions and "units" in run.figures:
         actions.append(f"run the plant on {counted(run.figures['units'], 'unit')}")
     title = joined(actions) or "what there is to make"
@@ -88,13 +99,23 @@ def _numbers(run: ShownRun) -> tuple[Number, ...]:
         "cells": ("Cells", rounded, "not kept together" if run.cells_scattered else f"of {findings.cell_sizes(run)}"),
         "travel_distance": ("Travel per period", units.length, "loaded"),
         "cost": (f"{spent} per period", run.cost, "machines and vehicles"),
-        "vehicles": ("Vehicles", rounded, "in the busiest period" if len(run.periods) > 1 else ""),
-        "throughput": ("Throughput per period", lambda pieces: counted(pieces, "piece"), "predicted"),
+        "vehicles": (
+            "Vehicles",
+            rounded,
+            "a guess" if "vehicles" in run.texts else "at the peak" * (len(run.periods) > 1),
+        ),
+        "throughput": (
+            "Throughput per period",
+            lambda pieces: counted(pieces, "piece"),
+            "predicted" if run.settings.evaluation.pallets else "the demand",
+        ),
         "flow_time": ("Flow time", units.time, "predicted, input to output"),
     }
     listed = []
     for key, (label, write, note) in shown.items():
         if (value := run.figures.get(key)) is None or (key == "investment" and not run.has_prices):
+            continue
+        if key == "cells" and value < 2:
             continue
         before = run.comparison.get(key, {}).get("before")
         if before is not None and key in ("travel_distance", "flow_time"):

@@ -32,4 +32,4 @@ def write_report(result: Result, path: Path | str, provenance: Mapping[str, str]
     run = ShownRun(result)
     sections = [*(section(run) for section in _SECTIONS), record.origin(run, provenance)]
     subtitle = f"Run {result.run}" if result.run else ""
-    write_page(Path(path), result.plant, subtitle, headline(result), sections, record.main_assumptions(run))
+    write_page(Path(path), result.plant, subtitle, headline(result), sections)

@@ -185,6 +185,11 @@ class Settings(Group):
         default={}, description="Where each table is, and how to read it."
     )
 
+    @property
+    def horizon(self) -> float:
+        """The periods within which a change must pay."""
+        return self.economics.horizon or self.replan.horizon
+
     @field_validator("time_unit", "length_unit", mode="before")
     @classmethod
     def _usual_spelling(cls, unit: object) -> object:

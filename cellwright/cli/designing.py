@@ -158,7 +158,7 @@ def _conclude(make: "Callable[[], Result]", store: Path | None, json: bool) -> N
         result = error.result
     if json:
         print_json({"run": result.run, "status": result.status, "stages": result["stages"].to_dicts()})
-    elif result.status == "done":
+    elif result.status == "done" or result.table("overloads").height:
         print_summary(result, Store(store).root)
     else:
         print(printable(f"Report: {result.report}"))

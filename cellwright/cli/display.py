@@ -16,7 +16,7 @@ from cellwright.schemas.measures import figure
 from cellwright.schemas.plant import Result
 from cellwright.solvers.clock import CLOCK
 
-_SHOWN_ROWS = 2000
+_SHOWN_ROWS, _SHOWN_WARNINGS = 2000, 8
 
 
 def console() -> Console:
@@ -76,19 +76,21 @@ def print_summary(result: Result, store: object) -> None:
     from cellwright.report.headline import headline
 
     summary = headline(result)
-    notes = result["assumptions"]
     print()
     console().print(Text(printable(summary.title), "bold"))
-    topics = [*summary.findings, *(("Warning", warning) for warning in summary.warnings)]
-    for topic, kind in (("Advice", "advice"), ("Assumed", "default")):
-        topics += [(topic * (index == 0), note) for index, note in enumerate(notes.filter(kind=kind)["note"])]
+    more = len(summary.warnings) - _SHOWN_WARNINGS
+    warnings = [*summary.warnings[:_SHOWN_WARNINGS], *[f"The table assumptions has {more:,} more."] * (more > 0)]
+    # The lines of progress have said what is proven.
+    topics = [(topic, sentence) for topic, sentence in summary.findings if topic != "Proof"]
+    for topic, notes in (("Warning", warnings), ("Assumed", summary.assumed), ("To sharpen", [summary.next_input])):
+        topics += [(topic * (index == 0), note) for index, note in enumerate(filter(None, notes))]
     print_topics(topics)
-    print(printable(f"\nRun {result.run} is in {store}; `cellwright show {result.run} TABLE` prints a table."))
+    print(printable(f"\nRun {result.run} is in {store}. For the rest: cellwright show {result.run} assumptions"))
     print(printable(f"Report: {result.report}"))
 
 
 class TerminalProgress(Progress):
-    """A line per row of `stages`, on standard error. The closing `summary` has none."""
+    """A line on standard error for each stage that decides something; if `verbose`, for each row of `stages`."""
 
     def __init__(self, verbose: bool) -> None:
         self.verbose = verbose
@@ -105,9 +107,13 @@ class TerminalProgress(Progress):
 
     def stage_finished(self, run: StageRun) -> None:
         """The stage's status, objective and time."""
-        if run.stage == "summary":
-            return
         outcome = run.outcome
+        if run.stage == "summary" or (
+            outcome.status in ("skipped", "computed") and not (self.verbose or outcome.stopped_by)
+        ):
+            if sys.stderr.isatty():
+                print(" " * 30, end="\r", file=sys.stderr)
+            return
         objective = "" if outcome.objective is None else figure(outcome.objective)
         remark = outcome.note if outcome.status in ("skipped", "unsolved") else ""
         if outcome.stopped_by == "time_limit":

@@ -30,7 +30,7 @@ SetOption = Annotated[
 ]
 FormatOption = Annotated[Format, typer.Option(help="How to print it.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
-VerboseOption = Annotated[bool, typer.Option("--verbose", help="Show Prefect's log too.")]
+VerboseOption = Annotated[bool, typer.Option("--verbose", help="Show every stage, and Prefect's log.")]
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:

@@ -12,19 +12,13 @@ from cellwright.report.headline import Headline
 
 
 def write_page(
-    path: Path,
-    name: str,
-    subtitle: str,
-    headline: Headline,
-    sections: Iterable[PageSection | None],
-    assumed: Iterable[str] = (),
+    path: Path, name: str, subtitle: str, headline: Headline, sections: Iterable[PageSection | None]
 ) -> None:
-    """The headline and the `assumed` notes make the first screen. Sections that are None are left out."""
+    """The headline makes the first screen. Sections that are None are left out."""
     page = Template(_asset("page.html"), autoescape=True, trim_blocks=True, lstrip_blocks=True).render(
         name=name,
         subtitle=subtitle,
         headline=headline,
-        assumed=list(assumed),
         sections=[section for section in sections if section],
         style=Markup(_asset("page.css")),
         script=Markup(_asset("page.js") + _asset("floor.js")),

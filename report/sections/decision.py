@@ -31,7 +31,7 @@ def changes(run: ShownRun) -> PageSection | None:
         PageColumn("Unit or part", "subject"),
         prose("What to do", "detail"),
         amount("Cost", "cost", run.units.money),
-        amount(f"Saving in {counted(run.settings.replan.horizon, 'period')}", "saving", run.cost),
+        amount(f"Saving in {counted(run.settings.horizon, 'period')}", "saving", run.cost),
         whole=True,
     )
     forced = run["changes"]["saving"].has_nulls()

@@ -12,17 +12,6 @@ from cellwright.report.wording import percent, rounded
 from cellwright.schemas.measures import figure
 
 _KINDS = ("warning", "advice", "default", "reading")
-# Defaults that stand in for data, and so move the headline numbers most.
-_WEIGHTY = ("demand", "routings", "machines", "period_length", "parts", "layout", "transport")
-_ON_FIRST_SCREEN = 4
-
-
-def main_assumptions(run: ShownRun) -> list[str]:
-    """The few notes for the first screen: advice, then the defaults that weigh most."""
-    notes = run["assumptions"].filter(pl.col("kind").is_in(["advice", "default"]))
-    group = pl.col("subject").str.split(".").list.first()
-    weight = group.replace_strict(_WEIGHTY, range(len(_WEIGHTY)), default=len(_WEIGHTY))
-    return notes.sort(pl.col("kind") != "advice", weight, maintain_order=True)["note"].head(_ON_FIRST_SCREEN).to_list()
 
 
 def assumptions(run: ShownRun) -> PageSection | None:

@@ -99,9 +99,7 @@ def _workable(context: Context, numbering: CellsNumbering, problem: CellsProblem
     if chosen is None:
         plan = CellsPlan(np.zeros(problem.units, np.int64), np.zeros(problem.parts, np.int64), solved.plan.work)
         why = candidates[0].drawback if candidates else "no two groups of machines have parts of their own"
-        context.assume(
-            "cells", f"Cells do not help this plant: {why}. Set cells.objective to form some anyway.", "advice"
-        )
+        context.assume("cells", f"Cells do not help this plant: {why}.", "advice")
     else:
         shared = len(chosen.sizes)
         cell: Ints = np.where(chosen.cell == FREE, shared, chosen.cell)

@@ -1,7 +1,7 @@
 import polars as pl
 import pytest
 
-from cellwright.factory.trips import MOVE_READS, STATION_SETTINGS, unit_trips
+from cellwright.factory.trips import MOVE_READS, STATION_SETTINGS, part_trips, summed
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.settings import Settings
 from cellwright.tasks import Context, Stage
@@ -25,7 +25,9 @@ def trips(rows, cells=None, periods=("1",), positions=None):
     if positions:
         allocation = allocation.with_columns(position=pl.Series(positions))
     cells = pl.DataFrame(list((cells or {}).items()), {"unit": str, "cell": str}, orient="row")
-    return {(a, b): count for a, b, count in unit_trips(context, allocation, cells).iter_rows()}
+    moves = part_trips(context, allocation, cells).filter(pl.col("origin") != pl.col("destination"))
+    means = summed(moves.rename({"trips": "weight"}), context["demand"]["period"].n_unique())
+    return {(a, b): round(count, 8) for a, b, count in means.iter_rows()}
 
 
 def test_a_route_runs_from_station_to_station_at_each_steps_unit_load():
