@@ -38,9 +38,8 @@ def main_assumptions(run: ShownRun) -> tuple[str, ...]:
 
 def next_input(run: ShownRun) -> str | None:
     """What to add first. For a plant that owns machines, today's floor comes next after its work and trips."""
-    assumed = set(run["assumptions"].filter(pl.col("kind") != "reading")["subject"])
-    if run["input.routings"].is_empty():
-        assumed.discard("demand")
+    lacking = (pl.col("kind") == "default") | (pl.col("subject") == "transport.run_cost")
+    assumed = set(run["assumptions"].filter(lacking)["subject"])
     wanted = [subject for subject in _WEIGHTY if subject in assumed]
     owns = run.figures.get("units_bought", 0) < run.figures.get("units", 0)
     lacks_floor = owns and run["layout"].height and run["current.layout"].is_empty() and "changes" not in run.result

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import polars as pl
+
 from cellwright.report import findings
 from cellwright.report.assumed import main_assumptions, next_input
 from cellwright.report.run import ShownRun
@@ -125,7 +127,9 @@ def _numbers(run: ShownRun) -> tuple[Number, ...]:
 
 
 def _warnings(run: ShownRun) -> tuple[str, ...]:
-    warnings = run["assumptions"].filter(kind="warning")["note"].to_list()
+    notes = run["assumptions"].filter(kind="warning")
+    # An overloaded machine has no idle time, which needs no second telling.
+    warnings = notes.filter((pl.col("subject") != "evaluation.pallets") | run["overloads"].is_empty())["note"].to_list()
     if hurried := run["stages"].filter(stopped_by="time_limit")["stage"].unique(maintain_order=True).to_list():
         warnings.insert(0, f"The time limit stopped {joined(hurried)}: a higher time_limit may give a better result.")
     return tuple(warnings)

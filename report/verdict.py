@@ -19,7 +19,8 @@ def floor_action(run: ShownRun) -> list[str]:
         return [f"form {cells}"]
     if run["layout"].is_empty():
         return []
-    return [f"lay out {counted(run.figures['units'], 'machine')}{' without cells' * (run.figures.get('parts', 0) > 1)}"]
+    what = "the floor" if run.figures.get("units_bought") else counted(run.figures["units"], "machine")
+    return [f"lay out {what}{' without cells' * (run.figures.get('parts', 0) > 1)}"]
 
 
 def redesign_declined(run: ShownRun) -> bool:

@@ -20,6 +20,8 @@ _OF_A_FAMILY, _OF_ITS_VISITS, _OF_ALL_PARTS = 0.5, 1 / 3, 0.1
 # Cells work if this share of the parts go through two or more machines of their cell and no other's, if no more than
 # this share of the units are shared, and if they score at least so much.
 _LEAST_AT_HOME, _MOST_SHARED, _LEAST_SCORE = 0.5, 0.5, 0.15
+# They must also keep inside this share of the visits that chance would take outside.
+_LEAST_CLARITY = 0.75
 # Parts and pools take turns to join the cell that suits them, at most so often.
 _TURNS = 5
 
@@ -96,11 +98,12 @@ class _Pools:
         machines_at_home = (((self.visits * own) @ self.same_machine) > 0).sum(axis=1)
         at_home = self.weight[np.isclose(inside, by_cell.sum(axis=1)) & (machines_at_home > 1)].sum()
         score, of_unit = float((inside.sum() - by_chance) / self.visits.sum()), cell[self.of_unit]
+        clarity = (inside.sum() - by_chance) / max(total - by_chance, 1e-300)
         drawbacks = {
             "a cell would be a shop of its own": np.bincount(of_unit[of_unit != FREE]).max() > LARGEST_CELL,
             "most machines would serve all cells": (of_unit == FREE).mean() > _MOST_SHARED,
             "most parts would not be made in one cell": at_home < _LEAST_AT_HOME * self.weight.sum(),
-            "the parts form no clear families": score < _LEAST_SCORE,
+            "the parts form no clear families": score < _LEAST_SCORE or clarity < _LEAST_CLARITY,
         }
         return CellsCandidate(of_unit, home, score, next((why for why, holds in drawbacks.items() if holds), None))
 

@@ -92,7 +92,8 @@ class CellsNumbering:
         unused = (name for number in count(1) if (name := f"C{number}") not in self._names)
         names |= {number: next(unused) for number in by_first_unit(plan.cell).tolist() if number not in names}
         cells = self._units.select("unit", "machine", cell=pl.Series([names[number] for number in plan.cell.tolist()]))
-        homes = pl.Series(list(map(names.get, plan.home.tolist()))) if problem.objective == "efficacy" else None
+        decided = plan.home.tolist() if problem.objective == "efficacy" else [FREE] * problem.parts
+        homes = pl.Series(list(map(names.get, decided)), dtype=pl.String)
         work = plan.work
         keys = (work.period * problem.steps + work.step) * problem.units + work.unit
         _, first, row = np.unique(keys, return_index=True, return_inverse=True)
