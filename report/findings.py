@@ -141,7 +141,8 @@ def _flow_time(run: ShownRun) -> str | None:
     if row is None or (row["change"] or 0) < _TELLING_DELAY:
         return None
     time = run.units.times([row["before"], row["after"]])
-    cause = ", as cells divide the queues" if run.figures.get("cells_help") else ""
+    divided = run["queues"]["queue"].n_unique() > run["baseline_queues"]["queue"].n_unique() > 0
+    cause = ", as cells divide the queues" if divided else ""
     return f"Flow time rises from {time(row['before'])} to {time(row['after'])}{cause}."
 
 

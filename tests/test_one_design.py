@@ -74,5 +74,12 @@ def test_the_comparison_agrees_with_the_routes(demo):
     after = dict(demo["comparison"].select("measure", "after").rows())
     assert after["travel_distance"] == pytest.approx(demo["routes"]["distance"].sum() / 12)
     assert after["investment"] == demo["selection"]["cost"].sum()
-    assert set(after) == {"investment", "travel_distance", "trips_between_cells", "vehicles", "flow_time"}
+    assert set(after) == {
+        "investment",
+        "travel_distance",
+        "trips_between_cells",
+        "vehicles",
+        "flow_time",
+        "running_cost",
+    }
     assert set(demo["comparison"]["baseline"]) == {"current"}

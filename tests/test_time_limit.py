@@ -51,7 +51,7 @@ def test_a_stage_keeps_time_for_closing_but_not_the_solvers_last_second(monkeypa
 
 def test_a_comparison_that_lacks_time_says_so(tmp_path, monkeypatch):
     def compared(result):
-        warnings = result["assumptions"].filter(subject="comparison")["note"].to_list()
+        warnings = result["assumptions"].filter(subject="time_limit")["note"].to_list()
         before = result["comparison"].filter(measure="travel_distance")["before"].item()
         return stage_row(result, "comparison")["stopped_by"], before is not None, " ".join(warnings)
 
@@ -62,7 +62,7 @@ def test_a_comparison_that_lacks_time_says_so(tmp_path, monkeypatch):
     borrow = Context.borrow
     monkeypatch.setattr(Context, "borrow", lambda *given: replace(borrow(*given), stopped_by="time_limit"))
     stopped_by, routed, warning = compared(cellwright.solve(plant, settings=settings))
-    assert (stopped_by, routed) == ("time_limit", True) and "may be overstated" in warning
+    assert (stopped_by, routed) == ("time_limit", True) and "may be misstated" in warning
 
     monkeypatch.setitem(pipeline.stages(), "comparison", replace(comparison.STAGE, closing=1e12))
     result = cellwright.solve(plant, settings=settings)
@@ -75,9 +75,11 @@ def test_routing_with_no_time_keeps_the_allocation(tmp_path):
     plant = generate_plant(tmp_path, parts=12, steps=4, units=10, load=0.5, missing=0)
     result = cellwright.solve(plant, "routing", settings={"time_limit": 1e-6})
     assert stage_row(result, "routing")["stopped_by"] == "time_limit"
-    key = ["period", "part", "step", "unit"]
-    routed = result["routes"].drop_nulls("step").group_by(key).agg(pl.sum("quantity"))
-    assert_frame_equal(routed, result["allocation"], check_row_order=False, check_column_order=False)
+    key, allocation = ["period", "part", "step", "queue"], result["allocation"].join(result["queues"], on="unit")
+    routed, allocated = (
+        rows.drop_nulls("step").group_by(key).agg(pl.sum("quantity")) for rows in (result["routes"], allocation)
+    )
+    assert_frame_equal(routed, allocated, check_row_order=False, check_column_order=False)
 
 
 def test_a_section_without_a_plan_gets_a_last_chance(monkeypatch):

@@ -57,7 +57,7 @@ def test_a_fault_in_the_tandem_loops_is_caught(monkeypatch):
     plant_fault(
         monkeypatch,
         "tasks.evaluation.network.read_periods",
-        each_period(stations=pl.col("servers") + pl.col("loop").is_not_null()),
+        each_period(stations=pl.col("servers") + (pl.col("kind") == "vehicle")),
     )
     with pytest.raises(CheckFailed, match="vehicles"):
         cellwright.solve(examples()["ko"], "evaluation", settings={"layout.method": "published"})

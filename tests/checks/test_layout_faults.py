@@ -38,7 +38,7 @@ def lay_out(folder, layout=None, until="layout", **tables):
     [
         ("factory.floor.distances.distances", lambda found: found * 10, "The distance from"),
         ("factory.trips.part_trips", times("trips", 10), "moves add up to"),
-        ("factory.trips.unit_trips", times("trips", 10), "moves add up to"),
+        ("factory.queues.queue_trips", times("trips", 10), "moves add up to"),
         ("factory.floor.moves.design_moves", lambda moves: moves[1:], "moves add up to"),
         ("tasks.layout.request.sized_units", times("width", 0.5), "wrong size"),
     ],
@@ -82,8 +82,8 @@ def test_sites_translated_wrongly_are_caught(tmp_path, monkeypatch, name, spoil,
         lay_out(tmp_path, given_layout="unit,site\nA,S1", **SHAPES["sites"])
 
 
-def test_a_functional_baseline_that_loses_trips_is_caught(tmp_path, monkeypatch):
-    plant_fault(monkeypatch, "factory.floor.moves.functional_moves", times("weight", 0.5))
+def test_trips_lost_in_sharing_them_among_like_units_are_caught(tmp_path, monkeypatch):
+    plant_fault(monkeypatch, "factory.trips.shared_out", times("weight", 0.5))
     with pytest.raises(CheckFailed, match="moves add up to"):
         lay_out(tmp_path, until="baseline", machines="machine,owned\nA,2\nB,1\nC,1")
 

@@ -74,7 +74,9 @@ def test_a_fault_is_caught(tmp_path, monkeypatch, function, spoil):
 
 def test_usable_time_doubled_for_the_solver_is_caught(tmp_path, monkeypatch):
     """The solver would crowd all the work onto one of the two units."""
-    plant = line(tmp_path, machines="machine,owned,capacity\nA,2,30\nB,1,100", given_layout=None, travel=TRAVEL)
+    plant = line(
+        tmp_path, machines="machine,owned,capacity,startup_cost\nA,2,30,5\nB,1,100,", given_layout=None, travel=TRAVEL
+    )
     assert solve(plant)["fleet"].filter(resource="A")["count"].item() == 2
     plant_fault(monkeypatch, "tasks.routing.period._pinned", resource("usable", 2))
     with pytest.raises(CheckFailed, match="A needs 20 minutes more"):
@@ -172,13 +174,31 @@ def test_the_units_of_a_workstation_pass_on_the_shares_that_they_took(tmp_path, 
     routings = "part,step,machine,run_time\nP,1,A,3\nP,2,B,4"
     plant = line(tmp_path, routings=routings, machines="machine,owned\nA,4\nB,2", given_layout=None, travel=TRAVEL)
     routes = solve(plant)["routes"]
-    assert routes.filter(position=1)["quantity"].to_list() == [27, 26, 27]
-    assert routes.filter(position=2).select("from_unit", "unit", "quantity").rows() == [
-        ("A#1", "B#1", 13.5),
-        ("A#2", "B#1", 6.5),
-        ("A#2", "B#2", 6.5),
-        ("A#3", "B#2", 13.5),
+    assert routes.filter(position=1)["quantity"].to_list() == [20] * 4
+    assert routes.filter(position=2)["quantity"].to_list() == [5] * 8
+    monkeypatch.setattr("cellwright.tasks.routing.tables.MOST_ADDED_ROWS", 0)
+    assert solve(plant)["routes"].filter(position=2).select("from_unit", "unit", "quantity").rows() == [
+        ("A#1", "B#1", 10),
+        ("A#2", "B#1", 10),
+        ("A#3", "B#2", 10),
+        ("A#4", "B#2", 10),
     ]
+
+
+@pytest.mark.parametrize(
+    ("name", "spoil", "words"),
+    [
+        ("solvers.routing.spread._cuts", lambda cuts: cuts * 0.9, "must share its work evenly"),
+        ("tasks.routing.tables._sizes", lambda sizes: sizes.clip(1, 3), "must share its work evenly"),
+        ("factory.queues.queue_means", lambda means: means * 1.1, "travel_time comes to"),
+    ],
+)
+def test_a_queue_that_does_not_share_evenly_is_caught(tmp_path, monkeypatch, name, spoil, words):
+    monkeypatch.setattr("cellwright.tasks.routing.tables.MOST_ADDED_ROWS", 0)
+    plant = line(tmp_path, machines="machine,owned\nA,4\nB,2", given_layout=None, travel=TRAVEL)
+    plant_fault(monkeypatch, name, spoil)
+    with pytest.raises(CheckFailed, match=words):
+        solve(plant)
 
 
 def test_with_no_time_the_allocation_is_kept_with_each_steps_pieces(tmp_path, monkeypatch):

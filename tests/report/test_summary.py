@@ -79,7 +79,11 @@ def test_cell_figures_count_the_parts_and_trips_that_stay(tmp_path):
 def test_the_tables_doc_lists_every_measure(shop):
     change = {"action": "move", "subject": "A#1", "detail": "Move it north.", "cost": 900.0, "saving": 2500.0}
     documented = set(TABLES["summary"].doc.split("`")[1::2])
-    assert set(measures(with_tables(shop, changes=[change]))) == documented
+    option = {"option": "full", "moved": 1, "moving_cost": 9.0, "saving": 3.0, "payback": 3.0, "recommended": True}
+    cells = shop["cells"].with_columns(
+        cell=pl.when(pl.int_range(pl.len()) == 0).then(pl.lit("Shared")).otherwise("cell")
+    )
+    assert set(measures(with_tables(shop, changes=[change], options=[option], cells=cells))) == documented
 
 
 def test_an_infeasible_plant_has_the_tables_and_they_add_no_stage_or_note(tmp_path):

@@ -112,16 +112,16 @@ def test_the_pallets_needed_are_the_fewest_that_meet_demand(tmp_path):
     assert curve["flow_time"].to_list() == pytest.approx([5 * (n + 1) for n in range(1, 19)])
 
 
-def test_demand_that_fills_the_bottleneck_cannot_be_met(tmp_path):
+def test_demand_that_fills_the_bottleneck_is_warned_of(tmp_path):
     result = evaluate(line(tmp_path, [5.0, 2.0], [1, 1], 200))
     assert figures(result)["plant", "pallets_needed"] is None
     (warning,) = result["assumptions"].filter(stage="evaluation", kind="warning")["note"]
-    assert "cannot be met" in warning
+    assert "no idle time" in warning
     assert "M0" in warning
 
 
-def test_utilization_limits_and_unit_loads_count(tmp_path):
-    machines = "machine,owned,utilization\nM0,1,0.5\nM1,1,1"
+def test_a_short_capacity_and_unit_loads_count_and_a_margin_does_not(tmp_path):
+    machines = f"machine,owned,capacity,utilization\nM0,1,{PERIOD / 2},1\nM1,1,{PERIOD},0.5"
     plant = line(tmp_path, [2.0, 3.0], [1, 1], 100, machines=machines, parts="part,unit_load\nA,10")
     stated = figures(evaluate(plant, pallets=1))
     assert stated["plant", "max_throughput"] == pytest.approx(250)
@@ -141,19 +141,19 @@ def test_a_plant_without_times_is_skipped(tmp_path):
 
 def test_the_check_rejects_any_damaged_figure(tmp_path):
     stated, loads = figures(evaluate(line(tmp_path, [4.0, 3.0], [1, 1], 100))), {"M0": 0.4, "M1": 0.3}
-    assert not list(broken_laws(stated, loads, 100, 100, PERIOD))
+    assert not list(broken_laws(stated, loads, 100, 100, PERIOD, 0.4))
     for key in (key for key in stated if key[1] not in ("bottleneck", "pallets_needed")):
-        assert list(broken_laws(stated | {key: stated[key] * 1.01}, loads, 100, 100, PERIOD)), key
+        assert list(broken_laws(stated | {key: stated[key] * 1.01}, loads, 100, 100, PERIOD, 0.4)), key
 
 
 def test_the_prediction_lies_in_the_interval_of_a_simulation_with_exponential_times(tmp_path):
     plant = line(tmp_path, [4.0, 9.0, 3.0], [1, 2, 1], 100, trip=1.5)
-    result = evaluate(plant, pallets=5, simulate=True, times="exponential", replications=10)
+    result = evaluate(plant, pallets=5, simulate=True, times="exponential", replications=30)
     predicted = figures(result)
     simulated = result["performance"].filter(pl.col("measure") != "pallets", method="simulation")
     for resource, measure, value, high in simulated.select("resource", "measure", "value", "high").iter_rows():
-        # The stations' many intervals get twice the width, as one 95% interval in twenty misses.
-        width = (high - value) * (1 if resource == "plant" else 2)
+        # The many intervals get twice the width, as one 95% interval in twenty misses.
+        width = 2 * (high - value)
         assert predicted[resource, measure] == pytest.approx(value, abs=width + 1e-9), (resource, measure)
     assert (simulated["high"] - simulated["low"] < 0.2 * simulated["value"]).all()
 

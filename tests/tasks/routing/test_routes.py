@@ -55,11 +55,11 @@ def test_routes_that_do_not_fit_are_cured_by_splitting_or_by_a_unit(tmp_path, sp
     assert solve(either(tmp_path, quantity, period, more), {"routing.split": split}).status == "done"
 
 
-def test_without_overhead_the_fewest_units_work_the_whole_period(tmp_path):
+def test_without_overhead_all_units_without_a_start_up_cost_work_the_whole_period(tmp_path):
     plant = either(tmp_path, 25, 100, "machine,owned\nA,5\nB,2")
     result = solve(plant)
-    assert result["fleet"].select("resource", "count", "makespan").rows() == [("A", 3, 100), ("B", 0, 100)]
-    assert sorted(result["routes"].drop_nulls("step")["quantity"]) == [8, 8, 9]
+    assert result["fleet"].select("resource", "count", "makespan").rows() == [("A", 5, 100), ("B", 2, 100)]
+    assert sorted(result["routes"].drop_nulls("step")["quantity"]) == [5] * 5
     assert stage_row(result, "routing")["objective"] == 250
 
 
@@ -109,7 +109,7 @@ def test_a_step_that_takes_no_time_still_switches_its_unit_on(tmp_path):
 def test_a_given_count_holds_over_units_that_stand_apart(tmp_path):
     plant = write_plant(
         tmp_path,
-        {"period_length": 100, "cells": {"count": 1}},
+        {"period_length": 100, "cells": {"count": 1}, "routing": {"share_queues": False}},
         routings="part,step,machine,run_time\nP,1,B,1\nP,2,A,1\nQ,1,C,1\nQ,2,A,1",
         demand="part,quantity\nP,40\nQ,30",
         machines="machine,owned\nA,2\nB,1\nC,1",
