@@ -1,8 +1,10 @@
 """What the loss of each unit would cost, and how far demand can grow before the first machine is full."""
 
+from dataclasses import replace
+
 import polars as pl
 
-from cellwright.factory.arrays import numbers
+from cellwright.factory.arrays import floats, numbers
 from cellwright.factory.demand import LOAD_READS, LOT, periods, step_loads
 from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, with_usable_time
 from cellwright.schemas.names import listing
@@ -24,13 +26,22 @@ def run(context: Context) -> Outcome:
     loads = step_loads(context).filter(workable(catalogue), pl.col("operation").is_in(operations))
     plan, names = alike_units(units, loading, machines, operations)
     work, rows = on_groups(work_of(loads, labels, machines, operations), plan)
+    usable = catalogue["usable"].to_numpy()[[group.machine for group in plan]]
+    size = loads.select("part").join(context["input.parts"], on="part", how="left", maintain_order="left")["batch_size"]
+    run_time, setup = (
+        replace(work, time=floats(time)[rows]).in_units(usable).time
+        for time in (loads["quantity"] * loads["run_time"], loads["setup_time"])
+    )
     problem = RisksProblem(
-        work=work.plain().in_units(catalogue["usable"].to_numpy()[[group.machine for group in plan]]),
+        work=work.plain().in_units(usable),
         counts=group_sizes(plan),
         lot=runs(loads, LOT)[rows],
         # What is lost is counted in finished pieces. Those that enter each step are in the times of the work.
         pieces=demand["quantity"].to_numpy(),
         period=numbers(demand["period"], labels),
+        run=run_time,
+        setup=setup,
+        batches=floats((loads["quantity"] / size).fill_null(0))[rows],
     )
     risks = assess(problem, context.limits)
     if risks.estimated:
@@ -49,7 +60,16 @@ def run(context: Context) -> Outcome:
 
 STAGE = Stage(
     "risks",
-    reads=(*LOAD_READS, *TIME_READS, "demand:quantity", "units", "loading", "overloads:period"),
+    # By reading `overloads`, it is given the true capacities of an overloaded plant, with no overtime.
+    reads=(
+        *LOAD_READS,
+        *TIME_READS,
+        "input.parts:batch_size",
+        "demand:quantity",
+        "units",
+        "loading",
+        "overloads:period",
+    ),
     settings=(*TIME_SETTINGS, *LIMITS),
     writes=("risks",),
     run=run,

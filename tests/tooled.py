@@ -3,8 +3,8 @@
 import itertools
 import random
 import re
-from collections import Counter
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -76,9 +76,7 @@ class Tooled:
         """None if nothing is feasible."""
         ranges = [range(machine["owned"], machine["max_units"] + 1) for machine in self.machines]
         for counts in sorted(itertools.product(*ranges), key=self.cost):
-            loadings = self.loadings(counts)
-            fullest = [one for one in loadings if not any(_within(one, other) for other in loadings)]
-            if any(self.peak(loading) <= 1 + 1e-9 for loading in fullest):
+            if any(self.peak(loading) <= 1 + 1e-9 for loading in self.fullest(counts)):
                 return self.cost(counts)
         return None
 
@@ -94,49 +92,97 @@ class Tooled:
     def loadings(self, counts):
         """Every list of (machine, operations) within the magazines and the stock."""
         units = [machine for machine, count in zip(self.machines, counts, strict=True) for _ in range(count)]
-        every = itertools.product(*([(unit, its) for its in self._magazines(unit)] for unit in units))
-        return [loading for loading in every if self._in_stock(loading)]
+        loadings = [[]]
+        for unit in units:
+            magazines = list(self._magazines(unit))
+            loadings = [more for some in loadings for its in magazines if self._in_stock(more := [*some, (unit, its)])]
+        return loadings
+
+    def fullest(self, counts):
+        """The loadings to which no operation can be added."""
+        loadings = self.loadings(counts)
+        known = {tuple(its for _, its in loading) for loading in loadings}
+        return [one for one in loadings if known.isdisjoint(_with_one_more(tuple(its for _, its in one)))]
 
     def peak(self, loading):
         """The least that the fullest unit can be filled, as a share of its time."""
-        jobs = [
+        whole, time = self._ways(loading)
+        if not whole.any(axis=1).all() or not len(whole):
+            return np.inf if len(whole) else 0
+        load = (time / _usable(loading)[:, None]).reshape(-1, whole.shape[1])
+        load, whole = np.c_[load, -np.ones(len(load))], np.c_[whole, np.zeros(len(whole))]
+        return linprog(np.eye(whole.shape[1])[-1], load, np.zeros(len(load)), whole, np.ones(len(whole))).fun
+
+    def running_cost(self, loading):
+        """The least over all periods, at each machine's `run_cost`; infinite if the work does not fit."""
+        whole, time = self._ways(loading)
+        if not whole.any(axis=1).all() or not len(whole):
+            return np.inf if len(whole) else 0
+        costs = np.array([machine["run_cost"] for machine, _ in loading]) @ time.sum(axis=0)
+        room = np.tile(_usable(loading), len(PERIODS))
+        found = linprog(costs, time.reshape(len(room), -1), room, whole, np.ones(len(whole)))
+        return found.fun if found.success else np.inf
+
+    def shortfall(self, period, counts, name, units):
+        """The least work in the period for the last `units` of a machine, if each unit held all that it could alone."""
+        loading = [
+            (m, {o for its in self._magazines(m) if self._in_stock([(m, its)]) for o in its})
+            for m in self.machines
+            for _ in range(counts[m["machine"]])
+        ]
+        whole, time = self._ways(loading)
+        new = [u for u, (machine, _) in enumerate(loading) if machine["machine"] == name][-units:]
+        time, room = time[PERIODS.index(period)], _usable(loading)
+        whole = whole[[job[0] == period for job in self._jobs()]]
+        return linprog(time[new].sum(axis=0), time, room, whole, np.ones(len(whole))).fun
+
+    def _jobs(self):
+        return [
             (t, n, o, setup) for (t, p), n in self.demand.items() for part, o, setup in self.steps if n and p == part
         ]
+
+    def _ways(self, loading):
+        """For each way to do a job on a unit: its job [job, way], and its time [period, unit, way]."""
+        jobs = self._jobs()
         ways = [(j, u) for j, job in enumerate(jobs) for u, (_, its) in enumerate(loading) if job[2] in its]
-        if not jobs or len({j for j, _ in ways}) < len(jobs):
-            return np.inf if jobs else 0
-        whole, load = np.zeros((len(jobs), len(ways) + 1)), np.zeros((len(PERIODS), len(loading), len(ways) + 1))
+        whole, time = np.zeros((len(jobs), len(ways))), np.zeros((len(PERIODS), len(loading), len(ways)))
         for column, (j, u) in enumerate(ways):
             (period, quantity, operation, setup), machine = jobs[j], loading[u][0]
-            time = quantity * self.times[operation, machine["machine"]] + setup
             whole[j, column] = 1
-            load[PERIODS.index(period), u, column] = time / machine["capacity"] / machine["utilization"]
-        load[:, :, -1] = -1
-        load = load.reshape(-1, len(ways) + 1)
-        return linprog([0] * len(ways) + [1], load, np.zeros(len(load)), whole, np.ones(len(jobs))).fun
+            time[PERIODS.index(period), u, column] = quantity * self.times[operation, machine["machine"]] + setup
+        return whole, time
 
     def _copies(self, operations):
-        merge = max if self.share_tools else sum
-        return {t: merge([0, *(n for o, tool, n in self.tooling if tool == t and o in operations)]) for t in "XYZ"}
+        return _copies(tuple(self.tooling), self.share_tools, frozenset(operations))
 
     def _magazines(self, machine):
         able = sorted({o for _, o, _ in self.steps if (o, machine["machine"]) in self.times})
-        for its in (set(c) for size in range(len(able) + 1) for c in itertools.combinations(able, size)):
+        for its in (frozenset(c) for size in range(len(able) + 1) for c in itertools.combinations(able, size)):
             slots = sum(self.slots[o] for o in its) + sum(t["slots"] * self._copies(its)[t["tool"]] for t in self.tools)
             if slots <= (machine["magazine_slots"] or slots):
                 yield its
 
     def _in_stock(self, loading):
-        used = sum((Counter(self._copies(its)) for _, its in loading), Counter())
-        return all(tool["available"] is None or used[tool["tool"]] <= tool["available"] for tool in self.tools)
+        copies = [self._copies(its) for _, its in loading]
+        return all(t["available"] is None or sum(each[t["tool"]] for each in copies) <= t["available"] for t in self.tools)
+
+
+@cache
+def _copies(tooling, shared, operations):
+    merge = max if shared else sum
+    return {t: merge([0, *(n for o, tool, n in tooling if tool == t and o in operations)]) for t in "XYZ"}
+
+
+def _usable(loading):
+    return np.array([machine["capacity"] * machine["utilization"] for machine, _ in loading])
 
 
 def _assignments(loading):
     return sum(len(its) for _, its in loading)
 
 
-def _within(one, other):
-    return one != other and all(a <= b for (_, a), (_, b) in zip(one, other, strict=True))
+def _with_one_more(held):
+    return ((*held[:u], its | {o}, *held[u + 1 :]) for u, its in enumerate(held) for o in OPERATIONS if o not in its)
 
 
 def apply_cures(plant, violations):

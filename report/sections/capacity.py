@@ -1,25 +1,71 @@
 """The machines, their load, and their tools."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import polars as pl
 from markupsafe import Markup
 
 from cellwright.report.blocks import PageColumn, PageSection, amount, figure, only, paragraph, section, table
 from cellwright.report.charts import Bar, ranked_bars
-from cellwright.report.grid import grid, shaded
-from cellwright.report.markup import tag
+from cellwright.report.drawing import PAPER, RED
+from cellwright.report.grid import Mark, grid, shaded
+from cellwright.report.markup import tag, together
 from cellwright.report.run import ShownRun, largest_first
 from cellwright.report.wording import listed, percent
+from cellwright.schemas.measures import TOLERANCE
 from cellwright.schemas.names import sort_rows
 
 _MOST_MACHINES = 40
 _NEARLY_FULL = 0.95
+_REASONS = {
+    "time": "Too little time",
+    "capability": "No other unit can do the work",
+    "tooling": "Too few tool slots",
+    "running_cost": "Cheaper to run",
+    "spare": "Not needed for this demand",
+}
 
 
 def machines(run: ShownRun) -> PageSection | None:
-    """What to buy, and how full each machine is."""
-    return section("machines", "Machines", _selection(run), _load(run) or _workload(run))
+    """What to buy and when, and how full each machine is."""
+    loads = _load(run) or _workload(run)
+    return section("machines", "Machines", _overloads(run), _selection(run), _purchases(run), loads)
+
+
+def _overloads(run: ShownRun) -> Markup | None:
+    overloads = run["overloads"]
+    if overloads.is_empty():
+        return None
+    write = run.units.times(overloads["overtime"])
+    lead = paragraph(
+        "The work does not fit. The cells, floor, routes and flow times on this page assume this overtime;",
+        "loads and risks count none.",
+    )
+    listed = table(
+        None,
+        overloads,
+        *([PageColumn("Period", "period")] if len(run.periods) > 1 else []),
+        PageColumn("Machine", "machine"),
+        amount("Usable time lacking", "shortfall", write),
+        amount("Overtime, all units together", "overtime", write),
+        amount(f"Capacity that would do ({run.units.time_symbol})", "capacity", "{:,.10g}".format),
+    )
+    return together(tag("h3", "Overtime needed"), lead, listed)
+
+
+def _purchases(run: ShownRun) -> Markup | None:
+    shortfall = pl.col("shortfall")
+    return table(
+        "When each purchase is first needed",
+        run["purchases"].with_columns(pl.when(shortfall > 0).then(shortfall)),
+        *([PageColumn("Period", "period")] if len(run.periods) > 1 else []),
+        PageColumn("Machine", "machine"),
+        amount("Units", "units"),
+        amount("Investment", "cost", run.units.money),
+        amount("Time lacking without them", "shortfall", run.units.time),
+        PageColumn("Why", "reason", _REASONS.__getitem__, "prose"),
+    )
 
 
 def _selection(run: ShownRun) -> Markup | None:
@@ -70,17 +116,14 @@ def _load_text(write: Callable[[float], str], work: float, usable: float, load: 
 
 def _load_by_period(run: ShownRun, names: list[str]) -> Markup:
     loads = run.machine_loads.filter(pl.col("machine").is_in(names))
-    marks = (
+
+    def mark(machine: str, period: str, work: float, usable: float, load: float, _: float) -> Mark:
+        told = f"{machine} in {period}\n{_load_text(run.units.times([usable]), work, usable, load)}"
         # Cubed, because loads differ where it matters: near full.
-        shaded(
-            names.index(machine),
-            run.periods.index(period),
-            load**3,
-            percent(load),
-            f"{machine} in {period}\n{_load_text(run.units.times([usable]), work, usable, load)}",
-        )
-        for machine, period, work, usable, load, _ in loads.iter_rows()
-    )
+        square = shaded(names.index(machine), run.periods.index(period), load**3, percent(load), told)
+        return replace(square, fill=RED, ink=PAPER) if load > 1 + TOLERANCE else square
+
+    marks = (mark(*row) for row in loads.iter_rows())
     return grid(names, run.periods, marks, "Load by machine and period", widest=84)
 
 

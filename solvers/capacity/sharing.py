@@ -54,7 +54,7 @@ def share_work(problem: CapacityProblem, plan: UnitPlan, *, largest: float = mat
     shares = np.ones(len(work))
     if len(work) > work.jobs:
         for groups, own, own_rows in work.split():
-            shares[own_rows] = _share_among(own, counts[groups], usable[groups], largest)
+            shares[own_rows] = share_among(own, counts[groups], usable[groups], largest)
     return Sharing(rows, offered.resource, shares[merged_row])
 
 
@@ -87,7 +87,7 @@ def peak_loads(problem: CapacityProblem, plan: UnitPlan, target: Floats) -> Floa
     return busy.max(axis=0, initial=0) * target / np.maximum(unit_counts(problem, plan), 1)
 
 
-def _share_among(work: Work, counts: Ints, usable: Floats, largest: float) -> Floats:
+def share_among(work: Work, counts: Ints, usable: Floats, largest: float = math.inf) -> Floats:
     """Shares for groups that are linked by their jobs: by prices, and by a linear programme where those overload."""
     loads = work.in_units(usable)
     shares = balance(loads, counts)

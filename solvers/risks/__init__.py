@@ -40,7 +40,7 @@ def assess(problem: RisksProblem, limits: Limits) -> Risks:
     estimated: list[int] = []
     timed_out, exact_limits = False, limits.share(_EXACT_TIME_SHARE)
     for groups, work, rows in problem.work.split():
-        part = problem._replace(work=work, counts=problem.counts[groups], lot=problem.lot[rows])
+        part = problem.take(rows)._replace(work=work, counts=problem.counts[groups])
         shared = len(groups) > 1 and bool(work.time.any())
         if shared and len(work) * len(groups) <= limits.scaled(_EXACT_SIZE):
             from cellwright.solvers.risks.exact import exact_losses
@@ -67,7 +67,7 @@ def _plant_wide(problem: RisksProblem, found: list[tuple[list[int], list[Attaina
     tightest, period = np.unravel_index(multiples.argmin(), multiples.shape)
     groups, (whole, *_) = found[tightest]
     bottleneck = groups[whole.bottleneck[period]] if np.isfinite(multiples.min()) else None
-    # Short of 1 only under a demand that the units were not chosen for, as in a sweep: the share of the same mix.
+    # Short of 1 only in an overloaded plant, or under another demand in a sweep: the share of the same mix.
     multiple = multiples.min(axis=0)
     plant = _risk(bottleneck, np.where(multiple < 1 - TOLERANCE, multiple, 1), multiple)
     return plant, [risks[group] for group in sorted(risks)]

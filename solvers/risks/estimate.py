@@ -8,7 +8,9 @@ import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints, ranges
 from cellwright.solvers.capacity.balance import FULL, balance
+from cellwright.solvers.capacity.sharing import share_among
 from cellwright.solvers.capacity.work import rows_by
+from cellwright.solvers.risks.growth import Headroom
 from cellwright.solvers.risks.problem import Attainable, RisksProblem
 
 # The rounds of pricing with which a lost unit's jobs are shared out again.
@@ -19,39 +21,44 @@ def estimated_losses(problem: RisksProblem) -> list[Attainable]:
     """With every unit, and then without a unit of each group in turn."""
     work = problem.work
     merged, row = work.merged()
-    busy = balance(merged, problem.counts, until=0)[row] * work.time
-    load = work.table(busy)
-    multiple, bottleneck = _headroom(load / problem.counts)
-    # Where groups share work, the estimate must not deny what loading has shown: that all demand can be made.
-    found = [Attainable(np.zeros(work.periods), np.maximum(multiple, 1 if work.resources > 1 else 0), bottleneck)]
+    shares, headroom, every = balance(merged, problem.counts, until=0)[row], Headroom(problem), np.arange(len(work))
+    if work.resources > 1 and (work.table(shares * work.time) > problem.counts * FULL).any():
+        # Balancing may miss a way to make all demand, which the estimate must not deny.
+        shares = share_among(merged, problem.counts, np.ones(work.resources))[row]
+    load, lines = work.table(shares * work.time), headroom.lines(every, shares)
+    found = [Attainable(np.zeros(work.periods), *headroom.multiple(shares, lines, problem.counts))]
     for group, own in enumerate(rows_by(work.resource, work.resources)):
-        gone = np.arange(work.resources) == group
+        staying = np.arange(work.resources) != group
         # Every row of the jobs that the group can do.
         rows = ranges(work.starts[work.job[own]], work.choices[own])
-        touched = problem._replace(work=work.take(rows), counts=problem.counts - gone, lot=problem.lot[rows])
-        other_load = np.maximum(load - touched.work.table(busy[rows]), 0) * ~gone
-        found.append(_shared_again(touched, other_load))
+        touched, before = problem.take(rows)._replace(counts=problem.counts - ~staying), shares[rows]
+        other_load = np.maximum(load - touched.work.table(before * touched.work.time), 0) * staying
+        shares[rows], lost, stranded = _shared_again(touched, other_load)
+        changed = np.maximum(lines - headroom.lines(rows, before), 0) * staying + headroom.lines(rows, shares[rows])
+        multiple, bottleneck = headroom.multiple(shares, changed, touched.counts)
+        multiple[problem.period[stranded]], shares[rows] = 0, before
+        found.append(Attainable(lost, multiple, bottleneck))
     return found
 
 
-def _shared_again(problem: RisksProblem, other_load: Floats) -> Attainable:
-    """What can be made if the problem's work comes on top of this load, by period and group."""
-    counts = problem.counts
+def _shared_again(problem: RisksProblem, other_load: Floats) -> tuple[Floats, Floats, Ints]:
+    """The rows' shares, the pieces lost by period, and the lots that no unit can make.
+
+    The problem's work comes on top of this load, by period and group.
+    """
+    counts, shares = problem.counts, np.zeros(len(problem.work))
     possible = counts[problem.work.resource] > 0
     stranded = problem.lot[~problem.work.with_any(possible)]
     work, lot = problem.work.take(possible), problem.lot[possible]
-    busy = balance(work, counts, other_load=other_load, until=0, rounds=_ROUNDS) * work.time
-    multiple, bottleneck = _headroom((other_load + work.table(busy)) / np.maximum(counts, 1))
-    multiple[problem.period[stranded]] = 0
-    given_up = np.zeros(len(problem.pieces))
+    shares[possible] = balance(work, counts, other_load=other_load, until=0, rounds=_ROUNDS)
+    busy, given_up = shares[possible] * work.time, np.zeros(len(problem.pieces))
     given_up[stranded] = 1
     busy[given_up[lot] == 1] = 0
     load = other_load + work.table(busy)
     for bucket in np.flatnonzero(load > counts * FULL).tolist():
         here = (work.bucket == bucket) & (busy > 0)
         _give_up(problem, lot[here], busy[here], load.flat[bucket] - counts[bucket % work.resources], given_up)
-    lost = np.bincount(problem.period, given_up * problem.pieces, work.periods).astype(float)
-    return Attainable(lost, multiple, bottleneck)
+    return shares, np.bincount(problem.period, given_up * problem.pieces, work.periods).astype(float), stranded
 
 
 def _give_up(problem: RisksProblem, lot: Ints, busy: Floats, excess: float, given_up: Floats) -> None:
@@ -63,9 +70,3 @@ def _give_up(problem: RisksProblem, lot: Ints, busy: Floats, excess: float, give
     lots, load = lots[first], load[first]
     left = load * (1 - given_up[lots])
     given_up[lots] += np.clip(excess - (np.cumsum(left) - left), 0, left) / load
-
-
-def _headroom(utilization: Floats) -> tuple[Floats, Ints]:
-    """By period: the multiple of demand at which the first group is full, and that group."""
-    peak = utilization.max(axis=1)
-    return np.divide(1, peak, out=np.full(len(peak), np.inf), where=peak > 0), utilization.argmax(axis=1)

@@ -2,7 +2,10 @@
 
 from typing import NamedTuple
 
-from cellwright.factory.arrays import Floats, Ints
+import numpy as np
+
+from cellwright.factory.arrays import Flags, Floats, Ints
+from cellwright.factory.demand import ROUNDING_ERROR
 from cellwright.solvers.capacity.work import Work
 
 
@@ -11,6 +14,9 @@ class RisksProblem(NamedTuple):
 
     A lot is a part's demand in one period. `lot` gives that of each row of the work; `pieces` and `period` are by lot.
     `pieces` are finished ones. A row's time is for all that enter its step, so a share of a lot takes that share of it.
+
+    That time is the row's `run`, and a `setup` for each batch begun. `batches` are its pieces over the batch size, not
+    rounded; without a batch size they are zero, and there is one setup however many pieces there are.
     """
 
     work: Work
@@ -18,13 +24,25 @@ class RisksProblem(NamedTuple):
     lot: Ints
     pieces: Floats
     period: Ints
+    run: Floats
+    setup: Floats
+    batches: Floats
+
+    def take(self, rows: Ints | Flags) -> "RisksProblem":
+        """The problem with only these rows of the work."""
+        rest = self.lot[rows], self.pieces, self.period, self.run[rows], self.setup[rows], self.batches[rows]
+        return RisksProblem(self.work.take(rows), self.counts, *rest)
+
+    def time_at(self, multiple: Floats | float) -> Floats:
+        """Each row's time at this multiple of its demand."""
+        return self.run * multiple + self.setup * np.ceil(self.batches * multiple * (1 - ROUNDING_ERROR)).clip(1)
 
 
 class Attainable(NamedTuple):
     """What some units can make, by period.
 
     `lost` are the pieces that they cannot make, `multiple` is how many times the whole demand they can (infinity if
-    any), and `bottleneck` is the group that is then full.
+    any), and `bottleneck` is the group that is then full. Only the least `multiple` is sure to be exact.
     """
 
     lost: Floats

@@ -10,7 +10,7 @@ from cellwright.schemas.errors import CheckFailed
 from cellwright.solvers.capacity.problem import Operation
 from cellwright.tasks import loading, selection
 from cellwright.tasks.selection import problem as translation
-from tests.faults import lose_pieces
+from tests.faults import lose_pieces, times
 from tests.plants import write_plant
 
 ROUTINGS = """
@@ -155,6 +155,38 @@ def test_a_fault_in_the_tables(plant, monkeypatch, stage, table, change, words):
     spoil(monkeypatch, stage, "_tables", lambda tables: tables | {table: change(tables[table])})
     with pytest.raises(CheckFailed, match=words):
         cellwright.solve(plant, stage.STAGE.name)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda rows: rows.head(1), "sum of a machine's purchases"),
+        (times("cost", 2), "sum of a machine's purchases"),
+        (times("shortfall", 2), "purchase's shortfall"),
+        (times("shortfall", 0.5), "purchase's shortfall"),
+        (lambda rows: rows.with_columns(period=pl.lit(None, pl.String)), "purchase's period"),
+    ],
+)
+def test_a_fault_in_the_purchases(plant, monkeypatch, change, words):
+    spoil(monkeypatch, selection, "purchases", change)
+    with pytest.raises(CheckFailed, match=words):
+        cellwright.solve(plant, "selection")
+
+
+@pytest.mark.parametrize(
+    "change", [times("shortfall", 2), times("overtime", 2), times("capacity", 0.9), times("capacity", 2)]
+)
+def test_a_fault_in_the_overloads(plant, monkeypatch, change):
+    spoil(monkeypatch, selection, "overloads", change)
+    with pytest.raises(CheckFailed, match="An overload"):
+        cellwright.solve(plant, "selection", settings={"selection.budget": 33})
+
+
+def test_a_fault_in_the_running_cost(plant, monkeypatch):
+    write_plant(plant, machines="machine,price,run_cost\nM,10,1\nG,7,1\nA,1,1\nB,1,1")
+    spoil(monkeypatch, selection, "present_worth", lambda worth: worth / 2)
+    with pytest.raises(CheckFailed, match="but its plan is worth"):
+        cellwright.solve(plant, "selection", settings={"selection.objective": "total_cost"})
 
 
 def test_shares_on_another_machine(plant, monkeypatch):

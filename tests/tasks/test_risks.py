@@ -100,3 +100,37 @@ def test_against_a_plain_programme(tmp_path, seed):
             slack = 1e-6 if exactly else 0.3
             assert true_met - slack <= met <= true_met + 1e-6
             assert true_growth - slack <= growth <= true_growth + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_growth_with_setups_is_the_most_that_fits(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    ways = [
+        (part, step, machine, rng.integers(0, 5), rng.choice([0, 5, 30]))
+        for part in range(5)
+        for step in range(2)
+        for machine in rng.choice(3, rng.integers(1, 3 if seed else 2), replace=False)
+    ]
+    demand, sizes = rng.integers(1, 20, (2, 5)), [None, None, 4, 10, 50]
+    plant = write_plant(
+        tmp_path,
+        {"period_length": 100},
+        routings=[dict(zip(("part", "step", "machine", "run_time", "setup_time"), way, strict=True)) for way in ways],
+        demand=[{"period": t, "part": part, "quantity": n} for (t, part), n in np.ndenumerate(demand)],
+        parts={"part": range(5), "batch_size": sizes},
+    )
+
+    def fits(multiple, capacity):
+        for pieces in demand * multiple:
+            batches = [np.ceil(n / (size or n)) for n, size in zip(pieces, sizes, strict=True)]
+            timed = [(p, step, m, run * pieces[p] + setup * batches[p] + 1e-6) for p, step, m, run, setup in ways]
+            if most(timed, np.ones(5), capacity, same_mix=True) < 1:
+                return False
+        return True
+
+    for found, exactly in ((risks(plant), True), (risks(plant, effort=1e-9), False)):
+        counts = np.array([sum(unit.startswith(f"{machine}#") for unit in found if unit) for machine in range(3)])
+        for unit, (machine, *_, growth) in found.items():
+            capacity = 100 * (counts - (np.arange(3) == int(machine)) * (unit is not None))
+            assert growth == -1 or fits((1 + growth) * (1 - 1e-4), capacity)
+            assert not exactly or not fits(1 + growth + 1e-4, capacity)
