@@ -164,7 +164,9 @@ class Tooled:
 
     def _in_stock(self, loading):
         copies = [self._copies(its) for _, its in loading]
-        return all(t["available"] is None or sum(each[t["tool"]] for each in copies) <= t["available"] for t in self.tools)
+        return all(
+            t["available"] is None or sum(each[t["tool"]] for each in copies) <= t["available"] for t in self.tools
+        )
 
 
 @cache

@@ -8,7 +8,7 @@ from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.capacity.balance import FULL
 from cellwright.solvers.capacity.extra_time import TimeForSale, cheapest_with_extra_time
 from cellwright.solvers.capacity.problem import CapacityProblem, Sharing, UnitPlan
-from cellwright.solvers.capacity.sharing import group_sizes, on_groups, overload, share_work, usable_by_group
+from cellwright.solvers.capacity.sharing import busy_time, group_sizes, on_groups, overload, share_work, usable_by_group
 from cellwright.solvers.capacity.work import Work
 from cellwright.solvers.solved import Limits
 
@@ -35,8 +35,9 @@ def share_with_overtime(problem: CapacityProblem, plan: UnitPlan, limits: Limits
 
 def time_needed(problem: CapacityProblem, plan: UnitPlan, sharing: Sharing) -> tuple[Floats, Floats]:
     """By period and machine: the time that its units lack together, and the usable time that its fullest one needs."""
-    lack, usable = overload(problem, plan, sharing), usable_by_group(problem, plan)
-    np.multiply(lack, usable, out=lack, where=lack > 0)
+    busy, usable = busy_time(problem, plan, sharing), usable_by_group(problem, plan)
+    room = group_sizes(plan) * usable
+    lack = np.where(busy > room * FULL, busy - room, 0.0)
     lacking, needed = np.zeros((len(lack), len(problem.machines))), np.tile(problem.usable, (len(lack), 1))
     for group, own, time in zip(plan, lack.T, usable, strict=True):
         lacking[:, group.machine] += own

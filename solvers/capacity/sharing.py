@@ -58,11 +58,17 @@ def share_work(problem: CapacityProblem, plan: UnitPlan, *, largest: float = mat
     return Sharing(rows, offered.resource, shares[merged_row])
 
 
+def busy_time(problem: CapacityProblem, plan: UnitPlan, sharing: Sharing) -> Floats:
+    """The work of each group in each period."""
+    work = problem.work
+    busy = np.zeros((work.periods, len(plan)))
+    np.add.at(busy, (work.period[sharing.row], sharing.group), sharing.share * work.time[sharing.row])
+    return busy
+
+
 def overload(problem: CapacityProblem, plan: UnitPlan, sharing: Sharing) -> Floats:
     """The units that each group lacks in each period."""
-    work, counts = problem.work, group_sizes(plan)
-    load = np.zeros((work.periods, len(plan)))
-    np.add.at(load, (work.period[sharing.row], sharing.group), sharing.share * work.time[sharing.row])
+    load, counts = busy_time(problem, plan, sharing), group_sizes(plan)
     np.divide(load, usable_by_group(problem, plan), out=load, where=load > 0)
     return np.where(load > counts * FULL, load - counts, 0.0)
 

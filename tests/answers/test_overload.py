@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 
 import cellwright
+from cellwright.store.store import Store
 from tests.checkout import ROOT
 from tests.plants import recomputed, stage_row, write_plant, write_workshop
 from tests.tooled import apply_cures
@@ -135,7 +136,7 @@ def test_an_overloaded_replan_keeps_the_standing_floor_and_proposes_nothing(cli,
     cli("accept", standing.run)
     write_workshop(plant, {"Cover": 1550}, selection={"budget": 0})
     run = cli("replan", plant, "--json", code=3).json["run"]
-    result = cellwright.load(run, store=store)
+    result = Store(store).result(Store(store).manifest(run))
     assert result["layout"].equals(standing["layout"])
     assert peak_loads(result)["Drill"] > 1
     assert "changes" not in result
