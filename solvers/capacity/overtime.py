@@ -26,7 +26,7 @@ def share_with_overtime(problem: CapacityProblem, plan: UnitPlan, limits: Limits
     shares[merged_row] = sharing.share
     with suppress(TimeoutError):
         for groups, own, own_rows in work.split():
-            rows = short[:, groups].any(axis=1)[own.period]
+            rows = np.isin(own.period, np.nonzero(short[:, groups])[0])
             if rows.any() and len(groups) > 1:
                 least = _least_overtime(own.take(rows), room[groups], machines[groups], counts[groups], limits)
                 shares[own_rows[rows]] = shares[own_rows[rows]] if least is None else least

@@ -102,7 +102,7 @@ class CapacityProblem:
     def bought(self, counts: Ints) -> Ints:
         """Those of these units that must be bought, by machine. One without a price never is."""
         owned = [math.inf if machine.price is None else machine.owned or 0 for machine in self.machines]
-        return np.maximum(counts - np.array(owned), 0).astype(np.int64)
+        return np.asarray(np.maximum(counts - np.array(owned), 0), np.int64)
 
     def spent(self, plan: "UnitPlan") -> float:
         """The price of the plan's units that must be bought."""

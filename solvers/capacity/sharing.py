@@ -90,7 +90,8 @@ def peak_loads(problem: CapacityProblem, plan: UnitPlan, target: Floats) -> Floa
     by_group = loads.table(balance(loads, group_sizes(plan)) * loads.time)
     busy = np.zeros((work.periods, len(problem.machines)))
     np.add.at(busy.T, machines, by_group.T)
-    return busy.max(axis=0, initial=0) * target / np.maximum(unit_counts(problem, plan), 1)
+    peaks: Floats = busy.max(axis=0, initial=0)
+    return peaks * target / np.maximum(unit_counts(problem, plan), 1)
 
 
 def share_among(work: Work, counts: Ints, usable: Floats, largest: float = math.inf) -> Floats:

@@ -35,7 +35,8 @@ class RisksProblem(NamedTuple):
 
     def time_at(self, multiple: Floats | float) -> Floats:
         """Each row's time at this multiple of its demand."""
-        return self.run * multiple + self.setup * np.ceil(self.batches * multiple * (1 - ROUNDING_ERROR)).clip(1)
+        setups: Floats = np.ceil(self.batches * multiple * (1 - ROUNDING_ERROR)).clip(1)
+        return self.run * multiple + self.setup * setups
 
 
 class Attainable(NamedTuple):

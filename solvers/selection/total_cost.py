@@ -130,7 +130,7 @@ def _search(
     section: CapacityProblem, start: UnitPlan, fractions: Floats, bound: float, limits: Limits
 ) -> tuple[UnitPlan, float]:
     """Descends from the start, and from the relaxation's counts rounded up, by adding, dropping or exchanging units."""
-    floor, owed = _floor(section), section.least
+    floor = _floor(section)
     tries = limits.scaled(min(_TRIES, _SEARCH_ROWS / len(section.work)))
     ends: list[tuple[float, UnitPlan]] = []
     tried: set[tuple[int, ...]] = set()
@@ -141,7 +141,8 @@ def _search(
         while failures < tries and limits.seconds_left and (other := next(waiting, None)) is not None:
             # A unit that brings nothing is dropped even if it costs nothing.
             beat = total * (1 + _SAME if other.sum() < counts.sum() else 1 - _SAME)
-            if (key := tuple(other.tolist())) in tried or max(bound, floor + section.prices @ (other - owed)) >= beat:
+            at_least = max(bound, floor + float(section.prices @ (other - section.least)))
+            if (key := tuple(other.tolist())) in tried or at_least >= beat:
                 continue
             tried.add(key)
             if (its := total_cost(section, changed := _with_counts(section, plan, other))) < beat:
