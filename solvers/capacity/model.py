@@ -28,7 +28,8 @@ def build(problem: CapacityProblem, groups: UnitPlan) -> pyo.ConcreteModel:
     """The model with no objective.
 
     The paper's x is `units`, by group; its y is `loaded`, by group and operation; and its z is `share`, by row of the
-    work. `spare`, `more_slots` (by machine) and `more_copies` (by tool) are zero until a caller frees them.
+    work. `spare`, `overtime` and `more_slots` (both by machine) and `more_copies` (by tool) are zero until a caller
+    frees them.
     """
     work = on_groups(problem.work, groups)[0].in_units(usable_by_group(problem, groups))
     model = pyo.ConcreteModel()
@@ -38,9 +39,10 @@ def build(problem: CapacityProblem, groups: UnitPlan) -> pyo.ConcreteModel:
     model.share = pyo.Var(range(len(work)), bounds=(0, 1))
     model.holds = pyo.VarList(bounds=(0, 1))
     model.spare = pyo.Var(bounds=(0, 1))
+    model.overtime = pyo.Var(range(len(problem.machines)), domain=pyo.NonNegativeReals)
     model.more_slots = pyo.Var(range(len(problem.machines)), domain=pyo.NonNegativeIntegers)
     model.more_copies = pyo.Var(range(len(problem.tools)), domain=pyo.NonNegativeIntegers)
-    for slack in (model.spare, model.more_slots, model.more_copies):
+    for slack in (model.spare, model.overtime, model.more_slots, model.more_copies):
         slack.fix(0)
     do_every_job(model, work)
     keep_capacity(model, work, groups)
@@ -59,12 +61,13 @@ def do_every_job(model: pyo.ConcreteModel, work: Work) -> None:
 
 
 def keep_capacity(model: pyo.ConcreteModel, work: Work, groups: UnitPlan) -> None:
-    """(1-8): in every period a group's work fits its units, and leaves a `spare` share of each one's time."""
+    """(1-8): in every period a group's work fits its units, less a `spare` share of their time, plus `overtime`."""
     model.capacity, time = pyo.ConstraintList(), work.time.tolist()
     for bucket, rows in enumerate(rows_by(work.bucket, work.periods * work.resources)):
         if busy := [time[row] * model.share[row] for row in rows.tolist() if time[row]]:
             group = bucket % work.resources
-            model.capacity.add(pyo.quicksum(busy) + groups[group].count * model.spare <= model.units[group])
+            kept_free = groups[group].count * (model.spare - model.overtime[groups[group].machine])
+            model.capacity.add(pyo.quicksum(busy) + kept_free <= model.units[group])
 
 
 def work_only_where_loaded(model: pyo.ConcreteModel, work: Work) -> None:

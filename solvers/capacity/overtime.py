@@ -12,6 +12,9 @@ from cellwright.solvers.capacity.sharing import busy_time, group_sizes, on_group
 from cellwright.solvers.capacity.work import Work
 from cellwright.solvers.solved import Limits
 
+# Overtime is spread over machines by so many steps of bisection, for work of up to so many rows times effort.
+_LEVELLINGS, _LEVELLED_ROWS = 7, 20_000
+
 
 def share_with_overtime(problem: CapacityProblem, plan: UnitPlan, limits: Limits) -> Sharing:
     """Shares for which the machines' capacities must rise least, and with those, the least overtime in each period.
@@ -52,6 +55,13 @@ def _least_overtime(work: Work, room: Floats, machines: Ints, counts: Ints, limi
     by_machine = TimeForSale(machine, counts.astype(float), units, np.full(len(units), np.inf))
     if (peak := cheapest_with_extra_time(work, room, by_machine, limits=limits)) is None:
         return None
+    # Among ways with equally little overtime, the highest load is brought down.
+    usable, least = np.bincount(machine, room) / units, peak.cost
+    low, high = 0.0, float((peak.taken / np.maximum(usable, 1e-300)).max())
+    for _ in range(_LEVELLINGS if high and len(work) <= limits.scaled(_LEVELLED_ROWS) else 0):
+        middle = (low + high) / 2
+        found = cheapest_with_extra_time(work, room, by_machine._replace(most=middle * usable), limits=limits)
+        low, high, peak = (low, middle, found) if found and found.cost <= least * FULL else (middle, high, peak)
     shares = peak.shares
     by_group = TimeForSale.by_resource(np.ones(len(room)), peak.taken[machine] * counts * FULL)
     for period in np.unique(work.period):

@@ -10,6 +10,7 @@ import numpy as np
 
 from cellwright.factory.arrays import Ints
 from cellwright.solvers.capacity.problem import CapacityProblem, UnitGroup, UnitPlan
+from cellwright.solvers.capacity.work import PLAIN
 
 # Stands for no limit, where that must be a whole number.
 UNLIMITED = 2**40
@@ -124,6 +125,18 @@ class KitArrays:
 def whole_limits(limits: list[float]) -> Ints:
     """Limits as integers, with a very large one for none."""
     return np.minimum(limits, UNLIMITED).astype(np.int64)
+
+
+def filled(problem: CapacityProblem, plan: UnitPlan) -> UnitPlan:
+    """The plan with as many more operations as fit, the one with the most work first. It lists only contested ones."""
+    work, magazines = problem.work, Magazines(problem, plan)
+    contested = work.operation != PLAIN
+    time = np.bincount(work.operation[contested], (work.time / work.choices)[contested])
+    for operation in np.argsort(-time, kind="stable")[: np.count_nonzero(time)].tolist():
+        for unit, group in enumerate(plan):
+            if operation in problem.machines[group.machine].operations:
+                magazines.load(unit, operation)
+    return magazines.plan
 
 
 class Magazines:

@@ -1,4 +1,4 @@
-"""Ro and Lee's MIP 1 for one section, the same with running costs, and the same with elastic magazines and stock."""
+"""Ro and Lee's MIP 1 for one section; and the same with running costs, with overtime, or with more slots and tools."""
 
 import math
 from typing import Any
@@ -51,6 +51,21 @@ def least_total_cost(
     first, *_ = minimise_in_turn(model, [spent + running, *ties], limits, nodes)
     plan = read_plan(model, groups) if first.found else None
     return Solved(plan, first.status, "exact", first.objective, first.bound, first.stopped_by)
+
+
+def least_overtime(
+    problem: CapacityProblem, groups: UnitPlan, start: UnitPlan, limits: Limits, nodes: int
+) -> UnitPlan | None:
+    """The loading of all of these units for which the machines' capacities must rise least."""
+    model = build(problem, groups)
+    start_from(model, groups, start)
+    model.units.fix()
+    limited = [group for group in groups if math.isfinite(problem.usable[group.machine])]
+    model.overtime.unfix()
+    rise = pyo.quicksum(
+        each.count * problem.machines[each.machine].usable * model.overtime[each.machine] for each in limited
+    )
+    return read_plan(model, groups) if minimise_in_turn(model, [rise], limits, nodes)[0].found else None
 
 
 def least_excess(problem: CapacityProblem, groups: UnitPlan, limits: Limits, nodes: int) -> UnitPlan | None:

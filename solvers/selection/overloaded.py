@@ -8,13 +8,21 @@ from functools import partial
 import numpy as np
 
 from cellwright.factory.arrays import Floats
+from cellwright.solvers.capacity import reach
 from cellwright.solvers.capacity.balance import FULL
 from cellwright.solvers.capacity.overtime import share_with_overtime, time_needed
 from cellwright.solvers.capacity.problem import CapacityProblem, UnitGroup, UnitPlan, unit_counts, with_usable
-from cellwright.solvers.capacity.sections import contested_only, fully_loaded, sections, whole_plan
+from cellwright.solvers.capacity.sections import (
+    PlantSection,
+    contested_only,
+    fully_loaded,
+    section_plan,
+    sections,
+    whole_plan,
+)
 from cellwright.solvers.capacity.sharing import lacking
-from cellwright.solvers.capacity.tooling import within_limits
-from cellwright.solvers.selection.bounds import holdable, limited_work
+from cellwright.solvers.capacity.tooling import filled, within_limits
+from cellwright.solvers.selection.bounds import capped, holdable, limited_work, with_limits
 from cellwright.solvers.selection.section import SIDE_EFFORT, solve_section
 from cellwright.solvers.solved import Limits
 
@@ -44,16 +52,32 @@ def overloaded_plan(problem: CapacityProblem, limits: Limits) -> UnitPlan | None
         if plan is None and (plan := _least_stretched(partial(_cheapest, part.problem, own, briefly), limits)) is None:
             return None
         plans.append(plan)
-    if problem.affords(plan := whole_plan(parts, plans)):
-        return plan
 
     def affordable(stretch: float) -> UnitPlan | None:
         found = [_cheapest(part.problem, needed[part.machines], briefly, stretch) for part in parts]
         plan = whole_plan(parts, [each or () for each in found])
         return plan if None not in found and problem.affords(plan) else None
 
-    plan = _least_stretched(affordable, limits)
-    return None if plan is None else _with_money_left_spent(contested_only(problem), plan)
+    if not problem.affords(plan := whole_plan(parts, plans)):
+        if (plan := _least_stretched(affordable, limits)) is None:
+            return None
+        plan = _with_money_left_spent(contested_only(problem), _reloaded(parts, plan, limits))
+    return _reloaded(parts, plan, limits)
+
+
+def _reloaded(parts: list[PlantSection], plan: UnitPlan, limits: Limits) -> UnitPlan:
+    """The same units, loaded so as to save overtime. The loading so far had only to do with the stretched time."""
+    plans = []
+    for part in parts:
+        counts = unit_counts(part.problem, own := section_plan(part, plan))
+        section = capped(with_limits(part.problem, counts, counts.astype(float)))
+        own, groups = filled(section, own), fully_loaded(section, counts)
+        if own != groups and lacking(section, own).any() and reach.within_reach(section, groups, limits):
+            from cellwright.solvers.selection.exact import least_overtime
+
+            own = least_overtime(section, groups, own, limits, reach.node_limit(section, groups, limits)) or own
+        plans.append(own)
+    return whole_plan(parts, plans)
 
 
 def _cheapest(section: CapacityProblem, at_least: Floats, limits: Limits, stretch: float) -> UnitPlan | None:
@@ -80,9 +104,8 @@ def _with_money_left_spent(problem: CapacityProblem, plan: UnitPlan) -> UnitPlan
         short = np.flatnonzero((lack > 0) & (counts > 0) & (counts < problem.most))
         fullest_first = short[np.argsort(-lack[short] / counts[short], kind="stable")].tolist()
         larger = (_with_one_more(problem, plan, machine) for machine in fullest_first)
-        if (
-            more := next((each for each in larger if problem.affords(each) and within_limits(problem, each)), None)
-        ) is None:
+        allowed = (each for each in larger if problem.affords(each) and within_limits(problem, each))
+        if (more := next(allowed, None)) is None:
             return plan
         plan = more
 
@@ -90,5 +113,7 @@ def _with_money_left_spent(problem: CapacityProblem, plan: UnitPlan) -> UnitPlan
 def _with_one_more(problem: CapacityProblem, plan: UnitPlan, machine: int) -> UnitPlan:
     """The plan with a twin for the unit of the machine that leaves it lacking least."""
     twins = dict.fromkeys(group.operations for group in plan if group.machine == machine)
+    if not problem.machines[machine].operations:
+        return tuple(replace(group, count=group.count + (group.machine == machine)) for group in plan)
     plans = [tuple(sorted((*plan, UnitGroup(machine, 1, its)), key=lambda group: group.machine)) for its in twins]
     return min(plans, key=lambda each: lacking(problem, each).sum()) if len(plans) > 1 else plans[0]

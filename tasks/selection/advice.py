@@ -14,6 +14,7 @@ from cellwright.schemas.names import listing
 from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan, unit_counts
 from cellwright.solvers.capacity.sections import contested_only
 from cellwright.solvers.capacity.sharing import peak_loads
+from cellwright.solvers.capacity.tooling import filled
 from cellwright.solvers.selection.bounds import with_limits
 from cellwright.solvers.selection.section import SIDE_EFFORT
 from cellwright.solvers.selection.total_cost import has_cheaper_ways, lower_total_cost
@@ -32,7 +33,8 @@ def warn_of_full_machines(context: Context, problem: CapacityProblem, plan: Unit
     unstated = with_catalogue(context, names, "utilization")["utilization"].is_null().to_numpy()
     if not (unstated & np.isfinite(problem.usable)).any():
         return
-    loads = peak_loads(contested_only(problem), plan, np.where(unstated, _TOO_FULL, 1.0))
+    problem = contested_only(problem)
+    loads = peak_loads(problem, filled(problem, plan), np.where(unstated, _TOO_FULL, 1.0))
     if full := np.flatnonzero(unstated & (loads > _TOO_FULL * (1 + TOLERANCE))).tolist():
         which = listing(f"{problem.machines[each].name} ({min(loads[each], 1):.0%})" for each in full)
         note = f"Planned above {_TOO_FULL:.0%} of capacity, with no time for breakdowns or queues: {which}."
@@ -69,12 +71,11 @@ def with_overtime_cure(
     context: Context, violations: tuple[Violation, ...], overloads: pl.DataFrame
 ) -> tuple[Violation, ...]:
     """Each machine's overtime in its worst period, beside the cure that names the machine, or else the last one."""
-    worst = overloads.sort("capacity", descending=True, maintain_order=True).unique(
-        "machine", keep="first", maintain_order=True
-    )
+    worst = overloads.sort("overtime", descending=True, maintain_order=True)
+    worst = worst.group_by("machine", maintain_order=True).agg(pl.first("period", "overtime"), pl.max("capacity"))
     place = {violation.where: index for index, violation in enumerate(violations)}
     cures: list[list[str]] = [[] for _ in violations]
-    for period, machine, _, overtime, capacity in worst.iter_rows():
+    for machine, period, overtime, capacity in worst.iter_rows():
         time = f"{figure(overtime)} {context.settings.time_unit} on {machine}{in_period(period)}"
         cures[place.get(machine, -1)].append(f"{time} (machines.capacity {capacity:.15g})")
     return tuple(

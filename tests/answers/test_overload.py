@@ -56,6 +56,18 @@ def test_overtime_goes_to_the_quicker_machine_and_allows_for_utilization(tmp_pat
     assert result["purchases"].rows() == [("all", "Wash", 2, 6, 101, "capability")]
 
 
+def test_machines_that_are_equally_quick_share_the_overtime(tmp_path):
+    routings, machines = "part,step,machine,run_time\nP,1,A,220\nP,1,B,220", "machine,owned\nA,1\nB,1"
+    plant = write_plant(tmp_path, {"period_length": 100}, routings=routings, machines=machines)
+    assert refused(plant, "selection").result["overloads"]["shortfall"].to_list() == pytest.approx([10, 10], abs=0.2)
+
+
+def test_one_machines_overload_is_no_reason_to_load_the_others_badly(tmp_path):
+    result = refused(write_plant(tmp_path, example="demo"), "selection", **{"selection.budget": 305_000}).result
+    # That buys all but the hobber, which shares no work.
+    assert set(result["overloads"]["machine"]) == {"Hobber"}
+
+
 def test_too_few_units_allowed_are_all_bought(tmp_path):
     plant = write_plant(
         tmp_path,

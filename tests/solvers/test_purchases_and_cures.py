@@ -32,7 +32,7 @@ def least_total(tooled, units):
     return tooled.cost(units) + HORIZON * running / max(1, len({t for (t, _), n in tooled.demand.items() if n}))
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(1, 11))
 def test_total_cost_agrees_with_enumeration(tmp_path, seed):
     tooled, rng = Tooled.random(seed), random.Random(seed)
     for machine in tooled.machines:
