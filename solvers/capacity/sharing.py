@@ -54,15 +54,21 @@ def share_work(problem: CapacityProblem, plan: UnitPlan, *, largest: float = mat
     shares = np.ones(len(work))
     if len(work) > work.jobs:
         for groups, own, own_rows in work.split():
-            shares[own_rows] = _share_among(own, counts[groups], usable[groups], largest)
+            shares[own_rows] = share_among(own, counts[groups], usable[groups], largest)
     return Sharing(rows, offered.resource, shares[merged_row])
+
+
+def busy_time(problem: CapacityProblem, plan: UnitPlan, sharing: Sharing) -> Floats:
+    """The work of each group in each period."""
+    work = problem.work
+    busy = np.zeros((work.periods, len(plan)))
+    np.add.at(busy, (work.period[sharing.row], sharing.group), sharing.share * work.time[sharing.row])
+    return busy
 
 
 def overload(problem: CapacityProblem, plan: UnitPlan, sharing: Sharing) -> Floats:
     """The units that each group lacks in each period."""
-    work, counts = problem.work, group_sizes(plan)
-    load = np.zeros((work.periods, len(plan)))
-    np.add.at(load, (work.period[sharing.row], sharing.group), sharing.share * work.time[sharing.row])
+    load, counts = busy_time(problem, plan, sharing), group_sizes(plan)
     np.divide(load, usable_by_group(problem, plan), out=load, where=load > 0)
     return np.where(load > counts * FULL, load - counts, 0.0)
 
@@ -84,10 +90,11 @@ def peak_loads(problem: CapacityProblem, plan: UnitPlan, target: Floats) -> Floa
     by_group = loads.table(balance(loads, group_sizes(plan)) * loads.time)
     busy = np.zeros((work.periods, len(problem.machines)))
     np.add.at(busy.T, machines, by_group.T)
-    return busy.max(axis=0, initial=0) * target / np.maximum(unit_counts(problem, plan), 1)
+    peaks: Floats = busy.max(axis=0, initial=0)
+    return peaks * target / np.maximum(unit_counts(problem, plan), 1)
 
 
-def _share_among(work: Work, counts: Ints, usable: Floats, largest: float) -> Floats:
+def share_among(work: Work, counts: Ints, usable: Floats, largest: float = math.inf) -> Floats:
     """Shares for groups that are linked by their jobs: by prices, and by a linear programme where those overload."""
     loads = work.in_units(usable)
     shares = balance(loads, counts)
