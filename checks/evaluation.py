@@ -24,7 +24,7 @@ def confirm_prediction(plant: PlantView, performance: pl.DataFrame) -> None:
 
 
 def _loads(plant: PlantView) -> dict[tuple[str, float, int, float], list[tuple[str, float, float]]]:
-    """By (period, pieces, pallets, length): each resource with work, the share of its time taken, and its fullest unit's.
+    """By (period, pieces, pallets, length): each resource with work, its load, and its fullest unit's.
 
     Tandem vehicles count as if each were as busy as the busiest.
     """

@@ -25,9 +25,9 @@ UNIT_LOAD_READS = (*LOAD_READS, *TIME_READS, "units", "queues", "allocation", "r
 def final_trips(plant: PlantView, layout: pl.DataFrame, floor: pl.DataFrame, routes: pl.DataFrame) -> pl.DataFrame:
     """(period, part, origin, destination, trips, distance): a row per move, so a part may go one way in several rows.
 
-    Without `routes`, these are the allocation's moves, from queue to queue under the first unit of each; or, if nothing has demand, those of
-    the from-to chart, with no part. `distance` is that of a row's trips together, and null where it is unknown.
-    Staying on a unit is no move, unless it has a distance.
+    Without `routes`, these are the allocation's moves, from queue to queue under the first unit of each; or, if nothing
+    has demand, those of the from-to chart, with no part. `distance` is that of a row's trips together, and null where
+    it is unknown. Staying on a unit is no move, unless it has a distance.
     """
     if not routes.is_empty():
         moves = routes.select(*LOT, origin="from_unit", destination="unit", trips="trips", distance="distance")

@@ -50,7 +50,7 @@ class Cells(Deciding):
 
     objective: Literal["efficacy", "exceptional", "similarity", "moves"] | None = Field(
         default=None,
-        description="Default: `moves` when a size is set, else `efficacy`. With no limit either, workable cells are found.",
+        description="Default: workable cells; with a size, `moves`; with a count or a bare matrix, `efficacy`.",
     )
     count: int | None = Field(default=None, ge=1, description="Exactly this many cells.")
     max_count: int | None = Field(default=None, ge=1, description="At most this many cells.")
@@ -106,7 +106,7 @@ class Routing(Deciding):
     )
     keep_cells: bool | Literal["auto"] = Field(
         default="auto",
-        description="A part leaves its cell only where it must. `auto`: where the floor keeps cells, at up to 1% of cost.",
+        description="A part leaves its cell only where it must. `auto`: or for a gain that the run states.",
     )
     share_queues: bool = Field(
         default=True, description="Like units that stand in one cell share a queue. If not, each has work of its own."

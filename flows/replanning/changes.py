@@ -127,8 +127,8 @@ def _reroutings(standing: Standing, tables: Frames, unmoved: FloorAtWork, final:
     savings, periods = _route_savings(standing, unmoved), tables["demand"]["period"].n_unique()
     for (part,), rows in shares.partition_by("part", as_dict=True).items():
         sent = (
-            f"{figure(row['quantity'])} of the {figure(row['whole'])} pieces of step {row['step']} to {listing(row['unit'])}"
-            + (in_period(row["period"]) if periods > 1 else "")
+            f"{figure(row['quantity'])} of the {figure(row['whole'])} pieces of step {row['step']} "
+            f"to {listing(row['unit'])}{in_period(row['period']) if periods > 1 else ''}"
             for row in rows.iter_rows(named=True)
         )
         yield "reroute", part, f"Send {'; '.join(sent)}.", 0.0, savings.get(part)

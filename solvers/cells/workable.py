@@ -1,6 +1,6 @@
 """Cells that an engineer could run, from the many small ones that grouping efficacy finds.
 
-Those are merged two at a time, by the modularity of the visits of parts to pools (Barber, 2007). At each count, the
+Those are merged two at a time, by the modularity of the visits of parts to pools. At each count, the
 machines that other families depend on become shared, and a cell that is left with one machine is dissolved. A *pool*
 is the units of one machine in one of the small cells.
 """
@@ -28,7 +28,7 @@ _TURNS = 5
 
 @dataclass(frozen=True)
 class CellsCandidate:
-    """`cell` is by unit and FREE for a shared one; `home` is by part. `drawback` says why these cells would not work."""
+    """`cell` is by unit, FREE for a shared one, and `home` by part. `drawback` says why the cells would not work."""
 
     cell: Ints
     home: Ints

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellwright.factory.arrays import Flags, Floats
-from cellwright.factory.floor.geometry import SLACK, Floor, grown, highs, lows
+from cellwright.factory.floor.geometry import SLACK, Floor, apart, grown, highs, lows
 from cellwright.factory.floor.grid import sealed_off
 
 # Tuning. All units together get about so many boxes, and each at least so many of each kind.
@@ -74,7 +74,7 @@ def _lines(edges: Floats, centres: Floats, walls: Floats) -> Floats:
     """The distinct coordinates within the walls, thinned evenly if there are many."""
     lines = np.unique(np.append(edges, centres).round(9))
     lines = lines[np.isfinite(lines) & (lines >= walls[0] - SLACK) & (lines <= walls[1] + SLACK)]
-    return lines[np.linspace(0, len(lines) - 1, min(len(lines), _LINES)).round().astype(int)]
+    return np.asarray(lines[np.linspace(0, len(lines) - 1, min(len(lines), _LINES)).round().astype(int)])
 
 
 def _allowed(floor: Floor, zones: Floats, centres: Floats, size: Floats) -> Flags:
@@ -82,5 +82,5 @@ def _allowed(floor: Floor, zones: Floats, centres: Floats, size: Floats) -> Flag
     inside = (
         (centres - size / 2 >= np.subtract(floor.low, SLACK)) & (centres + size / 2 <= np.add(floor.high, SLACK))
     ).all(axis=1)
-    on_zone = (np.abs(centres[:, None] - zones[:, :2]) < (size + zones[:, 2:]) / 2 - SLACK).all(axis=2).any(axis=1)
+    on_zone = (apart(np.hstack([centres, np.broadcast_to(size, centres.shape)]), zones) < -SLACK).any(axis=1)
     return np.asarray(inside & ~on_zone)

@@ -47,7 +47,7 @@ def _steps(problem: RelocationProblem, plan: Ints) -> Iterator[tuple[float, list
         if not np.isfinite(promise[unit, rank]):
             break
         place, left = places[unit, rank], plan[unit]
-        other = next(each for each in np.flatnonzero(in_the_way[:, place]) if each != unit)
+        other = next(int(each) for each in np.flatnonzero(in_the_way[:, place]) if each != unit)
         onward = np.flatnonzero(problem.fits[other] & (others[other] == in_the_way[unit]) & ~problem.clashes[place])
         if len(onward):
             # Each gain takes the other unit to stand still, so the travel between the two is corrected.

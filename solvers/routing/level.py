@@ -24,7 +24,7 @@ class Leveller:
         self._mean = (np.bincount(machine, plan.load * on) / np.bincount(machine, self._room).clip(1e-100))[machine]
 
     def relieve_busy(self, allowed: Flags) -> bool:
-        """Through these nodes: the largest steps that are not far more than is needed, then the smallest that will do."""
+        """Through these nodes: the largest steps that are not far too large, then the smallest, then parts."""
         before, target = self.plan, np.maximum(self._mean, BUSY - _MARGIN)
         for place in self._above(target + _MARGIN):
             nodes = self._largest_first(place)
@@ -55,10 +55,10 @@ class Leveller:
         network, moves = self.problem.network, self.plan.moves
         work = np.bincount(moves.target, moves.quantity, len(network.place)) * network.piece_time
         nodes = np.flatnonzero((network.place == place) & (work > 0))
-        return nodes[np.argsort(-work[nodes], kind="stable")].tolist()
+        return [int(node) for node in nodes[np.argsort(-work[nodes], kind="stable")]]
 
     def _move(self, node: int, allowed: Flags, target: Floats, most: float = np.inf, *, split: bool = False) -> None:
-        """Give a node's pieces, or whole ones up to the excess, to its roomiest twin, if that and the vehicles have room.
+        """Give a node's pieces, or whole ones up to the excess, to its roomiest twin, if it and the vehicles can.
 
         They may be `most` times the excess over the `target` load.
         """

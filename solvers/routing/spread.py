@@ -1,6 +1,6 @@
 """Shares each workstation's work out evenly among its units that are on.
 
-Both ways return moves between single units; and by move, the number within its workstation of the unit left and reached.
+Both ways return moves between single units, and by move the unit left and reached, numbered within its workstation.
 """
 
 import numpy as np
@@ -18,9 +18,8 @@ def pair_counts(problem: RoutingProblem, moves: RoutingMoves, units: Ints) -> In
 def between_all_pairs(problem: RoutingProblem, moves: RoutingMoves, units: Ints) -> tuple[RoutingMoves, Ints, Ints]:
     """Each move in equal shares, from every unit that it may leave to every one that it may reach."""
     pairs = pair_counts(problem, moves, units)
-    shares = RoutingMoves(
-        *(np.repeat(column, pairs) for column in (moves.source, moves.target, moves.quantity / pairs))
-    )
+    quantity = (moves.quantity / pairs).repeat(pairs)
+    shares = RoutingMoves(moves.source.repeat(pairs), moves.target.repeat(pairs), quantity)
     sender, receiver = np.divmod(ranges(np.zeros_like(pairs), pairs), units[problem.network.place[shares.target]])
     return shares, sender, receiver
 

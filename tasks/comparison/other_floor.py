@@ -30,7 +30,7 @@ def borrowed_reads(*stages: Stage) -> tuple[str, ...]:
 def on_other_floor(
     context: Context, stages: Sequence[Stage], what: str, layout: pl.DataFrame, floor: pl.DataFrame
 ) -> tuple[Frames, bool]:
-    """The tables that these stages make with the baseline's queues, and whether time ran out. `what` names the floor."""
+    """The tables that these stages make with the baseline's queues, and whether time ran out. `what` names it."""
     queues = context["baseline_queues"]
     tables = {name: TABLES[name].empty() for name in (*_WITHHELD, *FLOOR_AT_WORK, "performance")}
     tables |= {"layout": layout, "floor": floor, "queues": queues}

@@ -75,7 +75,7 @@ def _bottleneck(period: EvaluatedPeriod) -> str:
 
 
 def _figures(period: EvaluatedPeriod, measures: NetworkMeasures, pallets: int) -> Figures:
-    """In the user's terms. A machine's queues stand together. So do tandem loops, with the utilisation of the busiest."""
+    """In the user's terms. A machine's queues stand together, as do tandem loops, at the busiest's utilisation."""
     figures: Figures = defaultdict(float)
     size, stations = period.pieces_per_pallet, period.stations.select("resource", "kind", "line", "count").iter_rows()
     for (resource, kind, line, count), busy, present in zip(stations, measures.busy, measures.present, strict=True):

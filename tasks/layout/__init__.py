@@ -41,7 +41,7 @@ def run(context: Context) -> Outcome:
     if found.solved.plan is None:
         return Outcome.failed(found.solved, found.note)
     tables = {"layout": found.layout, "floor": found.floor, "queues": queues}
-    score = score_layout(context, **tables)
+    score = score_layout(context, found.layout, found.floor, queues)
     if found.solved.method == "given":
         return Outcome.given(score, tables)
     return Outcome.checked(found.solved, score, tables)

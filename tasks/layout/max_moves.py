@@ -48,7 +48,7 @@ def with_few_moves(context: Context, request: LayoutRequest) -> Outcome:
     movable = set(standing) - set(request.pins["unit"])
     layout = FewMoves(context, today, start, pinned.floor, movable).least_travel(most - spent)[-1]
     tables = {"layout": layout, "floor": floor_around(context, pinned.floor, layout), "queues": queues}
-    score = score_layout(context, **tables)
+    score = score_layout(context, layout, tables["floor"], queues)
     faults = {
         (fault.limit, fault.where) for fault in score_layout(context, old, before.floor, queues, "current").violations
     }

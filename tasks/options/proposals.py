@@ -20,7 +20,7 @@ _EVERY_COUNT, _MOST_MOVES = 3, 12
 def proposals(
     context: Context, layout: pl.DataFrame, floor: pl.DataFrame, trips: pl.DataFrame, standing: Collection[str]
 ) -> dict[str, pl.DataFrame]:
-    """Layouts by option, for these (origin, destination, trips). Only `standing` units move, and none that is pinned."""
+    """Layouts by option, for these (origin, destination, trips). Only `standing` units move, unless pinned."""
     pinned = context["given.layout"]["unit"].implode()
     movable = layout.filter(
         pl.col("unit").is_in(list(standing)), ~pl.any_horizontal(pl.col("unit", "machine").is_in(pinned))

@@ -53,7 +53,7 @@ def _at_home(plant: RoutingPlant, period: RoutingPeriod) -> Flags:
 def _levelled(
     context: Context, every: Sequence[RoutingPeriod], homes: Sequence[Flags], results: Sequence[Solved[RoutingPlan]]
 ) -> list[Solved[RoutingPlan]]:
-    """Parts that leave their cell anyway relieve a busy queue. With `auto`, others leave theirs to relieve a full one."""
+    """Parts that leave their cell anyway relieve a busy queue. With `auto`, others leave to relieve a full one."""
     routing, levelled, relieved = context.settings.routing, [], []
     plans = [solved.plan for solved in results if solved.plan]
     leaving = {part for each in zip(every, homes, plans, strict=True) for part in _leaving(*each)}

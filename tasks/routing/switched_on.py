@@ -39,7 +39,7 @@ def switched_on(plant: RoutingPlant, period: RoutingPeriod, plan: RoutingPlan) -
 
 
 def has_choice_of_units(plant: RoutingPlant, period: RoutingPeriod) -> bool:
-    """Whether travel depends on which units of a queue are off. The solver takes the mean, so it proves nothing then."""
+    """Whether travel depends on which units of a queue are off. The solver takes the mean, so has no proof."""
     least, time = period.problem.resources.least, plant.busy_time
     optional = (units for place, units in enumerate(plant.members) if len(units) > max(1, least[place]))
     return any(np.ptp(time[units], axis=0).any() or np.ptp(time[:, units], axis=1).any() for units in optional)

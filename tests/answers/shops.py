@@ -15,7 +15,7 @@ def figures(result):
 
 
 def write_shop(folder, seed, *, families, duplicates, today, costs=True, inspection=False, strays=0.0, settings=None):
-    """Each family has a line of machines. With `duplicates`, every line also has a lathe, of which there is one a family.
+    """Each family has a line of machines. With `duplicates`, each line also has one of the lathes.
 
     Part `F2P3` is of family 2. Without `families`, parts draw their machines by lot. The fullest machine is at 80%.
     """

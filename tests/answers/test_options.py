@@ -120,7 +120,7 @@ def test_max_moves_counts_a_pin_as_a_move_and_needs_todays_floor(tmp_path):
     )
     run = cellwright.solve(plant, settings={"layout.max_moves": 1})
     assert run["layout"]["x"].to_list() == [7, 10, 1]
-    with pytest.raises(cellwright.Infeasible, match="set layout.max_moves to 1"):
+    with pytest.raises(cellwright.Infeasible, match=r"set layout\.max_moves to 1"):
         cellwright.solve(plant, settings={"layout.max_moves": 0})
     with pytest.raises(cellwright.InputError, match="current/layout"):
         cellwright.solve(write_plant(plant, current_layout=None), settings={"layout.max_moves": 1})

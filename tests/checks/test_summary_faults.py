@@ -51,7 +51,7 @@ def test_a_fault_in_trips_is_caught(line, chart, monkeypatch, fault):
 def test_a_fault_in_loads_is_caught(line, monkeypatch, fault):
     assert line["loads"].height == 3
     plant_fault(monkeypatch, "factory.outcomes.unit_loads", LOAD_FAULTS[fault])
-    with pytest.raises(CheckFailed, match="A (unit|queue)'s"):
+    with pytest.raises(CheckFailed, match=r"A (unit|queue)'s"):
         summed_up(line)["loads"]
 
 

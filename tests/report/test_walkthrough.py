@@ -23,7 +23,9 @@ def shop_with(folder, count):
 def test_each_step_gives_what_the_text_says(tmp_path):
     assert headline(cellwright.solve(shop_with(tmp_path, 1), settings=UNHURRIED)).title == "Form 2 cells"
     decision = headline(cellwright.solve(shop_with(tmp_path, len(FILES)), settings=UNHURRIED))
-    assert "cut travel by" in decision.title
+    assert decision.title == "Buy 1 machine and move 1 machine"
+    assert "most travel saved per machine moved" in dict(decision.findings)["Floor"]
+    assert "move_cost" in decision.next_input
     assert dict(decision.findings)["Machines"].startswith("Buy 1 × Lathe")
     assert not decision.warnings
     with pytest.raises(cellwright.Infeasible, match="budget to 140000"):
