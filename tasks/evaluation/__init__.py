@@ -77,10 +77,17 @@ def _bottleneck(period: EvaluatedPeriod) -> str:
 def _figures(period: EvaluatedPeriod, measures: NetworkMeasures, pallets: int) -> Figures:
     """In the user's terms. A machine's queues stand together, as do tandem loops, at the busiest's utilisation."""
     figures: Figures = defaultdict(float)
-    size, stations = period.pieces_per_pallet, period.stations.select("resource", "kind", "line", "count").iter_rows()
-    for (resource, kind, line, count), busy, present in zip(stations, measures.busy, measures.present, strict=True):
+    size, stations = (
+        period.pieces_per_pallet,
+        period.stations.select("resource", "kind", "line", "count", "servers").iter_rows(),
+    )
+    for (resource, kind, line, count, servers), busy, present in zip(
+        stations, measures.busy, measures.present, strict=True
+    ):
         so_far = figures[resource, "utilization"]
-        figures[resource, "utilization"] = max(so_far, busy) if kind == "vehicle" and line else so_far + busy / count
+        figures[resource, "utilization"] = (
+            max(so_far, busy / servers) if kind == "vehicle" and line else so_far + busy / count
+        )
         figures[resource, "wip"] += present * size
     return figures | {
         ("plant", "throughput"): measures.throughput * period.length * size,
