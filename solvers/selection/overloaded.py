@@ -21,7 +21,7 @@ from cellwright.solvers.capacity.sections import (
     whole_plan,
 )
 from cellwright.solvers.capacity.sharing import lacking
-from cellwright.solvers.capacity.tooling import filled, within_limits
+from cellwright.solvers.capacity.tooling import filled
 from cellwright.solvers.selection.bounds import capped, holdable, limited_work, with_limits
 from cellwright.solvers.selection.section import SIDE_EFFORT, solve_section
 from cellwright.solvers.solved import Limits
@@ -61,7 +61,7 @@ def overloaded_plan(problem: CapacityProblem, limits: Limits) -> UnitPlan | None
     if not problem.affords(plan := whole_plan(parts, plans)):
         if (plan := _least_stretched(affordable, limits)) is None:
             return None
-        plan = _with_money_left_spent(contested_only(problem), _reloaded(parts, plan, limits))
+        return _with_money_left_spent(contested_only(problem), parts, _reloaded(parts, plan, limits), limits)
     return _reloaded(parts, plan, limits)
 
 
@@ -97,23 +97,26 @@ def _least_stretched(attempt: Callable[[float], UnitPlan | None], limits: Limits
     return plan
 
 
-def _with_money_left_spent(problem: CapacityProblem, plan: UnitPlan) -> UnitPlan:
+def _with_money_left_spent(
+    problem: CapacityProblem, parts: list[PlantSection], plan: UnitPlan, limits: Limits
+) -> UnitPlan:
     """One dear machine may set the stretch, and leave money for the others. The fullest get a unit more first."""
+    lack = lacking(problem, plan)
     while True:
-        counts, lack = unit_counts(problem, plan), lacking(problem, plan)
+        counts = unit_counts(problem, plan)
         short = np.flatnonzero((lack > 0) & (counts > 0) & (counts < problem.most))
-        fullest_first = short[np.argsort(-lack[short] / counts[short], kind="stable")].tolist()
-        larger = (_with_one_more(problem, plan, machine) for machine in fullest_first)
-        allowed = (each for each in larger if problem.affords(each) and within_limits(problem, each))
-        if (more := next(allowed, None)) is None:
+        for machine in short[np.argsort(-lack[short] / counts[short], kind="stable")].tolist():
+            if problem.affords(more := _with_one_more(problem, plan, machine)) and limits.seconds_left:
+                more = _reloaded(parts, more, limits) if problem.machines[machine].operations else more
+                if (left := lacking(problem, more)).sum() < lack.sum():
+                    plan, lack = more, left
+                    break
+        else:
             return plan
-        plan = more
 
 
 def _with_one_more(problem: CapacityProblem, plan: UnitPlan, machine: int) -> UnitPlan:
-    """The plan with a twin for the unit of the machine that leaves it lacking least."""
-    twins = dict.fromkeys(group.operations for group in plan if group.machine == machine)
-    if not problem.machines[machine].operations:
-        return tuple(replace(group, count=group.count + (group.machine == machine)) for group in plan)
-    plans = [tuple(sorted((*plan, UnitGroup(machine, 1, its)), key=lambda group: group.machine)) for its in twins]
-    return min(plans, key=lambda each: lacking(problem, each).sum()) if len(plans) > 1 else plans[0]
+    """The plan with one more unit of a machine that it has. The unit holds no contested operation."""
+    if problem.machines[machine].operations:
+        return tuple(sorted((*plan, UnitGroup(machine, 1)), key=lambda group: group.machine))
+    return tuple(replace(group, count=group.count + (group.machine == machine)) for group in plan)
