@@ -7,6 +7,7 @@ from typing import Any, Literal
 import polars as pl
 from markupsafe import Markup
 
+from cellwright.report.drawing import PAPER
 from cellwright.report.markup import Content, tag, together
 from cellwright.report.wording import MISSING, rounded
 
@@ -53,6 +54,11 @@ def paragraph(*sentences: str | None) -> Markup:
     return tag("p", " ".join(filter(None, sentences)))
 
 
+def note(*sentences: str | None) -> Markup | None:
+    """Small print under a table or a drawing; None if every sentence is."""
+    return tag("p", " ".join(filter(None, sentences)), class_="note") if any(sentences) else None
+
+
 def figure(*content: Content, caption: str | None = None) -> Markup:
     """A drawing with its legend or caption."""
     return tag("figure", content, tag("figcaption", caption) if caption else None)
@@ -69,8 +75,9 @@ def legend(colours: Mapping[str, str]) -> Markup:
 
 
 def swatch(name: str, colour: str | None) -> Markup:
-    """A name behind a square of its colour."""
-    return tag("span", tag("i", style=f"background:{colour}") if colour else None, name, class_="swatch")
+    """A name behind a square of its colour. A white one gets an outline."""
+    square = tag("i", style=f"background:{colour}", class_="outlined" if colour == PAPER else None)
+    return tag("span", square if colour else None, name, class_="swatch")
 
 
 def only(shown: int, count: int, what: str) -> str | None:
@@ -86,7 +93,6 @@ def table(title: str | None, frame: pl.DataFrame, *fields: PageColumn, whole: bo
     filled = [field for field in fields if frame[field.column].count()]
     rows = (tag("tr", _cells(row, filled)) for row in frame.head(most).iter_rows(named=True))
     headings = tag("tr", (tag("th", field.heading, class_=field.kind, scope="col") for field in filled))
-    cut = only(most, frame.height, "rows")
     return together(
         tag("h3", title) if title else None,
         tag(
@@ -94,7 +100,7 @@ def table(title: str | None, frame: pl.DataFrame, *fields: PageColumn, whole: bo
             tag("table", tag("thead", headings), tag("tbody", rows, class_=None if whole else "list")),
             class_="table",
         ),
-        tag("p", cut, class_="note") if cut else None,
+        note(only(most, frame.height, "rows")),
     )
 
 

@@ -57,9 +57,13 @@ class Plot:
     def values(self, title: str, ticks: list[float]) -> tuple[Axis, Markup]:
         """A second value axis along the bottom."""
         x = Axis(ticks, self.left, self.right - _FONT * text_width(rounded(ticks[-1])) / 2)
-        self._below = 48.0
         labels = (words(rounded(tick), x.at(tick), self.bottom + 14, fill=MUTED) for tick in ticks)
-        return x, together(labels, words(title, (x.start + x.end) / 2, self.bottom + 36, font_weight=600))
+        return x, together(labels, self.title_below(title, (x.start + x.end) / 2))
+
+    def title_below(self, title: str, x: float) -> Markup:
+        """The title of the bottom axis, for which the frame grows."""
+        self._below += 18
+        return words(title, x, self.bottom + self._below - 12, font_weight=600)
 
     def draw(self, *content: Content) -> Markup:
         """The finished chart: this content over the grid lines."""
@@ -169,12 +173,28 @@ def _spanning(values: Sequence[float]) -> list[float]:
 
 @dataclass(frozen=True)
 class Bar:
-    """A line of `ranked_bars`; `text` stands behind the bar."""
+    """A named value; `text` is that value in words."""
 
     name: str
     value: float
     text: str
     alarming: bool = False
+
+
+def labelled_bars(names: Sequence[str], bars: Sequence[Bar], titles: tuple[str, str], fills: Sequence[str]) -> Markup:
+    """A bar for each name, up or down from zero, with its figure above it."""
+    values = [0.0, *(bar.value for bar in bars)]
+    plot = Plot(HALF, titles[1], drawing.ticks(max(values), 4, min(values)))
+    centres, step, labels = plot.categories(names)
+    labels += plot.title_below(titles[0], (centres[0] + centres[-1]) / 2)
+    drawn = (
+        (
+            plot.bar(x, step * 0.6, min(0, bar.value), max(0, bar.value), fill, tip(bar.name, bar.text)),
+            words(rounded(bar.value), x, plot.y.at(max(0, bar.value)) - 9, font_size=11),
+        )
+        for bar, x, fill in zip(bars, centres, fills, strict=True)
+    )
+    return plot.draw(drawn, labels)
 
 
 def ranked_bars(bars: Sequence[Bar], title: str, limit: float | None = None) -> Markup:

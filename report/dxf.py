@@ -22,19 +22,19 @@ _UNITS = {
     "yd": InsertUnits.Yards,
 }
 # Each layer's colour, by AutoCAD's index.
-_LAYERS = {"BUILDING": 7, "ZONES": 8, "CELLS": 3, "UNITS": 5, "FLOWS": 1, "LOOPS": 6, "LABELS": 7}
+_LAYERS = {"BUILDING": 7, "ZONES": 8, "CELLS": 3, "UNITS": 5, "FLOWS": 1, "QUEUES": 9, "LOOPS": 6, "LABELS": 7}
 _LAYER_OF = {"building": "BUILDING", "cell": "CELLS", "unit": "UNITS"}
 _FONT = "NAMES"
 
 
 def write_dxf(run: ShownRun, floor: FloorDrawing, path: Path) -> None:
-    """Each kind of thing goes on a layer of its own, and units take their cell's colour."""
+    """Each kind of thing goes on a layer of its own, and the units of a cell take its colour."""
     drawing = new("R2013", units=_UNITS[run.settings.length_unit])
     drawing.styles.add(_FONT, font="arial.ttf")
     for layer, colour in _LAYERS.items():
         drawing.layers.add(layer, color=colour)
     space = drawing.modelspace()
-    cell_colours = colours(run.cell_names)
+    cell_colours = colours(run.cell_names) if run.has_cells else {}
     lettering = min(min(unit.width, unit.depth) for unit in floor.units) / 4
     for box in (*floor.areas, *floor.units):
         outline = space.add_lwpolyline(box.corners, close=True, dxfattribs={"layer": _LAYER_OF.get(box.kind, "ZONES")})
@@ -46,6 +46,9 @@ def write_dxf(run: ShownRun, floor: FloorDrawing, path: Path) -> None:
     for flow in floor.flows:
         width = lettering * flow.trips / floor.flows[0].trips
         space.add_lwpolyline([flow.one, flow.other], dxfattribs={"layer": "FLOWS", "const_width": width})
+    for queue in floor.queues:
+        for unit in queue.units:
+            space.add_line(queue.centre, unit, dxfattribs={"layer": "QUEUES"})
     for loop in floor.loops:
         space.add_lwpolyline(loop.corners, close=True, dxfattribs={"layer": "LOOPS"})
     xs, ys = zip(*floor.outline, strict=True)

@@ -8,7 +8,8 @@ import polars.selectors as cs
 
 from cellwright.report.files import writing
 from cellwright.report.floor import FloorDrawing, designed_floor
-from cellwright.report.floor_svg import Scale, draw_floor
+from cellwright.report.floor_layers import Scale
+from cellwright.report.floor_svg import draw_floor
 from cellwright.report.run import ShownRun
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.plant import Result

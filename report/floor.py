@@ -1,15 +1,21 @@
 """What a floor plan shows, in the plant's own coordinates. The SVG and the DXF are both drawn from this."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import fmean
 
 import polars as pl
 
 from cellwright.report.run import ShownRun, largest_first
 from cellwright.schemas.names import sort_rows
+from cellwright.schemas.results.options import FULL
 from cellwright.schemas.sums import total
 
 Point = tuple[float, float]
+
+# With more lines than this between its units, a floor is easier to read with lines between its queues.
+_MOST_UNIT_LINES = 120
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,14 @@ class FlowLine:
 
 
 @dataclass(frozen=True)
+class DrawnQueue:
+    """Units that share their work, and the point amid them at which their flow lines end."""
+
+    centre: Point
+    units: list[Point]
+
+
+@dataclass(frozen=True)
 class DrawnLoop:
     """A tandem vehicle's circuit, and the names of the stops on it."""
 
@@ -50,12 +64,16 @@ class DrawnLoop:
 
 @dataclass(frozen=True)
 class FloorDrawing:
-    """One floor. `areas` are the rows of `floor`, and `places` has the centre of each unit and drawn station."""
+    """One floor. `areas` are the rows of `floor`, and `places` has the centre of each unit and drawn station.
+
+    `queues` is empty where the flow lines end at single units.
+    """
 
     units: list[Box]
     areas: list[Box]
     places: dict[str, Point]
     flows: list[FlowLine]
+    queues: list[DrawnQueue]
     loops: list[DrawnLoop]
 
     @cached_property
@@ -67,31 +85,76 @@ class FloorDrawing:
 
 def designed_floor(run: ShownRun) -> FloorDrawing | None:
     """The design's floor; None if the run has no layout."""
-    return _floor(run, run["layout"], run["floor"], _loops(run["loops"]))
+    if run["layout"].is_empty():
+        return None
+    return _floor(run, run["layout"], run["floor"], run.moves, joined_queues(run, "queues"), _loops(run["loops"]))
 
 
 def baseline_floor(run: ShownRun) -> FloorDrawing | None:
-    """The baseline with the design's moves. In a functional layout any unit takes any load, so they join machines."""
-    layout = run["baseline_layout"]
-    floor = _floor(run, layout, run["baseline_floor"], [])
-    if floor is None or run.baseline != "functional":
-        return floor
-    centres = layout.group_by("machine").agg(pl.col("x", "y").mean())
-    places = floor.places | {machine: (x, y) for machine, x, y in centres.iter_rows()}
-    between = run.machine_moves.filter(pl.col("origin") != pl.col("destination"))
-    return replace(floor, flows=_flows(between, places))
-
-
-def _floor(run: ShownRun, layout: pl.DataFrame, floor: pl.DataFrame, loops: list[DrawnLoop]) -> FloorDrawing | None:
+    """The baseline with its own moves. A run without them gets the design's: between machines, if functional."""
+    layout, areas = run["baseline_layout"], run["baseline_floor"]
     if layout.is_empty():
         return None
+    if run.has_baseline_trips:
+        return _floor(run, layout, areas, run["baseline_trips"], joined_queues(run, "baseline_queues"))
+    if run.baseline != "functional":
+        return _floor(run, layout, areas, run.moves, joined_queues(run, "queues"))
+    machines = layout.group_by("machine", maintain_order=True).agg("unit")["unit"].to_list()
+    return replace(_floor(run, layout, areas, run.moves, machines), queues=[])
+
+
+def option_floors(run: ShownRun) -> dict[str, FloorDrawing]:
+    """Each option's floor with its own moves. All but the full design keep today's zones and queues."""
+    today = run["baseline_floor"], joined_queues(run, "baseline_queues")
+    floors = {}
+    for option in run["options"]["option"]:
+        areas, queues = (run["floor"], joined_queues(run, "queues")) if option == FULL else today
+        layout, trips = (run[table].filter(option=option) for table in ("option_layouts", "option_trips"))
+        floors[option] = _floor(run, layout, areas, trips, queues)
+    return floors
+
+
+def joined_queues(run: ShownRun, table: str) -> list[list[str]]:
+    """The units of each queue of several in this table, or none if lines between single units can be read.
+
+    All floors of a run are drawn alike, so that they can be compared.
+    """
+    if all(_lines(moves).height <= _MOST_UNIT_LINES for moves in (run.moves, run["baseline_trips"])):
+        return []
+    members = run[table].group_by("queue", maintain_order=True).agg("unit")["unit"].to_list()
+    return [units for units in members if len(units) > 1]
+
+
+def between_queues(moves: pl.DataFrame, queues: Sequence[Sequence[str]]) -> pl.DataFrame:
+    """The moves with each unit of these queues replaced by its queue's first, less those within one queue."""
+    first = {unit: units[0] for units in queues for unit in units}
+    renamed = moves.with_columns(pl.col("origin", "destination").replace(first))
+    return renamed.filter(pl.col("origin") != pl.col("destination"))
+
+
+def _floor(
+    run: ShownRun,
+    layout: pl.DataFrame,
+    floor: pl.DataFrame,
+    moves: pl.DataFrame,
+    queues: Sequence[Sequence[str]],
+    loops: Sequence[DrawnLoop] = (),
+) -> FloorDrawing:
     units = [Box(unit, "unit", *at) for unit, *at in layout.select("unit", "x", "y", "width", "depth").iter_rows()]
-    areas = [Box(*row) for row in floor.iter_rows()]
+    areas = [area for row in floor.iter_rows() if (area := Box(*row)).kind != "cell" or run.has_cells]
     places = _stations(run, areas, loops) | {unit.name: (unit.x, unit.y) for unit in units}
-    return FloorDrawing(units, areas, places, _flows(run.moves, places), loops)
+    drawn = {members[0]: _queue([places[unit] for unit in members]) for members in queues}
+    ends = places | {first: queue.centre for first, queue in drawn.items()}
+    flows = _flows(between_queues(moves, queues), ends)
+    return FloorDrawing(units, areas, places, flows, list(drawn.values()), list(loops))
 
 
-def _stations(run: ShownRun, areas: list[Box], loops: list[DrawnLoop]) -> dict[str, Point]:
+def _queue(units: list[Point]) -> DrawnQueue:
+    xs, ys = zip(*units, strict=True)
+    return DrawnQueue((fmean(xs), fmean(ys)), units)
+
+
+def _stations(run: ShownRun, areas: list[Box], loops: Sequence[DrawnLoop]) -> dict[str, Point]:
     """A station stands at its door, else where a loop or the table of sites puts it; else it is not drawn."""
     sites = run["input.sites"].select("site", "x", "y").drop_nulls()
     known = {site: (x, y) for site, x, y in sites.iter_rows()}
@@ -104,12 +167,16 @@ def _stations(run: ShownRun, areas: list[Box], loops: list[DrawnLoop]) -> dict[s
     return {station: known[station] for station in stations.values() if station in known}
 
 
+def _lines(moves: pl.DataFrame) -> pl.DataFrame:
+    """(one, other, trips), both ways together."""
+    ends = pl.col("origin", "destination")
+    return moves.group_by(one=pl.min_horizontal(ends), other=pl.max_horizontal(ends)).agg(total("trips"))
+
+
 def _flows(moves: pl.DataFrame, places: dict[str, Point]) -> list[FlowLine]:
     """The heaviest first."""
-    ends = pl.col("origin", "destination")
-    drawn = moves.filter(pl.all_horizontal(ends.is_in(list(places))))
-    pairs = drawn.group_by(one=pl.min_horizontal(ends), other=pl.max_horizontal(ends)).agg(total("trips"))
-    ranked = largest_first(sort_rows(pairs, ["one", "other"]), "trips")
+    drawn = moves.filter(pl.all_horizontal(pl.col("origin", "destination").is_in(list(places))))
+    ranked = largest_first(sort_rows(_lines(drawn), ["one", "other"]), "trips")
     return [FlowLine(places[one], places[other], trips) for one, other, trips in ranked.iter_rows()]
 
 

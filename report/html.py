@@ -6,12 +6,13 @@ from pathlib import Path
 from cellwright.report.headline import headline
 from cellwright.report.page import write_page
 from cellwright.report.run import ShownRun
-from cellwright.report.sections import capacity, cells, decision, floor, performance, record, routes
+from cellwright.report.sections import capacity, cells, decision, floor, options, performance, record, routes
 from cellwright.schemas.plant import Result
 
 _SECTIONS = (
     decision.violations,
     decision.changes,
+    options.options,
     floor.floor_plan,
     decision.comparison,
     capacity.machines,

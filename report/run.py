@@ -8,6 +8,7 @@ import polars as pl
 from cellwright.report.wording import Units
 from cellwright.schemas.names import in_order, period_key, sort_rows
 from cellwright.schemas.plant import Result
+from cellwright.schemas.results.cells import SHARED
 from cellwright.schemas.sums import total
 
 Row = dict[str, Any]
@@ -34,7 +35,7 @@ class ShownRun:
         self.figures: dict[str, float] = dict(self["summary"].select("measure", "value").drop_nulls().iter_rows())
         self.texts: dict[str, str] = dict(self["summary"].select("measure", "text").drop_nulls().iter_rows())
         self.periods: list[str] = sorted(self["demand"]["period"].unique(), key=period_key)
-        self.cell_names = in_order(self["cells"]["cell"])
+        self.cell_names = [cell for cell in in_order(self["cells"]["cell"]) if cell != SHARED]
         self.cell_of: dict[str, str] = dict(self["cells"].select("unit", "cell").iter_rows())
         self.family_of: dict[str, str] = dict(self["families"].iter_rows())
 
@@ -67,10 +68,25 @@ class ShownRun:
         rates = (transport.run_cost, transport.startup_cost, self.settings.routing.overhead_cost)
         return any(rate is not None for rate in rates) or any(machines[c].count() for c in ("run_cost", "startup_cost"))
 
+    def vehicles_heading(self, heading: str) -> str:
+        """The heading of a number of vehicles, which says so if that number is a guess."""
+        return f"{heading} (a guess)" if "vehicles" in self.texts else heading
+
+    @property
+    def vehicles_note(self) -> str | None:
+        """Why the number of vehicles is a guess, if it is one."""
+        lacking = self.texts.get("vehicles")
+        return f"The number of vehicles is a guess without {lacking}." if lacking else None
+
+    @property
+    def has_cells(self) -> bool:
+        """One cell that holds every unit is a plant without cells."""
+        return len(self.cell_names) > 1
+
     @property
     def cells_scattered(self) -> bool:
         """There are several cells, but the floor does not keep them together."""
-        return len(self.cell_names) > 1 and not self.figures["cells_help"]
+        return self.has_cells and not self.figures["cells_help"]
 
     @cached_property
     def volumes(self) -> pl.DataFrame:
@@ -111,9 +127,18 @@ class ShownRun:
     @cached_property
     def comparison(self) -> dict[str, Row]:
         """The rows of `comparison` that mean something for this plant, by measure."""
-        unknown = {"travel_distance": "travel_distance" not in self.figures, "investment": not self.has_prices}
+        meaningless = {
+            "travel_distance": "travel_distance" not in self.figures,
+            "investment": not self.has_prices,
+            "trips_between_cells": not self.has_cells,
+        }
         rows = self["comparison"].iter_rows(named=True)
-        return {row["measure"]: row for row in rows if not unknown.get(row["measure"])}
+        return {row["measure"]: row for row in rows if not meaningless.get(row["measure"])}
+
+    @property
+    def has_baseline_trips(self) -> bool:
+        """False for a run that stopped before `comparison`, or was stored before that stage kept these trips."""
+        return "baseline_trips" in self.result
 
     @cached_property
     def baseline(self) -> str | None:

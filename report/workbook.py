@@ -62,13 +62,16 @@ def _summary(sheet: Any, styles: dict[str, Any], run: ShownRun, names: list[str]
         sheet.set_column(column, column, width)
     sheet.write_string(0, 0, decision.title, styles["title"])
     sheet.write_string(1, 0, " · ".join(filter(None, (run.result.plant, run.result.run))), styles["note"])
+    sheet.write_string(2, 0, decision.numbers_of or "", styles["note"])
     row = 3
     for number in decision.numbers:
         sheet.write_string(row, 0, number.label, styles["label"])
         sheet.write_number(row, 1, number.value, styles["integer" if number.value.is_integer() else "number"])
         sheet.write_string(row, 2, " ".join(filter(None, (number.text, number.note))), styles["note"])
         row += 1
-    for topic, sentence in (*decision.findings, *(("Warning", warning) for warning in decision.warnings)):
+    notices = {"Warning": decision.warnings, "Assumed": decision.assumed, "To sharpen it": [decision.next_input]}
+    noted = ((topic, notice) for topic, said in notices.items() for notice in said if notice)
+    for topic, sentence in (*decision.findings, *noted):
         row += 1
         sheet.set_row(row, 15 * (1 + len(sentence) // _PROSE_WIDTH) + 3)
         sheet.write_string(row, 0, topic, styles["label"])

@@ -1,18 +1,20 @@
 
-function chooseViews(floor) {
-  const buttons = floor.querySelectorAll("[data-view]");
+function chooseViews(section) {
+  const buttons = section.querySelectorAll("[data-view]");
+  const choose = (button) => {
+    for (const other of buttons) other.setAttribute("aria-pressed", other === button);
+    for (const plan of section.querySelectorAll("[data-plan]")) {
+      plan.classList.toggle("unchosen", !["both", plan.dataset.plan].includes(button.dataset.view));
+    }
+  };
   for (const button of buttons) {
-    button.addEventListener("click", () => {
-      for (const other of buttons) other.setAttribute("aria-pressed", other === button);
-      for (const plan of floor.querySelectorAll("[data-plan]")) {
-        plan.hidden = !["both", plan.dataset.plan].includes(button.dataset.view);
-      }
-    });
+    button.addEventListener("click", () => choose(button));
+    if (button.getAttribute("aria-pressed") === "true") choose(button);
   }
 }
 
 // The plans share one scale, so they zoom and pan as one.
-function zoomAndPan(floor, plans) {
+function zoomAndPan(section, plans) {
   const drawings = [...plans.querySelectorAll("svg")];
   const { width, height } = drawings[0].viewBox.baseVal;
   const within = (value, least, most) => Math.min(most, Math.max(least, value));
@@ -35,7 +37,7 @@ function zoomAndPan(floor, plans) {
     event.preventDefault();
     zoomBy(factor, (event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height);
   };
-  for (const button of floor.querySelectorAll("[data-zoom]")) {
+  for (const button of section.querySelectorAll("[data-zoom]")) {
     button.addEventListener("click", () => zoomBy(Number(button.dataset.zoom)));
   }
   for (const drawing of drawings) {
@@ -52,6 +54,7 @@ function zoomAndPan(floor, plans) {
 }
 
 // `paths.moves` lists each part's (origin, destination, trips), with places by their index in `paths.places`.
+// A place is a list of names: one unit or station, or the units of a queue.
 function movesOf(paths, choice) {
   const [kind, index] = choice.split(":");
   const parts = kind === "family" ? paths.families[index] : kind === "part" ? [index] : [];
@@ -76,15 +79,17 @@ function drawPath(drawing, moves) {
       : [place.x.baseVal.value + place.width.baseVal.value / 2, place.y.baseVal.value + place.height.baseVal.value / 2];
   const places = [...drawing.querySelectorAll(":is(.units, .stations) [data-name]")];
   const centres = new Map(places.map((place) => [place.dataset.name, centre(place)]));
-  const visited = new Set(moves.flatMap((move) => move.ends));
+  const visited = new Set(moves.flatMap((move) => move.ends.flat()));
+  const amid = (names) =>
+    [0, 1].map((axis) => names.reduce((sum, name) => sum + centres.get(name)[axis], 0) / names.length);
   for (const named of drawing.querySelectorAll("[data-name]")) {
     named.classList.toggle("visited", visited.has(named.dataset.name));
   }
   const most = moves.reduce((most, move) => Math.max(most, move.trips), 0);
   const layer = drawing.querySelector(".path");
   layer.replaceChildren();
-  for (const { ends, trips } of moves.filter((move) => move.ends.every((end) => centres.has(end)))) {
-    const [[x1, y1], [x2, y2]] = ends.map((end) => centres.get(end));
+  for (const { ends, trips } of moves.filter((move) => move.ends.flat().every((name) => centres.has(name)))) {
+    const [[x1, y1], [x2, y2]] = ends.map(amid);
     const [dx, dy, share] = [x2 - x1, y2 - y1, trips / most];
     const offset = (bend) => `${x1 + dx / 2 + dy * bend},${y1 + dy / 2 - dx * bend}`;
     const turn = `translate(${offset(0.06)}) rotate(${(Math.atan2(dy, dx) * 180) / Math.PI}) scale(${0.4 + share})`;
@@ -95,8 +100,8 @@ function drawPath(drawing, moves) {
   }
 }
 
-function pickPaths(floor, plans) {
-  const picker = floor.querySelector("select");
+function pickPaths(section, plans) {
+  const picker = section.querySelector("select");
   picker?.addEventListener("change", () => {
     const moves = movesOf(JSON.parse(document.getElementById("paths").textContent), picker.value);
     plans.classList.toggle("picked", picker.value !== "");
@@ -104,12 +109,11 @@ function pickPaths(floor, plans) {
   });
 }
 
-const floor = document.getElementById("floor");
-if (floor) {
-  const plans = floor.querySelector(".plans");
-  floor.querySelector(".controls").hidden = false;
-  floor.querySelector("[type=checkbox]")?.addEventListener("change", () => plans.classList.toggle("no-flows"));
-  chooseViews(floor);
-  zoomAndPan(floor, plans);
-  pickPaths(floor, plans);
+for (const section of document.querySelectorAll("#options, #floor")) {
+  const plans = section.querySelector(".plans");
+  section.querySelector(".controls").hidden = false;
+  section.querySelector("[type=checkbox]")?.addEventListener("change", () => plans.classList.toggle("no-flows"));
+  chooseViews(section);
+  zoomAndPan(section, plans);
+  pickPaths(section, plans);
 }

@@ -1,26 +1,26 @@
 """The floor plan, before and after, with its controls."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 
 import polars as pl
 from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
 from cellwright.report.blocks import PageSection, legend, paragraph, section
-from cellwright.report.floor import FloorDrawing, baseline_floor, designed_floor
-from cellwright.report.floor_svg import MOST_FLOWS, Scale, cell_colours, draw_floor
+from cellwright.report.floor import FloorDrawing, baseline_floor, between_queues, designed_floor, joined_queues
+from cellwright.report.floor_layers import Scale, flow_notes
+from cellwright.report.floor_svg import cell_colours, draw_floor
 from cellwright.report.markup import tag, together
 from cellwright.report.run import ShownRun, largest_first
-from cellwright.report.sections.decision import BASELINE_TITLES
+from cellwright.report.sections.controls import controls
+from cellwright.report.sections.decision import BASELINE_TITLES, design_title
 from cellwright.report.wording import listed, percent
 from cellwright.schemas.names import in_order
+from cellwright.schemas.results.cells import SHARED
+from cellwright.schemas.sums import total
 
 _MOST_IN_LEGEND = 40
-_BASELINE_MOVES = {
-    False: "Both plans draw this design's moves, though the baseline's figures come from routes of its own.",
-    True: "In the functional layout, lines join the centres of like machines.",
-}
+_SHARED_TITLE = "Shared by all cells"
 
 
 def floor_plan(run: ShownRun) -> PageSection | None:
@@ -29,7 +29,7 @@ def floor_plan(run: ShownRun) -> PageSection | None:
     if after is None:
         return None
     plans = {"before": before, "after": after} if before else {"after": after}
-    titles = {"before": BASELINE_TITLES.get(run.baseline or "", "Baseline"), "after": "This design"}
+    titles = {"before": BASELINE_TITLES.get(run.baseline or "", "Baseline"), "after": design_title(run)}
     scale, tips = Scale.around(list(plans.values())), _unit_tips(run)
     figures = (
         tag(
@@ -41,15 +41,15 @@ def floor_plan(run: ShownRun) -> PageSection | None:
         for view, floor in plans.items()
     )
     picker, paths = _picker(run)
-    colours = cell_colours(run)
+    colours = {_SHARED_TITLE if cell == SHARED else cell: colour for cell, colour in cell_colours(run).items()}
     views = {"both": "Side by side", **titles} if before else {}
     return section(
         "floor",
         "Floor plan",
-        tag("div", _controls(views, bool(after.flows)), picker, class_="controls", hidden=""),
+        controls(views, "both", bool(after.flows), picker),
         tag("div", figures, class_="plans"),
-        legend(colours) if 1 < len(colours) <= _MOST_IN_LEGEND else None,
-        tag("div", _notes(run, after, before is not None), class_="note"),
+        legend(colours) if 0 < len(colours) <= _MOST_IN_LEGEND else None,
+        tag("div", _notes(run, after, before), class_="note"),
         paths,
     )
 
@@ -59,33 +59,28 @@ def _travel(run: ShownRun, view: str) -> Markup | None:
     return None if distance is None else tag("small", f"{run.units.length(distance)} of travel per period")
 
 
-def _controls(views: dict[str, str], flows: bool) -> Iterator[Markup]:
-    if views:
-        buttons = (
-            tag("button", views[view], data_view=view, aria_pressed=str(view == "both").lower()) for view in views
-        )
-        yield tag("span", buttons)
-    zooms = (("+", "Zoom in", 2), ("−", "Zoom out", 0.5), ("Fit", "Fit the whole floor", 0))
-    yield tag("span", (tag("button", sign, aria_label=name, data_zoom=factor) for sign, name, factor in zooms))
-    if flows:
-        yield tag("label", Markup('<input type="checkbox" checked autocomplete="off">'), " Flows")
-
-
-def _notes(run: ShownRun, floor: FloorDrawing, compared: bool) -> Markup:
+def _notes(run: ShownRun, after: FloorDrawing, before: FloorDrawing | None) -> Markup:
     sites = run["input.sites"].drop_nulls(["x", "y"])
     schematic = run["layout"]["site"].count() and not run["input.sites"].is_empty() and sites.is_empty()
-    flows = len(floor.flows)
     notes = paragraph(
         "The sites have no coordinates, so this drawing is schematic." if schematic else None,
-        "Each unit has the colour of its cell in this design." if len(cell_colours(run)) > 1 else None,
-        "A line's width is its trips per period, both ways together." if flows else None,
-        _BASELINE_MOVES[run.baseline == "functional"] if flows and compared else None,
-        "Dashed lines join the stops on each vehicle's loop, in order." if floor.loops else None,
-        "The moves are provisional, as routing has not run." if flows and _provisional(run) else None,
-        f"Only the heaviest {MOST_FLOWS} of {flows:,} flows are drawn." if flows > MOST_FLOWS else None,
+        "Each unit has the colour of its cell in this design." if cell_colours(run) else None,
+        *flow_notes([after, before or after]),
+        _baseline_moves(run) if before and before.flows else None,
+        "Dashed lines join the stops on each vehicle's loop, in order." if after.loops else None,
+        "The moves are provisional, as routing has not run." if after.flows and _provisional(run) else None,
     )
     help = "Hover over a unit for its load and tools. Double-click or Ctrl+scroll to zoom, and drag to pan."
     return together(notes, tag("p", help, class_="screen"))
+
+
+def _baseline_moves(run: ShownRun) -> str:
+    if run.has_baseline_trips:
+        picked = " A picked part's path is this design's, on both." if run.moves["part"].count() else ""
+        return f"Each plan has its own flows.{picked}"
+    if run.baseline == "functional":
+        return "In the functional layout, lines join the centres of like machines."
+    return "Both plans draw this design's moves, though the baseline's figures come from routes of its own."
 
 
 def _provisional(run: ShownRun) -> bool:
@@ -94,8 +89,8 @@ def _provisional(run: ShownRun) -> bool:
 
 def _unit_tips(run: ShownRun) -> dict[str, str]:
     lines: dict[str, list[str]] = defaultdict(list)
-    for unit, cell in run.cell_of.items():
-        lines[unit].append(f"Cell {cell}")
+    for unit, cell in run.cell_of.items() if run.has_cells else ():
+        lines[unit].append(_SHARED_TITLE if cell == SHARED else f"Cell {cell}")
     at_work = run["loads"].join(run["routes"], on=["period", "unit"], how="semi", maintain_order="left")
     peaks = largest_first(at_work, "work").unique("unit", keep="first")
     for unit, period, work, load in peaks.select("unit", "period", "work", "load").iter_rows():
@@ -110,7 +105,9 @@ def _unit_tips(run: ShownRun) -> dict[str, str]:
 
 def _picker(run: ShownRun) -> tuple[Markup | None, Markup | None]:
     """The list of families and parts, and the data from which the page draws their paths."""
-    moves = run.moves.drop_nulls("part")
+    queues = joined_queues(run, "queues")
+    moves = between_queues(run.moves.drop_nulls("part"), queues)
+    moves = moves.group_by("part", "origin", "destination", maintain_order=True).agg(total("trips"))
     if moves.is_empty():
         return None, None
     parts = in_order(moves["part"].unique())
@@ -119,7 +116,7 @@ def _picker(run: ShownRun) -> tuple[Markup | None, Markup | None]:
     by_part: dict[str, list[list[float]]] = {part: [] for part in parts}
     for part, *move in moves.select("part", ends, pl.col("trips").round_sig_figs(3)).iter_rows():
         by_part[part].append(move)
-    members: dict[str, list[int]] = {cell: [] for cell in run.cell_names}
+    members: dict[str, list[int]] = {cell: [] for cell in run.cell_names if run.has_cells}
     for index, part in enumerate(parts):
         members.get(run.family_of.get(part, ""), []).append(index)
     families = {cell: indices for cell, indices in members.items() if indices}
@@ -129,7 +126,9 @@ def _picker(run: ShownRun) -> tuple[Markup | None, Markup | None]:
         for kind, label in (("family", "Families"), ("part", "Parts"))
         if choices[kind]
     )
-    paths = {"places": places, "moves": list(by_part.values()), "families": list(families.values())}
+    queue_of = {units[0]: units for units in queues}
+    named = [queue_of.get(place, [place]) for place in places]
+    paths = {"places": named, "moves": list(by_part.values()), "families": list(families.values())}
     return (
         tag("label", "Path of ", tag("select", tag("option", "all parts", value=""), groups, autocomplete="off")),
         tag("script", htmlsafe_json_dumps(paths, separators=(",", ":")), type="application/json", id="paths"),

@@ -5,7 +5,18 @@ from collections.abc import Callable
 import polars as pl
 from markupsafe import Markup
 
-from cellwright.report.blocks import PageColumn, PageSection, amount, figure, legend, pair, paragraph, section, table
+from cellwright.report.blocks import (
+    PageColumn,
+    PageSection,
+    amount,
+    figure,
+    legend,
+    note,
+    pair,
+    paragraph,
+    section,
+    table,
+)
 from cellwright.report.charts import Bar, curve, ranked_bars, stacked_bars
 from cellwright.report.drawing import colours
 from cellwright.report.run import ShownRun, first_row, largest_first
@@ -31,11 +42,12 @@ def costs(run: ShownRun) -> PageSection | None:
         PageColumn("Period", "period"),
         *(amount(name, item, run.cost) for item, name in (items | {"total": "Total"}).items()),
         amount("Units on", "units"),
-        amount("Vehicles", "vehicles"),
+        amount(run.vehicles_heading("Vehicles"), "vehicles"),
         amount("Makespan", "makespan", run.units.time),
     )
     lead = None if run.has_costs else paragraph("The plant gives no costs, so time stands in for them.")
-    return section("costs", "Costs", lead, _cost_chart(run, by_period, items), listed, _vehicle_loads(run))
+    chart = _cost_chart(run, by_period, items)
+    return section("costs", "Costs", lead, chart, listed, note(run.vehicles_note), _vehicle_loads(run))
 
 
 def _switched_on(fleet: pl.DataFrame) -> pl.DataFrame:

@@ -8,7 +8,7 @@ from cellwright.report.charts import pareto
 from cellwright.report.drawing import BLUE, colours
 from cellwright.report.grid import grid, shaded
 from cellwright.report.markup import tag
-from cellwright.report.run import ShownRun, largest_first
+from cellwright.report.run import Row, ShownRun, largest_first
 from cellwright.report.wording import counted, listed, rounded
 from cellwright.schemas.names import in_order, sort_rows
 from cellwright.schemas.sums import total
@@ -84,12 +84,15 @@ def route_sheets(run: ShownRun) -> PageSection | None:
 
 
 def _steps(run: ShownRun, routes: pl.DataFrame) -> pl.DataFrame:
-    """A row per step, with the units that share it."""
+    """A row per step, with the queues that share it."""
     step = ["part", "position", "step"]
     sums = (total("trips"), total("work_time"), pl.when(pl.col("distance").count() > 0).then(total("distance")))
-    shares = routes.group_by(*step, "unit", "machine", maintain_order=True).agg(*sums, total("quantity"))
+    # Where the routes name no queue, each unit is one of its own.
+    queue = pl.coalesce("queue", "unit")
+    units = pl.col("unit").unique().alias("units")
+    shares = routes.group_by(*step, queue, "machine", maintain_order=True).agg(*sums, total("quantity"), units)
     by_share = largest_first(shares, "quantity").group_by(step)
-    steps = by_share.agg(*sums, _either("machine"), units=pl.struct("unit", "quantity"))
+    steps = by_share.agg(*sums, _either("machine"), queues=pl.struct("units", "quantity"))
     named = run["input.routings"].drop_nulls("operation").group_by("part", "step").agg(_either("operation"))
     return sort_rows(steps.join(named, on=["part", "step"], how="left"), step)
 
@@ -105,7 +108,7 @@ def _sheet(run: ShownRun, part: str, volume: str, steps: pl.DataFrame) -> Markup
         steps,
         PageColumn("Step", "step"),
         PageColumn("Operation", "operation"),
-        PageColumn("Unit (pieces, where shared)", "units", _shares),
+        PageColumn("Units", "queues", _shares),
         amount("Work", "work_time", run.units.times(steps["work_time"])),
         amount("Trips in", "trips"),
         amount("Travel", "distance", run.units.length),
@@ -114,7 +117,12 @@ def _sheet(run: ShownRun, part: str, volume: str, steps: pl.DataFrame) -> Markup
     return tag("details", tag("summary", tag("b", part), tag("small", volume), route), sheet)
 
 
-def _shares(units: list[dict[str, str | float]]) -> str:
-    if len(units) == 1:
-        return str(units[0]["unit"])
-    return listed([f"{share['unit']} ({rounded(float(share['quantity']))})" for share in units], 6)
+def _shares(queues: list[Row]) -> str:
+    """Each queue once, with its pieces if the step has several."""
+    if len(queues) == 1:
+        return _queue(queues[0]["units"])
+    return listed([f"{_queue(queue['units'])} ({counted(queue['quantity'], 'piece')})" for queue in queues], 6, "; ")
+
+
+def _queue(units: list[str]) -> str:
+    return units[0] if len(units) == 1 else f"{listed(in_order(units), 4)}: shared evenly"

@@ -1,0 +1,216 @@
+"""What every drawing of a floor has: its scale, zones, walls, flows, names and key."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from statistics import median
+from typing import NamedTuple
+
+import polars as pl
+from markupsafe import Markup
+
+from cellwright.report import drawing
+from cellwright.report.drawing import INK, MUTED, PAPER, tip, turn, words
+from cellwright.report.floor import Box, DrawnQueue, FloorDrawing, FlowLine, Point
+from cellwright.report.lettering import LEADING, fit
+from cellwright.report.markup import Content, number, tag
+from cellwright.report.run import ShownRun
+from cellwright.report.wording import rounded
+
+MOST_FLOWS = 600
+
+_WIDTH, _TALLEST, _MARGIN, _KEY = 1000.0, 640.0, 22.0, 34.0
+_THICKEST = 9.0
+# The page shows names below this size only when zoomed in.
+_TINY = 3.5
+_ZONES = {"aisle": "#edf0f3", "blocked": "#bcc4cc", "input": "#dfe5eb", "output": "#dfe5eb"}
+
+
+@dataclass(frozen=True)
+class Scale:
+    """From the plant's coordinates, where y points up, to the drawing's. Plans that are compared share one.
+
+    `per_trip` is the width of a flow line for each of its trips.
+    """
+
+    left: float
+    top: float
+    factor: float
+    height: float
+    per_trip: float
+
+    @classmethod
+    def around(cls, floors: Sequence[FloorDrawing]) -> "Scale":
+        """The largest scale at which each of these floors fits the drawing."""
+        xs, ys = zip(*(point for floor in floors for point in floor.outline), strict=True)
+        width, depth = max(xs) - min(xs) or 1.0, max(ys) - min(ys) or 1.0
+        # A plant of a few units would otherwise be drawn with each as large as a hand.
+        roomy = 110 / (min(max(unit.width, unit.depth) for floor in floors for unit in floor.units) or 1.0)
+        factor = min((_WIDTH - 2 * _MARGIN) / width, _TALLEST / depth, roomy)
+        left = min(xs) - (_WIDTH / factor - width) / 2
+        # The heaviest flow stays narrower than a usual unit.
+        thickest = min(_THICKEST, median(min(unit.width, unit.depth) for unit in floors[0].units) * factor / 2)
+        heaviest = max((flow.trips for floor in floors for flow in floor.flows), default=0.0) or 1.0
+        return cls(left, max(ys) + _MARGIN / factor, factor, depth * factor + 2 * _MARGIN, thickest / heaviest)
+
+    def at(self, x: float, y: float) -> Point:
+        """The drawing's coordinates of a point of the plant."""
+        return (x - self.left) * self.factor, (self.top - y) * self.factor
+
+    def rectangle(self, box: Box, *content: Content, **style: str | float | None) -> Markup:
+        """The box as an SVG rectangle."""
+        x, y = self.at(box.x - box.width / 2, box.y + box.depth / 2)
+        return tag("rect", content, x=x, y=y, width=box.width * self.factor, height=box.depth * self.factor, **style)
+
+
+class KeyEntry(NamedTuple):
+    """A symbol that starts at x = 0 and is centred on y = 0, its width, and what it means."""
+
+    symbol: Markup
+    width: float
+    meaning: str
+
+
+def key_box(meaning: str, **style: str | float) -> KeyEntry:
+    """The entry for units of this style."""
+    return KeyEntry(tag("rect", y=-7, width=22, height=14, **style), 22, meaning)
+
+
+def key_line(meaning: str, **style: str | float) -> KeyEntry:
+    """The entry for lines of this style."""
+    return KeyEntry(tag("path", d="M0,0h30", **style), 30, meaning)
+
+
+def floor_canvas(
+    run: ShownRun,
+    floor: FloorDrawing,
+    scale: Scale,
+    label: str,
+    under: Content,
+    over: Content,
+    key: Iterable[KeyEntry],
+    **root: str,
+) -> Markup:
+    """The floor with `under` beneath its flows and `over` above them. `key` explains what those two hold."""
+    zones = [area for kind in _ZONES for area in floor.areas if area.kind == kind]
+    walls = (scale.rectangle(area) for area in floor.areas if area.kind == "building")
+    flows = (_flow(scale, flow) for flow in floor.flows[:MOST_FLOWS])
+    queues = (_queue(scale, queue) for queue in floor.queues)
+    return drawing.canvas(
+        _WIDTH,
+        scale.height + _KEY,
+        label,
+        tag("rect", width="100%", height="100%", fill=PAPER),
+        tag("g", (_zone(run, scale, zone) for zone in zones), class_="zones"),
+        under,
+        tag("g", flows, class_="flows", fill="none", stroke=INK, stroke_opacity=0.3, stroke_linecap="round"),
+        tag("g", queues, class_="queues", stroke=INK, stroke_opacity=0.45),
+        tag("g", walls, class_="walls", fill="none", stroke=INK, stroke_width=2.5),
+        tag("g", _stations(scale, floor), class_="stations"),
+        over,
+        tag("g", (_name(scale, zone, zone.name, 13) for zone in zones if zone.kind != "aisle"), pointer_events="none"),
+        tag("g", _key(scale, [*_own_entries(run, scale, floor), *key]), class_="key", fill=MUTED),
+        **root,
+    )
+
+
+def flow_notes(floors: Sequence[FloorDrawing]) -> list[str]:
+    """How to read the flow lines of these floors."""
+    lines = max(len(floor.flows) for floor in floors)
+    notes = {
+        "A line's width is its trips per period, both ways together.": lines,
+        "Like units that share their work evenly are tied to one dot, where their lines end.": any(
+            floor.queues for floor in floors
+        ),
+        f"Only the heaviest {MOST_FLOWS} of up to {lines:,} flows are drawn.": lines > MOST_FLOWS,
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
+def outline_width(scale: Scale, unit: Box) -> float:
+    """The line around a unit, which is thinner for one that is drawn small."""
+    return min(1.2, min(unit.width, unit.depth) * scale.factor / 15)
+
+
+def unit_names(run: ShownRun, scale: Scale, units: Sequence[Box]) -> Markup:
+    """A machine's only unit goes by the machine's name. Sizes stop at the median, so that the lettering looks even."""
+    names = dict(run["units"].filter(pl.col("machine").is_unique()).iter_rows())
+    named = [(unit, names.get(unit.name, unit.name)) for unit in units]
+    size = median(fit(name, unit.width * scale.factor, unit.depth * scale.factor, 17).size for unit, name in named)
+    drawn = (_name(scale, unit, name, size, data_name=unit.name) for unit, name in named)
+    return tag("g", drawn, class_="names tiny" if size < _TINY else "names", pointer_events="none")
+
+
+def _name(scale: Scale, box: Box, name: str, largest: float, **attributes: str) -> Markup | None:
+    lettering = fit(name, box.width * scale.factor, box.depth * scale.factor, largest)
+    if box.kind != "unit" and lettering.size < 6:
+        return None
+    x, y = scale.at(box.x, box.y)
+    step = lettering.size * LEADING
+    first = y - step * (len(lettering.lines) - 1) / 2
+    return tag(
+        "g",
+        (words(line, x, first + step * index) for index, line in enumerate(lettering.lines)),
+        font_size=lettering.size,
+        transform=turn(-90, x, y) if lettering.upright else None,
+        stroke=PAPER,
+        stroke_opacity=0.75,
+        stroke_width=lettering.size / 5,
+        stroke_linejoin="round",
+        paint_order="stroke",
+        **attributes,
+    )
+
+
+def _zone(run: ShownRun, scale: Scale, zone: Box) -> Markup:
+    size = f"{rounded(zone.width)} × {run.units.length(zone.depth)}"
+    door = zone.kind in ("input", "output")
+    edge = {"stroke": INK, "stroke_dasharray": "5 3"} if door else {}
+    return scale.rectangle(zone, tip(zone.name, f"{zone.kind.capitalize()}, {size}"), fill=_ZONES[zone.kind], **edge)
+
+
+def _flow(scale: Scale, flow: FlowLine) -> Markup:
+    """A shallow arc, so that flows along one row of units do not hide each other."""
+    (x1, y1), (x2, y2) = scale.at(*flow.one), scale.at(*flow.other)
+    bend = [((x1 + x2) / 2 + (y2 - y1) * 0.12, (y1 + y2) / 2 - (x2 - x1) * 0.12), (x2, y2)]
+    return tag(
+        "path",
+        d=f"M{number(x1)},{number(y1)}Q{drawing.points(bend)}",
+        stroke_width=max(0.35, scale.per_trip * flow.trips),
+    )
+
+
+def _queue(scale: Scale, queue: DrawnQueue) -> Markup:
+    """A dot, with a thin line to each of the queue's units."""
+    x, y = scale.at(*queue.centre)
+    ties = "".join(f"M{drawing.points([(x, y), scale.at(*unit)])}" for unit in queue.units)
+    return tag("path", d=ties, stroke_width=0.5, stroke_dasharray="1.5 1.5") + tag("circle", cx=x, cy=y, r=2.2)
+
+
+def _stations(scale: Scale, floor: FloorDrawing) -> Iterator[Markup]:
+    """A dot for each, named unless a door's name already stands there."""
+    units, doors = {unit.name for unit in floor.units}, {(area.x, area.y) for area in floor.areas}
+    for station, place in floor.places.items():
+        if station not in units:
+            x, y = scale.at(*place)
+            yield tag("circle", tip(station), data_name=station, cx=x, cy=y, r=0 if place in doors else 5)
+            if place not in doors:
+                yield words(station, x, y - 14, font_weight=600)
+
+
+def _own_entries(run: ShownRun, scale: Scale, floor: FloorDrawing) -> Iterator[KeyEntry]:
+    """The scale bar, and a flow line of a round number of trips."""
+    length = drawing.round_step(60 / scale.factor)
+    bar = tag("path", d=f"M0,-4v8m0,-4h{number(length * scale.factor)}m0,-4v8", stroke=INK, fill="none")
+    yield KeyEntry(bar, length * scale.factor, run.units.length(length))
+    if floor.flows:
+        trips = float(f"{floor.flows[0].trips:.1g}")
+        meaning = f"{rounded(trips)} trips per period"
+        yield key_line(meaning, stroke=INK, stroke_opacity=0.3, stroke_width=trips * scale.per_trip)
+
+
+def _key(scale: Scale, entries: Sequence[KeyEntry]) -> Iterator[Markup]:
+    x, y = _MARGIN, scale.height + _KEY / 2
+    for symbol, width, meaning in entries:
+        yield tag("g", symbol, transform=f"translate({number(x)} {number(y)})")
+        yield words(meaning, x + width + 8, y, "start", font_size=14)
+        x += width + drawing.text_width(meaning) * 14 + 24
