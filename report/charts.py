@@ -8,7 +8,7 @@ from itertools import accumulate
 from markupsafe import Markup
 
 from cellwright.report import drawing
-from cellwright.report.drawing import BLUE, INK, MUTED, PAPER, RED, RULE, shortened, text_width, tip, turn, words
+from cellwright.report.drawing import BLUE, GREY, INK, MUTED, PAPER, RED, RULE, shortened, text_width, tip, turn, words
 from cellwright.report.markup import Content, tag, together
 from cellwright.report.wording import percent, rounded
 
@@ -181,20 +181,21 @@ class Bar:
     alarming: bool = False
 
 
-def labelled_bars(names: Sequence[str], bars: Sequence[Bar], titles: tuple[str, str], fills: Sequence[str]) -> Markup:
-    """A bar for each name, up or down from zero, with its figure above it."""
+def labelled_bars(names: Sequence[str], bars: Sequence[Bar], titles: tuple[str, str], marked: Sequence[bool]) -> Markup:
+    """A bar for each name, up or down from zero, with its figure. A marked one is blue, even where it is 0."""
     values = [0.0, *(bar.value for bar in bars)]
     plot = Plot(HALF, titles[1], drawing.ticks(max(values), 4, min(values)))
     centres, step, labels = plot.categories(names)
     labels += plot.title_below(titles[0], (centres[0] + centres[-1]) / 2)
-    drawn = (
-        (
-            plot.bar(x, step * 0.6, min(0, bar.value), max(0, bar.value), fill, tip(bar.name, bar.text)),
-            words(rounded(bar.value), x, plot.y.at(max(0, bar.value)) - 9, font_size=11),
-        )
-        for bar, x, fill in zip(bars, centres, fills, strict=True)
-    )
-    return plot.draw(drawn, labels)
+
+    def column(x: float, bar: Bar, chosen: bool) -> Iterator[Markup]:
+        low, high = sorted((0.0, bar.value))
+        yield plot.bar(x, step * 0.6, low, high, BLUE if chosen else GREY, tip(bar.name, bar.text))
+        if chosen:
+            yield tag("rect", x=x - step * 0.3, y=plot.y.at(0) - 2, width=step * 0.6, height=4, fill=BLUE)
+        yield words(rounded(bar.value), x, plot.y.at(high) - 9, font_size=11)
+
+    return plot.draw(map(column, centres, bars, marked), labels)
 
 
 def ranked_bars(bars: Sequence[Bar], title: str, limit: float | None = None) -> Markup:

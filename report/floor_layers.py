@@ -9,7 +9,7 @@ import polars as pl
 from markupsafe import Markup
 
 from cellwright.report import drawing
-from cellwright.report.drawing import INK, MUTED, PAPER, tip, turn, words
+from cellwright.report.drawing import INK, MUTED, PAPER, RULE, tip, turn, words
 from cellwright.report.floor import Box, DrawnQueue, FloorDrawing, FlowLine, Point
 from cellwright.report.lettering import LEADING, fit
 from cellwright.report.markup import Content, number, tag
@@ -80,6 +80,9 @@ def key_line(meaning: str, **style: str | float) -> KeyEntry:
     return KeyEntry(tag("path", d="M0,0h30", **style), 30, meaning)
 
 
+TO_BUY = key_box("to buy", fill=RULE, stroke=INK, stroke_width=2.5)
+
+
 def floor_canvas(
     run: ShownRun,
     floor: FloorDrawing,
@@ -94,7 +97,8 @@ def floor_canvas(
     zones = [area for kind in _ZONES for area in floor.areas if area.kind == kind]
     walls = (scale.rectangle(area) for area in floor.areas if area.kind == "building")
     flows = (_flow(scale, flow) for flow in floor.flows[:MOST_FLOWS])
-    queues = (_queue(scale, queue) for queue in floor.queues)
+    line = median(outline_width(scale, unit) for unit in floor.units) * 0.8
+    queues = (_queue(scale, queue, line) for queue in floor.queues)
     return drawing.canvas(
         _WIDTH,
         scale.height + _KEY,
@@ -103,7 +107,7 @@ def floor_canvas(
         tag("g", (_zone(run, scale, zone) for zone in zones), class_="zones"),
         under,
         tag("g", flows, class_="flows", fill="none", stroke=INK, stroke_opacity=0.3, stroke_linecap="round"),
-        tag("g", queues, class_="queues", stroke=INK, stroke_opacity=0.45),
+        tag("g", queues, class_="queues", stroke=INK, stroke_opacity=0.7),
         tag("g", walls, class_="walls", fill="none", stroke=INK, stroke_width=2.5),
         tag("g", _stations(scale, floor), class_="stations"),
         over,
@@ -118,7 +122,7 @@ def flow_notes(floors: Sequence[FloorDrawing]) -> list[str]:
     lines = max(len(floor.flows) for floor in floors)
     notes = {
         "A line's width is its trips per period, both ways together.": lines,
-        "Like units that share their work evenly are tied to one dot, where their lines end.": any(
+        "Like units that share their work evenly have dotted lines to one point, where their flows end.": any(
             floor.queues for floor in floors
         ),
         f"Only the heaviest {MOST_FLOWS} of up to {lines:,} flows are drawn.": lines > MOST_FLOWS,
@@ -179,11 +183,13 @@ def _flow(scale: Scale, flow: FlowLine) -> Markup:
     )
 
 
-def _queue(scale: Scale, queue: DrawnQueue) -> Markup:
-    """A dot, with a thin line to each of the queue's units."""
+def _queue(scale: Scale, queue: DrawnQueue, line: float) -> Markup:
+    """A dot, with a dotted line to each of the queue's units."""
     x, y = scale.at(*queue.centre)
     ties = "".join(f"M{drawing.points([(x, y), scale.at(*unit)])}" for unit in queue.units)
-    return tag("path", d=ties, stroke_width=0.5, stroke_dasharray="1.5 1.5") + tag("circle", cx=x, cy=y, r=2.2)
+    return tag("path", d=ties, stroke_width=line, stroke_dasharray=number(2 * line)) + tag(
+        "circle", cx=x, cy=y, r=3 * line
+    )
 
 
 def _stations(scale: Scale, floor: FloorDrawing) -> Iterator[Markup]:

@@ -5,9 +5,18 @@ from collections.abc import Iterator, Mapping
 from markupsafe import Markup
 
 from cellwright.report import drawing
-from cellwright.report.drawing import GREY, INK, MUTED, PAPER, RULE, tint, tip, words
+from cellwright.report.drawing import GREY, INK, MUTED, PAPER, tint, tip, words
 from cellwright.report.floor import Box, DrawnLoop, FloorDrawing
-from cellwright.report.floor_layers import KeyEntry, Scale, floor_canvas, key_box, key_line, outline_width, unit_names
+from cellwright.report.floor_layers import (
+    TO_BUY,
+    KeyEntry,
+    Scale,
+    floor_canvas,
+    key_box,
+    key_line,
+    outline_width,
+    unit_names,
+)
 from cellwright.report.markup import tag, together
 from cellwright.report.run import ShownRun
 from cellwright.schemas.results.cells import SHARED
@@ -31,10 +40,9 @@ def draw_floor(
 ) -> Markup:
     """`tips` has what to tell of each unit on hovering."""
     colours = cell_colours(run)
-    bought = _bought(run)
     cells = [area for area in floor.areas if area.kind == "cell"]
     units = (
-        _unit(scale, unit, colours.get(run.cell_of.get(unit.name, ""), _PLAIN), unit.name in bought, tips)
+        _unit(scale, unit, colours.get(run.cell_of.get(unit.name, ""), _PLAIN), unit.name in run.bought, tips)
         for unit in floor.units
     )
     under = (
@@ -47,14 +55,7 @@ def draw_floor(
         unit_names(run, scale, floor.units),
         tag("g", (_cell_name(scale, cell, colours.get(cell.name, GREY)) for cell in cells), pointer_events="none"),
     )
-    return floor_canvas(run, floor, scale, label, under, over, _key(floor, bool(bought), SHARED in colours), **root)
-
-
-def _bought(run: ShownRun) -> set[str]:
-    """A machine's last units are the new ones."""
-    units = dict(run["units"].group_by("machine").agg("unit").iter_rows())
-    bought = run["selection"].select("machine", "bought").iter_rows()
-    return {unit for machine, count in bought if count for unit in units.get(machine, [])[-count:]}
+    return floor_canvas(run, floor, scale, label, under, over, _key(floor, bool(run.bought), SHARED in colours), **root)
 
 
 def _cell(scale: Scale, cell: Box, colour: str) -> Markup:
@@ -95,7 +96,7 @@ def _loop(scale: Scale, loop: DrawnLoop, index: int) -> Markup:
 
 def _key(floor: FloorDrawing, bought: bool, shared: bool) -> Iterator[KeyEntry]:
     if bought:
-        yield key_box("to buy", fill=RULE, stroke=INK, stroke_width=2.5)
+        yield TO_BUY
     if shared:
         yield key_box("shared", fill=PAPER, stroke=MUTED)
     for loop, (colour, dashes) in zip(floor.loops, _LOOPS, strict=False):

@@ -89,6 +89,13 @@ class ShownRun:
         return self.has_cells and not self.figures["cells_help"]
 
     @cached_property
+    def bought(self) -> set[str]:
+        """The units to buy, which are a machine's last."""
+        units = dict(self["units"].group_by("machine").agg("unit").iter_rows())
+        counts = self["selection"].select("machine", "bought").iter_rows()
+        return {unit for machine, count in counts if count for unit in units.get(machine, [])[-count:]}
+
+    @cached_property
     def volumes(self) -> pl.DataFrame:
         """(part, quantity) per period, largest first."""
         volumes = self["demand"].group_by("part").agg(self.per_period("quantity"))

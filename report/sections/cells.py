@@ -171,7 +171,7 @@ def _remedies(run: ShownRun) -> Markup | None:
         largest_first(both, "trips_saved"),
         PageColumn("Part", "part"),
         PageColumn("Its cell", "cell"),
-        PageColumn("Needs elsewhere", "machine"),
+        PageColumn("Visits elsewhere", "machine"),
         amount("Duplicate the machine: trips", "trips_saved"),
         amount("Price", "price", run.units.money),
         amount("Subcontract the part: trips", "trips_saved_right"),

@@ -18,7 +18,6 @@ from cellwright.report.blocks import (
     table,
 )
 from cellwright.report.charts import Bar, labelled_bars
-from cellwright.report.drawing import BLUE, GREY
 from cellwright.report.floor import FloorDrawing, option_floors
 from cellwright.report.floor_layers import Scale, flow_notes
 from cellwright.report.markup import number, tag, together
@@ -54,8 +53,8 @@ def _lead(run: ShownRun) -> Markup:
         worth = " at today's worth" if run.settings.economics.interest else ""
         horizon = counted(run.settings.horizon, "period")
         rule = f"The net gain is the saving over {horizon}{worth}, less the moving cost; the highest is recommended."
-    elif run["options"]["moving_cost"].sum():
-        rule = "Travel has no price, so no move that costs money is recommended."
+    elif run["options"]["moving_cost"].count():
+        rule = "Travel has no price, so no move that costs money can be shown to pay."
     else:
         rule = "Moving has no price, so the options rank by the travel saved per machine moved."
     return paragraph("Each option is a floor with routes of its own, measured against today's.", rule)
@@ -63,11 +62,11 @@ def _lead(run: ShownRun) -> Markup:
 
 def _table(run: ShownRun, offered: pl.DataFrame) -> Markup:
     rows = offered.rows(named=True)
-    chosen = offered.filter("recommended")["title"].to_list()
+    chosen = offered.filter("recommended")["title"][0]
     listed = table(
         None,
         offered.with_columns(payback=pl.Series([_payback(option) for option in rows], dtype=pl.String)),
-        PageColumn("Option", "title", lambda title: _marked(title, title in chosen)),
+        PageColumn("Option", "title", lambda title: _marked(title, title == chosen)),
         amount("Machines moved", "moved"),
         amount("Moving cost", "moving_cost", run.units.money),
         amount("Saving per period", "saving", run.units.money),
@@ -76,7 +75,9 @@ def _table(run: ShownRun, offered: pl.DataFrame) -> Markup:
         amount("Travel per period", "travel_distance", run.units.length),
         amount(run.vehicles_heading("Vehicles"), "vehicles"),
     )
-    return together(listed, note(run.vehicles_note if offered["vehicles"].count() else None))
+    saving = "The saving is in the running cost of machines and vehicles, so the least travel may not save most."
+    notes = note(saving if offered["saving"].count() else None, run.vehicles_note)
+    return together(listed, notes)
 
 
 def _marked(title: str, recommended: bool) -> Markup:
@@ -107,8 +108,8 @@ def _charts(run: ShownRun, offered: pl.DataFrame) -> Iterator[Markup]:
             continue
         title = f"{measure} ({unit})" if unit else measure
         bars = [Bar(name, size, f"{title}: {rounded(size)}") for name, size in known["title", "value"].iter_rows()]
-        fills = [BLUE if recommended else GREY for recommended in known["recommended"]]
-        yield figure(labelled_bars(list(map(rounded, known["moved"])), bars, ("Machines moved", title), fills))
+        moved, marked = list(map(rounded, known["moved"])), known["recommended"].to_list()
+        yield figure(labelled_bars(moved, bars, ("Machines moved", title), marked))
 
 
 def _drawings(run: ShownRun, offered: pl.DataFrame) -> Markup:
@@ -129,7 +130,8 @@ def _drawings(run: ShownRun, offered: pl.DataFrame) -> Markup:
 def _plan(run: ShownRun, option: Row, floors: dict[str, FloorDrawing], scale: Scale) -> Markup:
     name, title = option["option"], option["title"]
     moved = run["option_layouts"].filter("moved", option=name)
-    origins = {unit.name: unit for unit in floors[KEEP].units if unit.name in moved["unit"]}
+    names = set(moved["unit"])
+    origins = {unit.name: unit for unit in floors[KEEP].units if unit.name in names}
     travel = option["travel_distance"]
     measured = None if travel is None else tag("small", f"{run.units.length(travel)} of travel per period")
     return tag(
