@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 import cellwright
+from cellwright.report.html import write_report
 from tests.report.shop import write_shop
 
 QUIET = [
@@ -47,3 +48,14 @@ def visit(browser):
     yield open_file
     page.close()
     assert not faults
+
+
+@pytest.fixture
+def show(visit, tmp_path):
+    """Opens the report of a result."""
+
+    def open_report(result):
+        write_report(result, tmp_path / "shown.html", {})
+        return visit(tmp_path / "shown.html")
+
+    return open_report

@@ -73,6 +73,17 @@ def summed_up(result):
     return with_summary(replace(result, tables={name: result[name] for name in result if name not in STAGE.writes}))
 
 
+def without(result, *names):
+    """The result as if these tables had never been stored."""
+    return replace(result, tables={name: result[name] for name in result if name not in names})
+
+
+def table_rows(page, selector):
+    """The text of each cell of the first table within `selector`, headings first."""
+    rows = page.locator(f"{selector} table").first.locator("tr").all()
+    return [row.locator("th, td").all_text_contents() for row in rows]
+
+
 def write_line(folder, **tables):
     """100 pieces go from a saw to a mill, 5 m away, in two loads of 50. A press stands idle."""
     line = {

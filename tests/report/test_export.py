@@ -68,6 +68,9 @@ def test_the_workbook_has_a_summary_units_and_no_formula(shop, tmp_path):
     assert book.sheetnames[0] == "Summary"
     assert set(book.sheetnames[1:]) == {name.replace("summary", "summary_table") for name in shop if shop[name].height}
     assert ("Investment", 5000) in [row[:2] for row in book["Summary"].values]
+    assert {"options", "option_layouts", "option_trips", "baseline_trips", "queues"} <= set(book.sheetnames)
+    assert "moving_cost (EUR)" in next(book["options"].values)
+    assert "Assumed" in [row[0] for row in book["Summary"].values]
     header, *rows = book["layout"].values
     assert header[:4] == ("unit", "machine", "x (m)", "y (m)")
     assert {row[1] for row in rows} == set(AWKWARD)

@@ -34,7 +34,7 @@ def tips(page):
 
 def test_a_full_run_has_every_section_and_the_same_bytes_each_time(shop, page_of):
     page = page_of(shop)
-    every = "floor comparison machines cells flows demand tooling routes costs throughput risks assumptions run"
+    every = "options floor comparison machines cells flows demand tooling routes costs throughput risks assumptions run"
     assert sections(page) == every.split()
     assert page == page_of(shop)
 

@@ -37,7 +37,7 @@ def test_the_headline_numbers_are_those_of_the_tables(visit, report, shop):
         "travel_distance": shop["routes"]["distance"].sum() / 2,
         "cost": shop["costs"]["cost"].sum() / 2,
         "vehicles": shop["fleet"].filter(resource="vehicles")["count"].max(),
-        "throughput": predicted.filter(measure="throughput")["value"].mean(),
+        "throughput": shop["demand"]["quantity"].sum() / 2,
         "flow_time": predicted.filter(measure="flow_time")["value"].mean(),
     }
     page = visit(report)
@@ -77,7 +77,7 @@ def test_views_and_flows_can_be_switched(visit, report):
     page = visit(report)
     for view, shown in {"before": [True, False], "after": [False, True], "both": [True, True]}.items():
         page.click(f"[data-view={view}]")
-        assert [plan.is_visible() for plan in page.locator("[data-plan]").all()] == shown
+        assert [plan.is_visible() for plan in page.locator("#floor [data-plan]").all()] == shown
     assert page.is_visible(f"{AFTER} .flows")
     page.uncheck("#floor [type=checkbox]")
     assert not page.is_visible(f"{AFTER} .flows")
@@ -86,10 +86,10 @@ def test_views_and_flows_can_be_switched(visit, report):
 def test_both_plans_zoom_and_pan_together(visit, report):
     page = visit(report)
     whole = view_box(page)
-    page.get_by_label("Zoom in").click()
+    page.locator("#floor").get_by_label("Zoom in").click()
     page.dblclick(f"{AFTER} svg")
     assert view_box(page)[2] == whole[2] / 4
-    page.get_by_label("Zoom out").click()
+    page.locator("#floor").get_by_label("Zoom out").click()
     left, _, width, _ = view_box(page)
     assert width == whole[2] / 2
     page.hover(f"{AFTER} svg")
@@ -100,7 +100,7 @@ def test_both_plans_zoom_and_pan_together(visit, report):
     page.dispatch_event(f"{AFTER} svg", "wheel", {"ctrlKey": True, "deltaY": -100})
     assert view_box(page)[2] < width
     assert view_box(page, "before") == view_box(page)
-    page.get_by_label("Fit the whole floor").click()
+    page.locator("#floor").get_by_label("Fit the whole floor").click()
     assert view_box(page) == pytest.approx(whole)
 
 
