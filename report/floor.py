@@ -141,7 +141,9 @@ def _floor(
     loops: Sequence[DrawnLoop] = (),
 ) -> FloorDrawing:
     units = [Box(unit, "unit", *at) for unit, *at in layout.select("unit", "x", "y", "width", "depth").iter_rows()]
-    areas = [area for row in floor.iter_rows() if (area := Box(*row)).kind != "cell" or run.has_cells]
+    # The rectangle of a plant's only cell says nothing. A functional layout's departments are of that kind too.
+    only_cell = (pl.col("kind") == "cell") & pl.col("name").is_in([] if run.has_cells else run.cell_names)
+    areas = [Box(*row) for row in floor.filter(~only_cell).iter_rows()]
     places = _stations(run, areas, loops) | {unit.name: (unit.x, unit.y) for unit in units}
     drawn = {members[0]: _queue([places[unit] for unit in members]) for members in queues}
     ends = places | {first: queue.centre for first, queue in drawn.items()}

@@ -47,8 +47,9 @@ class Scale:
         roomy = 110 / (min(max(unit.width, unit.depth) for floor in floors for unit in floor.units) or 1.0)
         factor = min((_WIDTH - 2 * _MARGIN) / width, _TALLEST / depth, roomy)
         left = min(xs) - (_WIDTH / factor - width) / 2
-        # The heaviest flow stays narrower than a usual unit.
-        thickest = min(_THICKEST, median(min(unit.width, unit.depth) for unit in floors[0].units) * factor / 2)
+        # The heaviest flow stays narrower than a usual unit, unless it joins queues of several.
+        side = median(min(unit.width, unit.depth) for unit in floors[0].units) * factor
+        thickest = _THICKEST if any(floor.queues for floor in floors) else min(_THICKEST, side / 2)
         heaviest = max((flow.trips for floor in floors for flow in floor.flows), default=0.0) or 1.0
         return cls(left, max(ys) + _MARGIN / factor, factor, depth * factor + 2 * _MARGIN, thickest / heaviest)
 
@@ -107,7 +108,7 @@ def floor_canvas(
         tag("g", (_zone(run, scale, zone) for zone in zones), class_="zones"),
         under,
         tag("g", flows, class_="flows", fill="none", stroke=INK, stroke_opacity=0.3, stroke_linecap="round"),
-        tag("g", queues, class_="queues", stroke=INK, stroke_opacity=0.7),
+        tag("g", queues, class_="queues"),
         tag("g", walls, class_="walls", fill="none", stroke=INK, stroke_width=2.5),
         tag("g", _stations(scale, floor), class_="stations"),
         over,
@@ -184,12 +185,15 @@ def _flow(scale: Scale, flow: FlowLine) -> Markup:
 
 
 def _queue(scale: Scale, queue: DrawnQueue, line: float) -> Markup:
-    """A dot, with a dotted line to each of the queue's units."""
+    """A dot, with a dotted line to each of the queue's units. Many lines are fainter, so as not to hide the flows."""
     x, y = scale.at(*queue.centre)
     ties = "".join(f"M{drawing.points([(x, y), scale.at(*unit)])}" for unit in queue.units)
-    return tag("path", d=ties, stroke_width=line, stroke_dasharray=number(2 * line)) + tag(
-        "circle", cx=x, cy=y, r=3 * line
-    )
+    style = {
+        "stroke_width": line,
+        "stroke_dasharray": 2 * line,
+        "stroke_opacity": min(0.7, 2 / len(queue.units) ** 0.6),
+    }
+    return tag("path", d=ties, stroke=INK, **style) + tag("circle", cx=x, cy=y, r=3 * line)
 
 
 def _stations(scale: Scale, floor: FloorDrawing) -> Iterator[Markup]:

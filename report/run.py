@@ -90,7 +90,9 @@ class ShownRun:
 
     @cached_property
     def bought(self) -> set[str]:
-        """The units to buy, which are a machine's last."""
+        """The units to mark as purchases, which are a machine's last. Where all are bought, none stands out."""
+        if self.figures.get("units_bought") == self.figures.get("units"):
+            return set()
         units = dict(self["units"].group_by("machine").agg("unit").iter_rows())
         counts = self["selection"].select("machine", "bought").iter_rows()
         return {unit for machine, count in counts if count for unit in units.get(machine, [])[-count:]}

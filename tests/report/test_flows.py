@@ -32,6 +32,7 @@ def test_a_busy_floor_has_one_line_between_two_queues(pooled, tmp_path):
         centres = pooled[layout].group_by("machine").agg(pl.mean("x", "y")).sort("machine")
         assert (*flow.one, *flow.other) == pytest.approx([*centres.row(0)[1:], *centres.row(1)[1:]])
         assert flow.trips == pytest.approx(144)
+    assert {area.name for area in baseline_floor(run).areas} == {"Lathe", "Mill"}
     export(pooled, tmp_path / "floor.dxf")
     layers = ezdxf.readfile(tmp_path / "floor.dxf").modelspace().groupby("layer")
     assert {name: len(layers[name]) for name in layers} == {"UNITS": 24, "LABELS": 24, "FLOWS": 1, "QUEUES": 24}

@@ -73,6 +73,12 @@ def test_the_floor_is_to_scale_with_y_upward(visit, report, shop):
         assert (*centre, width / scale) == pytest.approx((row["x"], row["y"], row["width"]), abs=0.01)
 
 
+def test_purchases_are_marked_unless_every_unit_is_one(show, shop):
+    marks = f"#options .bought rect:visible, {AFTER} .units rect:has-text('To buy')"
+    assert named(show(shop), marks) == [f"{KOREAN}#2"] * 2
+    assert named(show(with_tables(shop, selection=shop["selection"].with_columns(bought="units"))), marks) == []
+
+
 def test_views_and_flows_can_be_switched(visit, report):
     page = visit(report)
     for view, shown in {"before": [True, False], "after": [False, True], "both": [True, True]}.items():
