@@ -104,14 +104,28 @@ def baseline_floor(run: ShownRun) -> FloorDrawing | None:
 
 
 def option_floors(run: ShownRun) -> dict[str, FloorDrawing]:
-    """Each option's floor with its own moves. All but the full design keep today's zones and queues."""
-    today = run["baseline_floor"], joined_queues(run, "baseline_queues")
+    """Each option's floor with its own moves."""
     floors = {}
     for option in run["options"]["option"]:
-        areas, queues = (run["floor"], joined_queues(run, "queues")) if option == FULL else today
+        areas, queues = _option_ground(run, option)
         layout, trips = (run[table].filter(option=option) for table in ("option_layouts", "option_trips"))
         floors[option] = _floor(run, layout, areas, trips, queues)
     return floors
+
+
+def _option_ground(run: ShownRun, option: str) -> tuple[pl.DataFrame, list[list[str]]]:
+    """An option's rows of `floor` and its queues, which are today's for all but the full redesign.
+
+    A replan stores only those of the option that it chose. Where they do not apply, the plant's own zones remain.
+    """
+    replan = "changes" in run.result
+    stored = run["options"].filter("recommended")["option"][0] if replan else FULL
+    if (option == FULL) == (stored == FULL):
+        return run["floor"], joined_queues(run, "queues")
+    if not replan:
+        return run["baseline_floor"], joined_queues(run, "baseline_queues")
+    given = (pl.col("kind") == "building") | pl.col("name").is_in(run["input.zones"]["name"].implode())
+    return run["floor"].filter(given), []
 
 
 def joined_queues(run: ShownRun, table: str) -> list[list[str]]:

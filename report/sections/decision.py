@@ -18,7 +18,7 @@ _BASELINE_NOTES = {
 
 
 def design_title(run: ShownRun) -> str:
-    """What the page calls `layout`, which is one of the options where there are any."""
+    """What the page calls `layout`, which is the full redesign where there are options, except in a replan."""
     return "This design" if run["options"].is_empty() or "changes" in run.result else "Full redesign"
 
 

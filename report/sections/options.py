@@ -24,7 +24,6 @@ from cellwright.report.markup import number, tag, together
 from cellwright.report.option_svg import MOST_ARROWS, draw_option
 from cellwright.report.run import Row, ShownRun
 from cellwright.report.sections.controls import controls
-from cellwright.report.sections.decision import design_title
 from cellwright.report.wording import MISSING, counted, rounded
 from cellwright.schemas.results.options import FULL, KEEP
 
@@ -35,16 +34,16 @@ def options(run: ShownRun) -> PageSection | None:
     """Left out where there is no floor of today to start from."""
     if run["options"].is_empty():
         return None
-    titles = [_title(run, option) for option in run["options"].iter_rows(named=True)]
+    titles = [_title(option) for option in run["options"].iter_rows(named=True)]
     offered = run["options"].with_columns(title=pl.Series(titles)).sort("moved", pl.col("option") != KEEP)
     charts = list(_charts(run, offered))
     chart = together(pair(charts), note("The recommended option is blue.")) if charts else None
     return section("options", "Options", _lead(run), _table(run, offered), chart, _drawings(run, offered))
 
 
-def _title(run: ShownRun, option: Row) -> str:
+def _title(option: Row) -> str:
     moves = counted(option["moved"], "machine")
-    titles = {KEEP: "Keep today's floor", FULL: design_title(run), "best_value": f"Move the {moves} of best value"}
+    titles = {KEEP: "Keep today's floor", FULL: "Full redesign", "best_value": f"Move the {moves} of best value"}
     return titles.get(option["option"], f"Move {moves}")
 
 

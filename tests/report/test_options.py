@@ -8,7 +8,7 @@ import pytest
 import cellwright
 from cellwright.report.html import write_report
 from tests.plants import write_plant
-from tests.report.shop import SCRIPT, table_rows, with_tables
+from tests.report.shop import SCRIPT, table_rows, with_tables, without
 
 SHOWN = "#options [data-plan]:visible"
 
@@ -100,6 +100,15 @@ def test_each_drawing_has_its_own_moves_and_flows(show, row):
     x, y = row["option_layouts"].filter("moved", option="move_1").select("x", "y").row(0)
     assert table_rows(page, SHOWN)[1] == [f"{SCRIPT}#1", "(1, 1)", f"({x:g}, {y:g})"]
     assert page.locator("#options script").count() == 0
+
+
+def test_a_replans_options_do_not_stand_on_the_baselines_floor(show, shop):
+    change = {"action": "move", "subject": "A#1", "detail": "Move it north.", "cost": 900.0, "saving": 2500.0}
+    options = shop["options"].with_columns(recommended=pl.col("option") == "keep")
+    page = show(without(with_tables(shop, changes=[change], options=options), "baseline_floor"))
+    assert [page.locator(f"#options [data-plan={plan}] .walls rect").count() for plan in ("keep", "full")] == [1, 1]
+    assert page.text_content("#options [data-view=full]") == "Full redesign"
+    assert page.text_content("#floor [data-view=after]") == "This design"
 
 
 def test_the_controls_leave_the_floor_plan_alone(show, row):
