@@ -8,7 +8,7 @@ from itertools import accumulate
 from markupsafe import Markup
 
 from cellwright.report import drawing
-from cellwright.report.drawing import BLUE, INK, MUTED, PAPER, RED, RULE, shortened, text_width, tip, turn, words
+from cellwright.report.drawing import BLUE, GREY, INK, MUTED, PAPER, RED, RULE, shortened, text_width, tip, turn, words
 from cellwright.report.markup import Content, tag, together
 from cellwright.report.wording import percent, rounded
 
@@ -57,9 +57,13 @@ class Plot:
     def values(self, title: str, ticks: list[float]) -> tuple[Axis, Markup]:
         """A second value axis along the bottom."""
         x = Axis(ticks, self.left, self.right - _FONT * text_width(rounded(ticks[-1])) / 2)
-        self._below = 48.0
         labels = (words(rounded(tick), x.at(tick), self.bottom + 14, fill=MUTED) for tick in ticks)
-        return x, together(labels, words(title, (x.start + x.end) / 2, self.bottom + 36, font_weight=600))
+        return x, together(labels, self.title_below(title, (x.start + x.end) / 2))
+
+    def title_below(self, title: str, x: float) -> Markup:
+        """The title of the bottom axis, for which the frame grows."""
+        self._below += 18
+        return words(title, x, self.bottom + self._below - 12, font_weight=600)
 
     def draw(self, *content: Content) -> Markup:
         """The finished chart: this content over the grid lines."""
@@ -169,12 +173,29 @@ def _spanning(values: Sequence[float]) -> list[float]:
 
 @dataclass(frozen=True)
 class Bar:
-    """A line of `ranked_bars`; `text` stands behind the bar."""
+    """A named value; `text` is that value in words."""
 
     name: str
     value: float
     text: str
     alarming: bool = False
+
+
+def labelled_bars(names: Sequence[str], bars: Sequence[Bar], titles: tuple[str, str], marked: Sequence[bool]) -> Markup:
+    """A bar for each name, up or down from zero, with its figure. A marked one is blue, even where it is 0."""
+    values = [0.0, *(bar.value for bar in bars)]
+    plot = Plot(HALF, titles[1], drawing.ticks(max(values), 4, min(values)))
+    centres, step, labels = plot.categories(names)
+    labels += plot.title_below(titles[0], (centres[0] + centres[-1]) / 2)
+
+    def column(x: float, bar: Bar, chosen: bool) -> Iterator[Markup]:
+        low, high = sorted((0.0, bar.value))
+        yield plot.bar(x, step * 0.6, low, high, BLUE if chosen else GREY, tip(bar.name, bar.text))
+        if chosen:
+            yield tag("rect", x=x - step * 0.3, y=plot.y.at(0) - 2, width=step * 0.6, height=4, fill=BLUE)
+        yield words(rounded(bar.value), x, plot.y.at(high) - 9, font_size=11)
+
+    return plot.draw(map(column, centres, bars, marked), labels)
 
 
 def ranked_bars(bars: Sequence[Bar], title: str, limit: float | None = None) -> Markup:
