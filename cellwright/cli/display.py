@@ -90,7 +90,7 @@ def print_summary(result: Result, store: object) -> None:
 
 
 class TerminalProgress(Progress):
-    """A line on standard error for each stage that decides something; if `verbose`, for each row of `stages`."""
+    """A line per row of `stages`, on standard error. A terminal keeps only those that decide, unless `verbose`."""
 
     def __init__(self, verbose: bool) -> None:
         self.verbose = verbose
@@ -108,11 +108,14 @@ class TerminalProgress(Progress):
     def stage_finished(self, run: StageRun) -> None:
         """The stage's status, objective and time."""
         outcome = run.outcome
-        if run.stage == "summary" or (
-            outcome.status in ("skipped", "computed") and not (self.verbose or outcome.stopped_by)
+        if run.stage == "summary":
+            return
+        if (
+            sys.stderr.isatty()
+            and outcome.status in ("skipped", "computed")
+            and not (self.verbose or outcome.stopped_by)
         ):
-            if sys.stderr.isatty():
-                print(" " * 30, end="\r", file=sys.stderr)
+            print(" " * len(_title(run.stage, run.round) + "..."), end="\r", file=sys.stderr)
             return
         objective = "" if outcome.objective is None else figure(outcome.objective)
         remark = outcome.note if outcome.status in ("skipped", "unsolved") else ""

@@ -105,7 +105,12 @@ def test_a_replan_starts_from_current_where_nothing_is_accepted(workshop, replan
 def test_a_from_to_chart_is_replanned_too(tmp_path, accept, replan):
     def plant(flows):
         machines = "machine,move_cost\nA,5\nB,5\nC,5\nD,5"
-        return write_plant(tmp_path / "chart", {"layout": {"shape": "row"}}, flows=flows, machines=machines)
+        return write_plant(
+            tmp_path / "chart",
+            {"layout": {"shape": "row"}, "transport": {"run_cost": 1}},
+            flows=flows,
+            machines=machines,
+        )
 
     accept(plant("origin,destination,trips\nA,B,90\nB,C,90\nC,D,90"))
     assert replan(tmp_path / "chart")["changes"].is_empty()
