@@ -62,9 +62,8 @@ def redesign_finding(run: ShownRun) -> str | None:
     if not redesign_declined(run):
         return None
     full = run["options"].filter(option=FULL).row(0, named=True)
-    return (
-        f"The full redesign moves {counted(full['moved'], 'machine')}, {_case(run, full)}. The lines below describe it."
-    )
+    case = f"The full redesign moves {counted(full['moved'], 'machine')}, {_case(run, full)}."
+    return f"{case} The rest describes it, unless you set layout.max_moves to {run.figures['units_moved']:.0f}."
 
 
 def _recommended(run: ShownRun) -> Row | None:

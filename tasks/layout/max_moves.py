@@ -29,7 +29,9 @@ def limits_moves(context: Context) -> bool:
         raise InputError(
             "Setting layout.max_moves does not work with tandem vehicles. Pin units in given/layout instead."
         )
-    return most < len(standing_units(context))
+    if (limited := most < len(standing_units(context))) and context.settings.layout.keep_cells is True:
+        raise InputError("With layout.max_moves, cells cannot be kept together. Set layout.keep_cells to auto.")
+    return limited
 
 
 def with_few_moves(context: Context, request: LayoutRequest) -> Outcome:
