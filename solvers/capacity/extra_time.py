@@ -5,11 +5,9 @@ Extra time stands for overtime, for the time that lacks without a purchase, or f
 
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
-from cellwright.solvers.capacity.simplex import loaded, optimum
 from cellwright.solvers.capacity.work import Work
 from cellwright.solvers.solved import Limits
 
@@ -46,6 +44,10 @@ def cheapest_with_extra_time(
 
     `room` is each resource's own time in a period, and `costs` are those of the rows of work.
     """
+    import highspy
+
+    from cellwright.solvers.capacity.simplex import loaded, optimum
+
     costs = np.zeros(len(work)) if costs is None else costs
     # A job with one way needs no variable: it only takes room.
     chosen = work.choices > 1

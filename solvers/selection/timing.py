@@ -9,6 +9,7 @@ import numpy as np
 from cellwright.factory.arrays import Floats, Ints
 from cellwright.schemas.results.capacity import PurchaseReason
 from cellwright.solvers.capacity.balance import FULL
+from cellwright.solvers.capacity.extra_time import TimeForSale, cheapest_with_extra_time
 from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan, unit_counts, with_usable
 from cellwright.solvers.capacity.sections import section_plan, sections
 from cellwright.solvers.selection.bounds import holdable, whole_units, with_limits
@@ -87,7 +88,6 @@ def _without(
 
     `regular` is the machines' usable time without overtime.
     """
-    from cellwright.solvers.capacity.extra_time import TimeForSale, cheapest_with_extra_time
     from cellwright.solvers.capacity.simplex import unsolvable
 
     work = problem.work.take(counts[problem.work.resource] > 0).plain().merged()[0]

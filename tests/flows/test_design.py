@@ -85,14 +85,15 @@ def test_the_flow_runs_every_stage_in_order():
     assert [call.args[0] for call in pipeline.run.call_args_list] == list(stages())
 
 
-def test_a_running_cost_recomputes_routing_and_nothing_before_it(workshop, store):
+def test_a_running_cost_recomputes_neither_cells_nor_layout(workshop, store):
     first = cellwright.run(workshop, store=store)
     dearer = cellwright.run(workshop, store=store, settings={"transport.run_cost": np.int64(3)})
     assert recomputed(dearer)[0] == "routing"
     assert reasons(store)["routing"] == f"since run {first.run}, setting transport.run_cost went from 2.0 to 3.0"
     machines = workshop / "machines.csv"
     machines.write_text(machines.read_text().replace("5000,1,", "5000,4,"))
-    assert recomputed(cellwright.run(workshop, store=store))[0] == "routing"
+    # Selection weighs a machine's running cost for its warning, and leaves the same tables.
+    assert recomputed(cellwright.run(workshop, store=store))[:2] == ["selection", "routing"]
 
 
 @pytest.mark.parametrize("harm", [Path.unlink, lambda path: path.write_bytes(path.read_bytes()[:-1] + b"?")])

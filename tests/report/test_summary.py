@@ -83,8 +83,9 @@ def test_the_tables_doc_lists_every_measure(shop):
 
 
 def test_an_infeasible_plant_has_the_tables_and_they_add_no_stage_or_note(tmp_path):
+    plant = write_plant(tmp_path, routings="part,step,machine\nP,1,Saw", machines="machine,price\nSaw,20")
     with pytest.raises(cellwright.Infeasible) as caught:
-        cellwright.solve(write_shop(tmp_path), settings={"selection.budget": 10})
+        cellwright.solve(plant, settings={"selection.budget": 10})
     result = caught.value.result
     assert result["trips"].is_empty()
     assert result["loads"].is_empty()
