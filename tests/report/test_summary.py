@@ -10,7 +10,7 @@ from cellwright.flows import summaries
 from cellwright.report.html import write_report
 from cellwright.schemas.catalog import TABLES
 from tests.plants import write_plant
-from tests.report.shop import SCRIPT, with_tables, write_line, write_shop
+from tests.report.shop import SCRIPT, with_tables, write_line
 
 
 def measures(result):
