@@ -9,7 +9,7 @@ import polars as pl
 from cellwright.factory.arrays import Floats, Ints
 from cellwright.factory.demand import LOT_STEP
 from cellwright.factory.plans import resolve_units
-from cellwright.factory.trips import part_trips
+from cellwright.factory.trips import ENDS, part_trips
 from cellwright.factory.view import PlantView
 from cellwright.schemas.sums import total
 
@@ -59,6 +59,24 @@ def queue_trips(plant: PlantView, queues: pl.DataFrame) -> pl.DataFrame:
     if not firsts.equals(queues["unit"]):
         work = work.group_by(*LOT_STEP, "unit", maintain_order=True).agg(total("quantity"))
     return part_trips(plant, work, plant["cells"])
+
+
+def between_all_units(routes: pl.DataFrame) -> pl.DataFrame:
+    """(period, origin, destination, trips): the routes' trips between two queues, shared by all pairs of their units."""
+    left = routes.select("period", unit="from_unit", queue=pl.lit(None, pl.String)).unique()
+    members = pl.concat([routes.select("period", "unit", "queue").unique(), left]).group_by("period", "unit")
+    members = members.agg(pl.max("queue")).with_columns(pl.coalesce("queue", "unit"))
+    members = members.with_columns(size=pl.len().over("period", "queue"))
+    moves = routes.group_by("period", origin="from_unit", destination="unit").agg(total("trips"))
+    for end in ENDS:
+        moves = moves.join(
+            members.select("period", pl.col("unit").alias(end), pl.col("queue").alias(f"{end}_queue")), ["period", end]
+        )
+    moves = moves.group_by("period", "origin_queue", "destination_queue").agg(total("trips"))
+    for end in ENDS:
+        moves = moves.join(members.rename({"unit": end, "queue": f"{end}_queue"}), ["period", f"{end}_queue"])
+        moves = moves.with_columns(pl.col("trips") / pl.col("size")).drop("size")
+    return moves.select("period", *ENDS, "trips")
 
 
 def queue_means(matrix: Floats, queue: Ints) -> Floats:

@@ -10,7 +10,7 @@ from cellwright.tasks import Context, Outcome, Stage, evaluation, routing
 from cellwright.tasks.comparison.measures import FLOOR_AT_WORK, FloorAtWork
 from cellwright.tasks.comparison.other_floor import borrowed_reads, on_other_floor
 
-_BORROWED = (routing.STAGE, evaluation.STAGE)
+_BORROWED = (routing.BRIEF, evaluation.STAGE)
 
 
 def run(context: Context) -> Outcome:

@@ -9,6 +9,7 @@ import polars as pl
 from cellwright.factory.arrays import floats, numbers
 from cellwright.factory.cells import with_crossings
 from cellwright.factory.outcomes import final_trips, loaded_travel
+from cellwright.factory.queues import between_all_units
 from cellwright.factory.travel import busy_time, travel
 from cellwright.factory.trips import ENDS, summed
 from cellwright.factory.view import PlantView
@@ -41,8 +42,10 @@ class FloorAtWork:
     @cached_property
     def trips(self) -> pl.DataFrame:
         """(origin, destination, trips) between different units and stations."""
-        moves = self.moves.filter(pl.col("origin") != pl.col("destination")).select(*ENDS, weight="trips")
-        return summed(moves, self._periods).select(*ENDS, trips=pl.col("weight").round_sig_figs(12))
+        routes = self.tables["routes"]
+        moves = self.moves if routes.is_empty() else between_all_units(routes)
+        moves = moves.filter(pl.col("origin") != pl.col("destination")).select(*ENDS, weight="trips")
+        return summed(moves, self._periods).select(*ENDS, trips=pl.col("weight").round_sig_figs(10))
 
     @cached_property
     def travel_distance(self) -> float | None:

@@ -9,7 +9,7 @@ import polars as pl
 from cellwright.checks.layout import faults
 from cellwright.factory.arrays import Floats, Ints
 from cellwright.factory.floor.building import building, floor_table
-from cellwright.factory.floor.geometry import SLACK, Floor, Zone, around, gaps
+from cellwright.factory.floor.geometry import SLACK, Floor, Zone, apart, around, gaps
 from cellwright.factory.floor.tables import boxes_of, clearance, doors
 from cellwright.schemas.errors import InputError, Problem, Violation
 from cellwright.schemas.measures import figure
@@ -36,8 +36,9 @@ def on_floor(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
     variants = list(_variants(context, request, problem))
     if problem.pinned.all():
         # Proposed aisles are those that the units were placed around, if there are such.
-        undisturbed = [v.floor for v in _variants(context, request, replace(problem, pins=problem.pins * np.nan))]
-        fitting = (v for v in variants if v.floor in undisturbed and v.cells is problem.cells)
+        unpinned = _variants(context, request, replace(problem, pins=problem.pins * np.nan))
+        undisturbed = (replace(problem, floor=variant.floor) for variant in unpinned if variant.cells is problem.cells)
+        fitting = (each for each in undisturbed if (apart(problem.pins, each.floor.boxes("aisle")) > -SLACK).all())
         return _as_tables(context, request, next(fitting, variants[0]), Solved(problem.pins, "feasible", "given"))
     if not request.lenient and (broken := _pin_faults(request, variants[-1])):
         return Arrangement(Solved(None, "infeasible", "given", violations=tuple(broken)))

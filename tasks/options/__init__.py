@@ -26,7 +26,7 @@ def run(context: Context) -> Outcome:
         if hurried or not has_moved(layout, context["layout"]).any():
             continue
         floor = floor_around(context, context["baseline_floor"], layout)
-        tables, hurried = on_other_floor(context, [routing.STAGE], f"option {name}", layout, floor)
+        tables, hurried = on_other_floor(context, [routing.BRIEF], f"option {name}", layout, floor)
         if (option := Option.of(name, FloorAtWork(context, tables))).trips.height:
             options.append(option)
     options.append(Option.of(FULL, FloorAtWork(context, {name: context[name] for name in FLOOR_AT_WORK})))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -30,7 +31,7 @@ from cellwright.tasks.routing.switched_on import has_choice_of_units, switched_o
 from cellwright.tasks.routing.tables import plan_tables
 
 
-def run(context: Context) -> Outcome:
+def run(context: Context, *, brief: bool = False) -> Outcome:
     """Route each period, or score the given routes. A from-to chart without routings gets only its fleet."""
     if context["demand"].is_empty():
         charted = context["input.routings"].is_empty() and not context["input.flows"].is_empty()
@@ -42,7 +43,7 @@ def run(context: Context) -> Outcome:
         return Outcome("infeasible", violations=stranded)
     _note_makespan(context, plant)
     if context["given.routes"].is_empty():
-        return _solve(context, plant, every)
+        return _solve(context, plant, every, brief=brief)
     try:
         plans = [given_plan(plant, period, context.limits) for period in every]
     except BrokenRoutes as broken:
@@ -52,13 +53,13 @@ def run(context: Context) -> Outcome:
     return Outcome.given(evaluate(context, **tables), tables)
 
 
-def _solve(context: Context, plant: RoutingPlant, every: Sequence[RoutingPeriod]) -> Outcome:
+def _solve(context: Context, plant: RoutingPlant, every: Sequence[RoutingPeriod], *, brief: bool) -> Outcome:
     results = solve_periods(context, plant, every)
     plans = [solved.plan for solved in results if solved.plan]
     if len(plans) < len(every):
         return _failed(context, plant, every, results)
     routed = [switched_on(plant, *each) for each in zip(every, plans, strict=True)]
-    tables = plan_tables(plant, routed)
+    tables = plan_tables(plant, routed, brief=brief)
     score = evaluate(context, **tables)
     _note_splits(context, every, plans)
     note_guesses(context, tables["routes"], tables["fleet"])
@@ -159,3 +160,5 @@ STAGE = Stage(
     # A late period falls back on its allocation, which a moment's search would hardly improve.
     least_seconds=0,
 )
+# For routes that are only measured: the same figures, without a row for each pair of units.
+BRIEF = replace(STAGE, run=partial(run, brief=True))

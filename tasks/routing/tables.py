@@ -15,16 +15,16 @@ from cellwright.tasks.routing.plant import RoutingPlant
 from cellwright.tasks.routing.switched_on import RoutedPeriod
 
 # `routes` has a row for each pair of units that a move may go between, unless that would add more rows than this.
-MOST_ADDED_ROWS = 250_000
+MOST_ADDED_ROWS = 600_000
 
 
-def plan_tables(plant: RoutingPlant, every: Sequence[RoutedPeriod]) -> Frames:
-    """The stage's three tables."""
+def plan_tables(plant: RoutingPlant, every: Sequence[RoutedPeriod], *, brief: bool = False) -> Frames:
+    """The stage's three tables. `brief` routes never have a row for each pair."""
     routes, fleets, costs = [], [], []
     added = sum((pair_counts(each.period.problem, each.plan.moves, _sizes(each)) - 1).sum() for each in every)
     for routed in every:
         period, fleet = routed.period, _fleet(plant, routed.period, routed.plan)
-        routes.append(_routes(plant, routed, all_pairs=added <= MOST_ADDED_ROWS))
+        routes.append(_routes(plant, routed, all_pairs=not brief and added <= MOST_ADDED_ROWS))
         costs.append(cost_rows(fleet, period.problem.overhead_cost))
         if period.tandem_load is not None:
             fleet = fleet.with_columns(load=pl.when(kind="vehicle").then(period.tandem_load).otherwise("load"))

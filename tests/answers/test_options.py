@@ -163,3 +163,19 @@ def test_a_reroute_gives_its_quantity(tmp_path):
         run["changes"].filter(action="reroute")["detail"].item()
         == f"Send {pieces:.0f} of the 1,800 pieces of step 20 to {unit}."
     )
+
+
+def test_max_moves_cannot_keep_cells_together():
+    with pytest.raises(cellwright.InputError, match="keep_cells to auto"):
+        cellwright.solve(CASES / "saving-never-pays-back", settings={"layout.max_moves": 1, "layout.keep_cells": True})
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_floor_that_is_handed_back_gets_the_aisles_that_it_was_laid_out_around(tmp_path, seed):
+    hall = {"layout": {"width": 60, "depth": 60, "aisle_width": 2}, "stations": {"output": "IN"}}
+    plant = write_shop(tmp_path, seed, families=3, duplicates=True, today=False, settings=hall)
+    write_plant(plant, zones="name,kind,x,y,width,depth\nIN,input,1,30,2,2\nOUT,output,59,30,2,2")
+    design = cellwright.solve(plant, "layout")
+    assert cellwright.solve(write_plant(plant, given_layout=design["layout"]), "layout")["floor"].equals(
+        design["floor"]
+    )
