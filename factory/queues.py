@@ -62,7 +62,7 @@ def queue_trips(plant: PlantView, queues: pl.DataFrame) -> pl.DataFrame:
 
 
 def between_all_units(routes: pl.DataFrame) -> pl.DataFrame:
-    """(period, origin, destination, trips): the routes' trips between two queues, shared by all pairs of their units."""
+    """(period, origin, destination, trips): the trips between two queues, shared by all pairs of their units."""
     left = routes.select("period", unit="from_unit", queue=pl.lit(None, pl.String)).unique()
     members = pl.concat([routes.select("period", "unit", "queue").unique(), left]).group_by("period", "unit")
     members = members.agg(pl.max("queue")).with_columns(pl.coalesce("queue", "unit"))

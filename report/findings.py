@@ -80,7 +80,7 @@ def _needs(run: ShownRun) -> Iterator[str]:
     dated = run["purchases"].drop_nulls("period")
     if dated["period"].n_unique() > 1 and (first := dated.filter(period=dated["period"][0]))["cost"].sum():
         money = run.units.money(float(first["cost"].sum()))
-        yield f"{money} is needed{run.during(first['period'][0])}, the rest later."
+        yield f"Of that, {money} is needed{run.during(first['period'][0])}, the rest later."
     short = dated.filter(reason="time").sort(pl.col("shortfall") / pl.col("units"), maintain_order=True)
     if row := first_row(short):
         lacks = f"lacks {run.units.time(row['shortfall'])}{run.during(row['period'])}"

@@ -21,9 +21,12 @@ def run(bench):
         _gain(name, plant, first.get(name) or cellwright.solve(plant, "routing")) for name, plant in improved.items()
     ]
     return (
-        "Loaded travel per period at default settings, against the baseline of the same run. The target is 30% less "
-        "on multi-function.\n\n"
-        + table(["plant", "baseline", "before", "after", "change"], [_travel(*each) for each in first.items()])
+        "Loaded travel per period at default settings, against the baseline of the same run. Like units share their "
+        "work evenly on both floors.\n\n"
+        + table(
+            ["plant", "baseline", "before", "after", "change", "cells", "parts in their cell"],
+            [_travel(*each) for each in first.items()],
+        )
         + f"\n\n`improve.rounds={ROUNDS}` against one pass. Cost is mostly machine time, which no layout changes. "
         "Made-up plants have 60 parts of six steps and 30 units.\n\n"
         + table(["plant", "rounds run", "cost", "travel"], rows)
@@ -32,14 +35,18 @@ def run(bench):
 
 def _travel(name, result):
     rows = result["comparison"].filter(measure="travel_distance").to_dicts()
+    stated = dict(result["summary"].select("measure", "value").iter_rows())
+    at_home = f"{stated['parts_in_own_cell']:.0f} of {stated['parts']:.0f}"
+    cells = (f"{stated['cells']:.0f}", at_home) if stated["cells_help"] else ("do not help", "")
     if not rows:
-        return name, "none", "", "", ""
+        return name, "none", "", f"{stated['travel_distance']:,.0f}", "", *cells
     return (
         name,
         rows[0]["baseline"],
         f"{rows[0]['before']:,.0f}",
         f"{rows[0]['after']:,.0f}",
         f"{rows[0]['change']:+.1%}",
+        *cells,
     )
 
 

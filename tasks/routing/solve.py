@@ -68,7 +68,7 @@ def _levelled(
         holds = solved.bound is not None and solved.bound <= leveller.plan.cost
         levelled.append(solved if leveller.plan is plan else level.unproven(solved.bound if holds else None))
     if relieved:
-        note = f"Some work leaves its cell so that no unit is above {FULL:.0%} while its like has room"
+        note = f"Some work leaves its cell so that no unit is above {FULL:.0%} while a like one has room"
         context.assume("routing.keep_cells", f"{note}: period {listing(relieved)}.", "advice")
     return levelled
 
