@@ -19,7 +19,7 @@ from cellwright.solvers.solved import Solved
 from cellwright.tasks import Context
 from cellwright.tasks.cells.numbering import CellsNumbering, CellsPins
 
-# So many counts of cells are listed. The first search may take this share of the time.
+# So many counts of cells are listed. The first allocation, to one cell, may take this share of the time.
 _RUNNERS_UP, _FIRST_SEARCH = 5, 0.7
 
 
@@ -90,14 +90,12 @@ def _allocated(context: Context, request: CellsRequest, cells: pl.DataFrame, hom
 
 def _workable(context: Context, numbering: CellsNumbering, problem: CellsProblem) -> FormedCells:
     """The best cells that would work. If none would, all units form one."""
-    solved = solve_cells(problem, "search", context.limits.share(_FIRST_SEARCH))
-    assert solved.plan is not None
+    problem, shared = replace(problem, objective="exceptional"), None
+    first, search = CellsSearch(context.limits.share(_FIRST_SEARCH)), CellsSearch(context.limits)
+    plan = first.complete(problem, np.zeros(problem.units, np.int64))
     may_share = with_catalogue(context, context["units"], "shared")["shared"].is_null().to_numpy()
-    candidates = workable_cells(problem, solved.plan, may_share)
-    chosen = next((candidate for candidate in candidates if not candidate.drawback), None)
-    problem, search, shared = replace(problem, objective="exceptional"), CellsSearch(context.limits), None
-    if chosen is None:
-        plan = CellsPlan(np.zeros(problem.units, np.int64), np.zeros(problem.parts, np.int64), solved.plan.work)
+    candidates = workable_cells(problem, plan.work, may_share)
+    if (chosen := next((candidate for candidate in candidates if not candidate.drawback), None)) is None:
         why = candidates[0].drawback if candidates else "no two groups of machines have parts of their own"
         context.assume("cells", f"Cells do not help this plant: {why}.", "advice")
     else:
@@ -110,8 +108,8 @@ def _workable(context: Context, numbering: CellsNumbering, problem: CellsProblem
     counts = pl.DataFrame(
         [_count_row(each, each is chosen) for each in listed], TABLES["cell_counts"].types, orient="row"
     )
-    solved = replace(solved, plan=plan, objective=None, stopped_by="time_limit" if search.late else solved.stopped_by)
-    return FormedCells(solved.unproven(), *numbering.tables(problem, plan, shared), counts)
+    solved = Solved(plan, "feasible", "search", stopped_by="time_limit" if first.late or search.late else "moves")
+    return FormedCells(solved, *numbering.tables(problem, plan, shared), counts)
 
 
 def _count_row(candidate: CellsCandidate, chosen: bool) -> tuple[object, ...]:

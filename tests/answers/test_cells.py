@@ -1,5 +1,7 @@
 """Cells with no settings, shared machines, and routes that keep to cells."""
 
+import random
+
 import polars as pl
 import pytest
 
@@ -89,3 +91,18 @@ def test_a_flag_that_is_neither_yes_nor_no_is_refused(tmp_path):
     plant = write_plant(tmp_path, routings="part,step,machine\nA,1,Saw", machines="machine,shared\nSaw,maybe")
     with pytest.raises(cellwright.InputError, match=r"row 2.*neither yes nor no"):
         cellwright.solve(plant)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_family_with_two_of_each_machine_is_one_cell_and_each_gets_its_lathe(tmp_path, seed):
+    chance, families, routes = random.Random(seed), 2 + seed % 4 * 2, {}
+    for family in range(families):
+        line = [f"F{family}M{number}" for number in range(2 + seed // 2)]
+        for number in range(12):
+            routes[f"F{family}P{number}"] = [*chance.sample(line, chance.randint(2, len(line))), "Lathe", "Inspection"]
+    routings = [{"part": p, "step": s, "machine": m, "run_time": 1} for p in routes for s, m in enumerate(routes[p], 1)]
+    owned = {row["machine"]: 2 for row in routings} | {"Lathe": families, "Inspection": 1}
+    machines = {"machine": list(owned), "owned": list(owned.values())}
+    run = cellwright.solve(write_plant(tmp_path, {"period_length": 100}, routings=routings, machines=machines), "cells")
+    assert (figures(run)["cells"], figures(run)["parts_in_own_cell"]) == (families, len(routes))
+    assert run["cells"].filter(machine="Lathe")["cell"].n_unique() == families
