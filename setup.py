@@ -16,6 +16,7 @@ setup(
     package_data={
         "cellwright": ["py.typed"],
         "cellwright.data": ["**/*.csv", "**/*.yaml", "**/*.md"],
+        "cellwright.intake": ["words/*.toml", "words/*.md"],
         "cellwright.report": ["**/*.html", "**/*.css", "**/*.js"],
     },
 )

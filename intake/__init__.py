@@ -3,18 +3,20 @@
 `plant` runs the steps in this order:
 
 1. `files` and `settings_file` open the folder and read plant.yaml.
-2. `survey` and `discovery` find each table's file or sheet, and `formats` turn that into a grid of text.
-3. `shapes` find the records in the grid: `block` finds the header, `headers` matches it to our columns, `rows` drops
-   totals and notes, and `fields` gathers each column's cells.
-4. `values` types the cells, with `numbers`, `units` and `dates`.
-5. `spelling` gives each name one spelling, and `checks` and `outliers` look across the tables.
+2. `survey`, `discovery` and `by_content` find each table's file or sheet, and `formats` turn that into a grid of text.
+   `exports` converts the tables of frePPLe and Odoo, and `recognition` names what cannot be used.
+3. `shapes` weigh the ways to read the grid, and find its records: `block` finds the header, `headers` matches it to our
+   columns by the `vocabulary`, `rows` and `totals` drop what is no data, and `fields` gathers each column's cells.
+4. `values` types the cells, with `numbers`, `units` and `dates`. `versions` and `auxiliary` finish a sheet's rows.
+5. `spelling` gives each name one spelling, `joining` and `repeats` make one table of the rows, and `checks`, `coverage`,
+   `periods`, `outliers` and `plausibility` look across the tables.
+6. For `check`, `advice` tries the settings that it proposes, and `reconciliation` adds up what was read.
 
 Problems and notes collect in one `findings.Log`, so that the user sees them all at once. Code that has logged its
 problems there and cannot go on raises an `InputError` that holds none.
 """
 
-from cellwright.intake.findings import Findings
-from cellwright.intake.plant import check_plant, check_tables, read_plant
+from cellwright.intake.plant import Findings, check_plant, check_tables, read_plant
 from cellwright.intake.template import write_template
 
 __all__ = ["Findings", "check_plant", "check_tables", "read_plant", "write_template"]

@@ -11,9 +11,14 @@ from cellwright.intake.text import fold, shown
 # For each table, the column whose cells may list several names.
 LIST_COLUMNS = {"routings": "machine", "capabilities": "machine", "tooling": "tool"}
 
-_ANY_SEPARATOR = re.compile(r"[;|,/\n]| or | OR ")
-# Without the comma and the bare slash, which also occur within names such as `Drill/Mill`.
-_SURE_SEPARATOR = re.compile(r"[;|\n]| / | or | OR ")
+_ANY_SEPARATOR = re.compile(r"[;|,/\n；｜，／、]|(?<=.)或(?=.)| (?:or|OR|oder|ou|veya|또는) |または")
+# Without the comma and the bare slash, which also occur within names such as `Drill/Mill`, and without the line break,
+# which may only wrap a long name.
+_SURE_SEPARATOR = re.compile(r"[;|；｜、]|(?<=.)或(?=.)| (?:/|or|OR|oder|ou|veya|또는) |または")
+# A cell that is all in brackets, as a program prints a list: `[1 2]` or `('M1', 'M2')`.
+_BRACKETED = re.compile(r"[\[({［（【]([^\[\](){}［］（）【】]+)[\])}］）】]")
+# Only between such codes does a space part names.
+CODES = re.compile(r"(?:[A-Za-z]*\d+|[A-Z])(?: +(?:[A-Za-z]*\d+|[A-Z]))*")
 _PLAIN_NAME = re.compile(r"\w[\w .#-]*")
 
 
@@ -28,13 +33,13 @@ def spread_lists(request: Request, frame: pl.DataFrame, column: str) -> pl.DataF
     listed = request.known.get(column, frozenset())
     alone = {fold(cell) for cell in cells if not _ANY_SEPARATOR.search(cell)}
     stems = set(map(_stem, alone)) if len(alone) < len(cells) else set()
-    lists = {cell: names for cell in cells if len(names := _names(request, cell, listed, stems)) > 1}
+    lists = {cell: names for cell in cells if (names := _names(request, cell, listed, stems)) not in ([], [cell])}
     whole = [cell for cell in cells if cell not in lists and _ANY_SEPARATOR.search(cell)]
     if whole and not listed and request.source.alternatives is None:
         hint = "If it lists several, set `alternatives` under `sources` to what separates them."
         request.warn(f"{shown(whole[0])} is read as one {column}. {hint}", column)
     if lists:
-        example, names = next(iter(lists.items()))
+        example, names = max(lists.items(), key=lambda item: len(item[1]) > 1)
         request.note(f"Cells such as {shown(example)} list several: {' and '.join(map(shown, names))}.", column)
         table = pl.DataFrame({column: list(lists), "names": list(lists.values())})
         frame = frame.join(table, on=column, how="left", maintain_order="left").explode("names")
@@ -44,19 +49,33 @@ def spread_lists(request: Request, frame: pl.DataFrame, column: str) -> pl.DataF
 
 def _names(request: Request, cell: str, listed: Set[str], stems: Set[str]) -> list[str]:
     """The cell's names. Without a catalogue to say so, a comma or slash splits only names like the others."""
-    if (separator := request.source.alternatives) is not None:
-        return _stripped(cell.split(separator)) if separator else [cell]
-    names = _stripped(_ANY_SEPARATOR.split(cell))
-    if len(names) < 2 or fold(cell) in listed:
+    separator, bracketed = request.source.alternatives, _BRACKETED.fullmatch(cell)
+    if separator == "" or (separator is None and fold(cell) in listed):
         return [cell]
+    if bracketed:
+        return _within_brackets(bracketed[1], separator, listed)
+    if separator:
+        return _stripped(cell.split(separator))
+    names = _stripped(_ANY_SEPARATOR.split(cell))
+    if len(names) < 2:
+        return names if cell.rstrip()[-1] in ";,；，、" else [cell]
     sure = _stripped(_SURE_SEPARATOR.split(cell))
     if listed:
-        known = (split for split in (sure, _stripped(cell.split(",")), names) if any(fold(n) in listed for n in split))
-        return next(known, [cell])
+        splits = (sure, _stripped(re.split("[,，\n]", cell)), names)
+        return next((split for split in splits if any(fold(name) in listed for name in split)), [cell])
     own = [_stem(name) for name in names]
-    if all(kind in stems or (own.count(kind) > 1 and kind != "0") for kind in own):
+    if all(kind in stems or (own.count(kind) > 1 and kind != "0") for kind in own) and _stem(cell) not in stems:
         return names
-    return sure if all(map(_PLAIN_NAME.fullmatch, sure)) else [cell]
+    return sure if len(sure) > 1 and all(map(_PLAIN_NAME.fullmatch, sure)) else [cell]
+
+
+def _within_brackets(text: str, separator: str | None, listed: Set[str]) -> list[str]:
+    """The names of a printed list, without their quotes."""
+    if quoted := re.findall(r"""['"]([^'"]+)['"]""", text):
+        return _stripped(quoted)
+    names = _stripped(text.split(separator) if separator else _ANY_SEPARATOR.split(text))
+    spaced = not separator and len(names) == 1 and CODES.fullmatch(names[0]) and fold(names[0]) not in listed
+    return _stripped(text.split()) if spaced else names
 
 
 def _stripped(names: list[str]) -> list[str]:

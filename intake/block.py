@@ -1,5 +1,6 @@
 """Finds a table in a grid: its header, of one row or two, below any titles."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ Row = Sequence[str | None]
 _SAMPLE_ROWS = 200
 # One known word may be a title, but a row with two is a header.
 _SURE_SCORE = 2
+_AMOUNT = re.compile(r"(?:[\d.,]+ ?[^\W\d]{1,7} ?){1,2}")
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,19 @@ class TableBlock:
     def sample(self, header: Header) -> list[str]:
         """The filled cells in the first rows of this column."""
         return self.body[header.letter].head(_SAMPLE_ROWS).drop_nulls().to_list()
+
+    def name_of(self, header: Header) -> str:
+        """What `sources` must call this column: its header, or its letter where another has the same."""
+        return header.text if self.find(header.text) == header else header.letter
+
+    def counts_steps(self, header: Header) -> bool:
+        """Whether the first cells of this column count 1, 2 or 10, 20."""
+        return [cell.lstrip("0") for cell in self.sample(header)[:2]] in (["1", "2"], ["10", "20"])
+
+    def holds_numbers(self, header: Header) -> bool:
+        """Whether most of the first cells of this column are numbers or clock times, perhaps with a unit."""
+        cells = self.sample(header)
+        return sum(bool(is_number(cell) or _AMOUNT.fullmatch(cell)) for cell in cells) * 2 > len(cells)
 
 
 def block_at(request: Request, index: int, *, two_rows: bool = False) -> TableBlock:

@@ -37,6 +37,11 @@ class Fault:
     cure: str
     warning: bool = False
 
+    @property
+    def cell(self) -> tuple[str | None, str | None]:
+        """The column and the value at fault."""
+        return list(self.at.items())[-1] if self.at else (None, None)
+
 
 @dataclass
 class InputTables:

@@ -13,7 +13,8 @@ from datetime import datetime, timedelta
 import polars as pl
 
 from cellwright.intake.request import Request, TextField, translated
-from cellwright.intake.text import shown
+from cellwright.intake.text import key, shown
+from cellwright.intake.vocabulary import foreign_months
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:length]: number for number, name in enumerate(_NAMES.split(), 1) for length in (None, 3, 4)}
@@ -29,10 +30,12 @@ _NUMERIC = re.compile(r"(\d{1,4}) ?[-/.년年] ?(\d{1,2}) ?[-/.월月] ?(\d{4}|\
 _PACKED = re.compile(r"(19\d\d|20\d\d)([01]\d)([0-3]\d)")
 _DAY_FIRST = re.compile(r"(?P<d>\d{1,2})(?:st|nd|rd|th|\.)?[-/ ]?(?P<m>[a-z]{3,9})\.?[-/, ]*(?P<y>\d{4}|\d\d)", re.I)
 _MONTH_FIRST = re.compile(r"(?P<m>[a-z]{3,9})\.?[-/ ](?P<d>\d{1,2})(?:st|nd|rd|th)?[-/, ]+(?P<y>\d{4}|\d\d)", re.I)
+# A month in words, with or without its year: `Mai 2027` or `janv.-27`.
+_NAMED_MONTH = re.compile(r"([^\W\d_]{3,})\.?(?:[-/ ']*(?:de )?(20\d\d|\d\d))?")
 _MONTH_YEAR = re.compile(r"(0?[1-9]|1[0-2])[-/.](20\d\d)")
 _PERIOD_WORDS = re.compile(
     rf"(?<![a-z])(?:{'|'.join(_MONTHS)})(?![a-z])|(?<![a-z])(?:w|wk|cw|kw|week|q|quarter|month|year|y|fy|period)\W*\d"
-    r"|(?<!\d)20\d\d(?!\d)|\d ?[월주년]|^\+?\d+$|^[mpt]\d+$|^\d+[-/.]\d+",
+    r"|(?<!\d)20\d\d(?!\d)|\d ?[월주년月周週年]|^\+?\d+$|^[mpt]\d+$|^\d+[-/.]\d+",
     re.I,
 )
 # A spreadsheet stores a date as a serial number, its days since this one. Only those of 2000 to 2050 are taken as such.
@@ -42,18 +45,38 @@ _SECONDS_A_DAY = 86_400
 
 def looks_like_period(label: str) -> bool:
     """Whether a label could name a period, as `Mar`, `W12`, `2026` and `3/26` could."""
-    return bool(_PERIOD_WORDS.search(label))
+    return bool(_PERIOD_WORDS.search(label) or _named_month(label))
+
+
+def _named_month(label: str) -> tuple[int, str | None] | None:
+    """The number of the month that a label names in any known language, and its year if it has one."""
+    match = _NAMED_MONTH.fullmatch(label)
+    number = match and (_MONTHS.get(key(match[1])) or foreign_months().get(key(match[1])))
+    return (number, match[2]) if match and number else None
+
+
+def _foreign_month_labels(labels: list[str]) -> dict[str, str]:
+    """Where all labels are months and not all are English, labels for them that sort by the calendar."""
+    months = {label: month for label in labels if (month := _named_month(label))}
+    if len(months) < len(labels) or all(re.split(r"[\W\d]", label.lower())[0] in _MONTHS for label in labels):
+        return {}
+    english = [name[:3].title() for name in _NAMES.split()]
+    return {label: f"{_year(year)}-{n:02}" if year else english[n - 1] for label, (n, year) in months.items()}
 
 
 def periods(request: Request, field: TextField) -> pl.Series:
     """The field's labels, with dates as 2026-03-04 and months such as 03/2026 as 2026-03, so that they sort."""
     moments = read_moments(request, field)
+    months = _foreign_month_labels([cell for cell in field.cells.unique().drop_nulls() if cell not in moments])
+    if months:
+        request.note(f"Months such as {shown(min(months))} are read as {months[min(months)]}.", field.column.name)
 
     def period(cell: str) -> str | None:
         if cell in moments:
             return moments[cell].date().isoformat()
-        month = _MONTH_YEAR.fullmatch(text := request.grid.name(cell))
-        return f"{month[2]}-{int(month[1]):02}" if month else text or None
+        if month := _MONTH_YEAR.fullmatch(text := request.grid.name(cell)):
+            return f"{month[2]}-{int(month[1]):02}"
+        return months.get(cell, text) or None
 
     return translated(field.cells, period)
 
@@ -93,7 +116,7 @@ def _read_days(request: Request, field: TextField, days: Mapping[str, str]) -> d
     orders: list[str] = [written] if written else _best_orders(unordered)
     dates = {day: _date(found, orders[0] if day in unordered else "ymd") for day, found in numbers.items()}
     if ambiguous := {day for day, found in unordered.items() if len({_date(found, order) for order in orders}) > 1}:
-        request.log.suggest({"reading": {"date_order": orders[0]}})
+        request.log.ask_reading(request.place, "date_order", orders)
         cure = f"Set reading.date_order to {' or '.join(orders)}."
         wrong = field.cells.is_in([cell for cell, day in days.items() if day in ambiguous])
         # One setting settles them all, so the first is enough.

@@ -1,32 +1,30 @@
 """Decides which file or sheet holds which table: as `sources` says, by its name, or by what is in it."""
 
+from cellwright.intake.by_content import CORE, core_sheets, likely_table
 from cellwright.intake.files import Folder
-from cellwright.intake.findings import Log, Place
+from cellwright.intake.findings import Log, Place, Proposal
 from cellwright.intake.grid import Sheet
 from cellwright.intake.survey import Survey
 from cellwright.intake.text import fold
 from cellwright.intake.vocabulary import OWN, short_name, table_named
 from cellwright.schemas.catalog import PLANT_TABLES
-from cellwright.schemas.errors import InputError, nearest
+from cellwright.schemas.errors import nearest
 from cellwright.schemas.names import listing
 from cellwright.schemas.settings import Settings
 from cellwright.schemas.sources import Source
-
-# A plant needs at least one of these tables.
-CORE = _ROUTINGS, _FLOWS = ("input.routings", "input.flows")
 
 # For each table by full name, the sheets to read, each with its entry of `sources`.
 Picks = dict[str, list[tuple[Sheet, Source]]]
 
 
-def discover(folder: Folder, settings: Settings, log: Log) -> Picks:
-    """The sheets of each table in the folder. A table that is there but cannot be had has none, and `log` says why."""
+def discover(folder: Folder, settings: Settings, log: Log, *, with_likely: bool) -> tuple[Picks, list[Place]]:
+    """The sheets of each table in the folder. A table that is there but cannot be had has none, and `log` says why.
+
+    `with_likely`, sheets that only seem to hold a table are picked too. The second result names those.
+    """
     survey = Survey(folder, settings, log)
     sources = _sources(survey)
-    written = {fold(source.file) for entries in sources.values() for source in entries if source.file}
-    for name in folder.names:
-        with log.collecting():
-            survey.add(name, in_sources=fold(name) in written)
+    survey.sort([source for entries in sources.values() for source in entries])
     picks: Picks = {table: [] for table in sources}
     for table, entries in sources.items():
         for source in entries:
@@ -36,8 +34,9 @@ def discover(folder: Folder, settings: Settings, log: Log) -> Picks:
     if not any(table in picks for table in CORE) and not log.problems:
         with log.collecting():
             _pick_by_content(survey, picks)
+    likely = _pick_likely(survey, picks) if with_likely else []
     _note_unused(survey, picks)
-    return {table: chosen for table, chosen in picks.items() if sources.get(table) != []}
+    return {table: chosen for table, chosen in picks.items() if sources.get(table) != []}, likely
 
 
 def _places(picks: Picks) -> set[Place]:
@@ -75,7 +74,11 @@ def _sheet_of(survey: Survey, table: str, source: Source) -> Sheet:
     if len(sheets) != 1:
         cure = f"Give its `file` and `sheet`: {listing(str(sheet.place) for sheet in sheets) or 'none is spare'}."
         raise place.error(f"It is unclear where {short_name(table)} is.", cure)
-    return sheets[0] if sheets[0].place.sheet else survey.open(sheets[0].place.file, source.encoding)[0]
+    return (
+        sheets[0]
+        if sheets[0].place.sheet or sheets[0].converted_from
+        else survey.open(sheets[0].place.file, source.encoding)[0]
+    )
 
 
 def _pick_by_name(survey: Survey, picks: Picks) -> None:
@@ -101,7 +104,7 @@ def _only(survey: Survey, table: str, sheets: list[Sheet]) -> Sheet:
     first, *others = sheets
     if others:
         name = short_name(table)
-        survey.log.suggest({"sources": {name: first.place.as_source()}})
+        survey.log.ask(Proposal(sheet.place, name, sheet.place.as_source()) for sheet in sheets)
         message = f"Both this and {listing(str(sheet.place) for sheet in others)} may hold {name}."
         raise first.place.error(message, f"Remove one, or choose under sources.{name}.")
     return first
@@ -110,35 +113,36 @@ def _only(survey: Survey, table: str, sheets: list[Sheet]) -> Sheet:
 def _pick_by_content(survey: Survey, picks: Picks) -> None:
     """Nothing is named routings or flows, so look for a sheet that reads as one."""
     taken = {sheet: table for table, chosen in picks.items() for sheet, _ in chosen if table.startswith("input.")}
-    failures, readable = Log(), []
-    for sheet in (*survey.unclaimed, *taken):
-        with failures.collecting():
-            if sheet.grid.cells.height:
-                readable.append(sheet)
-    unclaimed = [sheet for sheet in readable if sheet not in taken]
-    # Surest first. A list of steps shows itself even under another table's name, and any matrix could be routings.
-    trials = [(_ROUTINGS, unclaimed, False), (_ROUTINGS, readable, False), (_FLOWS, unclaimed, False)]
-    for table, sheets, as_matrix in (*trials, (_FLOWS, unclaimed, True), (_ROUTINGS, unclaimed, True)):
-        if fitting := [sheet for sheet in sheets if survey.fits(table, sheet, as_matrix=as_matrix)]:
-            sheet = _only(survey, table, fitting)
-            picks.pop(taken.get(sheet, ""), None)
-            picks[table] = [(sheet, Source())]
-            survey.log.note(short_name(table), f"{sheet.place} is read as {short_name(table)}, by what is in it.")
-            return
-    survey.log.unsettled |= failures.unsettled
-    if failures.problems:
-        raise InputError(failures.problems)
-    if unclaimed and not taken:
-        # Reading it as routings says which columns are missing.
-        picks[_ROUTINGS] = [(max(unclaimed, key=lambda sheet: sheet.grid.cells.height), Source())]
+    if found := core_sheets(survey, taken):
+        sheet = _only(survey, *found)
+        picks.pop(taken.get(sheet, ""), None)
+        picks[found[0]] = [(sheet, Source())]
+
+
+def _pick_likely(survey: Survey, picks: Picks) -> list[Place]:
+    """Pick each unused sheet that alone seems to hold a table which the plant lacks."""
+    used, absent = _places(picks), [table for table in PLANT_TABLES if table not in picks]
+    seeming: dict[str, list[Sheet]] = {}
+    for sheet in survey.unclaimed:
+        if sheet.place not in used and (table := likely_table(survey, sheet, absent)):
+            seeming.setdefault(table, []).append(sheet)
+    alone = {table: sheets[0] for table, sheets in seeming.items() if len(sheets) == 1}
+    for table, sheet in alone.items():
+        name = short_name(table)
+        picks[table] = [(sheet, Source())]
+        cure = f"Confirm that under sources.{name}, or list it under reading.ignore."
+        survey.log.warn(name, f"{sheet.place} is read as {name}, by what is in it. {cure}")
+    return [sheet.place for sheet in alone.values()]
 
 
 def _note_unused(survey: Survey, picks: Picks) -> None:
     used, absent = _places(picks), [table for table in PLANT_TABLES if table not in picks]
     for sheet in survey.unclaimed:
         if sheet.place not in used:
-            survey.note_ignored(sheet.place, absent)
+            survey.note_ignored(sheet, absent)
     for table, candidates in survey.named.items():
         for _, sheet in candidates:
-            if sheet.place not in used and (chosen := picks.get(table)):
+            if (chosen := picks.get(table)) and sheet.place not in (
+                _places({table: chosen}) if sheet.converted_from else used
+            ):
                 survey.log.warn(str(sheet.place), f"Ignored: {short_name(table)} is read from {chosen[0][0].place}.")

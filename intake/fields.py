@@ -11,23 +11,21 @@ import polars as pl
 
 from cellwright.intake.block import Header, TableBlock
 from cellwright.intake.grid import ROW
-from cellwright.intake.headers import Assignment, Match, header_unit, report_doubts
-from cellwright.intake.limits import IGNORED_COLUMNS
+from cellwright.intake.headers import Assignment, Match, report_doubts
 from cellwright.intake.request import Fields, Request, TextField, constant
 from cellwright.intake.rows import data_rows, passes_filter
 from cellwright.intake.text import STORED, is_number, key, shown
 from cellwright.intake.units import example_units, parse_unit
-from cellwright.intake.vocabulary import LIKELY, column_names, header_name
+from cellwright.intake.unread import report_unread, warn_of_shared_names, warn_of_void_rows
+from cellwright.intake.vocabulary import LIKELY, column_names, header_name, is_any_name, signs, unqualified
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.table import Column, label
 
-# These three match a header's `key`. The first captures what the unit is of: `setup` in `Setup unit`.
-_UNIT_HEADER = re.compile(r"(.*)(?:unitofmeascode|unitofmeasure|units?|uom|einheit|단위)")
-_BASE_QUANTITY_HEADER = re.compile(r"per(qty|pieces)?|base(quantity|qty)|(time|runtime|std)?basis|basismenge|기준수량")
-_TIME_HEADER = re.compile(r"time|zeit|시간")
 # Surely meant as units of time, though their length is unknown.
 _VAGUE_TIMES = ("shift", "shifts", "week", "weeks", "wk", "month", "months", "std", "tmu")
-_PER = Column("per", "number", "The pieces that a time is for.")
+BASE_QUANTITY = Column("base_quantity", "number", "The pieces that a time, or a line of a bill, is for.")
+# The units that are offered where a header's is not understood.
+_USUAL_UNITS = {"time": ("seconds", "minutes", "hours"), "length": ("mm", "cm", "m", "ft")}
 
 
 @dataclass(frozen=True)
@@ -35,7 +33,7 @@ class ColumnPlan:
     """Where the values of one of our columns stand. `header` is None for a constant that `sources` gives.
 
     `unit` holds for the whole column, and `units` is a column with one for each row. `per` is the base quantity, the
-    pieces that a time is for: a column, or a number as text.
+    pieces that a time is for: a column, or a number as text. The cells of `prefix` go before the names.
     """
 
     column: Column
@@ -43,15 +41,16 @@ class ColumnPlan:
     unit: str = ""
     units: Header | None = None
     per: Header | str | None = None
+    prefix: Header | None = None
 
     @property
     def headers(self) -> list[Header]:
         """All the user's columns that this one is read from."""
-        return [header for header in (self.header, self.units, self.per) if isinstance(header, Header)]
+        return [header for header in (self.header, self.units, self.per, self.prefix) if isinstance(header, Header)]
 
 
-def read_columns(request: Request, assignment: Assignment, missing: Sequence[str]) -> Fields:
-    """The fields of a table with a row for each record.
+def read_columns(request: Request, assignment: Assignment, missing: Sequence[str]) -> tuple[Fields, pl.DataFrame]:
+    """The fields of a table with a row for each record, and the rows of the block that they come from.
 
     Raises `InputError` if a header is in doubt, or if any required columns are `missing`.
     """
@@ -61,14 +60,26 @@ def read_columns(request: Request, assignment: Assignment, missing: Sequence[str
     for name, found in assignment.found.items():
         if found.rank == LIKELY and name in numeric and request.column_source(name).column is None:
             request.warn(f"{shown(found.header.text)} is taken for {name}. If it is not, say so under `sources`.", name)
-    if request.subject == "routings" and "run_time" not in (*assignment.found, *request.source.columns):
-        warn_of_unread_times(request, ignored)
-    names = [plan.header for plan in plans if plan.header and plan.column.name not in (*numeric, "after")]
-    body = data_rows(request, block, [plan.header for plan in plans if plan.header], names)
+    names = [plan for plan in plans if plan.column.name not in (*numeric, "after", "variant")]
+    keys = [plan for plan in names if plan.column.required]
+    body = data_rows(request, block, _headers(plans), _headers(names), _headers(keys), base_quantities(plans))
+    warn_of_void_rows(request, body, ignored)
+    for plan in names:
+        if plan.header and plan.column.name == "machine":
+            warn_of_shared_names(request, body, plan.header, ignored)
     if body.height and body[ROW][-1] == request.grid.cut_at:
         message = "The last row breaks off, with fewer cells than the others and no line end."
         raise request.place.unsettled(message, request.grid.cut_at)
-    return gather(request, block, body, plans)
+    return gather(request, block, body, plans), body
+
+
+def _headers(plans: Iterable[ColumnPlan]) -> list[Header]:
+    return [plan.header for plan in plans if plan.header]
+
+
+def base_quantities(plans: Iterable[ColumnPlan]) -> list[Header]:
+    """The columns of base quantities that these plans read."""
+    return [plan.per for plan in plans if isinstance(plan.per, Header)]
 
 
 def _plan_columns(request: Request, assignment: Assignment, missing: Sequence[str]) -> list[ColumnPlan]:
@@ -97,12 +108,14 @@ def plan_column(
     """
     header = found.header if found else None
     if column.kind == "text":
-        return ColumnPlan(column, header)
+        prefix = request.column_source(column.name).prefix
+        return ColumnPlan(column, header, prefix=block.require(request, prefix) if prefix else None)
     plan = ColumnPlan(column, header, found.unit if found else "")
     plan = replace(_with_unit(request, block, plan, free), per=_base_quantity(request, block, plan, free))
     if parse_unit(plan.unit, column, request.settings) is None:
         examples = example_units(column)
-        request.suggest(columns={column.name: {"column": str(header), "unit": examples.split()[0].strip(",")}})
+        entries = ({"column": str(header), "unit": unit} for unit in _USUAL_UNITS.get(column.measure or "", ()))
+        request.log.ask(request.proposal(columns={column.name: entry}) for entry in entries)
         cure = f"Write {examples}, or give `unit` under sources.{request.subject}.columns.{column.name}."
         raise request.place.error(f"{shown(plan.unit)} is not a unit of {column.name}.", cure, block.row, str(header))
     return plan
@@ -114,7 +127,25 @@ def _with_unit(request: Request, block: TableBlock, plan: ColumnPlan, free: Sequ
         return replace(plan, units=_unit_column(request, block, plan, free))
     if parse_unit(written, plan.column, request.settings) and not any(header.text == written for header in free):
         return replace(plan, unit=written)
-    return replace(plan, units=block.require(request, written))
+    return replace(
+        plan,
+        unit=plan.unit if parse_unit(plan.unit, plan.column, request.settings) else "",
+        units=block.require(request, written),
+    )
+
+
+def _unit_subject(header: str) -> str | None:
+    """What a column of units is for: `setup` for `Setup unit`, and nothing for `Unit`. None if it holds no units."""
+    name = key(header)
+    if endings := [word for word in signs("unit") if name.endswith(word)]:
+        return name.removesuffix(max(endings, key=len))
+    # `Unité de temps`, and `Unit of time`.
+    first, _, rest = header.partition(" ")
+    return (
+        key(re.sub(r"(?i)^(de|of) ", "", rest))
+        if key(first) in signs("unit") and re.match(r"(?i)(de|of) ", rest)
+        else None
+    )
 
 
 def _unit_column(request: Request, block: TableBlock, plan: ColumnPlan, free: Sequence[Header]) -> Header | None:
@@ -123,8 +154,11 @@ def _unit_column(request: Request, block: TableBlock, plan: ColumnPlan, free: Se
     if not header or column.measure not in ("time", "length", "area"):
         return None
     own_names = {*column_names(request.table.name, column.name), header_name(header.text)}
-    unit_of = {other: found[1] for other in free if (found := _UNIT_HEADER.fullmatch(key(other.text)))}
-    general = [other for other, name in unit_of.items() if name in ("", column.measure)]
+    unit_of = {other: name for other in free if (name := _unit_subject(other.text)) is not None}
+    of_measure = {"", column.measure, *(signs("time") if column.measure == "time" else ())}
+    general = [
+        other for other, name in unit_of.items() if name in of_measure and name not in ("cycle", "hours", "minutes")
+    ]
     if named := [other for other, name in unit_of.items() if name in own_names and other not in general]:
         return None if all(map(is_number, block.sample(named[0]))) else named[0]
     # `Time unit` says what it is for, but a plain `Unit` must show it by its cells.
@@ -147,11 +181,18 @@ def _has_units(request: Request, column: Column, cells: list[str]) -> bool:
 def _base_quantity(
     request: Request, block: TableBlock, plan: ColumnPlan, free: Sequence[Header]
 ) -> Header | str | None:
-    """The number or column that `per` gives under `sources`; else, for run times, a column named for it."""
+    """The number or column that `per` gives under `sources`; else, for run times and bills, a column named for it."""
     if written := request.column_source(plan.column.name).per:
         return written if is_number(written) else block.require(request, written)
-    named = (header for header in free if _BASE_QUANTITY_HEADER.fullmatch(key(header.text)))
-    return next(named, None) if plan.header and plan.column.name == "run_time" else None
+    in_bill = (request.subject, plan.column.name) == ("bom", "quantity")
+    return base_quantity_header(request, free) if plan.header and (in_bill or plan.column.name == "run_time") else None
+
+
+def base_quantity_header(request: Request, free: Sequence[Header]) -> Header | None:
+    """The first of these headers that is named for a base quantity. In a bill, a bare `Per` is not enough."""
+    names, least_sure = column_names(request.table.name, BASE_QUANTITY.name), LIKELY - (request.subject == "bom")
+    named = (header for header in free if names.get(header_name(header.text), LIKELY + 1) <= least_sure)
+    return next((header for header in named if not request.ignores(header.text)), None)
 
 
 def gather(request: Request, block: TableBlock, body: pl.DataFrame, plans: Iterable[ColumnPlan]) -> Fields:
@@ -170,20 +211,28 @@ def _field(request: Request, block: TableBlock, body: pl.DataFrame, plan: Column
         return TextField(column, name, body[ROW], constant(f"{origin}{mark}", body.height))
 
     field = fetch(plan.header or source.value, plan.column)
+    if plan.prefix:
+        field = replace(field, cells=(body[plan.prefix.letter] + " " + field.cells).fill_null(field.cells))
     if source.where or source.exclude:
         field = replace(field, cells=field.cells.set(~passes_filter(request, block, body, source), None))
     units = fetch(plan.units, label("unit", "")) if plan.units else None
-    return replace(field, unit=plan.unit, units=units, per=fetch(plan.per, _PER) if plan.per else None)
+    return replace(field, unit=plan.unit, units=units, per=fetch(plan.per, BASE_QUANTITY) if plan.per else None)
 
 
 def note_plans(request: Request, block: TableBlock, plans: Sequence[ColumnPlan]) -> list[Header]:
     """Note how each column is read, and give the block's headers that none of the plans uses."""
     request.note("; ".join(dict.fromkeys(_describe(request, plan) for plan in plans)) + ".")
-    used = {header for plan in plans for header in plan.headers}
-    if ignored := [header for header in block.headers if header.text and header not in used]:
-        more = f" and {len(ignored) - IGNORED_COLUMNS:,} more" if ignored[IGNORED_COLUMNS:] else ""
-        request.note(f"Ignored columns: {', '.join(shown(header.text) for header in ignored[:IGNORED_COLUMNS])}{more}.")
+    used: set[Header | None] = {header for plan in plans for header in plan.headers}
+    used |= {block.find(name) for name in filter_headers(request)}
+    ignored = [header for header in block.headers if header.text and header not in used]
+    report_unread(request, block, ignored, ["machine" if p.column.name == "route" else p.column.name for p in plans])
     return ignored
+
+
+def filter_headers(request: Request) -> list[str]:
+    """The headers by which `sources` chooses rows, for the table or for one of its columns."""
+    rules = (request.source, *map(request.column_source, request.source.columns))
+    return [name for rule in rules for name in (*rule.where, *rule.exclude)]
 
 
 def _describe(request: Request, plan: ColumnPlan) -> str:
@@ -198,21 +247,14 @@ def _describe(request: Request, plan: ColumnPlan) -> str:
     elif unit and unit.rate:
         text += f" as pieces per {unit.name.removesuffix('s')}"
     elif unit and (unit.name or default):
+        mapped = request.column_source(column.name).column
+        if column.measure == "time" and mapped and not plan.unit and not is_any_name(unqualified(str(plan.header))):
+            cure = f"Confirm or change that with `unit` under sources.{request.subject}.columns.{column.name}."
+            request.warn(f"{origin} states no unit that is understood, and is read in {default}. {cure}", column.name)
         text += f" in {unit.name or default}" + (f" per {unit.pieces:g} pieces" if unit.pieces != 1 else "")
     elif unit and unit.size != 1:
         text += f" in {plan.unit}"
-    if unit and unit.span:
+    # What a capacity's shift or day comes to is said where it is worked out.
+    if unit and unit.span and request.subject != "machines":
         request.warn(f"{origin} is taken as it stands, so a period must be a {unit.span}.", column.name)
     return text + (f" per {plan.per} pieces" if plan.per else "")
-
-
-def warn_of_unread_times(request: Request, ignored: Sequence[Header]) -> None:
-    """Warn of the first `ignored` header that looks like a run time's.
-
-    Routings without times are allowed, so a column of times under a strange header would otherwise vanish quietly.
-    """
-    for text in (header.text for header in ignored):
-        if header_unit(request, text, request.column("run_time")) or _TIME_HEADER.search(key(text)):
-            request.warn(f"{shown(text)} may hold run times, but is not read. Map it under `sources`.", "run_time")
-            request.suggest(columns={"run_time": text})
-            return

@@ -1,17 +1,20 @@
 """The files of a plant: found, read whole and once, and kept."""
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from cellwright.intake import limits
 from cellwright.intake.findings import Log, Place
 from cellwright.intake.formats import sheets_of
-from cellwright.intake.grid import Sheet
-from cellwright.schemas.errors import Problem, UnsettledInput, nearest
+from cellwright.intake.grid import Sheet, TextGrid
+from cellwright.schemas.errors import InputError, Problem, UnsettledInput, nearest
 
 _PLAN_FOLDERS = ("given", "current")
 _SETTINGS_FILES = ("plant.yaml", "plant.yml")
+# What a text file holds is judged by this much of it.
+_START_BYTES = 16_000
 
 
 @dataclass
@@ -60,6 +63,34 @@ class Folder:
         if (name, encoding) not in self._sheets:
             self._sheets[name, encoding] = sheets_of(name, self.read(name, limits.FILE_BYTES), encoding, log)
         return self._sheets[name, encoding]
+
+    def start_of(self, name: str, encoding: str | None) -> TextGrid:
+        """The first rows of a file with one table. The file is not kept, and nothing is logged.
+
+        Raises `InputError` if they cannot be read.
+        """
+        path = self.root / name
+        data = b""
+        with suppress(OSError):
+            if (stamp := _stamp(path)) and stamp[0] <= limits.FILE_BYTES:
+                with path.open("rb") as file:
+                    data = file.read(_START_BYTES)
+                    # A line of UTF-16 ends in a zero byte. Parquet has its index at the end.
+                    rest = file.read() if data.startswith(b"PAR1") else file.readline(_START_BYTES)
+                    data += rest + (file.read(1) if data[1:2] == b"\0" or data.startswith(b"\xff\xfe") else b"")
+        with suppress(InputError):
+            return sheets_of(name, data, encoding, Log())[0].grid
+        # Whatever the code page, numbers and English headers can be made out.
+        return sheets_of(name, data, "latin-1", Log())[0].grid
+
+    def subfolders(self) -> list[str]:
+        """The folders within this one, but for hidden ones and those of plans."""
+        with suppress(OSError):
+            inner = [] if self.lone else (entry.name for entry in self.root.iterdir() if entry.is_dir())
+            return sorted(
+                name for name in inner if name.isprintable() and name.lower() not in _PLAN_FOLDERS and name[0] != "."
+            )
+        return []
 
     def inside(self, written: str) -> str:
         """A path from `sources` as a relative one. Raises `InputError` if it leads out of the folder."""

@@ -1,25 +1,17 @@
 """Collects what reading a plant finds, so that every problem is reported at once."""
 
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
-
-import yaml
 
 from cellwright.intake.text import shown
 from cellwright.schemas.errors import InputError, Problem, UnsettledInput
 from cellwright.schemas.plant import Assumption
 
-
-@dataclass(frozen=True)
-class Findings:
-    """What `check` shows. `rows` counts by full table name, and `suggestion` is YAML for plant.yaml."""
-
-    problems: tuple[Problem, ...]
-    notes: tuple[Assumption, ...]
-    rows: Mapping[str, int]
-    suggestion: str | None
+# Stands in a proposal for a header that cannot be guessed.
+BLANK = "YOUR HEADER"
 
 
 @dataclass(frozen=True)
@@ -51,13 +43,51 @@ class Place:
         return {"file": self.file} if self.sheet is None else {"file": self.file, "sheet": self.sheet}
 
 
+@dataclass(frozen=True)
+class Proposal:
+    """Settings that may let a sheet be read: `keys` for a table's entry of `sources` or, with no table, for `reading`.
+
+    `table` is named as under `sources`, and `entry` is the position in its list there.
+    """
+
+    place: Place
+    table: str | None
+    keys: Mapping[str, Any]
+    entry: int = 0
+
+
+@dataclass
+class RowAccount:
+    """The filled rows under a sheet's header: how many were `read` for a table, and how many left out for each reason."""
+
+    table: str
+    place: Place
+    read: int = 0
+    left_out: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def used(self) -> int:
+        """The rows that the plant rests on."""
+        return self.read - self.left_out.total()
+
+    def leave_out(self, reason: str, rows: int) -> None:
+        """Count rows as left out. The reason reads on from a number: `3 totals`."""
+        if rows:
+            self.left_out[reason] += rows
+
+
 @dataclass
 class Log:
-    """The problems, notes and suggested settings so far. `unsettled` says that a later try may cure a problem."""
+    """The problems, notes and accounts of rows so far. `unsettled` says that a later try may cure a problem.
+
+    `guesses` are settings that seem right. Each of the `questions` has several, of which the user must choose one.
+    """
 
     problems: list[Problem] = field(default_factory=list)
     notes: list[Assumption] = field(default_factory=list)
-    suggested: dict[str, Any] = field(default_factory=dict)
+    accounts: list[RowAccount] = field(default_factory=list)
+    guesses: list[Proposal] = field(default_factory=list)
+    questions: list[tuple[Proposal, ...]] = field(default_factory=list)
     unsettled: bool = False
 
     def note(self, subject: str, note: str) -> None:
@@ -68,9 +98,14 @@ class Log:
         """Record that a table, column or file (the `subject`) may have been read wrongly."""
         self.notes.append(Assumption(subject, note, "warning"))
 
-    def suggest(self, settings: Mapping[str, Any]) -> None:
-        """Add these nested keys to the plant.yaml that `check` proposes."""
-        _merge(self.suggested, settings)
+    def ask(self, answers: Iterable[Proposal]) -> None:
+        """Record a question with these possible answers."""
+        if (question := tuple(answers)) and question not in self.questions:
+            self.questions.append(question)
+
+    def ask_reading(self, place: Place, setting: str, values: Iterable[str]) -> None:
+        """Ask which of these values a setting of `reading` has."""
+        self.ask(Proposal(place, None, {setting: value}) for value in values)
 
     @contextmanager
     def collecting(self) -> Iterator[None]:
@@ -80,18 +115,3 @@ class Log:
         except InputError as error:
             self.problems.extend(error.problems)
             self.unsettled |= isinstance(error, UnsettledInput)
-
-    def findings(self, rows: Mapping[str, int]) -> Findings:
-        """All that was logged, without repeats, together with these counts of rows by table."""
-        suggestion = yaml.safe_dump(self.suggested, allow_unicode=True, sort_keys=False) if self.suggested else None
-        return Findings(tuple(dict.fromkeys(self.problems)), tuple(dict.fromkeys(self.notes)), rows, suggestion)
-
-
-def _merge(into: dict[str, Any], settings: Mapping[str, Any]) -> None:
-    for name, value in settings.items():
-        if isinstance(value, Mapping):
-            if not isinstance(into.get(name), dict):
-                into[name] = {}
-            _merge(into[name], value)
-        else:
-            into[name] = value

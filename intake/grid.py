@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import zip_longest
+from pathlib import PurePosixPath
 
 import polars as pl
 
@@ -62,10 +63,28 @@ class TextGrid:
 
 @dataclass(frozen=True)
 class Sheet:
-    """A grid that is read only when it is needed."""
+    """A grid that is read only when it is needed.
+
+    `load_start` reads its first rows alone, where that is cheaper. A sheet that we made from another program's
+    tables names their files in `converted_from`; those rows are accounted for already.
+    """
 
     place: Place
     load: Callable[[], TextGrid]
+    load_start: Callable[[], TextGrid] | None = None
+    converted_from: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        """The sheet's name; that of its file if it has none."""
+        return self.place.sheet or PurePosixPath(self.place.file).stem
+
+    @cached_property
+    def start(self) -> TextGrid:
+        """At least the first rows, to see what the sheet holds. Empty if they cannot be read."""
+        with suppress(InputError):
+            return self.load_start() if self.load_start else self.grid
+        return TextGrid(self.place, from_rows([]))
 
     @cached_property
     def grid(self) -> TextGrid:

@@ -6,11 +6,23 @@ from difflib import SequenceMatcher
 from itertools import product
 
 from cellwright.intake.block import Header, Row, TableBlock
+from cellwright.intake.findings import BLANK
+from cellwright.intake.guesses import guess_header
 from cellwright.intake.request import Request
-from cellwright.intake.text import is_number, key, shown
-from cellwright.intake.units import parse_unit
-from cellwright.intake.vocabulary import LIKELY, OWN, TIMED, USUAL, column_names, header_name, header_splits
-from cellwright.schemas.errors import nearest
+from cellwright.intake.text import fold, is_number, key, shown
+from cellwright.intake.units import header_unit, parse_unit
+from cellwright.intake.vocabulary import (
+    LESS_USUAL,
+    LIKELY,
+    OWN,
+    RANKS,
+    TIMED,
+    USUAL,
+    column_names,
+    header_name,
+    header_splits,
+    unqualified,
+)
 from cellwright.schemas.sources import ColumnSource
 from cellwright.schemas.table import Column
 
@@ -18,13 +30,15 @@ from cellwright.schemas.table import Column
 _UNIT_LENGTH = 3
 # A header is taken for a misspelt column from this likeness on (0 to 1), if the column's name has this many letters.
 _MISSPELT_LIKENESS, _MISSPELT_LETTERS = 0.85, 5
-# The headers that a message shows of a tie and of a whole table, and those among which a missing column is guessed.
-_TIED_SHOWN, _HEADERS_SHOWN, _HEADERS_GUESSED = 4, 15, 50
+# The headers that a message shows of a tie and of a whole table.
+_TIED_SHOWN, _HEADERS_SHOWN = 4, 15
+# The columns that name what a table is about. Other tables use the same names, which shows the right header.
+_LINKING = ("part", "product", "machine")
 
 
 @dataclass(frozen=True)
 class Match:
-    """A header that fits one of our columns, and how surely: `rank` is OWN, USUAL or LIKELY.
+    """A header that fits one of our columns, and how surely: `rank` is one of RANKS.
 
     `unit` is as the header spells it, and may not be a unit at all.
     """
@@ -66,7 +80,8 @@ def header_score(request: Request, columns: Iterable[Column]) -> Callable[[Row],
     names.discard("")
 
     def names_column(cell: str) -> bool:
-        starts = (name for name, unit, _ in header_splits(cell) if len(unit.split()) <= _UNIT_LENGTH)
+        splits = (*header_splits(cell), *header_splits(unqualified(cell)))
+        starts = (name for name, unit, _ in splits if len(unit.split()) <= _UNIT_LENGTH)
         return key(cell) in names or not names.isdisjoint(starts)
 
     return lambda row: sum(names_column(cell) for cell in {cell for cell in row if cell and not is_number(cell)})
@@ -81,6 +96,9 @@ def match(request: Request, header: Header, column: Column, table: str) -> Match
     if header.group and header.text:
         spellings = [f"{header.group} {header.text}", f"{header.text} {header.group}", header.text]
     fits = [fit for text in spellings if (fit := _fit(request, text, column, table))]
+    if not any(_understood(request, unit, column) for _, unit in fits):
+        plain = _fit(request, unqualified(header.text), column, table)
+        fits += [(max(plain[0], LESS_USUAL), plain[1])] if plain else []
     if not fits and header.stacked and column.kind != "text":
         # Under one of our columns stands a word that can only be meant as its unit.
         fits = list(filter(None, [_fit(request, f"{header.group} ({header.text})", column, table)]))
@@ -88,16 +106,15 @@ def match(request: Request, header: Header, column: Column, table: str) -> Match
         return None
     # A spelling whose unit is understood goes first; then the surest name.
     rank, unit = min(fits, key=lambda fit: (not _understood(request, fit[1], column), fit[0], not fit[1]))
-    return Match(header, rank, unit or header_unit(request, header.group, column))
+    return Match(header, rank, unit or header_unit(header.group, column, request.settings))
 
 
-def header_unit(request: Request, text: str, column: Column) -> str:
-    """The longest ending of a header's text that is a unit of this column; empty if none is."""
-    if column.kind == "text":
-        return ""
-    units = [(unit, parse_unit(unit, column, request.settings)) for _, unit, _ in reversed(header_splits(text)) if unit]
-    telling = (spelling for spelling, unit in units if unit and (unit.name or unit.size != 1 or unit.pieces != 1))
-    return next(telling, "")
+def _mapped(request: Request, header: Header, column: Column) -> Match:
+    """The match of a header that `sources` names. What follows a time or a length in brackets is meant as its unit."""
+    unit = header_unit(header.text, column, request.settings) or header_unit(header.group, column, request.settings)
+    if not unit and column.measure in ("time", "length", "area"):
+        unit = header_splits(unqualified(header.text))[0][1]
+    return Match(header, OWN, unit)
 
 
 def _understood(request: Request, unit: str, column: Column) -> bool:
@@ -134,38 +151,75 @@ def _fit_by_unit(request: Request, text: str, name: str, unit: str, column: Colu
     return (USUAL if name or " " in unit else LIKELY, unit) if parsed and parsed.name else None
 
 
-def assign(request: Request, block: TableBlock, columns: Sequence[Column], table: str | None = None) -> Assignment:
+def assign(
+    request: Request,
+    block: TableBlock,
+    columns: Sequence[Column],
+    table: str | None = None,
+    optional: Sequence[Column] = (),
+) -> Assignment:
     """Find a header in the block for each column, by the names usual in `table` (default: the request's).
 
-    Columns take headers in order of rank: those that `sources` names, our own names, usual ones, likely ones.
+    Columns take headers in order of rank: those that `sources` names, our own names, usual ones, likely ones. Those
+    that are `optional` take a header only if nothing about it is in doubt.
     """
     result, wanted = Assignment(block, columns), []
     for column in sorted(columns, key=lambda column: not column.required):
         source = request.column_source(column.name)
         if source.column:
-            header = block.require(request, source.column)
-            unit = header_unit(request, header.text, column) or header_unit(request, header.group, column)
-            result.found[column.name] = Match(header, OWN, unit)
+            result.found[column.name] = _mapped(request, block.require(request, source.column), column)
         elif source.value is None and not request.goes_without(column.name):
             wanted.append(column)
     _assign_by_name(request, result, wanted, table or request.table.name)
+    for column, found in result.matches:
+        if column in optional and column in wanted and column.kind != "text":
+            plain = _understood(request, found.unit, column) and all(map(is_number, block.sample(found.header)))
+            if result.tied.pop(column.name, None) or not plain or not block.sample(found.header):
+                del result.found[column.name]
     return result
 
 
 def _assign_by_name(request: Request, result: Assignment, wanted: Sequence[Column], table: str) -> None:
     """Add the `wanted` columns to the assignment. A header that is only likely is not enough for a carried one."""
-    sources = map(request.column_source, request.source.columns)
-    reserved = {result.block.find(name) for source in sources for name in (source.per, source.unit) if name}
-    free = [header for header in result.unused if header not in reserved]
-    fits = {column.name: [fit for h in free if (fit := match(request, h, column, table))] for column in wanted}
-    for rank, column in product((OWN, USUAL, LIKELY), wanted):
+    block, sources = result.block, map(request.column_source, request.source.columns)
+    reserved = {block.find(name) for source in sources for name in (source.per, source.unit, source.prefix) if name}
+    free = [header for header in result.unused if header not in reserved and not request.ignores(header.text)]
+    fits = {}
+    for column in wanted:
+        named = (fit for header in free if (fit := match(request, header, column, table)))
+        fits[column.name] = _linked(request, block, column, [f for f in named if _is_borne_out(block, column, f)])
+    for rank, column in product(RANKS, wanted):
         taken = {found.header for found in result.found.values()}
         rivals = [fit for fit in fits[column.name] if fit.rank == rank and fit.header not in taken]
         if rivals and column.name not in result.found and not (rank == LIKELY and column in request.carried):
-            rivals = _distinct(result.block, rivals)
+            rivals = _distinct(block, rivals)
             result.found[column.name] = rivals[0]
             if rivals[1:]:
                 result.tied[column.name] = [rival.header for rival in rivals]
+
+
+def _is_borne_out(block: TableBlock, column: Column, fit: Match) -> bool:
+    """A header that only may mean a count needs numbers below it: `Machines` and `Lot` may head names."""
+    doubtful = fit.rank == LIKELY and column.kind != "text" and column.name != "run_time" and not column.required
+    return not doubtful or block.holds_numbers(fit.header)
+
+
+def _linked(request: Request, block: TableBlock, column: Column, fits: list[Match]) -> list[Match]:
+    """Of several headers that fit a column of names, the one whose names the other tables use, if only one has such.
+
+    Our own name for the column is never passed over.
+    """
+    if column.name not in _LINKING or request.subject == "bom" or len(fits) < 2 or any(f.rank == OWN for f in fits):
+        return fits
+    names = ([cell for cell in block.sample(fit.header) if not is_number(cell)] for fit in fits)
+    linked = [
+        fit for fit, cells in zip(fits, names, strict=True) if not request.elsewhere().isdisjoint(map(fold, cells))
+    ]
+    surest = min(fit.rank for fit in fits)
+    numbered = any(
+        f.rank == surest and block.holds_numbers(f.header) and key(f.header.text) != "machines" for f in fits
+    )
+    return linked if len(linked) == 1 and not numbered else fits
 
 
 def _distinct(block: TableBlock, rivals: list[Match]) -> list[Match]:
@@ -179,33 +233,62 @@ def _distinct(block: TableBlock, rivals: list[Match]) -> list[Match]:
 
 def report_doubts(request: Request, assignment: Assignment, missing: Sequence[str], unused: Sequence[Header]) -> bool:
     """Report ties, the `missing` columns, and `unused` headers that look like a misspelt column. True if any."""
-    doubts = list(_doubts(request, assignment, missing, unused))
-    for name, guess, message, cure in doubts:
-        request.suggest(columns={name: guess.text if guess else "YOUR HEADER"})
+    doubts = [*_ties(request, assignment), *_gaps(request, assignment, missing, unused)]
+    for name, at, message, cure in doubts:
         cure = f"{cure} under sources.{request.subject}.columns.{name} in plant.yaml."
         if name == "step" and name in missing:
             cure += " Null there numbers the steps in row order."
-        request.report(message, cure, assignment.block.row, name if name in missing else str(guess))
+        request.report(message, cure, assignment.block.row, at)
     return bool(doubts)
 
 
-def _doubts(
-    request: Request, assignment: Assignment, missing: Sequence[str], unused: Sequence[Header]
-) -> Iterator[tuple[str, Header | None, str, str]]:
-    """(our column, the header that may hold it, the message, the start of the cure)."""
+# Our column, the column at which a doubt is reported, the message, and the start of the cure.
+_Doubt = tuple[str, str, str, str]
+
+
+def _ties(request: Request, assignment: Assignment) -> Iterator[_Doubt]:
     for name, headers in assignment.tied.items():
-        tied = " and ".join(shown(str(header)) for header in headers[:_TIED_SHOWN])
-        yield name, headers[0], f"{tied} could each be the {name}.", "Say which"
+        rivals = headers[:_TIED_SHOWN]
+        request.log.ask(request.proposal(columns={name: assignment.block.name_of(header)}) for header in rivals)
+        yield (
+            name,
+            str(rivals[0]),
+            f"{' and '.join(shown(str(h)) for h in rivals)} could each be the {name}.",
+            "Say which",
+        )
+
+
+def _gaps(
+    request: Request, assignment: Assignment, missing: Sequence[str], unused: Sequence[Header]
+) -> Iterator[_Doubt]:
+    free = [header for header in unused if not request.ignores(header.text)]
     for column in assignment.columns:
-        name, misspelt = column.name, (header for header in unused if _resembles(header, column))
+        name, misspelt = column.name, next((header for header in free if _resembles(header, column)), None)
         settled = name in assignment.found or request.goes_without(name) or request.column_source(name).value
         if name in missing:
+            free = _guess(request, assignment, column, misspelt, free)
             names = ", ".join(shown(header.text) for header in assignment.block.headers[:_HEADERS_SHOWN] if header.text)
             message = f"The column {name} is missing from {request.subject}; the headers are {names or 'blank'}."
-            yield name, next(misspelt, None) or _best_guess(request, column, unused), message, "Add it, or name yours"
-        elif not settled and column not in request.carried and (guess := next(misspelt, None)):
-            message = f"{shown(guess.text)} is not understood. Did you mean {name}?"
-            yield name, guess, message, "Correct the header, or name it (null to go without)"
+            yield name, name, message, "Add it, or name yours"
+        elif misspelt and not settled and name in request.table.types and column not in request.carried:
+            request.suggest(columns={name: misspelt.text})
+            message = f"{shown(misspelt.text)} is not understood. Did you mean {name}?"
+            yield name, str(misspelt), message, "Correct the header, or name it (null to go without)"
+
+
+def _guess(
+    request: Request, assignment: Assignment, column: Column, misspelt: Header | None, free: list[Header]
+) -> list[Header]:
+    """Suggest a header for a missing column, or a blank. Gives the headers that are still free."""
+    guess = misspelt or guess_header(request, assignment.block, column, free)
+    # Steps may stand in row order, if the rest of the table is understood and no column may number them.
+    in_row_order = (
+        column.name == "step"
+        and {"part", "machine"} <= set(assignment.found)
+        and not any(assignment.block.counts_steps(header) for header in free)
+    )
+    request.suggest(columns={column.name: guess.text if guess else None if in_row_order else BLANK})
+    return [header for header in free if header != guess]
 
 
 def _resembles(header: Header, column: Column) -> bool:
@@ -216,9 +299,3 @@ def _resembles(header: Header, column: Column) -> bool:
         return False
     likeness = (SequenceMatcher(None, own, name).ratio() for name in names)
     return len(own) >= _MISSPELT_LETTERS and max(likeness) >= _MISSPELT_LIKENESS
-
-
-def _best_guess(request: Request, column: Column, unused: Sequence[Header]) -> Header | None:
-    by_key = {key(header.text): header for header in unused[:_HEADERS_GUESSED]}
-    guesses = (nearest(name, by_key) for name in reversed(column_names(request.table.name, column.name)))
-    return next((by_key[guess] for guess in guesses if guess), None)

@@ -20,7 +20,8 @@ from cellwright.schemas.table import Column
 _AMOUNT = re.compile(r"([^\d.,]*)([.,]?\d(?:[\d.,]|[ '’](?=\d{3}))*)(e[-+]?\d+)?(.*)", re.IGNORECASE)
 _CLOCK = re.compile(r"(?:(\d{1,6}) (?:days?,? )?)?(\d{1,9}):([0-5]\d)(?::(\d{1,12}(?:[.,]\d+)?))?")
 _PAST_EPOCH = re.compile(r"(?:1899[-/]12[-/]31|1900[-/]01[-/]([0-3]\d))(?: (\d\d:\d\d:\d\d(?:\.\d+)?))?")
-_HOURS_MINUTES = re.compile(r"(\d{1,6}) ?h(?:rs?|ours?)? ?([0-5]?\d) ?m(?:ins?|inutes?)?", re.IGNORECASE)
+# `1h 30m` or `1小时30分钟`: two whole numbers, each with a word.
+_TWO_AMOUNTS = re.compile(r"(\d{1,6}) ?([^\W\d]+) ?([0-5]?\d) ?([^\W\d]+)")
 # 1,250 and 1.250 may each be a fraction or over a thousand.
 _EITHER_WAY = r"[1-9]\d{0,2}[.,]\d{3}"
 _BLANKS = (*DASHES, "NULL", "null")
@@ -152,7 +153,7 @@ def spreadsheet_error(cell: str) -> tuple[str, str]:
 def _parse_cell(request: Request, column: Column, cell: str, unit: MeasureUnit, mark: str | None) -> float:
     """One cell as a multiple of its column's unit. It may be a clock time, or have a sign or a unit of its own."""
     text = clean(unicodedata.normalize("NFKC", cell)).replace("−", "-").removeprefix("'")
-    if column.measure == "time" and not unit.rate and (minutes := _duration(text, unit)) is not None:
+    if column.measure == "time" and not unit.rate and (minutes := _duration(request, column, text, unit)) is not None:
         return minutes / MINUTES[request.settings.time_unit] / unit.size
     if re.fullmatch(r"[-+]?(nan|inf|infinity|∞)", text.lower()):
         return math.nan
@@ -182,12 +183,14 @@ def _converted(value: float, own: MeasureUnit, unit: MeasureUnit) -> float:
     return value * own.size / unit.size * (1 if own.pieces == 1 else unit.pieces / own.pieces)
 
 
-def _duration(text: str, unit: MeasureUnit) -> float | None:
+def _duration(request: Request, column: Column, text: str, unit: MeasureUnit) -> float | None:
     """Minutes, from a clock time. A spreadsheet shows a duration of over a day as a date in January 1900."""
     if past := _PAST_EPOCH.fullmatch(text):
         text = f"{past[1] or 0} {past[2] or '0:00:00'}"
-    if spoken := _HOURS_MINUTES.fullmatch(text):
-        return int(spoken[1]) * 60 + int(spoken[2])
+    if spoken := _TWO_AMOUNTS.fullmatch(text):
+        large, small = (parse_unit(spoken[group], column, request.settings) for group in (2, 4))
+        if large and small and large.name and small.name and large.size > small.size:
+            return int(spoken[1]) * MINUTES[large.name] + int(spoken[3]) * MINUTES[small.name]
     if not (clock := _CLOCK.fullmatch(text)):
         return None
     days, first, second, third = (float((piece or "0").replace(",", ".")) for piece in clock.groups())
@@ -199,7 +202,7 @@ def _duration(text: str, unit: MeasureUnit) -> float | None:
 def _digits(request: Request, text: str, mark: str | None) -> str:
     """The number without its thousands separators, and with a decimal point."""
     if mark is None and re.fullmatch(_EITHER_WAY, text):
-        request.log.suggest({"reading": {"decimal": "," if request.grid.separator == ";" else "."}})
+        request.log.ask_reading(request.place, "decimal", ".,")
         whole, fraction = int(text[:-4] + text[-3:]), float(text.replace(",", "."))
         cure = 'Set reading.decimal to the file\'s decimal mark, "." or ",".'
         raise _Unreadable(f"{text} is ambiguous: it may be {whole} or {fraction:g}.", cure)

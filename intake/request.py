@@ -7,9 +7,9 @@ from typing import Any
 import polars as pl
 
 from cellwright.intake import limits
-from cellwright.intake.findings import Log, Place
+from cellwright.intake.findings import Log, Place, Proposal, RowAccount
 from cellwright.intake.grid import TextGrid
-from cellwright.intake.text import fold
+from cellwright.intake.text import fold, key
 from cellwright.schemas.catalog import PLANT_TABLES
 from cellwright.schemas.settings import Settings
 from cellwright.schemas.sources import ColumnSource, Source
@@ -49,9 +49,11 @@ Fields = dict[str, TextField]
 class Request:
     """The reading of one `grid` as the table with the full name `name`, as its entry `source` of `sources` directs.
 
-    `known` has the folded names in the tables read so far, by column. `carried` are the columns that this sheet may
-    hold on behalf of tables that the plant lacks, such as a quantity beside a routing. `headers` is filled while
-    reading, with the user's header for each of our columns.
+    `entry` is that entry's position in a list of them. `known` has the folded names in the tables read so far, by
+    column, and `elsewhere` gives the folded cells in the first rows of the plant's other sheets. `carried` are the
+    columns that this sheet may hold on behalf of other tables, such as a quantity beside a routing.
+
+    Two fields are filled while reading: `headers`, with the user's header for each of our columns, and `account`.
     """
 
     name: str
@@ -61,7 +63,10 @@ class Request:
     log: Log
     known: Mapping[str, Set[str]] = field(default_factory=dict)
     carried: tuple[Column, ...] = ()
+    entry: int = 0
+    elsewhere: Callable[[], Set[str]] = frozenset
     headers: dict[str, str] = field(default_factory=dict)
+    account: RowAccount = field(default_factory=lambda: RowAccount("", Place("")))
 
     @property
     def table(self) -> Table:
@@ -96,6 +101,14 @@ class Request:
         """Whether `sources` sets this column to null, so that no header may be taken for it."""
         return self.source.columns.get(column, "") is None
 
+    def ignores(self, header: str) -> bool:
+        """Whether the settings say that the column under this header holds nothing for the plant."""
+        return key(header) in map(key, (*self.source.ignore, *self.settings.reading.ignore))
+
+    def is_known(self, name: str) -> bool:
+        """Whether another table has this name."""
+        return any(fold(name) in names for names in self.known.values()) or fold(name) in self.elsewhere()
+
     def note(self, note: str, column: str | None = None) -> None:
         """Tell the user how the table, or this column of it, was read."""
         self.log.note(f"{self.subject}.{column}" if column else self.subject, f"{self.place}: {note}")
@@ -108,10 +121,13 @@ class Request:
         """Log a problem at this row and header of the sheet, and let reading go on."""
         self.log.problems.append(self.place.problem(message, cure, row, header, value))
 
+    def proposal(self, **keys: Any) -> Proposal:
+        """This table's entry of `sources`, with these keys added."""
+        return Proposal(self.place, self.subject, self.place.as_source() | keys, self.entry)
+
     def suggest(self, **keys: Any) -> None:
-        """Propose this table's entry of `sources`, with these keys added."""
-        for entry in (self.place.as_source(), self.source.model_dump(exclude_unset=True), keys):
-            self.log.suggest({"sources": {self.subject: entry}})
+        """Guess that this table's entry of `sources` needs these keys."""
+        self.log.guesses.append(self.proposal(**keys))
 
     def flag(self, field: TextField, wrong: pl.Series, describe: Callable[[str], tuple[str, str]]) -> None:
         """Report the cells where `wrong` is true; `describe` gives the message and the cure for a cell's text."""

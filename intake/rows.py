@@ -11,17 +11,14 @@ from cellwright.intake.block import Header, Row, TableBlock, filled
 from cellwright.intake.grid import ROW
 from cellwright.intake.limits import EXAMPLE_ROWS
 from cellwright.intake.request import Request, translated
-from cellwright.intake.text import clean, fold, is_number, shown
+from cellwright.intake.text import fold, is_number, shown
+from cellwright.intake.totals import total_of, total_pattern, warn_of_wrong_totals, without_sums
 from cellwright.intake.vocabulary import is_header
 from cellwright.schemas.measures import UNIT_SPELLINGS
 from cellwright.schemas.names import listing
 from cellwright.schemas.sources import Filtered
 
-_TOTAL_WORDS = "(?:grand |sub-? ?)?totals?|sum|summe|gesamt|gesamtsumme|합계|총계|소계"
-_TOTAL = re.compile(rf"(?:{_TOTAL_WORDS})(?:[: ]+(?:for |of )?(.*))?|(.*) (?:{_TOTAL_WORDS}):?", re.IGNORECASE)
 _RULE = re.compile(r"[-=_:+*]{3,}")
-# For Polars: the cells that `_TOTAL` or `_RULE` may match.
-_SUSPECT = rf"(?i)^(?:{_TOTAL_WORDS})(?:$|[: ])| (?:{_TOTAL_WORDS}):?$|^[-=_:+*]{{3}}"
 _NOTE = re.compile(
     r"(?:notes?|sources?|remarks?|comments?|legend|hinweis|quelle|비고|주|출처) ?[:)]|[*†※#]+ |```|//"
     r"|(?:exported|generated|printed|prepared|end of|page \d|all \w+ (?:are|in))\b|\(?\d+ (?:rows?|records?)\b",
@@ -34,29 +31,35 @@ _GAPS_EXAMINED, _MOST_NOTES = 1000, 50
 _APART_ROWS = 5
 # The words that make a cell prose, and those that are enough with a full stop or other evidence.
 _PROSE_WORDS, _PHRASE_WORDS = 5, 3
+FILTERED = "not chosen by the filter"
 
 
-def is_total(text: str) -> bool:
-    """Whether a cell announces a sum, as `Total` and `P1 subtotal` do."""
-    return bool(_TOTAL.fullmatch(text))
+def data_rows(
+    request: Request,
+    block: TableBlock,
+    used: Sequence[Header],
+    names: Sequence[Header],
+    keys: Sequence[Header],
+    inherited: Sequence[Header] = (),
+) -> pl.DataFrame:
+    """The rows of the block's body that are data and pass the filter of `sources`. The others are accounted for.
 
-
-def data_rows(request: Request, block: TableBlock, used: Sequence[Header], names: Sequence[Header]) -> pl.DataFrame:
-    """The rows of the block's body that are data and pass the filter of `sources`.
-
-    `used` are the columns read, and `names` those of them that say what a row is about.
+    `used` are the columns read, `names` those of them that say what a row is about, and `keys` those of these that
+    every row must fill. With `fill_down`, a row that takes its name from above takes the `inherited` columns too.
     """
     _warn_of_remarks(request, request.grid.top[: request.grid.cells.height - block.body.height])
     body = _Body(request, block, used, names).data()
-    if request.grid.separator:
+    body = without_sums(request, body, keys, [header for header in used if header not in names])
+    if request.grid.separator and block.headers[-1] not in used:
         _report_overflow(request, block, body)
     source = request.source
     if source.fill_down and names:
-        body = body.with_columns(pl.col(names[0].letter).forward_fill())
+        named = pl.col(names[0].letter)
+        above = (pl.col(header.letter).forward_fill().over(named.is_not_null().cum_sum()) for header in inherited)
+        body = body.with_columns(*above).with_columns(named.forward_fill())
     if source.where or source.exclude:
         before, body = body.height, body.filter(passes_filter(request, block, body, source))
-        if before and body.is_empty():
-            raise request.place.error(f"The filter of sources.{request.subject} keeps no row.", "Check its values.")
+        request.account.leave_out(FILTERED, before - body.height)
         request.note(f"The filter keeps {body.height:,} of {before:,} rows.")
     return body
 
@@ -83,16 +86,33 @@ class _Body:
 
     def data(self) -> pl.DataFrame:
         """The rows of data. Polars marks the few rows that may be something else, and Python judges those."""
-        suspect = [pl.col(header.letter).str.contains(_SUSPECT) for header in self._labels]
-        suspect += [pl.col(header.letter) == header.text for header in self.names[:1]]
+        whole, account = self.block.body, self.request.account
+        suspect = [pl.col(header.letter).is_in(self._suspects(header)) for header in self._labels]
         empty = pl.all_horizontal(pl.col([*dict.fromkeys(header.letter for header in self.used)]).is_null())
-        blank, odd = self.block.body.select(blank=empty, odd=pl.any_horizontal(suspect)).get_columns()
-        end = self._before_notes(blank.head(self._before_next_table(blank)))
-        body, blank, odd = self.block.body.head(end), blank.head(end), odd.head(end)
+        written = pl.any_horizontal(pl.exclude(ROW).is_not_null())
+        blank, odd, written_in = whole.select(
+            blank=empty, odd=pl.any_horizontal(suspect), written=written
+        ).get_columns()
+        table_end = self._before_next_table(blank)
+        end = self._before_notes(blank.head(table_end))
+        account.read += int(written_in.sum())
+        account.leave_out("in another table below", int(written_in[table_end:].sum()))
+        account.leave_out("notes", int(written_in[end:table_end].sum()))
+        account.leave_out("blank in every column that is read", int((written_in & blank).head(end).sum()))
+        body, blank, odd = whole.head(end), blank.head(end), odd.head(end)
         candidates = body.filter(odd).iter_rows(named=True) if odd.any() else iter(())
         if skipped := [row[ROW] for row in candidates if self._is_filler(row)]:
             self.request.note(f"Totals, rules and repeated headers are left out: row {listing(map(str, skipped))}.")
+            account.leave_out("totals, rules or repeated headers", int((body[ROW].is_in(skipped) & ~blank).sum()))
+            measures = [header for header in self.used if header not in self.names]
+            warn_of_wrong_totals(self.request, body.filter(~blank), skipped, measures)
         return body.filter(~blank & ~body[ROW].is_in(skipped)) if skipped or blank.any() else body
+
+    def _suspects(self, header: Header) -> list[str]:
+        """The cells of a column that may mark a total, a rule or a repeated header."""
+        cells = self.block.body[header.letter].unique()
+        marked = cells.filter(cells.str.contains(f"(?i){total_pattern()}|^{_RULE.pattern}")).to_list()
+        return [*marked, header.text] if header in self.names[:1] else marked
 
     @cached_property
     def _labels(self) -> list[Header]:
@@ -153,17 +173,17 @@ class _Body:
             return True
         names = [row[header.letter] or "" for header in self.names]
         if not all(names):
-            return any(self._total(row[header.letter] or "") for header in self._labels)
+            return any(self._total(row[header.letter] or "") is not None for header in self._labels)
         # A row with a part, a step and a machine is a step, even of a part called Total; unless the machine is a sum.
         if len(names) > 2 and not (is_number(names[-1]) and self._counts[self.names[-1]][names[-1]] == 1):
             return False
-        subjects = (fold(match[1] or match[2] or "") for match in map(self._total, names) if match)
+        subjects = (fold(subject) for subject in map(self._total, names) if subject is not None)
         return any(subject in ("", "all", "demand", "quantity") or subject in self._names_seen for subject in subjects)
 
-    def _total(self, cell: str) -> re.Match[str] | None:
-        """`Total` or `P1 Total`, unless another table has that as a name."""
+    def _total(self, cell: str) -> str | None:
+        """What `Total` or `P1 Total` is the sum of, unless another table has that as a name."""
         is_name = any(fold(cell) in known for known in self.request.known.values())
-        return None if is_name else _TOTAL.fullmatch(clean(cell))
+        return None if is_name else total_of(cell)
 
 
 def _is_note(cells: list[str], *, apart: bool, needs_more: bool) -> bool:

@@ -1,4 +1,4 @@
-"""Gives each name one spelling in all tables, whatever its letter case and spacing in each."""
+"""Gives each name one spelling in all tables, whatever its letter case, spacing and code in each."""
 
 import re
 from collections import Counter
@@ -9,7 +9,7 @@ from functools import partial
 import polars as pl
 
 from cellwright.intake.findings import Log
-from cellwright.intake.loaded import Portion
+from cellwright.intake.portion import Portion
 from cellwright.intake.request import translated
 from cellwright.intake.text import fold
 from cellwright.schemas.names import listing
@@ -28,6 +28,11 @@ _KINDS = (
     (("department",), ()),
     (("cell",), ()),
 )
+_DEFINING = (("input.routings", "part"), ("input.parts", "part"), ("input.machines", "machine"))
+# A name with its code: `[K10] Cart`, and the less sure `K10 - Cart` and `Cart (K10)`.
+_BRACKETED_CODE = re.compile(r"\[(?P<code>[^\]]+)\] ?(?P<name>.+)")
+_CODE = r"(?P<code>(?=[\w./-]*\d)[\w./-]{3,})"
+_OTHER_CODES = (re.compile(rf"{_CODE}(?: [-–|]|:) (?P<name>.+)"), re.compile(rf"(?P<name>.+?) ?[(\[]{_CODE}[)\]]"))
 _UNIT = re.compile(r"(.*)(#\d+)")
 
 
@@ -42,11 +47,66 @@ def one_spelling(portions: list[Portion], settings: Settings, log: Log) -> list[
             spelling |= {fold(name): name for name in (settings.stations.input, settings.stations.output)}
             spelling |= _units(spelling)
         if changes := {name: spelling[folded] for name, folded in names.items() if spelling[folded] != name}:
-            log.note(columns[0], f"Read as one name: {listing(f'{old} as {new}' for old, new in changes.items())}.")
+            log.note(columns[0], _told(changes))
             portions = [_respelt(portion, columns, partial(_changed, changes)) for portion in portions]
+        if columns[0] in ("part", "machine") and (joins := _coded_twins(portions, columns, spelling, log)):
+            portions = [_respelt(portion, columns, partial(_changed, joins)) for portion in portions]
         if columns == ("step",):
             portions = [_respelt(portion, ["after"], partial(_earlier_steps, spelling)) for portion in portions]
     return portions
+
+
+def spelt_alike(names: pl.Series, log: Log) -> pl.Series:
+    """One column with each name spelt one way."""
+    spelling, folds = _spellings([names])
+    if changes := {name: spelling[folded] for name, folded in folds.items() if spelling[folded] != name}:
+        log.note(names.name, _told(changes))
+    return names.replace(changes) if changes else names
+
+
+def _told(changes: dict[str, str]) -> str:
+    return f"Read as one name: {listing(f'{old} as {new}' for old, new in changes.items())}."
+
+
+def _coded_twins(
+    portions: list[Portion], columns: tuple[str, ...], spelling: dict[str, str], log: Log
+) -> dict[str, str]:
+    """For names such as `[K10] Cart`, and for `K10` beside them, the `Cart` or `K10` that other tables write.
+
+    Names that stand side by side in the table that defines them are different things, and are not joined.
+    """
+    forms = (_BRACKETED_CODE, *_OTHER_CODES)
+    coded = {
+        name: found
+        for name in spelling.values()
+        if (found := next(filter(None, (f.fullmatch(name) for f in forms)), None))
+    }
+    claims = Counter(fold(piece) for found in coded.values() for piece in {found["name"], found["code"]})
+    joins: dict[str, str] = {}
+    groups = {sure: _side_by_side(portions, columns, sure=sure) for sure in (True, False)} if coded else {}
+    for name, found in coded.items():
+        pieces = (fold(found["name"]), fold(found["code"]))
+        twins, sure = (
+            [spelling[piece] for piece in pieces if piece in spelling and claims[piece] == 1],
+            found.re is _BRACKETED_CODE,
+        )
+        if twins and not any(len(group & {name, *twins}) > 1 for group in groups[sure]):
+            joins |= dict.fromkeys([name, *twins[1:]], twins[0])
+    if joins:
+        unsure = any(coded[name].re is not _BRACKETED_CODE for name in joins if name in coded)
+        (log.warn if unsure else log.note)(columns[0], _told(joins) + " If they differ, rename one." * unsure)
+    return joins
+
+
+def _side_by_side(portions: list[Portion], columns: tuple[str, ...], *, sure: bool) -> list[set[str]]:
+    """Sets of names that are known to differ. Where a code is not `sure` to be one, all names of one sheet do."""
+    groups = []
+    for portion in portions:
+        present = [name for name in columns if name in portion.frame.columns]
+        if sure:
+            present = [name for name in present if (portion.table, name) in _DEFINING]
+        groups.append({name for column in present for name in portion.frame[column].unique().drop_nulls()})
+    return groups
 
 
 def _stand_ins(portions: list[Portion], columns: tuple[str, ...]) -> list[pl.Series]:

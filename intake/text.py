@@ -2,13 +2,17 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 # Follows a fraction that a workbook or database stored as a number, whose point is a decimal point whatever the
 # author's locale. It is invisible, and `clean` removes it with the other invisible characters.
 STORED = "\u2060"
 
 _INVISIBLE = re.compile(rf"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f{STORED}\u200b\ufeff\u00ad\u200e\u200f]")
-_WORD = re.compile(r"[^\W_]+|[/%$€£¥₩#]")
+# Kana, Chinese characters and Hangul. These scripts put no space before a word in Latin letters.
+_EAST_ASIAN = "\u3041-\u30fa\u30fc-\u30ff\u3400-\u9fff\uac00-\ud7a3"
+_WORD = re.compile(rf"[{_EAST_ASIAN}]+|[^\W_{_EAST_ASIAN}]+|[/%$€£¥₩#]")
+_ACCENT = re.compile("[\u0300-\u036f]")
 _HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _NUMBER = re.compile(r"[-+($€£¥₩ ]*[.,]?\d[\d.,:'’ ]*(e[-+]?\d+)?[)%$€£¥₩ ]*", re.IGNORECASE)
 _GUARDED = re.compile(r"'+[=+\-@\t\r]")
@@ -35,11 +39,24 @@ def fold(text: str) -> str:
     return clean(unicodedata.normalize("NFKC", text)).casefold()
 
 
+def plain_letters(text: str) -> str:
+    """The text without accents, which people leave out of headers at will."""
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", _ACCENT.sub("", unicodedata.normalize("NFD", text))).replace("ı", "i")
+
+
+def is_east_asian(text: str) -> bool:
+    """Whether a text starts in Chinese, Japanese or Korean script."""
+    return not text.isascii() and bool(re.match(f"[{_EAST_ASIAN}]", text))
+
+
 def words(text: str) -> list[str]:
-    """The folded words and signs of a text: `RunTime_min/pc` is run, time, min, /, pc."""
-    return _WORD.findall(fold(_HUMP.sub(" ", text)))
+    """The folded words and signs of a text, without accents: `RunTime_min/pc` is run, time, min, /, pc."""
+    return _WORD.findall(plain_letters(fold(_HUMP.sub(" ", text))))
 
 
+@lru_cache(maxsize=4096)
 def key(text: str) -> str:
     """A form of the text that is equal for headers that differ only in case, spacing and punctuation."""
     return "".join(words(text))

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 from cellwright.intake.text import words
+from cellwright.intake.vocabulary import header_splits, unit_words, unqualified
 from cellwright.schemas.measures import METRES, MINUTES, UNIT_SPELLINGS
 from cellwright.schemas.settings import Settings
 from cellwright.schemas.table import Column
@@ -11,11 +12,10 @@ from cellwright.schemas.table import Column
 # A header such as `Time (hh:mm)` names the unit of its first figure.
 _CLOCKS = {f"{hours} {rest}": "hours" for hours in ("h", "hh") for rest in ("mm", "mm ss")}
 _CLOCKS |= {"mm ss": "minutes", "m ss": "minutes"}
-_FOREIGN_TIMES = {"sek": "seconds", "초": "seconds", "분": "minutes", "시간": "hours"}
-_TIMES = UNIT_SPELLINGS | _CLOCKS | _FOREIGN_TIMES | {"m": "minutes"}
-_PIECES = r"(?:pcs?|pce|pieces?|parts?|units?|ea|each|items?|st|stk|stück|개)"
+_TIMES = UNIT_SPELLINGS | _CLOCKS | {"m": "minutes"}
+_PIECES = r"(?:pcs?|pce|pieces?|parts?|units?|ea|each|items?)"
 _SOME_PIECES = re.compile(rf"([1-9]\d{{0,8}})? ?{_PIECES}?")
-_COUNTED = re.compile(rf"(?:{_PIECES}|qty|#|no|count|trips?|loads?|moves?|pallets?|slots?|copies|machines?|대)?")
+_COUNTED = re.compile(rf"(?:{_PIECES}|qty|#|no|count|trips?|loads?|moves?|pallets?|slots?|copies|machines?)?")
 _SPAN = re.compile(r"(?:period|shift|day|week|wk|month|mo|quarter|year|yr|a|annum)")
 _EACH = re.compile(rf"{_PIECES}|batch|lot|setup|trip|move|load|product|assembly|machine|pallet")
 _AREA = re.compile(r"(?:sq|square) ?(\w+)|([a-z]+) ?2")
@@ -42,7 +42,10 @@ class MeasureUnit:
 
 def parse_unit(text: str, column: Column, settings: Settings) -> MeasureUnit | None:
     """The unit that `text` spells, or None if that does not suit this column. No text is the plant's own unit."""
-    terms = ["/" if word == "per" else word for word in words(re.sub(r"(?<=\d)[,.](?=000)", "", text))]
+    terms = words(re.sub(r"(?<=\d)[,.](?=000)", "", text))
+    # SEK is seconds to a German, but in a price it is kronor.
+    kept = 1 if column.measure == "money" else 0
+    terms = ["/" if word == "per" else word for word in (*terms[:kept], *_in_english(terms[kept:]))]
     # The `in` of `in hours` is not inches, as that of `in/piece` and `in2` is.
     if len(terms) > 1 and terms[0] == "in" and terms[1] not in ("/", "2"):
         del terms[0]
@@ -61,9 +64,24 @@ def parse_unit(text: str, column: Column, settings: Settings) -> MeasureUnit | N
     return unit if _EACH.fullmatch(below) and not per_piece_setup else None
 
 
+def header_unit(text: str, column: Column, settings: Settings) -> str:
+    """The longest ending of a header's text that is a unit of this column; empty if none is."""
+    if column.kind == "text":
+        return ""
+    endings = (unit for header in (text, unqualified(text)) for _, unit, _ in reversed(header_splits(header)) if unit)
+    units = ((spelling, parse_unit(spelling, column, settings)) for spelling in endings)
+    return next(
+        (spelling for spelling, unit in units if unit and (unit.name or unit.size != 1 or unit.pieces != 1)), ""
+    )
+
+
+def _in_english(terms: list[str]) -> list[str]:
+    return [unit_words().get(term, term) for term in terms]
+
+
 def is_unit(text: str) -> bool:
     """Whether a cell could be a unit of any kind."""
-    first = " ".join(words(text)).partition("/")[0].strip()
+    first = " ".join(_in_english(words(text))).partition("/")[0].strip()
     known = first in _TIMES or first == "%" or _COUNTED.fullmatch(first) or _CURRENCY.fullmatch(first)
     return bool(first and known)
 

@@ -10,9 +10,11 @@ from cellwright.intake.dates import periods
 from cellwright.intake.grid import ROW
 from cellwright.intake.numbers import decimal_mark, numbers, spreadsheet_error
 from cellwright.intake.request import Fields, Request, TextField, translated
+from cellwright.intake.spelling import spelt_alike
 from cellwright.intake.text import DASHES, fold, shown
 
-_SPREADSHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NULL!|NUM!|SPILL!|CALC!|UNCALCULATED!)")
+# In any language, nearly every error is one word between `#` and `!` or `?`.
+_SPREADSHEET_ERROR = r"^#(N/A|N/D|NV|YOK|¡?¿?[A-ZÀ-Þ/]+0?[!?])$"
 # A step's number that was saved as 10.0.
 _WHOLE = re.compile(r"(?<![\w.])(\d+)\.0+(?![\w.])")
 
@@ -26,7 +28,16 @@ def typed(request: Request, groups: Sequence[Fields]) -> pl.DataFrame:
         columns = [_values(request, field, mark).alias(name) for name, field in fields.items()]
         frames.append(pl.DataFrame([next(iter(fields.values())).rows.alias(ROW), *columns]))
         request.headers.update({name: field.header for name, field in fields.items() if field.headers is None})
+        request.headers.update({field.per.column.name: field.per.header for field in fields.values() if field.per})
     frame = pl.concat(frames, how="diagonal")
+    if request.subject in ("routings", "bom"):
+        # The rows of one part or order are about to be grouped, whatever its letter case in each.
+        grouping = [
+            name for name in ("part", "product", "order", "variant", *["machine"] * ("order" in frame)) if name in frame
+        ]
+        frame = frame.with_columns(spelt_alike(frame[name], request.log) for name in grouping)
+    if "batch_size" in frame.columns:
+        frame = frame.with_columns(pl.col("batch_size").replace(0, None))
     listed = LIST_COLUMNS.get(request.subject, "")
     return spread_lists(request, frame, listed) if listed in frame.columns else frame
 
@@ -55,11 +66,9 @@ def _report_blanks(request: Request, field: TextField, blank: pl.Series) -> None
 
 def _names(request: Request, field: TextField) -> pl.Series:
     """The cleaned cells of a text field. Those that may list several names stay whole, for `spread_lists`."""
-    column, errors = field.column, []
+    column = field.column
 
     def name(cell: str) -> str | None:
-        if _SPREADSHEET_ERROR.fullmatch(cell):
-            errors.append(cell)
         if cell in DASHES and not column.required:
             return None
         if LIST_COLUMNS.get(request.subject) == column.name:
@@ -70,8 +79,8 @@ def _names(request: Request, field: TextField) -> pl.Series:
         return (fold(text) if column.choices else text) or None
 
     names = periods(request, field) if column.name == "period" else translated(field.cells, name)
-    if errors:
-        request.flag(field, field.cells.is_in(errors), spreadsheet_error)
+    if field.cells.str.starts_with("#").any():
+        request.flag(field, field.cells.str.contains(_SPREADSHEET_ERROR), spreadsheet_error)
     if column.choices:
         cure = f"Write {' or '.join(column.choices)}."
         request.flag(field, ~names.is_in(column.choices), lambda cell: (f"{shown(cell)} is not a {column.name}.", cure))

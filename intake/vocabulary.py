@@ -1,136 +1,72 @@
-"""What people call our tables and columns. Each entry lists usual names, then after `|` those that are only likely."""
+"""What people call our tables, columns, units and totals. The words themselves are in the folder `words`."""
 
 import re
+import tomllib
+from collections.abc import Iterator
 from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
 
-from cellwright.intake.text import key, words
+from cellwright.intake.text import is_east_asian, key, plain_letters, words
 from cellwright.schemas.catalog import PLANT_TABLES
 
-# How surely a name means one of our tables or columns, surest first: it is ours, a usual one, or only a likely one.
-OWN, USUAL, LIKELY = range(3)
+# How surely a name means one of our tables or columns, surest first. The first is our own name.
+RANKS = OWN, USUAL, LESS_USUAL, LIKELY = range(4)
 
-
-def _numbered(*names: str) -> str:
-    suffixes = ("", "no", "nr", "num", "number", "#", "id", "code")
-    return ", ".join(f"{name} {suffix}" for name in names for suffix in suffixes)
-
-
-def _named(*names: str) -> str:
-    return ", ".join(f"{name} name, {name} desc, {name} description" for name in names)
-
-
-_PART = _numbered("part", "item", "sku", "article") + ", parts, pn, p/n, matnr, teil, artikel, 품번, 부품, 품목"
-_MATERIAL = _numbered("material", "product")
-_MACHINE = _numbered("machine", "work center", "work centre", "workstation", "resource", "equipment", "wc", "m/c")
-_MACHINE += ", machines, machine type, resource group, arbpl, maschine, arbeitsplatz, 설비, 설비명, 기계, 작업장"
-_MACHINE_LIKELY = _named("machine", "work center", "work centre", "resource") + ", station, asset"
-_QUANTITY = "qty, pieces, pcs, menge, 수량"
-_ORDERED = "order qty, order quantity, work order qty, work order quantity, qty ordered, quantity ordered"
-_SPANS = ("", "annual", "yearly", "monthly", "weekly")
-_DEMAND = ", ".join(f"{span} {word}" for span in _SPANS for word in ("demand", "volume", "forecast", "qty", "quantity"))
-_RUN = "run, cycle time, cycle, processing time, process time, operation time, op time, machine time, unit time"
-_RUN += ", piece time, machining time, std time, standard time, run rate, production rate, bearbeitungszeit, 가공시간"
-
-_COLUMNS = {
-    "part": f"{_PART}, {_MATERIAL} | {_named('part', 'item', 'product')}, component, job, 품명",
-    "step": f"{_numbered('step', 'seq', 'sequence', 'op seq', 'opr seq')}, op no, op nr, op num, op number, op #, "
-    "oper no, operation no, operation num, operation number, operation #, operation seq, operation sequence, "
-    "vornr, vorgang, 순서, 공정순서, 공정번호",
-    "operation": f"op, operations, op code, operation code, process, 공정, 공정명 | {_named('operation', 'op')}, task",
-    "machine": f"{_MACHINE} | {_MACHINE_LIKELY}",
-    "run_time": f"{_RUN} | time, duration, ct, rate, 시간",
-    "setup_time": "setup, changeover, changeover time, rüstzeit, 준비시간, 셋업시간",
-    "unit_load": "transfer batch, transfer qty, container qty, container size, pieces per trip, pallet qty, load size",
-    "after": "predecessor, predecessors, depends on, preceded by",
-    "route": "routing, process route, machine sequence, process sequence, process flow, routing sequence, 공정경로 "
-    "| path, flow, sequence, steps, operations, machines, process",
-    "quantity": f"{_QUANTITY}, {_ORDERED}, {_DEMAND}, demand qty, demand quantity, 수요 | units, amount, count",
-    "period": "bucket, due, due date, date, delivery date, required date, datum, 기간, 납기, 일자, 날짜 "
-    "| month, week, year, quarter, order date, ship date",
-    "batch_size": "lot size, batch qty, batch quantity, lot qty, losgröße, 로트크기 | batch, lot",
-    "capacity": "available time, capacity time, kapazität, 가용시간 | available",
-    "utilization": "utilisation, max utilization, target utilization, 가동률 | availability, efficiency, oee, uptime",
-    "price": "purchase price, installed price, purchase cost, investment, capex, unit price, preis, 가격 | cost",
-    "owned": "units owned, existing, installed, on hand, number of machines, no of machines, 대수, 보유대수 "
-    "| count, qty, quantity, units",
-    "max_units": "maximum units, max count",
-    "magazine_slots": "magazine, magazine size, magazine capacity, tool slots | slots",
-    "width": "w, breite, 폭, 가로 | length",
-    "depth": "d, length, l, tiefe, länge, 세로, 길이 | h, height",
-    "run_cost": "running cost, operating cost, machine rate, cost rate | cost, rate",
-    "startup_cost": "start cost",
-    "move_cost": "relocation cost, moving cost",
-    "department": "dept, abteilung, 부서",
-    "tool": f"{_numbered('tool')}, tools, werkzeug, 공구 | tool name",
-    "slots": "pockets, tool slots",
-    "available": "stock, in stock, on hand | qty, quantity, copies",
-    "count": "copies | qty, quantity",
-    "origin": "from, source, von, from machine, from department, from site, 출발",
-    "destination": "to, dest, target, nach, to machine, to department, to site, 도착",
-    "trips": "flow, loads, moves, frequency | volume, quantity, qty, count",
-    "distance": "dist, entfernung, 거리 | length",
-    "time": "travel time, trip time, duration",
-    "site": f"{_numbered('site', 'location')}, place",
-    "vehicle": "agv, vehicle id",
-    "kind": "type",
-    "name": "zone",
-    "cell": f"{_numbered('cell')}, 셀 | group",
-    "x": "center x, centre x",
-    "y": "center y, centre y",
-    "order": f"{_numbered('order', 'work order', 'production order', 'shop order', 'case', 'wo')}, auftrag, 작업지시 "
-    f"| {_numbered('job', 'lot')}",
-    "start": "start time, start timestamp, started, start date, timestamp, begin | date, date time",
-    "end": "end time, end timestamp, complete timestamp, finish, finish time, finished, end date, stop",
-}
-# These replace the entries above, in one table.
-_IN_TABLE = {
-    "bom.product": f"{_numbered('product', 'parent', 'assembly')}, parent item, parent part, end item "
-    f"| {_PART}, material",
-    "bom.part": f"{_numbered('component', 'child')}, component item, child item, child part | {_PART}, material",
-    "bom.quantity": f"{_QUANTITY}, qty per, quantity per, usage, component qty, component quantity, 소요량 | count",
-    "machines.machine": f"{_MACHINE} | {_MACHINE_LIKELY}, name, id, code, department",
-    "operations.operation": "op, op code, operation code, process, 공정 | name",
-    "parts.part": f"{_PART}, {_MATERIAL} | name, id, code",
-    "sites.site": f"{_COLUMNS['site']} | name, id",
-    "tools.tool": f"{_COLUMNS['tool']}, name, id",
-    "selection.units": "count, qty, quantity",
-    "log.quantity": f"{_ORDERED} | {_QUANTITY}, qty completed, quantity completed, good qty, yield",
-    "log.run_time": f"{_RUN}, duration, span, elapsed, actual time | time",
-}
-_TABLES = {
-    "routings": "routing, route, routes, process plan, process plans, arbeitsplan, 라우팅, 공정경로",
-    "demand": "demands, orders, sales order, sales orders, forecast, volumes, bedarf, 수요",
-    "bom": "boms, bill of materials, bill of material, bills of materials, stückliste",
-    "parts": "part, items, item, 부품, 품목",
-    "operations": "operation",
-    "capabilities": "capability",
-    "machines": "machine, work centers, work centres, work center, work centre, workstations, resources, equipment, "
-    "departments, maschinen, 설비",
-    "tools": "tool",
-    "flows": "flow, from to, material flow",
-    "sites": "site",
-    "distances": "distance",
-    "travel": "travel time, travel times",
-    "zones": "zone",
-}
+_SECTIONS = {"likely": LIKELY, "less_usual": LESS_USUAL, "usual": USUAL}
+# In these tables a column's general names are only likely: in a bill, `Item` may be the product or the part.
+_ONLY_LIKELY = {"bom.product": "part", "bom.part": "part", "log.quantity": "quantity"}
 # Names of a run time only before a unit of time, as in `Std hrs`.
 TIMED = ("std", "standard", "machine", "processing", "process", "operation", "op")
 # Only this many characters of a cell are read as a header, since the work grows with their square.
 _LONGEST_HEADER = 200
-# Words that say nothing in a file's name, as in `routings export v2`.
-_FILLER = re.compile(r"\d+|v\d+|table|data|export|list|matrix|chart|sheet|master|input|erp")
-_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+# A word of this many letters is also found within a longer one, as `zeit` is in `Liegezeit`.
+_COMPOUND_LETTERS = 4
+_BRACKETS = re.compile(r"[(\[{（［【〔]([^()\[\]{}（）［］【】〔〕]*)[)\]}）］】〕]")
 _HOURLY = re.compile(r"^hour(?:ly)?[ _]?(rate|cost)")
+# These units may follow a name without a space.
+_JOINED_UNIT = re.compile(r"(?<=\w\w)(秒|分钟|分鐘|小时|小時)$")
+# These mean both `time` and `hours`, so they are a unit only in brackets.
+_TIME_OR_HOURS = (["時間"], ["시간"])
+
+
+@cache
+def _languages() -> dict[str, dict[str, Any]]:
+    files = sorted(Path(__file__).with_name("words").glob("*.toml"))
+    return {file.stem: tomllib.loads(file.read_text(encoding="utf-8")) for file in files}
+
+
+def _entries(language: dict[str, Any], section: str, name: str) -> Iterator[str]:
+    """The entries of one list, with `machine*` and `machine@` written out."""
+    for entry in filter(None, map(str.strip, language.get(section, {}).get(name, "").split(","))):
+        if forms := {"*": "numbered", "@": "named"}.get(entry[-1]):
+            yield from (form.format(entry[:-1]) for form in language[forms].split(","))
+        else:
+            yield entry
+
+
+def _keys(language: dict[str, Any], section: str, name: str) -> list[str]:
+    """The `key` of each entry, and of its spelling with `ue` for `ü`. `key` itself would slow every start."""
+    text = ",".join(_entries(language, section, name))
+    if re.search("[äöü]", text):
+        text += "," + text.replace("ä", "ae").replace("ö", "oe").replace("ü", "ue")
+    return re.sub(r"[^\w,/#$€£]", "", plain_letters(text.replace("º", "o").casefold())).split(",") if text else []
+
+
+@cache
+def _listed_names(column: str) -> dict[str, int]:
+    lists = ((language, section) for section in _SECTIONS for language in _languages().values())
+    return {name: _SECTIONS[section] for language, section in lists for name in _keys(language, section, column)}
 
 
 @cache
 def column_names(table: str, column: str) -> dict[str, int]:
     """The keys of the headers that may mean this column, each with its rank."""
-    usual, _, likely = _IN_TABLE.get(f"{table}.{column}", _COLUMNS.get(column, "")).partition("|")
-    ranked = ((likely, LIKELY), (usual, USUAL), (column, OWN))
-    # The lists are written in lower case already, and `key` on each would slow every start.
-    keys = ((re.sub(r"[ _]", "", name).casefold(), rank) for names, rank in ranked for name in names.split(","))
-    return {name: rank for name, rank in keys if name}
+    here = f"{table}.{column}"
+    general = (
+        dict.fromkeys(_listed_names(_ONLY_LIKELY[here]), LIKELY) if here in _ONLY_LIKELY else _listed_names(column)
+    )
+    return general | _listed_names(here) | {key(column): OWN}
 
 
 @lru_cache(maxsize=4096)
@@ -138,9 +74,10 @@ def header_splits(header: str) -> tuple[tuple[str, str, bool], ...]:
     """Each way to split a header into (name's key, unit, whether the unit is all in brackets), longest name first."""
     header = header[:_LONGEST_HEADER]
     bracketed = " ".join(_BRACKETS.findall(header)).strip()
-    pieces = words(_HOURLY.sub(r"\1 per hour", " ".join(words(_BRACKETS.sub(" ", header)))))
-    cuts = range(len(pieces), -1, -1)
-    return tuple(("".join(pieces[:n]), _unit(pieces[n:], bracketed), n == len(pieces)) for n in cuts)
+    outside = _JOINED_UNIT.sub(r" \1", " ".join(words(_BRACKETS.sub(" ", header))))
+    pieces = words(_HOURLY.sub(r"\1 per hour", outside))
+    cuts = (n for n in range(len(pieces), -1, -1) if pieces[n:] not in _TIME_OR_HOURS)
+    return tuple((name := "".join(pieces[:n]), _unit(name, pieces[n:], bracketed), n == len(pieces)) for n in cuts)
 
 
 def header_name(header: str) -> str:
@@ -148,15 +85,36 @@ def header_name(header: str) -> str:
     return header_splits(header)[0][0]
 
 
-def _unit(ending: list[str], bracketed: str) -> str:
-    """In `Time per 100 (h)` the unit is h per 100."""
-    return " ".join([bracketed, *ending] if ending[:1] in (["per"], ["/"]) else [*ending, bracketed]).strip()
+def _unit(name: str, ending: list[str], bracketed: str) -> str:
+    """In `Time per 100 (h)` the unit is h per 100. `Std` is hours, but after an English name it may be `standard`."""
+    unit = " ".join([bracketed, *ending] if ending[:1] in (["per"], ["/"]) else [*ending, bracketed]).strip()
+    return re.sub(r"(?i)\bstd\b", "hours", unit) if "std" in unit.lower() and name in _foreign_times() else unit
+
+
+@cache
+def _foreign_times() -> frozenset[str]:
+    foreign = (language for code, language in _languages().items() if code != "en")
+    columns = ("run_time", "setup_time", "capacity", "shift_hours")
+    lists = ((language, section, column) for language in foreign for section in _SECTIONS for column in columns)
+    return frozenset(name for where in lists for name in _keys(*where))
+
+
+@lru_cache(maxsize=4096)
+def unqualified(header: str) -> str:
+    """The header without words such as `standard`: `cycle time (Sec)` for `Standard Cycle Time (Sec)`."""
+    header, qualifiers = header[:_LONGEST_HEADER], signs("qualifier")
+    kept = [word for word in words(_BRACKETS.sub(" ", header)) if word not in qualifiers]
+    if kept and is_east_asian(kept[0]) and kept[0][:2] in qualifiers:
+        kept[0] = kept[0][2:]
+    brackets = [f"({text})" for text in _BRACKETS.findall(header) if key(text) not in qualifiers - {"std"}]
+    return " ".join([*kept, *brackets])
 
 
 @cache
 def _all_headers() -> frozenset[str]:
     own = {column.name for table in PLANT_TABLES.values() for column in table.columns}
-    names = (column_names("", column) for column in own | set(_COLUMNS))
+    listed = {name for name in _languages()["en"]["usual"] if "." not in name}
+    names = (column_names("", column) for column in own | listed)
     return frozenset(name for ranks in names for name, rank in ranks.items() if rank < LIKELY and len(name) > 1)
 
 
@@ -165,9 +123,63 @@ def is_header(cell: str) -> bool:
     return header_name(cell) in _all_headers()
 
 
+def is_any_name(text: str) -> bool:
+    """Whether a text is a name of any of our columns, be it only a likely one."""
+    return is_header(text) or any(header_name(text) in _listed_names(name) for name in _languages()["en"]["likely"])
+
+
+def spellings(kind: str) -> list[str]:
+    """The entries of one list of `signs` in all languages, as they are written."""
+    return [entry for language in _languages().values() for entry in _entries(language, "signs", kind)]
+
+
 @cache
-def _table_names() -> dict[str, tuple[str, int]]:
-    usual = {key(name): (f"input.{table}", USUAL) for table, names in _TABLES.items() for name in names.split(",")}
+def signs(kind: str) -> frozenset[str]:
+    """The keys of one list of `signs`, such as `time` or `money`, in all languages."""
+    return frozenset(name for language in _languages().values() for name in _keys(language, "signs", kind))
+
+
+def contains(text: str, names: frozenset[str]) -> bool:
+    """Whether one of these keys is a word of the text or, if it is long enough to tell, a part of one."""
+    pieces = words(text[:_LONGEST_HEADER])
+    joined = "".join(pieces)
+    long = (name for name in names if len(name) >= _COMPOUND_LETTERS or is_east_asian(name))
+    return not names.isdisjoint(pieces) or any(name in joined for name in long)
+
+
+def mentions(text: str, *kinds: str) -> bool:
+    """Whether a text has a word from one of these lists of `signs`."""
+    return any(contains(text, signs(kind)) for kind in kinds)
+
+
+@cache
+def unit_words() -> dict[str, str]:
+    """The English for each word of a unit in another language."""
+    lists = ((language, english) for language in _languages().values() for english in language.get("units", ()))
+    return {word: english for language, english in lists for word in _keys(language, "units", english)}
+
+
+@cache
+def foreign_months() -> dict[str, int]:
+    """The number of each month, by the `key` of its names in languages other than English."""
+    months = (pair for language in _languages().values() for pair in enumerate(language.get("months", ()), 1))
+    return {key(name): number for number, names in months for name in names.split(",")}
+
+
+def common_letters(language: str) -> frozenset[str]:
+    """The characters that are common in factory data in this language: `zh`, `ja` or `ko`."""
+    return frozenset(_languages()[language]["letters"])
+
+
+@cache
+def _table_names(section: str) -> dict[str, str]:
+    lists = ((language, table) for language in _languages().values() for table in language.get(section, ()))
+    return {name: f"input.{table}" for language, table in lists for name in _keys(language, section, table)}
+
+
+@cache
+def _ranked_table_names() -> dict[str, tuple[str, int]]:
+    usual = {name: (table, USUAL) for name, table in _table_names("tables").items()}
     return usual | {key(short_name(name)): (name, OWN) for name in PLANT_TABLES}
 
 
@@ -178,8 +190,18 @@ def short_name(table: str) -> str:
 
 def table_named(label: str) -> tuple[str, int] | None:
     """The full name of the table that a file or sheet with this label is named for, and the name's rank."""
-    names, pieces = _table_names(), [word for word in words(label) if word != "/"]
-    if exact := names.get("".join(pieces).removeprefix("input")):
+    names = _ranked_table_names()
+    if exact := names.get(key(label).replace("/", "").removeprefix("input")):
         return exact
-    bare = names.get("".join(word for word in pieces if not _FILLER.fullmatch(word)))
+    bare = names.get(_without_fillers(label))
     return (bare[0], LIKELY) if bare else None
+
+
+def table_hinted(label: str) -> str | None:
+    """The full name of the table that a file or sheet with this label may hold, as `Work orders` may hold demand."""
+    return _table_names("likely_tables").get(_without_fillers(label))
+
+
+def _without_fillers(label: str) -> str:
+    """The key of a file's name without words that say nothing, as in `routings export v2`."""
+    return "".join(w for w in words(label) if w not in signs("filler") and not re.fullmatch(r"/|(v|fy)?\d+", w))

@@ -21,6 +21,9 @@ class Reading(Group):
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
         default=None, description="How to read a date such as 03/04/26. Default: as each file's dates show."
     )
+    ignore: list[str] = Field(
+        default=[], description="Files, sheets and headers that hold nothing for the plant, and need no warning."
+    )
 
     @field_validator("encoding")
     @classmethod
@@ -51,6 +54,9 @@ class ColumnSource(Filtered):
     per: str | None = Field(
         default=None, description="The pieces that a time is for: a number, or the header of a column of them."
     )
+    prefix: str | None = Field(
+        default=None, description="The header of a column whose cell goes before each name, to tell equal names apart."
+    )
     replace: dict[str, str | None] = Field(
         default={}, description="What codes stand for, in this column and in its `unit` and `per` columns."
     )
@@ -74,4 +80,14 @@ class Source(Reading, Filtered):
     down: str | None = Field(default=None, description="The table is a matrix, and its rows are this column's names.")
     cells: str | None = Field(
         default=None, description="The column that the cells of a matrix, or the steps of a wide routing, hold."
+    )
+    variant: str | list[str] = Field(
+        default=[],
+        description="The version to use of a routing or bill that has several: `last`, or names. Default: the first.",
+    )
+    same_step: Literal["alternatives", "sequence"] | None = Field(
+        default=None, description="Whether one or all are done of the operations that share a step's number."
+    )
+    unconfirmed: bool = Field(
+        default=False, description="Marks an entry that `check` guessed. It is warned of until this is removed."
     )

@@ -17,7 +17,6 @@ from cellwright.cli.options import (
     VerboseOption,
     overrides,
     printable,
-    say_error,
 )
 from cellwright.data import examples
 from cellwright.schemas.errors import Infeasible, InputError
@@ -48,24 +47,6 @@ def init(
 
         write_template(folder / "plant.xlsx")
         print(f"Wrote {folder / 'plant.xlsx'}. Fill in its sheet routings, then: cellwright check {folder}")
-
-
-@app.command()
-def check(plant: PlantArgument, assignments: SetOption = None, store: StoreOption = None) -> None:
-    """Show how the input is understood, and every problem in it."""
-    from cellwright.intake import check_plant
-
-    findings = check_plant(plant, overrides(assignments))
-    for note in findings.notes:
-        print(printable(f"{'Warning: ' * (note.kind == 'warning')}{note.subject}: {note.note}"))
-    if findings.problems:
-        say_error("\n".join(map(str, findings.problems)))
-    if findings.suggestion:
-        say_error(f"\nTo settle this, complete the following and paste it into plant.yaml:\n\n{findings.suggestion}")
-    if findings.problems:
-        raise typer.Exit(2)
-    counts = (f"{name.removeprefix('input.')} ({rows:,} rows)" for name, rows in findings.rows.items())
-    print(f"No problems. Read {', '.join(counts)}.")
 
 
 @app.command()

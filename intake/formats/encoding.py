@@ -5,6 +5,8 @@ import re
 import unicodedata
 
 from cellwright.intake.findings import Log, Place
+from cellwright.intake.text import shown
+from cellwright.intake.vocabulary import common_letters, is_any_name
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,6 +24,12 @@ _RARE_LETTERS = {*"\u1101\u1104\u1108\u110a\u110d\u1164\u116b\u1170", *map(chr, 
 }
 # The characters by which a code page is judged, and the bytes by which UTF-16 without a mark is.
 _SAMPLE, _UTF16_SAMPLE = 1_000_000, 200
+# Headers are sought among this many characters.
+_HEADER_SAMPLE = 2000
+# The share of common characters that a text needs, and by which it must lead the same bytes in another code page.
+_COMMON_SHARE, _LEAD = 0.6, 0.3
+_LANGUAGES = {"cp949": "ko", "gbk": "zh", "cp932": "ja"}
+_CODE_PAGES = ("cp1252", "cp1254", *_LANGUAGES, "big5", "cp1250", "cp1251")
 
 
 def as_utf8(place: Place, data: bytes, encoding: str | None, log: Log) -> bytes:
@@ -61,18 +69,56 @@ def _decode(place: Place, data: bytes, marked: str | None, encoding: str | None,
 
 
 def _guess_code_page(place: Place, data: bytes, row: int, log: Log) -> str:
-    """The text in the one code page in which it looks natural. `row` has the first byte that is not UTF-8."""
-    texts = {name: text for name in _LOOKS if (text := _attempt(data, name)) and _LOOKS[name](text[:_SAMPLE])}
-    if len(texts) != 1:
-        log.suggest({"reading": {"encoding": next(iter(texts), "cp1252")}})
-        cure = "Save it as UTF-8, or set reading.encoding, such as cp1252, cp1251, cp949, cp932 or gbk."
-        raise place.error("The file is not UTF-8, and its encoding is unclear.", cure, row)
-    name, text = texts.popitem()
-    example = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[:_SAMPLE])
-    sample = f", as in {example[0]}" if example else ""
-    note = f"The file is not UTF-8 and was read as {name}{sample}. If that is wrong, set reading.encoding."
-    log.warn(place.file, note)
-    return text
+    """The text in the one code page in which it reads naturally. `row` has the first byte that is not UTF-8."""
+    texts = {name: text for name in _CODE_PAGES if (text := _attempt(data, name))}
+    samples = {name: text[:_SAMPLE] for name, text in texts.items()}
+    name = _with_most_headers(samples) or _most_natural(samples)
+    if name is None:
+        readings = {_example(sample): name for name, sample in reversed(samples.items())}
+        log.ask_reading(place, "encoding", reversed(readings.values()))
+        seen = ", ".join(f"{example} in {name}" for example, name in reversed(readings.items()))
+        cure = "Save it as UTF-8, or set reading.encoding to its code page."
+        raise place.error(
+            f"The file is not UTF-8, and its encoding is unclear: it reads {seen or 'as nothing'}.", cure, row
+        )
+    note = f"The file is not UTF-8 and was read as {name}, as in {_example(samples[name])}."
+    log.warn(place.file, f"{note} If that is wrong, set reading.encoding.")
+    return texts[name]
+
+
+def _example(text: str) -> str:
+    found = re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text)
+    return shown(found[0] if found else text)
+
+
+def _with_most_headers(samples: dict[str, str]) -> str | None:
+    """The code page in which the most cells beyond ASCII are known headers, if one leads."""
+    counts = {}
+    for name, sample in samples.items():
+        cells = set(re.split(r'[,;|\t\r\n"]', sample[:_HEADER_SAMPLE]))
+        # Signs do not count in a header, so one that is garbled into signs must not pass.
+        counts[name] = sum(is_any_name(cell) for cell in cells if any(c.isalpha() for c in cell if not c.isascii()))
+    best = [name for name, count in counts.items() if count == max(counts.values()) > 0]
+    return best[0] if len(best) == 1 else None
+
+
+def _most_natural(samples: dict[str, str]) -> str | None:
+    """The code page whose text looks most like a language, if it clearly leads."""
+    scores = {name: _common_share(samples[name], code) for name, code in _LANGUAGES.items() if name in samples}
+    if "cp949" in scores and _looks_korean(samples["cp949"]):
+        scores["cp949"] = max(scores["cp949"], _COMMON_SHARE)
+    if "cp1252" in samples and _looks_western(samples["cp1252"]):
+        # In Western text these are Icelandic letters; in Turkish they are ı, ş and ğ.
+        turkish = "cp1254" in samples and re.search("[ýþðÝÞÐ]", samples["cp1252"])
+        scores["cp1254" if turkish else "cp1252"] = 1 + _LEAD
+    first, second = [*sorted(scores.values(), reverse=True), 0, 0][:2]
+    return max(scores, key=scores.__getitem__) if first >= _COMMON_SHARE and first - second >= _LEAD else None
+
+
+def _common_share(text: str, language: str) -> float:
+    """The share of a text's distinct letters beyond ASCII that are common in this language, as all kana are."""
+    letters, common = {c for c in set(text) if c.isalpha() and not c.isascii()}, common_letters(language)
+    return sum(c in common or (language == "ja" and "ぁ" <= c <= "ー") for c in letters) / max(len(letters), 1)
 
 
 def _attempt(data: bytes, encoding: str) -> str | None:
@@ -101,6 +147,3 @@ def _looks_korean(text: str) -> bool:
     syllables = [unicodedata.normalize("NFD", character) for character in set(text) if "가" <= character <= "힣"]
     rare = sum(not _RARE_LETTERS.isdisjoint(letters) for letters in syllables)
     return rare * 3 < len(syllables) and all(0xA1 <= code[0] <= 0xC8 and code[1] >= 0xA1 for code in codes)
-
-
-_LOOKS = {"cp1252": _looks_western, "cp949": _looks_korean}

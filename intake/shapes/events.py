@@ -21,6 +21,7 @@ COLUMNS = (
     label("order", "The work order."),
     label("machine", "The machine that reported."),
     label("part", "What the order makes.", required=False),
+    label("operation", "The activity that is reported.", required=False),
     label("start", "When the work began.", required=False),
     label("end", "When the work ended.", required=False),
     Column("run_time", "number", "The report's running time, for all its pieces.", measure="time"),
@@ -37,6 +38,8 @@ _DIGITS = 12
 def _assignment(request: Request, block: TableBlock) -> Assignment:
     assignment = assign(replace(request, carried=()), block, COLUMNS, "log")
     found = assignment.found
+    if assignment.tied.pop("operation", None):
+        del found["operation"]
     if "run_time" in found and any(map(_DATED.search, block.sample(found["run_time"].header)[:_DATED_CELLS])):
         found.setdefault("start", found.pop("run_time"))
     return assignment
@@ -60,12 +63,13 @@ def read(request: Request, block: TableBlock) -> pl.DataFrame:
     """The routings in a log, as a typed frame with ROW. A part's first step carries its order's quantity."""
     assignment = _assignment(request, block)
     missing = [name for name in ("order", "machine") if name not in assignment.found]
-    fields = read_columns(request, assignment, missing)
+    fields, _ = read_columns(request, assignment, missing)
     clocks = {name: _moments(request, fields.pop(name)) for name in ("start", "end") if name in fields}
     # A report comes from one machine, so no cell is split into a list.
     whole = replace(request, source=request.source.model_copy(update={"alternatives": ""}))
     events = typed(whole, [fields]).with_columns(**{name: at for name, at in clocks.items() if at is not None})
     events = _timed(request, events, fields).drop_nulls(["order", "machine"])
+    request.headers.update({name: str(assignment.found[name].header) for name in clocks if name in assignment.found})
     request.note("A log: each order is a part, made in one batch, that visits its machines in order of first report.")
     ordered = "quantity" in assignment.found and assignment.found["quantity"].rank == USUAL
     return _routings(request, events, ordered)
@@ -106,9 +110,9 @@ def _routings(request: Request, events: pl.DataFrame, ordered: bool) -> pl.DataF
         events = events.with_columns(quantity=1.0)
     quantity = pl.col("quantity")
     if not ordered and events.select((quantity.drop_nulls().n_unique().over("order") > 1).any()).item():
-        note = "Quantities are those of each report: an order's is the most that one machine reported."
-        request.note(note, "quantity")
-        events = events.with_columns(quantity.sum().over("order", "machine"))
+        where = "one activity" if "operation" in events.columns else "one machine"
+        request.note(f"Quantities are those of each report: an order's is the most reported for {where}.", "quantity")
+        events = events.with_columns(quantity=_reported(events))
     events = events.with_columns(quantity.max().over("order").fill_null(0), part=_part_names(events))
     times = [name for name in ("run_time", "setup_time") if name in events.columns]
     visits = events.group_by("part", "machine", maintain_order=True)
@@ -118,6 +122,22 @@ def _routings(request: Request, events: pl.DataFrame, ordered: bool) -> pl.DataF
         steps = steps.with_columns(pl.col("run_time") / size.fill_null(1))
     steps = steps.with_columns(pl.col(times).round_sig_figs(_DIGITS), step=(10 * position).cast(pl.String))
     return steps.with_columns(quantity=pl.when(position == 1).then(quantity), batch_size=size)
+
+
+def _reported(events: pl.DataFrame) -> pl.Series:
+    """For each report, the pieces of all reports of its order, machine and activity.
+
+    Several machines may share an activity, but an `activity` such as Run is done anew on each. So the machines' pieces
+    are added only where another activity of the order confirms the sum.
+    """
+    quantity = pl.col("quantity")
+    if "operation" not in events.columns:
+        return events.select(quantity.sum().over("order", "machine")).to_series()
+    sums = events.with_columns(
+        here=quantity.sum().over("order", "operation", "machine"), everywhere=quantity.sum().over("order", "operation")
+    )
+    confirmed = pl.col("operation").n_unique().over("order", "everywhere") > 1
+    return sums.select(pl.when(confirmed).then("everywhere").otherwise("here")).to_series()
 
 
 def _part_names(events: pl.DataFrame) -> pl.Expr:

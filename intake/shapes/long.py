@@ -4,23 +4,31 @@ from dataclasses import replace
 
 import polars as pl
 
-from cellwright.intake.block import TableBlock
+from cellwright.intake.auxiliary import AUXILIARY_COLUMNS, at_efficiency, with_capacity, with_sides, without_by_products
+from cellwright.intake.block import Header, TableBlock
 from cellwright.intake.fields import read_columns
 from cellwright.intake.grid import ROW
 from cellwright.intake.headers import Assignment, assign
 from cellwright.intake.request import Fields, Request, TextField
 from cellwright.intake.text import key
+from cellwright.intake.units import parse_unit
+from cellwright.intake.unread import warn_of_repeated_orders
 from cellwright.intake.values import typed
+from cellwright.intake.versions import VARIANT, one_version
+from cellwright.intake.vocabulary import LIKELY, OWN
 from cellwright.schemas.catalog import PLANT_TABLES
+from cellwright.schemas.names import listing
 from cellwright.schemas.table import Column
 
 
 def _optional(table: str, *names: str) -> tuple[Column, ...]:
-    return tuple(replace(c, required=False) for c in PLANT_TABLES[f"input.{table}"].columns if c.name in names)
+    """Another table's columns, as this one may carry them. An ERP writes a lot size of 0 where it has none."""
+    columns = (column for column in PLANT_TABLES[f"input.{table}"].columns if column.name in names)
+    return tuple(replace(c, required=False, strictly=c.strictly and c.name != "batch_size") for c in columns)
 
 
 _CARRIED_DEMAND = _optional("demand", "quantity", "period")
-# The columns of `demand` and `parts` that another table may carry, where the plant lacks that table.
+# The columns of `demand` and `parts` that another table may carry.
 CARRIED_COLUMNS = {
     "routings": (*_CARRIED_DEMAND, *_optional("parts", "batch_size", "step_order")),
     "parts": _CARRIED_DEMAND,
@@ -28,27 +36,39 @@ CARRIED_COLUMNS = {
 }
 # In most ERPs `Operation` is the step's number. It is taken so if most of this many cells start with a digit.
 _OPERATION_CELLS = 20
-
-
-def has_required_columns(request: Request, block: TableBlock) -> bool:
-    """Whether the block's headers, with `sources`, give every column that the table needs."""
-    return not _missing_columns(request, _assignment(request, block))
+# In so few rows, a column that differs in each may still name versions.
+_FEW_ROWS = 3
 
 
 def read(request: Request, block: TableBlock) -> pl.DataFrame:
     """The block's rows as a typed frame with ROW. Raises `InputError` if a column is missing or in doubt."""
-    assignment = _assignment(request, block)
-    year = _year_beside_period(assignment)
-    fields = read_columns(request, assignment, _missing_columns(request, assignment))
+    assignment = assignment_of(request, block)
+    year, versions = _year_beside_period(assignment), _version_headers(assignment)
+    fields, body = read_columns(request, assignment, missing_columns(request, assignment))
     if year:
-        years = block.body.filter(pl.col(ROW).is_in(fields["period"].rows.implode()))[year]
-        fields["period"] = _with_year(request, fields["period"], years)
+        fields["period"] = _with_year(request, fields["period"], body[year])
+    if versions[1:]:
+        joined = body.select(pl.concat_str([h.letter for h in versions], separator=" ", ignore_nulls=True)).to_series()
+        fields[VARIANT.name] = replace(fields[VARIANT.name], header=" and ".join(map(str, versions)), cells=joined)
     frame = typed(request, [fields])
-    return _finish_routings(request, frame, fields) if request.subject == "routings" else frame
+    if request.subject in ("routings", "bom"):
+        version = assignment.found.get(VARIANT.name)
+        frame = one_version(request, frame, may_number_alternatives=version is not None and version.rank == LIKELY)
+    if request.subject == "routings":
+        return _finish_routings(request, at_efficiency(request, frame), fields)
+    if request.subject == "demand":
+        warn_of_repeated_orders(request, body, assignment.unused)
+    if request.subject == "machines":
+        return _finish_machines(request, frame, fields)
+    return without_by_products(request, frame) if request.subject == "bom" else frame
 
 
-def _assignment(request: Request, block: TableBlock) -> Assignment:
-    assignment = assign(request, block, (*request.table.columns, *request.carried))
+def assignment_of(request: Request, block: TableBlock) -> Assignment:
+    """Which of the block's headers hold the table's columns, those that it carries, and the auxiliary ones."""
+    auxiliary = AUXILIARY_COLUMNS.get(request.subject, ())
+    # A bill's negative lines are by-products, which are left out after reading.
+    own = (replace(c, least=None) if request.subject == "bom" else c for c in request.table.columns)
+    assignment = assign(request, block, (*own, *request.carried, *auxiliary), optional=auxiliary)
     found = assignment.found
     stepless = request.subject == "routings" and "step" not in (*found, *request.source.columns)
     if stepless and {"operation", "machine"} <= set(found):
@@ -64,7 +84,8 @@ def _assignment(request: Request, block: TableBlock) -> Assignment:
     return assignment
 
 
-def _missing_columns(request: Request, assignment: Assignment) -> list[str]:
+def missing_columns(request: Request, assignment: Assignment) -> list[str]:
+    """The columns that the table needs, and that neither a header nor `sources` gives."""
     constants = (name for name in request.source.columns if request.column_source(name).value is not None)
     present = {*assignment.found, *constants}
     if request.subject == "routings" and request.goes_without("step"):
@@ -72,6 +93,33 @@ def _missing_columns(request: Request, assignment: Assignment) -> list[str]:
     missing = [column.name for column in request.table.columns if column.required and column.name not in present]
     lacks_work = request.subject == "routings" and not {"machine", "operation"} & present
     return [*missing, "machine"] if lacks_work else missing
+
+
+def _version_headers(assignment: Assignment) -> list[Header]:
+    """The columns that name a version together, as a routing's number and its revision do. This settles their tie.
+
+    A column that differs in every row numbers the rows, and is not read.
+    """
+    if not (found := assignment.found.get(VARIANT.name)):
+        return []
+    body, headers = assignment.block.body, assignment.tied.pop(VARIANT.name, [found.header])
+    repeating = [
+        h
+        for h in headers
+        if found.rank == OWN or body[h.letter].drop_nulls().is_duplicated().any() or body[h.letter].has_nulls()
+    ]
+    if repeating:
+        assignment.found[VARIANT.name] = replace(found, header=repeating[0])
+    elif body.height > _FEW_ROWS:
+        del assignment.found[VARIANT.name]
+    return repeating
+
+
+def _finish_machines(request: Request, frame: pl.DataFrame, fields: Fields) -> pl.DataFrame:
+    units = {name: parse_unit(field.unit, field.column, request.settings) for name, field in fields.items()}
+    stated = {name for name, unit in units.items() if (unit and unit.name) or fields[name].units}
+    capacity = units.get("capacity")
+    return with_sides(request, with_capacity(request, frame, capacity.span if capacity else "", stated))
 
 
 def _finish_routings(request: Request, frame: pl.DataFrame, fields: Fields) -> pl.DataFrame:
@@ -85,6 +133,8 @@ def _finish_routings(request: Request, frame: pl.DataFrame, fields: Fields) -> p
     if "batch_size" in fields and "run_time" in fields and fields["run_time"].per is None:
         hint = "If it is for a whole lot, set `per` under `sources`."
         request.warn(f"{fields['run_time'].header} is not divided by {fields['batch_size'].header}. {hint}", "run_time")
+    if "batch_size" in frame.columns:
+        frame = _smallest_batch(request, frame)
     for column in request.carried:
         if column.name in fields and column.name != "period":
             frame = _once_for_each_part(request, frame, column.name)
@@ -110,6 +160,15 @@ def _with_year(request: Request, period: TextField, years: pl.Series) -> TextFie
     named = rest.str.contains(r"^\D+$")
     label = pl.when(named).then(rest + " " + year).otherwise(year + "-" + rest.str.zfill(2))
     return replace(period, cells=pl.select(label).to_series())
+
+
+def _smallest_batch(request: Request, frame: pl.DataFrame) -> pl.DataFrame:
+    """A part has one batch size, so the tightest limit among its steps holds for all."""
+    smallest = pl.col("batch_size").min().over("part")
+    if parts := frame.filter(pl.col("batch_size") > smallest)["part"].drop_nulls().to_list():
+        header = request.headers["batch_size"]
+        request.warn(f"The steps of {listing(parts)} differ in {header}; the smallest holds for all.", "batch_size")
+    return frame.with_columns(smallest)
 
 
 def _once_for_each_part(request: Request, frame: pl.DataFrame, name: str) -> pl.DataFrame:

@@ -8,16 +8,19 @@ from functools import partial
 
 import polars as pl
 
+from cellwright.intake.alternatives import CODES
 from cellwright.intake.block import Header, TableBlock
-from cellwright.intake.fields import ColumnPlan, gather, note_plans, plan_column, warn_of_unread_times
+from cellwright.intake.fields import ColumnPlan, base_quantities, gather, note_plans, plan_column
 from cellwright.intake.grid import ROW
 from cellwright.intake.headers import Assignment, Match, assign, match, report_doubts
 from cellwright.intake.limits import EXAMPLE_ROWS
 from cellwright.intake.request import Fields, Request, TextField, constant, translated
 from cellwright.intake.rows import data_rows
-from cellwright.intake.shapes.matrix import is_value
+from cellwright.intake.shapes.matrix_search import is_value
 from cellwright.intake.text import DASHES, fold, is_number, key, shown
+from cellwright.intake.unread import warn_of_void_rows
 from cellwright.intake.values import typed
+from cellwright.intake.versions import VARIANT, one_version
 from cellwright.intake.vocabulary import OWN
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.table import Column, label
@@ -26,16 +29,21 @@ ROUTE = label("route", "The machines in order, in one string.", required=False)
 
 # The number in `Step 2` or `2nd operation`, but not one that belongs to a unit, as in `min/100` or `(100 pcs)`.
 _NUMBER = re.compile(r"(?<![\d/])(?<!/ )(?<!per )\d{1,6}(?:st|nd|rd|th)?(?![\d])(?![^(\[]*[)\]])", re.IGNORECASE)
-_STEP_WORD = re.compile(r"(?<![a-z])(?:step|op|oper|operation|process|seq|stage|schritt|공정)(?![a-z])", re.IGNORECASE)
+_STEP_WORD = re.compile(
+    r"(?<![a-z])(?:step|op|oper|operation|process|seq|stage|schritt|[ée]tape|paso|passo|etapa|ad[ıi]m|工序|工程|步骤|공정)(?![a-z])",
+    re.IGNORECASE,
+)
 _STEP_COLUMNS = ("machine", "operation", "run_time", "setup_time")
 
-_ARROW = r"\s*(?:-+>|=+>|>+|[→⇒➔➜⟶›»])\s*"
+_ARROW = r"\s*(?:-+>|=+>|>+|[→⇒➔➜⟶›»＞])\s*"
 # Not the dash of CNC-1, but those of 1-2-2.
 _DASH = r"(?<=\d)[-–](?=\d)|[-–](?!\d)"
 # What may part the steps of a route, surest first.
-_SEPARATORS = (_ARROW, r"\s+[-–—]\s+", r"\s*;\s*", r"\s*,\s*", r"\s*\|\s*", r"\s*\n\s*", _DASH)
-# `M1 M4 M2` or `A C B`: only between such codes does a space part steps.
-_CODES = re.compile(r"(?:[A-Za-z]*\d+|[A-Z])(?: +(?:[A-Za-z]*\d+|[A-Z]))*")
+_SEPARATORS = (_ARROW, r"\s+[-–—]\s+", r"\s*[;；]\s*", r"\s*[,，、]\s*", r"\s*[|｜]\s*", r"\s*\n\s*", rf"{_DASH}|[－—]")
+# A mark within brackets belongs to a step's name or time, as in `Wash (acid, hot)`.
+_OUTSIDE_BRACKETS = r"(?![^(（\[]*[)）\]])"
+# A whole route in brackets, as a program prints a list: `[1, 3, 5]`.
+_PRINTED_LIST = re.compile(r"[\[(]([^\[\]()]+)[\])]")
 # `Saw (2 min)`, as a name and a time.
 _TIME_BESIDE = r"^(.+?) ?[(\[](\d[^()\[\]]*)[)\]]$"
 # A column under an unknown header holds routes if one of its first cells has an arrow.
@@ -53,7 +61,9 @@ def reader(request: Request, block: TableBlock) -> Callable[[], pl.DataFrame] | 
     taken = {found.header for step in steps.values() for found in step.values()}
     rest = replace(block, headers=[header for header in block.headers if header not in taken])
     columns = (request.column("part"), ROUTE, *map(request.column, ("run_time", "setup_time", "unit_load")))
-    assignment = assign(request, rest, (*columns, *request.carried))
+    assignment = assign(request, rest, (*columns, *request.carried, VARIANT))
+    if assignment.tied.pop(VARIANT.name, None):
+        del assignment.found[VARIANT.name]
     if "quantity" not in assignment.found:
         assignment.found.pop("period", None)
     if not steps:
@@ -67,7 +77,9 @@ def _route_column(assignment: Assignment) -> Match | None:
     """The column named for routes, unless it only numbers them; without one, the only column that has arrows."""
     sample = assignment.block.sample
     if named := assignment.found.get("route"):
-        return None if all(map(is_number, sample(named.header))) else named
+        numbering = named.rank != OWN or all(cell.isdigit() for cell in sample(named.header))
+        listing_steps = any(re.search(r"\d[, ]+\d", cell) for cell in sample(named.header))
+        return None if numbering and not listing_steps and all(map(is_number, sample(named.header))) else named
     has_arrow = re.compile(rf"\w{_ARROW}\w").search
     arrowed = [header for header in assignment.unused if any(map(has_arrow, sample(header)[:_ARROW_CELLS]))]
     return Match(arrowed[0], OWN) if len(arrowed) == 1 else None
@@ -133,7 +145,10 @@ def _read(request: Request, block: TableBlock, assignment: Assignment, steps: _S
         raise request.place.error("One time stands for several steps.", cure, column=times[shared].header)
     else:
         of_steps = [_from_columns(request, block, body, part, number, plans) for number, plans in step_plans.items()]
-    return _operations_if_listed(request, _one_route_each(request, typed(request, [*of_steps, of_part])))
+    frame = typed(request, [*of_steps, of_part])
+    if VARIANT.name in frame.columns:
+        frame = frame.with_columns(pl.col(VARIANT.name).max().over(ROW))
+    return _operations_if_listed(request, _one_route_each(request, one_version(request, frame)))
 
 
 def _plan_step(request: Request, block: TableBlock, step: dict[str, Match], free: Sequence[Header]) -> list[ColumnPlan]:
@@ -153,10 +168,11 @@ def _step_content(request: Request) -> Column:
 def _body(request: Request, block: TableBlock, plans: Sequence[ColumnPlan]) -> pl.DataFrame:
     """Note how the columns are read, and give the rows of data. The part and its first step say what a row is about."""
     ignored = note_plans(request, block, plans)
-    if not any(plan.column.name == "run_time" for plan in plans) and not request.goes_without("run_time"):
-        warn_of_unread_times(request, ignored)
     names = [p.header for p in plans if p.header and p.column.name in ("part", "route", "machine", "operation")]
-    return data_rows(request, block, [plan.header for plan in plans if plan.header], names[:2])
+    used = [plan.header for plan in plans if plan.header]
+    body = data_rows(request, block, used, names[:2], names[:1], base_quantities(plans))
+    warn_of_void_rows(request, body, ignored)
+    return body
 
 
 def _from_columns(
@@ -172,8 +188,10 @@ def _from_columns(
 
 def _from_strings(request: Request, part: TextField, route: TextField, times: Fields) -> Fields:
     """The steps of all parts, numbered from 1, from a string for each route and for each list of times."""
-    separator = _separator(request, route.cells.unique().drop_nulls().to_list())
-    routes = _split(route.cells, separator)
+    cells = translated(route.cells, _unbracketed)
+    separator = _separator(request, cells.unique().drop_nulls().to_list())
+    routes = _split(cells, separator)
+    request.headers[ROUTE.name] = route.header
     counts = routes.list.len().fill_null(0)
     part = part.at(_flat(pl.int_range(len(routes), eager=True).repeat_by(counts)))
     numbers = _flat(pl.select(pl.int_ranges(1, pl.lit(counts) + 1)).to_series()).cast(pl.String)
@@ -187,9 +205,14 @@ def _from_strings(request: Request, part: TextField, route: TextField, times: Fi
     return fields if times else fields | _bracketed_times(request, names)
 
 
+def _unbracketed(cell: str) -> str:
+    printed = _PRINTED_LIST.fullmatch(cell)
+    return re.sub("['\"]", "", printed[1]) if printed else cell
+
+
 def _listed_times(request: Request, times: TextField, separator: str, counts: pl.Series) -> pl.Series:
     """A cell for each step, from strings such as `5 > 3 > 2`. `counts` has the number of steps in each row."""
-    lists = _split(times.cells, rf"{_ARROW}|\s*;\s*|{separator}")
+    lists = _split(translated(times.cells, _unbracketed), rf"{_ARROW}|\s*;\s*|{separator}")
     uneven = lists.list.len().fill_null(0) != counts
     if uneven.any() or times.units or times.per:
         cure = f"List one for each step, as in 5 > 3 > 2, or set sources.routings.columns.{times.column.name} to null."
@@ -213,8 +236,9 @@ def _separator(request: Request, routes: list[str]) -> str:
     """The pattern that parts these routes. A route that is one listed machine is no evidence, whatever it holds."""
     listed = request.known.get("machine", frozenset())
     routes = [route for route in routes if fold(route) not in listed]
-    fallback = r"\s+" if all(map(_CODES.fullmatch, routes)) else _ARROW
-    return next((pattern for pattern in _SEPARATORS if any(re.search(pattern, route) for route in routes)), fallback)
+    fallback = r"\s+" if all(map(CODES.fullmatch, routes)) else _ARROW
+    patterns = (f"(?:{separator}){_OUTSIDE_BRACKETS}" for separator in _SEPARATORS)
+    return next((pattern for pattern in patterns if any(re.search(pattern, route) for route in routes)), fallback)
 
 
 def _split(cells: pl.Series, separator: str) -> pl.Series:

@@ -1,0 +1,79 @@
+"""The command `check`, and what it prints."""
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import typer
+
+from cellwright.cli.options import PlantArgument, SetOption, StoreOption, overrides, printable, say_error
+
+if TYPE_CHECKING:
+    from cellwright.intake.findings import RowAccount
+    from cellwright.intake.reconciliation import Reconciliation
+
+app = typer.Typer()
+
+# The names that the reconciliation lists of each kind, before a count of the rest.
+_NAMES_SHOWN = 20
+
+
+@app.command()
+def check(plant: PlantArgument, assignments: SetOption = None, store: StoreOption = None) -> None:
+    """Show how the input is understood, and every problem in it."""
+    from cellwright.intake import check_plant
+
+    findings = check_plant(plant, overrides(assignments))
+    for note in sorted(findings.notes, key=lambda note: note.kind == "warning"):
+        print(printable(f"{'Warning: ' * (note.kind == 'warning')}{note.subject}: {note.note}"), flush=True)
+    if findings.problems:
+        say_error("\n".join(map(str, findings.problems)))
+    if findings.suggestion:
+        say_error(f"\nTo settle this, complete the following and paste it into plant.yaml:\n\n{findings.suggestion}")
+    if findings.problems or findings.reconciliation is None:
+        raise typer.Exit(2)
+    _print_accounts(findings.accounts)
+    _print_totals(findings.reconciliation)
+    counts = (f"{name.removeprefix('input.')} ({rows:,} rows)" for name, rows in findings.rows.items())
+    warnings = sum(note.kind == "warning" for note in findings.notes)
+    verdict = f"No problems, but {warnings:,} warning{'s' * (warnings > 1)} above." if warnings else "No problems."
+    print(f"\n{verdict} Read {', '.join(counts)}.")
+
+
+def _print_accounts(accounts: "Sequence[RowAccount]") -> None:
+    from cellwright.cli.display import print_rows
+
+    rows = []
+    for account in accounts:
+        reasons = "; ".join(f"{count:,} {reason}" for reason, count in account.left_out.items())
+        table = account.table.removeprefix("input.")
+        rows.append((str(account.place), table, account.read, account.used, account.read - account.used, reasons))
+    print("\nReconciliation: compare these figures with your ERP.\n")
+    print_rows(("source", "table", "rows read", "used", "left out", "why"), rows)
+
+
+def _print_totals(totals: "Reconciliation") -> None:
+    from cellwright.cli.display import print_rows
+    from cellwright.schemas.measures import figure
+
+    if totals.work.height:
+        basis = "one of each part" if totals.ordered is None else f"the {figure(totals.ordered)} pieces in demand"
+        print(f"\nWork for {basis}, setups included, with each step on its quickest machine:\n")
+        work = totals.work if totals.work["movable_hours"].sum() else totals.work.drop("movable_hours")
+        headers = ("machine", "parts", "pieces", "hours", "of which another machine could do")
+        print_rows(headers[: work.width], [*work.rows(), ("all", None, None, *work[:, 3:].sum().row(0))])
+    if totals.trips.height:
+        print("\nTrips of the from-to chart:\n")
+        print_rows(
+            ("place", "trips out", "trips in"), [*totals.trips.rows(), ("all", *totals.trips[:, 1:].sum().row(0))]
+        )
+    if reach := totals.coverage:
+        print()
+        _print_names("Demand that reached no routing", (f"{name} ({figure(n)})" for name, n in reach.unrouted.items()))
+        _print_names("Routings without demand", reach.routings_without_demand)
+        _print_names("Components without a routing, taken as bought in", reach.bought_in)
+
+
+def _print_names(what: str, names: Iterable[str]) -> None:
+    from cellwright.schemas.names import listing
+
+    print(printable(f"{what}: {listing(names, _NAMES_SHOWN) or 'none'}."))

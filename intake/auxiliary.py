@@ -1,0 +1,106 @@
+"""Columns that are no part of our tables, but from which theirs are worked out: shifts, areas, efficiencies."""
+
+import polars as pl
+
+from cellwright.intake.fields import BASE_QUANTITY
+from cellwright.intake.grid import ROW
+from cellwright.intake.request import Request
+from cellwright.intake.versions import VARIANT
+from cellwright.schemas.measures import MINUTES, figure
+from cellwright.schemas.names import listing
+from cellwright.schemas.table import Column
+
+AUXILIARY_COLUMNS = {
+    "routings": (VARIANT, Column("efficiency", "number", "Divides the run time.", measure="share", strictly=True)),
+    "bom": (VARIANT,),
+    "parts": (BASE_QUANTITY,),
+    "machines": (
+        Column("area", "number", "One unit's floor area.", measure="area"),
+        Column("shift_hours", "number", "The length of a shift.", measure="time"),
+        Column("day_hours", "number", "The working time of a day.", measure="time"),
+        Column("shifts", "number", "Shifts a day."),
+        Column("days", "number", "Working days a period."),
+    ),
+}
+# No machine works this many times faster than its standard, so a larger efficiency is in percent.
+_PERCENT_FROM = 5
+_DIGITS = 14
+
+
+def at_efficiency(request: Request, routings: pl.DataFrame) -> pl.DataFrame:
+    """The routings with each run time divided by its `efficiency`."""
+    if "efficiency" not in routings.columns:
+        return routings
+    if "run_time" in routings.columns:
+        request.note(f"Run times are divided by {request.headers['efficiency']}.", "run_time")
+        share = pl.col("efficiency") / pl.when(pl.col("efficiency").max() > _PERCENT_FROM).then(100).otherwise(1)
+        routings = routings.with_columns((pl.col("run_time") / share.fill_null(1)).round_sig_figs(_DIGITS))
+    return routings.drop("efficiency")
+
+
+def without_by_products(request: Request, bom: pl.DataFrame) -> pl.DataFrame:
+    """The bill without its negative lines, which say what a product gives off."""
+    given_off = bom.filter(pl.col("quantity") < 0)
+    if given_off.is_empty():
+        return bom
+    if not (bom["quantity"] > 0).any():
+        cure = "Write the pieces that go into a product without a minus sign."
+        raise request.place.error("No quantity is above 0.", cure, given_off[ROW][0], request.headers["quantity"])
+    lines = listing(f"{part} of {product}" for product, part in given_off["product", "part"].rows())
+    request.warn(f"Lines with a negative quantity are taken for by-products, and left out: {lines}.", "quantity")
+    request.account.leave_out("by-products", given_off.height)
+    return bom.filter((pl.col("quantity") >= 0).fill_null(True))
+
+
+def with_capacity(request: Request, machines: pl.DataFrame, span: str, in_stated_unit: set[str]) -> pl.DataFrame:
+    """The machines with hours x shifts x days as their capacity, where the sheet gives those.
+
+    `span` is what the header of `capacity` says that it is for, such as `shift`. `in_stated_unit` are the columns whose
+    header states a unit.
+    """
+    headers, columns = request.headers, set(machines.columns)
+    hours = next((name for name in ("capacity", "day_hours", "shift_hours") if name in columns), None)
+    span = {"capacity": span, "day_hours": "day", "shift_hours": "shift"}.get(hours or "", "")
+    factors = [name for name in {"shift": ("shifts", "days"), "day": ("days",)}.get(span, ()) if name in columns]
+    # A shift's length alone says nothing of a period's.
+    used = [hours, *factors] if hours and (hours == "capacity" or "days" in factors) else []
+    if used[1:]:
+        time, an_hour = pl.col(used[0]), MINUTES["hours"] / MINUTES[request.settings.time_unit]
+        if hours not in in_stated_unit:
+            time = pl.when(time.max() <= 24).then(time * an_hour).otherwise(time)
+        for name in factors:
+            time = time * (pl.col(name).fill_null(1) if name == "shifts" else pl.col(name))
+        machines = machines.with_columns(capacity=time.round_sig_figs(_DIGITS))
+        headers["capacity"] = " x ".join(headers[name] for name in used)
+        hint = f"The first machine has {figure((machines['capacity'][0] or 0) / an_hour)} hours; a period must be that long."
+        request.warn(f"Capacity is {headers['capacity']}. {hint}", "capacity")
+    if used and span and "days" not in factors:
+        stretch = "day" if factors else span
+        request.warn(f"{headers['capacity']} is taken as it stands, so a period must be a {stretch}.", "capacity")
+    calendar = [name for name in ("shift_hours", "day_hours", "shifts", "days") if name in columns]
+    if unused := [headers[name] for name in calendar if name not in used]:
+        cure = "Give a capacity, or else hours a shift, shifts a day and days."
+        request.warn(f"{', '.join(unused)} is not used for capacity. {cure}", "capacity")
+    return machines.drop(calendar)
+
+
+def with_sides(request: Request, machines: pl.DataFrame) -> pl.DataFrame:
+    """The machines with a width and depth where only an `area` is given: a square, or what the one known side leaves."""
+    if "area" not in machines.columns:
+        return machines
+    area = pl.when(pl.col("area") > 0).then("area")
+    sized = machines.with_columns(pl.lit(None, pl.Float64).alias(n) for n in ("width", "depth") if n not in machines)
+    width, depth = pl.col("width"), pl.col("depth")
+    lacking = sized.filter(area.is_not_null() & (width.is_null() | depth.is_null()))
+    if lacking.is_empty():
+        return machines.drop("area")
+    cure = "Give width and depth for other shapes, or set sources.machines.columns.area to null."
+    names = listing(lacking["machine"].drop_nulls())
+    request.warn(
+        f"{request.headers['area']} gives the sides of {names}: a square, unless one side is given. {cure}", "width"
+    )
+    sides = {
+        "width": pl.coalesce(width, area / depth, area.sqrt()),
+        "depth": pl.coalesce(depth, area / width, area.sqrt()),
+    }
+    return sized.with_columns(**sides).drop("area")

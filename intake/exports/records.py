@@ -1,0 +1,79 @@
+"""The rows of another program's table, and the sheets in our own columns that are made from them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from cellwright.intake.findings import Log, RowAccount
+from cellwright.intake.grid import ROW, Sheet, TextGrid, from_rows
+from cellwright.intake.text import STORED, clean
+from cellwright.schemas.names import listing
+
+# A row of an export: its filled cells by field, and its ROW.
+Record = dict[str, str]
+# A row for one of our tables, with the record that it comes from.
+ConvertedRow = tuple[Record, Sequence[str]]
+
+
+def header_row(grid: TextGrid) -> list[str]:
+    """The cells of the first row that has any."""
+    return next(([cell or "" for cell in row] for row in grid.top if any(row)), [])
+
+
+def records_of(sheet: Sheet, field_of: Callable[[str], str]) -> list[Record]:
+    """A sheet's rows by the field of each header. Of two columns for one field, the first that is filled counts."""
+    rows = [row for row in sheet.grid.cells.rows() if any(row[1:])]
+    fields = [ROW, *(field_of(cell or "") for cell in rows[0][1:])] if rows else []
+    pairs = (reversed(list(zip(fields, row, strict=True))) for row in rows[1:])
+    return [{name: str(cell) for name, cell in cells if cell} for cells in pairs]
+
+
+def number(cell: str | None, default: float) -> float:
+    """A cell as a number; the default if it is blank or no plain number."""
+    try:
+        return float(clean(cell or "").replace(",", "."))
+    except ValueError:
+        return default
+
+
+def scaled(cell: str, factor: float) -> str:
+    """A number or a clock time, in seconds, times a factor. What is neither is left for the usual message."""
+    try:
+        pieces = [float(piece) for piece in clean(cell).split(":")]
+    except ValueError:
+        return cell
+    return f"{sum(piece * 60**power for power, piece in enumerate(reversed(pieces))) * factor:.14g}{STORED}"
+
+
+@dataclass
+class Conversion:
+    """An export as our `tables`, by full name. `taken` are the sheets that it consists of, whether read or not."""
+
+    taken: list[Sheet]
+    log: Log
+    tables: dict[str, Sheet] = field(default_factory=dict)
+    _read: list[Sheet] = field(default_factory=list)
+
+    def account(self, table: str, sheet: Sheet, records: Sequence[Record]) -> RowAccount:
+        """Open the account of a sheet whose records are read for this table."""
+        self._read.append(sheet)
+        self.log.accounts.append(RowAccount(f"input.{table}", sheet.place, len(records)))
+        return self.log.accounts[-1]
+
+    def leave_out(self, account: RowAccount, reason: str, names: Sequence[str]) -> None:
+        """Count the rows with these names as left out, and warn of them."""
+        account.leave_out(reason, len(names))
+        if names:
+            self.log.warn(
+                account.table.removeprefix("input."), f"{account.place}: Left out as {reason}: {listing(names)}."
+            )
+
+    def add(self, table: str, origin: Sheet, headers: Sequence[str], rows: Iterable[ConvertedRow]) -> None:
+        """Make one of our tables, if it has rows. They keep the numbers of their records in the sheet `origin`."""
+        if listed := list(rows):
+            numbers = pl.Series(ROW, [1, *(int(record[ROW]) for record, _ in listed)], pl.UInt32)
+            cells = from_rows([headers, *(cells for _, cells in listed)]).with_columns(numbers)
+            grid = TextGrid(origin.place, cells, origin.grid.separator)
+            files = tuple(sorted({sheet.place.file for sheet in (origin, *self._read)}))
+            self.tables[f"input.{table}"] = Sheet(origin.place, lambda: grid, converted_from=files)

@@ -1,0 +1,86 @@
+"""Versions of a routing or a bill. Rows of two versions are never mixed: one is chosen for each part."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from cellwright.intake.grid import ROW
+from cellwright.intake.request import Request
+from cellwright.intake.text import fold
+from cellwright.schemas.names import listing, natural_key
+from cellwright.schemas.table import label
+
+VARIANT = label("variant", "The version of the routing or bill that a row belongs to.", required=False)
+
+# The column with what has versions, and the one with what a version consists of.
+_OWNER_AND_LINE = {"routings": ("part", "step"), "bom": ("product", "part")}
+_LAST = "last"
+
+
+def one_version(request: Request, frame: pl.DataFrame, *, may_number_alternatives: bool = False) -> pl.DataFrame:
+    """The rows of one version of each part, without the column `variant`.
+
+    A header such as `Alt` `may_number_alternatives` of single steps, which are then all kept.
+    """
+    written = request.source.variant
+    wanted = [written] if isinstance(written, str) else written
+    if VARIANT.name not in frame.columns:
+        if set(wanted) - {_LAST}:
+            cure = f"Name it under sources.{request.subject}.columns.variant."
+            raise request.place.error("A `variant` is chosen, but no column holds versions.", cure)
+        return frame
+    owner, header = _OWNER_AND_LINE[request.subject][0], request.headers[VARIANT.name]
+    frame = frame.with_columns(pl.col(VARIANT.name).fill_null(""))
+    if unknown := [name for name in wanted if fold(name) not in {_LAST, *map(fold, frame[VARIANT.name].unique())}]:
+        cure = f"Choose from {listing(frame[VARIANT.name])}, or write {_LAST}."
+        raise request.place.error(f"There is no variant {unknown[0]} under {header}.", cure)
+    versions = _versions(request, frame, may_number_alternatives and not wanted)
+    chosen = {name: _choice(listed, wanted) for name, listed in versions.items()}
+    if not chosen:
+        return frame.drop(VARIANT.name)
+    uses = pl.col(owner).replace_strict(chosen, default=pl.col(VARIANT.name))
+    kept = frame.filter(pl.col(VARIANT.name) == uses)
+    request.account.leave_out("of other versions", frame[ROW].n_unique() - kept[ROW].n_unique())
+    choices = listing(_told(name, chosen[name], listed) for name, listed in versions.items())
+    unchosen = _LAST not in wanted and any(fold(version) not in map(fold, wanted) for version in chosen.values())
+    cure = f" To choose, set sources.{request.subject}.variant to a list of versions, or to {_LAST}." * unchosen
+    (request.warn if unchosen else request.note)(
+        f"{header} gives several versions, and one is used: {choices}.{cure}", "variant"
+    )
+    return kept.drop(VARIANT.name)
+
+
+def _versions(request: Request, frame: pl.DataFrame, may_number_alternatives: bool) -> dict[str, list[str]]:
+    """The versions, in the sheet's order, of each part that has several."""
+    owner, line = _OWNER_AND_LINE[request.subject]
+    several = frame.drop_nulls(owner).filter(pl.col(VARIANT.name).n_unique().over(owner) > 1)
+    lines = pl.col(line).drop_nulls() if line in frame.columns else pl.int_range(pl.len())
+    grouped = several.group_by(owner, VARIANT.name, maintain_order=True).agg(lines=lines.unique())
+    versions, mixed = {}, []
+    for name, names, listed in grouped.group_by(owner, maintain_order=True).agg(VARIANT.name, "lines").rows():
+        sets = [set(members) for members in listed]
+        largest = max(sets, key=len)
+        # Versions repeat each other's steps. Where none does, the column more likely gives each step's own revision.
+        apart = request.subject == "routings" and len(set().union(*sets)) == sum(map(len, sets))
+        within = may_number_alternatives and sum(members < largest for members in sets) == len(sets) - 1
+        if "variant" not in request.source.columns and (within or (apart and min(map(len, sets)) == 1)):
+            mixed.append(name)
+        else:
+            versions[name] = names
+    if mixed:
+        cure = f"If it names whole versions, map it under sources.{request.subject}.columns.variant; if not, set that to null."
+        request.warn(
+            f"{request.headers[VARIANT.name]} varies within {listing(mixed)}, whose rows are all used. {cure}",
+            "variant",
+        )
+    return versions
+
+
+def _choice(versions: Sequence[str], wanted: Sequence[str]) -> str:
+    named = (version for name in wanted for version in versions if fold(version) == fold(name))
+    return next(named, max(versions, key=natural_key) if _LAST in wanted else versions[0])
+
+
+def _told(name: str, chosen: str, versions: Sequence[str]) -> str:
+    others = listing(version or "blank" for version in versions if version != chosen)
+    return f"{chosen or 'the blank one'} of {name} (not {others})"
