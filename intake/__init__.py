@@ -8,8 +8,8 @@
 3. `shapes` weigh the ways to read the grid, and find its records: `block` finds the header, `headers` matches it to our
    columns by the `vocabulary`, `rows` and `totals` drop what is no data, and `fields` gathers each column's cells.
 4. `values` types the cells, with `numbers`, `units` and `dates`. `versions` and `auxiliary` finish a sheet's rows.
-5. `spelling` gives each name one spelling, `joining` and `repeats` make one table of the rows, and `checks`, `coverage`,
-   `periods`, `outliers` and `plausibility` look across the tables.
+5. `spelling` gives each name one spelling, `joining` and `repeats` make one table of the rows, and `checks`,
+   `coverage`, `periods`, `outliers` and `plausibility` look across the tables.
 6. For `check`, `advice` tries the settings that it proposes, and `reconciliation` adds up what was read.
 
 Problems and notes collect in one `findings.Log`, so that the user sees them all at once. Code that has logged its

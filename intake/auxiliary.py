@@ -72,7 +72,8 @@ def with_capacity(request: Request, machines: pl.DataFrame, span: str, in_stated
             time = time * (pl.col(name).fill_null(1) if name == "shifts" else pl.col(name))
         machines = machines.with_columns(capacity=time.round_sig_figs(_DIGITS))
         headers["capacity"] = " x ".join(headers[name] for name in used)
-        hint = f"The first machine has {figure((machines['capacity'][0] or 0) / an_hour)} hours; a period must be that long."
+        first = figure((machines["capacity"][0] or 0) / an_hour)
+        hint = f"The first machine has {first} hours; a period must be that long."
         request.warn(f"Capacity is {headers['capacity']}. {hint}", "capacity")
     if used and span and "days" not in factors:
         stretch = "day" if factors else span
@@ -85,7 +86,7 @@ def with_capacity(request: Request, machines: pl.DataFrame, span: str, in_stated
 
 
 def with_sides(request: Request, machines: pl.DataFrame) -> pl.DataFrame:
-    """The machines with a width and depth where only an `area` is given: a square, or what the one known side leaves."""
+    """The machines with a width and depth where only an `area` is given: a square, unless one side is known."""
     if "area" not in machines.columns:
         return machines
     area = pl.when(pl.col("area") > 0).then("area")

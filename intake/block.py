@@ -68,6 +68,12 @@ class TableBlock:
         """The filled cells in the first rows of this column."""
         return self.body[header.letter].head(_SAMPLE_ROWS).drop_nulls().to_list()
 
+    def spacers(self, headers: Sequence[Header]) -> list[Header]:
+        """The empty columns that stand among these, which may part two tables side by side."""
+        places = [self.headers.index(header) for header in headers]
+        between = self.headers[min(places, default=0) : max(places, default=0)]
+        return [header for header in between if not header.text and not self.body[header.letter].count()]
+
     def name_of(self, header: Header) -> str:
         """What `sources` must call this column: its header, or its letter where another has the same."""
         return header.text if self.find(header.text) == header else header.letter

@@ -1,4 +1,4 @@
-"""Whether demand, bills and routings meet: each that leads nowhere is warned of, and a plant with no work is refused."""
+"""Whether demand, bills and routings meet. What leads nowhere is warned of; a plant with no work is refused."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -12,8 +12,10 @@ from cellwright.schemas.names import in_order, listing
 
 @dataclass(frozen=True)
 class Coverage:
-    """What leads nowhere. `unrouted` has the pieces ordered of each item that neither has a routing nor needs a part
-    with one; `bought_in` are the other needed items without a routing or a bill.
+    """What leads nowhere.
+
+    `unrouted` has the pieces ordered of each item that neither has a routing nor needs a part with one. `bought_in` are
+    the other needed items without a routing or a bill.
     """
 
     unrouted: Mapping[str, float]

@@ -48,6 +48,11 @@ def looks_like_period(label: str) -> bool:
     return bool(_PERIOD_WORDS.search(label) or _named_month(label))
 
 
+def names_a_date(label: str) -> bool:
+    """Whether a label is surely a period. `M1` and `3` could be one, but as well a machine or a part."""
+    return looks_like_period(label) and not re.fullmatch(r"[a-zA-Z+]?\W?\d{1,3}|(?!20\d\d$)\d+", label)
+
+
 def _named_month(label: str) -> tuple[int, str | None] | None:
     """The number of the month that a label names in any known language, and its year if it has one."""
     match = _NAMED_MONTH.fullmatch(label)

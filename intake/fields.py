@@ -64,6 +64,9 @@ def read_columns(request: Request, assignment: Assignment, missing: Sequence[str
     keys = [plan for plan in names if plan.column.required]
     body = data_rows(request, block, _headers(plans), _headers(names), _headers(keys), base_quantities(plans))
     warn_of_void_rows(request, body, ignored)
+    if (spacers := block.spacers(_headers(plans))) and not request.source.range:
+        cure = "If it parts two tables, set `range` under `sources`."
+        request.warn(f"Columns are read from both sides of the empty column {spacers[0].letter}. {cure}")
     for plan in names:
         if plan.header and plan.column.name == "machine":
             warn_of_shared_names(request, body, plan.header, ignored)

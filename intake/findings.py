@@ -58,7 +58,7 @@ class Proposal:
 
 @dataclass
 class RowAccount:
-    """The filled rows under a sheet's header: how many were `read` for a table, and how many left out for each reason."""
+    """The filled rows under a sheet's header: those `read` for a table, and those left out for each reason."""
 
     table: str
     place: Place

@@ -9,7 +9,7 @@ from cellwright.intake.block import Header, Row, TableBlock
 from cellwright.intake.findings import BLANK
 from cellwright.intake.guesses import guess_header
 from cellwright.intake.request import Request
-from cellwright.intake.text import fold, is_number, key, shown
+from cellwright.intake.text import fold, is_number, is_word, key, shown
 from cellwright.intake.units import header_unit, parse_unit
 from cellwright.intake.vocabulary import (
     LESS_USUAL,
@@ -74,7 +74,7 @@ class Assignment:
 
 def header_score(request: Request, columns: Iterable[Column]) -> Callable[[Row], int]:
     """A function that counts the cells of a row that name one of these columns, or one that `sources` names."""
-    names = {name for column in columns for name in column_names(request.table.name, column.name) if len(name) > 1}
+    names = {name for column in columns for name in column_names(request.table.name, column.name) if is_word(name)}
     for written in request.source.columns.values():
         names.add(key((written.column if isinstance(written, ColumnSource) else written) or ""))
     names.discard("")

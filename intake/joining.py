@@ -1,4 +1,4 @@
-"""Facts that stand in one table and belong in another: batch sizes, base quantities, and the sites of a distance chart."""
+"""Facts that stand in one table and belong in another: batch sizes, base quantities and sites."""
 
 from dataclasses import replace
 
@@ -34,7 +34,8 @@ def _apply_base_quantities(draft: Draft) -> None:
     if bases.is_empty() or "run_time" not in routings.columns or not bare:
         return
     header = draft.portion_at(bases).headers[BASE_QUANTITY.name]
-    note = f"{header} divides the run times of {listing(bases['part'])}. If it does not, list it under sources.parts.ignore."
+    cure = "If it does not, list it under sources.parts.ignore."
+    note = f"{header} divides the run times of {listing(bases['part'])}. {cure}"
     draft.note("routings.run_time", bases, note, warning=True)
     base = pl.col("part").replace_strict(dict(bases["part", BASE_QUANTITY.name].rows()), default=1.0)
     divided = pl.when(pl.col(PORTION).is_in(bare)).then(pl.col("run_time") / base).otherwise("run_time")

@@ -31,6 +31,7 @@ _DEFINES = {
     "input.capabilities": ["operation"],
     "input.routings": ["part", "operation"],
     "input.bom": ["product", "part"],
+    "input.parts": ["part"],
 }
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from cellwright.intake.grid import ROW
-from cellwright.intake.loaded import Portion
+from cellwright.intake.portion import Portion
 from cellwright.schemas.measures import METRES, figure
 from cellwright.schemas.plant import Assumption
 from cellwright.schemas.settings import Settings

@@ -1,4 +1,4 @@
-"""The totals of a plant as read, for an engineer to compare with the ERP. They are derived as the stages derive them."""
+"""The totals of a plant as read, for an engineer to compare with the ERP. The stages derive them alike."""
 
 from dataclasses import dataclass
 

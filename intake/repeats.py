@@ -63,7 +63,7 @@ def _added(draft: Draft, name: str, frame: pl.DataFrame, keys: list[str]) -> pl.
 
 
 def _counted(draft: Draft, subject: str, frame: pl.DataFrame) -> pl.DataFrame:
-    """A register has a row for each unit, so a machine's rows give `owned`. Rows that state more units are no register."""
+    """A register has a row for each unit, so a machine's rows give `owned`. A row of several units is no register."""
     if "owned" in frame.columns and (frame["owned"] > 1).any():
         return _once(draft, subject, frame)
     repeats = frame.filter(~pl.col("machine").is_first_distinct())
@@ -131,11 +131,9 @@ def _different_operations(draft: Draft, routings: pl.DataFrame, differing: pl.Da
     all_done = (twice or routings["step"].n_unique() == 1) and header != "step" and "after" not in routings
     outcome, other = ("all are done, in row order", "alternatives") if all_done else ("only one is done", "sequence")
     operations = listing(differing.join(differing.head(1), on=_STEP, how="semi")["operation"].drop_nulls())
-    note = (
-        f"Rows with one {header} name different operations, such as {operations}, and {outcome}: {_named(differing)}."
-    )
+    note = f"Rows with one {header} name different operations, such as {operations}, and {outcome}"
     cure = f"If that is wrong, set sources.routings.same_step to {other}."
-    draft.note("routings.step", differing, f"{note} {cure}", warning=True)
+    draft.note("routings.step", differing, f"{note}: {_named(differing)}. {cure}", warning=True)
     return _in_sequence(routings, differing) if all_done else routings
 
 

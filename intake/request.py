@@ -106,8 +106,8 @@ class Request:
         return key(header) in map(key, (*self.source.ignore, *self.settings.reading.ignore))
 
     def is_known(self, name: str) -> bool:
-        """Whether another table has this name."""
-        return any(fold(name) in names for names in self.known.values()) or fold(name) in self.elsewhere()
+        """Whether a table that was read before has this name."""
+        return any(fold(name) in names for names in self.known.values())
 
     def note(self, note: str, column: str | None = None) -> None:
         """Tell the user how the table, or this column of it, was read."""

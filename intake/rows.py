@@ -182,8 +182,7 @@ class _Body:
 
     def _total(self, cell: str) -> str | None:
         """What `Total` or `P1 Total` is the sum of, unless another table has that as a name."""
-        is_name = any(fold(cell) in known for known in self.request.known.values())
-        return None if is_name else total_of(cell)
+        return None if self.request.is_known(cell) else total_of(cell)
 
 
 def _is_note(cells: list[str], *, apart: bool, needs_more: bool) -> bool:

@@ -76,7 +76,7 @@ class Survey:
                 self.log.note(f"{name}/", "Ignored: a folder's files are read only where `sources` names them.")
 
     def note_ignored(self, sheet: Sheet, absent: list[str]) -> None:
-        """Note that a sheet is not read; as a warning where it may matter, or its name is close to an `absent` table's."""
+        """Note that a sheet is not read; as a warning if it may matter, or is named much like an `absent` table."""
         place, home = sheet.place, _subfolder(sheet.place.file) or "input"
         tables = {table.partition(".")[2]: table for table in absent if table.startswith(home)}
         within = (naming[0] for word in words(sheet.title) if (naming := _naming(place.file, word)))

@@ -51,6 +51,11 @@ def is_east_asian(text: str) -> bool:
     return not text.isascii() and bool(re.match(f"[{_EAST_ASIAN}]", text))
 
 
+def is_word(text: str) -> bool:
+    """Whether a text is long enough to mean something: `w` could be anything, but `从` is a word."""
+    return len(text) > 1 or is_east_asian(text)
+
+
 def words(text: str) -> list[str]:
     """The folded words and signs of a text, without accents: `RunTime_min/pc` is run, time, min, /, pc."""
     return _WORD.findall(plain_letters(fold(_HUMP.sub(" ", text))))

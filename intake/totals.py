@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from cellwright.intake.block import Header
 from cellwright.intake.grid import ROW
 from cellwright.intake.request import Request
-from cellwright.intake.text import STORED, clean, is_east_asian, plain_letters, shown
+from cellwright.intake.text import STORED, clean, fold, is_east_asian, plain_letters, shown
 from cellwright.intake.vocabulary import spellings
 from cellwright.schemas.names import listing
 
@@ -42,7 +42,7 @@ def total_pattern() -> str:
 
 
 def total_of(text: str) -> str | None:
-    """What a label announces the sum of: `P1` for `P1 subtotal`, and nothing for `Total`. None if it is no such label."""
+    """What a label announces the sum of: `P1` for `P1 subtotal`, and nothing for `Total`. None for other text."""
     match = re.match(total_pattern(), clean(text), re.IGNORECASE)
     return match and (match[1] or match[2] or match[3] or "")
 
@@ -59,7 +59,8 @@ def _figures(body: pl.DataFrame, columns: Sequence[Header]) -> Figures:
     stored, point = pl.all().str.ends_with(STORED), bare.str.replace_all(",", "", literal=True)
     comma = pl.when(stored).then(bare).otherwise(bare.str.replace_all(".", "", literal=True).str.replace(",", "."))
     frames = (cells.select(text.cast(pl.Float64, strict=False)) for text in (point, comma))
-    return np.nan_to_num(np.stack([frame.to_numpy() for frame in frames]), posinf=0, neginf=0)
+    values: Figures = np.stack([frame.to_numpy() for frame in frames])
+    return np.where(np.isfinite(values), values, 0)
 
 
 def _summed_columns(total: Figures, others: Figures, tolerance: float = _EXACT) -> NDArray[np.bool_]:
@@ -147,20 +148,25 @@ def _is_named_sum(
 ) -> bool:
     """Whether the row at this position adds up all others, under names that stand in no other row or table."""
     labels = [body[header.letter][at] for header in keys]
-    if not all(labels) or any(request.is_known(label) or label in map(str, measures) for label in labels):
+    # All parts are known by the time that demand is read. Another table's names may be known only by its first cells.
+    among_parts = request.subject == "demand" and bool(request.known.get("part"))
+    elsewhere = set() if among_parts else request.elsewhere()
+    if not all(labels) or any(request.is_known(n) or fold(n) in elsewhere or n in map(str, measures) for n in labels):
         return False
     if body.select(pl.any_horizontal(pl.col(h.letter).is_in(labels) for h in keys).sum()).item() > 1:
         return False
     values = _figures(body, measures)
     # Demand for a part that no other table has would be refused, so there any sum is evidence enough.
-    enough = 2 if request.subject == "demand" and request.known.get("part") else _SURE_TERMS
+    enough = 2 if among_parts else _SURE_TERMS
     return _terms(values[:, at], np.delete(values, at, axis=1)) >= enough
 
 
-def is_sum_column(body: pl.DataFrame, column: Header, others: Sequence[Header]) -> bool:
-    """Whether in every row of a matrix this column is the sum of the `others`, beyond what chance explains."""
-    if len(others) < 2:
-        return False
-    values = _figures(body, [column, *others]).transpose(0, 2, 1)
-    complete = ((values[:, 0] != 0).any(axis=0) == (values[:, 1:] != 0).any(axis=(0, 1))).all()
-    return bool(complete) and _terms(values[:, 0], values[:, 1:]) >= _SURE_TERMS
+def sum_column(body: pl.DataFrame, columns: Sequence[Header]) -> Header | None:
+    """The column of a matrix that in every row is the sum of the others, beyond what chance explains."""
+    if len(columns) < 3 or body.is_empty():
+        return None
+    values = _figures(body, columns).transpose(0, 2, 1)
+    with np.errstate(all="ignore"):
+        is_half = np.isclose(2 * values, values.sum(axis=1, keepdims=True), rtol=_EXACT, atol=0)
+    halves = np.flatnonzero(is_half.all(axis=2).any(axis=0))
+    return next((columns[i] for i in halves if _terms(values[:, i], np.delete(values, i, axis=1)) >= _SURE_TERMS), None)

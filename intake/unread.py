@@ -65,10 +65,9 @@ def warn_of_void_rows(request: Request, body: pl.DataFrame, unread: Sequence[Hea
         cells = body[header.letter].drop_nulls()
         values = cells.unique().head(_MOST_STATUSES).sort().to_list()
         if void := [value for value in values if _is_void(header.text, value)]:
-            cure = f"To leave them out, set `exclude: {{{header.text}: [{', '.join(void)}]}}` under sources.{request.subject}."
-            request.warn(
-                f"{cells.is_in(void).sum():,} rows are read though their {header.text} is {' or '.join(void)}. {cure}"
-            )
+            setting = f"exclude: {{{header.text}: [{', '.join(void)}]}}"
+            note = f"{cells.is_in(void).sum():,} rows are read though their {header.text} is {' or '.join(void)}."
+            request.warn(f"{note} To leave them out, set `{setting}` under sources.{request.subject}.")
 
 
 def _is_void(header: str, value: str) -> bool:

@@ -53,7 +53,8 @@ def _report_blanks(request: Request, field: TextField, blank: pl.Series) -> None
     column = field.column
     if column.required:
         repeats = column.name == request.table.key[0] and not blank.all()
-        cure = "Fill it in or delete the row" + (", or set `fill_down: true` under `sources`." if repeats else ".")
+        setting = "fill_down: true" if repeats else f"exclude: {{{field.header}: null}}"
+        cure = f"Fill it in or delete the row, or set `{setting}` under `sources`."
         request.flag(field, blank, lambda _: (f"The {column.name} is missing.", cure))
     elif column.name == "period" and request.subject == "demand" and not blank.all():
         request.flag(field, blank, lambda _: ("The period is missing, though other rows have one.", "Fill it in."))

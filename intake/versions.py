@@ -68,11 +68,9 @@ def _versions(request: Request, frame: pl.DataFrame, may_number_alternatives: bo
         else:
             versions[name] = names
     if mixed:
-        cure = f"If it names whole versions, map it under sources.{request.subject}.columns.variant; if not, set that to null."
-        request.warn(
-            f"{request.headers[VARIANT.name]} varies within {listing(mixed)}, whose rows are all used. {cure}",
-            "variant",
-        )
+        setting = f"sources.{request.subject}.columns.variant"
+        note = f"{request.headers[VARIANT.name]} varies within {listing(mixed)}, whose rows are all used."
+        request.warn(f"{note} If it names whole versions, map it under {setting}; if not, set that to null.", "variant")
     return versions
 
 

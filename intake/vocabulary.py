@@ -7,7 +7,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-from cellwright.intake.text import is_east_asian, key, plain_letters, words
+from cellwright.intake.text import is_east_asian, is_word, key, plain_letters, words
 from cellwright.schemas.catalog import PLANT_TABLES
 
 # How surely a name means one of our tables or columns, surest first. The first is our own name.
@@ -115,7 +115,7 @@ def _all_headers() -> frozenset[str]:
     own = {column.name for table in PLANT_TABLES.values() for column in table.columns}
     listed = {name for name in _languages()["en"]["usual"] if "." not in name}
     names = (column_names("", column) for column in own | listed)
-    return frozenset(name for ranks in names for name, rank in ranks.items() if rank < LIKELY and len(name) > 1)
+    return frozenset(name for ranks in names for name, rank in ranks.items() if rank < LIKELY and is_word(name))
 
 
 def is_header(cell: str) -> bool:

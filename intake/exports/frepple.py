@@ -94,6 +94,7 @@ class _FreppleModel:
         for link in self.records["suboperation"]:
             if child := self.operations.get(link.get("suboperation", "")):
                 child |= {"owner": link.get("operation", ""), "priority": link.get("priority", "1")}
+        self.doubts: dict[tuple[str, str], list[str]] = {}
         self.children: dict[str, list[Record]] = {}
         for record in sorted(self.records["operation"], key=_priority):
             self.children.setdefault(record.get("owner", ""), []).append(record)
@@ -104,9 +105,9 @@ class _FreppleModel:
             grouped.setdefault(record.get("operation", ""), []).append(record)
         return grouped
 
-    def warn(self, subject: str, note: str) -> None:
-        """Warn of something in the model that our tables cannot say."""
-        self.conversion.log.warn(subject, f"{self.sheets['operation'].place.file}: {note}")
+    def doubt(self, subject: str, note: str, example: str) -> None:
+        """Record one case of something in the model that our tables cannot say. Each kind becomes one warning."""
+        self.doubts.setdefault((subject, note), []).append(example)
 
     def convert(self) -> None:
         """Add our tables to the conversion."""
@@ -123,7 +124,7 @@ class _FreppleModel:
             ("part", "step", "operation", "machine", "run_time (s)", "setup_time (s)"),
             steps,
         )
-        add("parts", sheets["operation"], ("part", "batch_size"), self._batch_limits())
+        add("parts", sheets["operation"], ("part", "batch_size"), [*self._batch_limits(), *self._bought_for_sale()])
         if owned := list(self._machines()):
             # An operation without a resource stands in for its own machine, and has no row on this sheet.
             stand_ins = [({ROW: "1"}, (cells[2], "")) for _, cells in steps if not cells[3]]
@@ -137,6 +138,8 @@ class _FreppleModel:
             )
         if "salesorder" in sheets:
             add("demand", sheets["salesorder"], ("period", "part", "quantity"), self._open_orders())
+        for (subject, note), examples in self.doubts.items():
+            self.conversion.log.warn(subject, f"{sheets['operation'].place.file}: {note}: {listing(examples)}.")
 
     def _type(self, operation: Record) -> str:
         kind = operation.get("type", "").lower().removeprefix("operation_")
@@ -187,9 +190,10 @@ class _FreppleModel:
             return [[option for steps in ways for option in steps[0]]] if ways else []
         if ways[1:]:
             first, *others = (choice.get("name", "") for choice in choices)
-            self.warn(
+            self.doubt(
                 "routings.variant",
-                f"{item} is made by {first}, not {listing(others)}. To use another, give it the first priority.",
+                "Of several routings, that with the first priority is used",
+                f"{first} for {item} (not {listing(others)})",
             )
         return ways[0]
 
@@ -198,9 +202,10 @@ class _FreppleModel:
         if kind in _STEP_TYPES:
             return [[operation]]
         if kind == "split":
-            self.warn(
+            self.doubt(
                 "routings",
-                f"The fixed shares of {operation.get('name')} are not kept: its operations are alternatives.",
+                "The operations of a split are alternatives, without their fixed shares",
+                operation.get("name", ""),
             )
         return (
             self._one_of(item, below)
@@ -209,7 +214,7 @@ class _FreppleModel:
         )
 
     def _output(self, item: str, option: Record) -> float:
-        """The pieces of the item that one unit of an operation yields, by itself or by the routing that it is part of."""
+        """The pieces of the item that one unit of an operation yields, by itself or within its routing."""
         owners = self._with_owners(option)
         routing = next((owner for owner in owners if self._type(owner) == "routing"), None)
         flows = self._flows_of([*owners, *(self._family(routing) if routing else ())])
@@ -244,7 +249,7 @@ class _FreppleModel:
         return {(record.get("resource"), record.get("skill")) for record in self.records["resourceskill"]}
 
     def _able(self, operation: Record) -> list[str]:
-        """The machines that can do an operation: those of its first resource, and of loads that share that one's name."""
+        """The machines that can do an operation: those of its first load, and of loads with the same name."""
         name = operation.get("name", "")
         loads = [load for owner in self._with_owners(operation) for load in self.loads.get(owner.get("name", ""), ())]
         if not loads:
@@ -252,14 +257,16 @@ class _FreppleModel:
         first = loads[0]
         rivals = [load for load in loads if load is first or load.get("name", 0) == first.get("name")]
         if others := [load.get("resource", "") for load in loads if load not in rivals]:
-            self.warn(
+            self.doubt(
                 "routings.machine",
-                f"{name} is done on its first resource, {first.get('resource')}; {', '.join(others)} is left out.",
+                "An operation is done on its first resource, and these are left out",
+                f"{' and '.join(others)} for {name}",
             )
         if number(first.get("quantity"), 1) != 1:
-            self.warn(
+            self.doubt(
                 "routings.machine",
-                f"{name} takes {first['quantity']} of {first.get('resource')}, and is read as taking one.",
+                "These take another quantity of their resource than 1, and are read as taking 1",
+                name,
             )
         pairs = ((member, load.get("skill")) for load in rivals for member in self._members(load))
         able = [member for member, skill in pairs if not skill or (member, skill) in self._skills]
@@ -267,7 +274,6 @@ class _FreppleModel:
 
     def _batch_limits(self) -> Iterator[ConvertedRow]:
         """An item's batch is the smallest `size maximum` among its operations. A least size cannot be said."""
-        at_least = []
         for item, steps in self.routings.items():
             sized = [
                 (owner, self._output(item, options[0])) for options in steps for owner in self._with_owners(options[0])
@@ -275,13 +281,13 @@ class _FreppleModel:
             if most := [(size * output, r) for r, output in sized if (size := number(r.get("sizemaximum"), 0)) > 0]:
                 size, record = min(most, key=lambda pair: pair[0])
                 yield record, (item, scaled(str(size), 1))
-            at_least += [
-                item for r, _ in sized if max(number(r.get(f), 1) for f in ("sizeminimum", "sizemultiple")) > 1
-            ]
-        if at_least:
-            self.warn(
-                "parts.batch_size", f"The least size and the multiple of a batch are not read, for {listing(at_least)}."
-            )
+            if any(number(record.get(name), 1) > 1 for record, _ in sized for name in ("sizeminimum", "sizemultiple")):
+                self.doubt("parts.batch_size", "The least size and the multiple of a batch are not read", item)
+
+    def _bought_for_sale(self) -> Iterator[ConvertedRow]:
+        """Ordered items that no operation makes. As rows of `parts` they are warned of, and not refused."""
+        for item in sorted({order.get("item", "") for order in self.records["salesorder"]} - {"", *self.routings}):
+            yield {ROW: "1"}, (item, "")
 
     def _machines(self) -> Iterator[ConvertedRow]:
         """Every resource at the bottom of a pool, but for those that only ever assist another."""
@@ -298,14 +304,13 @@ class _FreppleModel:
             ):
                 yield record, (name, record.get("maximum", "1"))
             else:
-                self.warn(
-                    "machines.owned",
-                    f"{name} is not limited by a number of units, so it gets as many as the work needs.",
+                self.doubt(
+                    "machines.owned", "These have no fixed number of units, and get as many as the work needs", name
                 )
                 yield record, (name, "")
 
     def _needs(self, operations: Sequence[Record]) -> list[Record]:
-        """What these operations use up, which has a negative quantity. Of materials with one name, the first is used."""
+        """What these operations use up: a negative quantity. Of materials with one name, the first is used."""
         needs = [flow for flow in self._flows_of(operations) if flow.get("quantity", "").startswith("-")]
         named = sorted((flow for flow in needs if "name" in flow), key=lambda flow: _priority(flow) or float("inf"))
         firsts = {(flow.get("operation"), flow["name"]): flow for flow in reversed(named)}
@@ -317,9 +322,8 @@ class _FreppleModel:
         for options in steps:
             bills = [sorted((f.get("item"), f["quantity"]) for f in self._needs([option])) for option in options]
             if any(bill != bills[0] for bill in bills):
-                self.warn(
-                    "bom",
-                    f"The ways to make {item} need different materials; those of {options[0].get('name')} are used.",
+                self.doubt(
+                    "bom", "Where the ways to make an item need different materials, those of the first are used", item
                 )
         operations = list({o[ROW]: o for options in steps for o in self._with_owners(options[0])}.values())
         needs = self._needs(operations)

@@ -1,4 +1,4 @@
-"""Exports of Odoo's manufacturing module, with field names or English labels, as one workbook or a file for each model."""
+"""Exports of Odoo, with field names or English labels, as one workbook or as a file for each model."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -107,7 +107,7 @@ def _with_lines(records: Sequence[Record]) -> Iterator[tuple[Record, Record]]:
 
 @dataclass
 class _OdooExport:
-    """The `sheets` of an export by what they hold, and their `conversion`. `names` says what each external ID stands for."""
+    """The `sheets` of an export by what they hold, and their `conversion`. `names` is by external ID."""
 
     sheets: Mapping[str, Sheet]
     conversion: Conversion
@@ -191,7 +191,7 @@ class _OdooExport:
         return ((self.bills.get(head.get(ROW, "")), line) for head, line in lines if len(line) > 1)
 
     def _steps(self) -> Iterator[ConvertedRow]:
-        """Operations follow their sequence and then their rows. A cycle makes as many pieces as the work centre's capacity."""
+        """Operations follow their sequence and then their rows. A cycle makes the work centre's capacity."""
         by_bill: dict[tuple[str, str], list[Record]] = {bill: [] for bill in self.bills.values()}
         archived = []
         for bill, operation in self._operations():
@@ -248,7 +248,7 @@ class _OdooExport:
         return sorted(rows, key=lambda row: order[row[1][0], row[1][-1]])
 
     def _orders(self, model: str) -> Iterator[ConvertedRow]:
-        """The lines of the orders that are not cancelled. Sales come first, since manufacturing orders follow from them."""
+        """The lines of the orders in force. Manufacturing orders follow from sales, and so give way to them."""
         void, dropped = (*_VOID_STATES, *(_QUOTATIONS if model == "sales orders" else ())), []
         for head, record in _with_lines(self.records[model]):
             line = _part_of(record, "line/") if "product" not in head else record

@@ -1,5 +1,6 @@
 """The rows of another program's table, and the sheets in our own columns that are made from them."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -14,6 +15,8 @@ from cellwright.schemas.names import listing
 Record = dict[str, str]
 # A row for one of our tables, with the record that it comes from.
 ConvertedRow = tuple[Record, Sequence[str]]
+
+_DAYS, _SECONDS_A_DAY = re.compile(r"(\d{1,6}) ?d(?:ays?)?\b,? ?"), 86_400
 
 
 def header_row(grid: TextGrid) -> list[str]:
@@ -39,11 +42,13 @@ def number(cell: str | None, default: float) -> float:
 
 def scaled(cell: str, factor: float) -> str:
     """A number or a clock time, in seconds, times a factor. What is neither is left for the usual message."""
+    days = _DAYS.match(text := clean(cell))
     try:
-        pieces = [float(piece) for piece in clean(cell).split(":")]
+        pieces = [float(piece) for piece in ((text[days.end() :] or "0") if days else text).split(":")]
     except ValueError:
         return cell
-    return f"{sum(piece * 60**power for power, piece in enumerate(reversed(pieces))) * factor:.14g}{STORED}"
+    seconds = sum(piece * 60**power for power, piece in enumerate(reversed(pieces)))
+    return f"{(seconds + (int(days[1]) * _SECONDS_A_DAY if days else 0)) * factor:.14g}{STORED}"
 
 
 @dataclass

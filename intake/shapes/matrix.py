@@ -25,7 +25,7 @@ from cellwright.intake.shapes.matrix_search import (
     side_named,
 )
 from cellwright.intake.text import fold, shown
-from cellwright.intake.totals import is_sum_column, is_total
+from cellwright.intake.totals import is_total, sum_column
 from cellwright.intake.units import example_units, header_unit, parse_unit
 from cellwright.intake.unread import listed
 from cellwright.intake.values import typed
@@ -109,7 +109,7 @@ def read(request: Request, matrix: Matrix, *, places_added: bool = False) -> pl.
     side = _side(request, matrix)
     top = second if side == first else first
     body = data_rows(request, matrix.block, [matrix.side, *matrix.across], [matrix.side], [matrix.side])
-    matrix = _without_sum_column(request, matrix, body)
+    matrix, body = _without_sums(request, matrix, body)
     if places_added:
         places = listing(header.text for header in matrix.across)
         request.warn(f"The chart has no names down its side, so its rows and columns are taken to be {places}.")
@@ -126,9 +126,8 @@ def read(request: Request, matrix: Matrix, *, places_added: bool = False) -> pl.
     if content != "mark":
         column = request.column(content)
         base = _base_quantities(request, matrix, others) if content == "run_time" or request.subject == "bom" else None
-        per = base and TextField(
-            BASE_QUANTITY, base.text, rows, cells.join(body, on=ROW, how="left", maintain_order="left")[base.letter]
-        )
+        beside = cells.join(body, on=ROW, how="left", maintain_order="left") if base else cells
+        per = TextField(BASE_QUANTITY, base.text, rows, beside[base.letter]) if base else None
         unit, others = _unit(request, matrix, column, base), [header for header in others if header != base]
         of_cells[content] = TextField(column, content, rows, cells["value"], unit, per=per, headers=headers)
         said += (f" in {unit}" if unit else "") + (f" per {base} pieces" if base else "")
@@ -138,16 +137,16 @@ def read(request: Request, matrix: Matrix, *, places_added: bool = False) -> pl.
     return _finished(request, typed(request, [of_cells, of_rows] if carried else [of_cells]), content)
 
 
-def _without_sum_column(request: Request, matrix: Matrix, body: pl.DataFrame) -> Matrix:
-    """The matrix without a last or first column that adds up the others, under a name that is not known."""
-    for header in (matrix.across[-1], matrix.across[0]):
-        others = [other for other in matrix.across if other != header]
-        known = fold(header.text) in matrix.all_down or request.is_known(header.text)
-        if not known and is_sum_column(body, header, others):
-            request.warn(f"{shown(header.text)} is the sum of the other columns, so it is left out as a total.")
-            block = replace(matrix.block, headers=[other for other in matrix.block.headers if other != header])
-            return replace(matrix, block=block, across=others)
-    return matrix
+def _without_sums(request: Request, matrix: Matrix, body: pl.DataFrame) -> tuple[Matrix, pl.DataFrame]:
+    """The matrix without a column that adds up the others under an unknown name, and its rows without one so named."""
+    total = sum_column(body, matrix.across)
+    if total is None or request.is_known(total.text):
+        return matrix, body
+    request.warn(f"{shown(total.text)} is the sum of the other columns, so it is left out as a total.")
+    rows = body.filter(pl.col(matrix.side.letter).ne_missing(total.text))
+    request.account.leave_out("totals, found by their sums", body.height - rows.height)
+    block = replace(matrix.block, headers=[header for header in matrix.block.headers if header != total])
+    return replace(matrix, block=block, across=[header for header in matrix.across if header != total]), rows
 
 
 def _places_only(request: Request, matrix: Matrix, body: pl.DataFrame) -> pl.DataFrame:

@@ -218,8 +218,12 @@ def _side_column(request: Request, block: TableBlock, columns: Mapping[Header, S
         if max(matches.values()) > 1:
             return max(matches, key=matches.__getitem__)
     names = {name for axis in axes for name in column_names(request.table.name, axis)}
-    if named := next((header for header in used if key(header.text) in names), None):
-        return named
+    named = [header for header in used if key(header.text) in names]
+    known = {name for axis in axes for name in request.known.get(axis, ())}
+    # A part's code and its name may both stand there. The other tables show which they use.
+    linked = (header for header in (*named, used[0]) if known.intersection(map(fold, filled(columns[header]))))
+    if named:
+        return next(linked, named[0])
     worded = (header for header in used if not any(map(is_value, filled(columns[header]))))
     return next(worded, used[0]) if key(used[0].text) in signs("counter") else used[0]
 

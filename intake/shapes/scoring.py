@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from cellwright.intake.block import TableBlock
-from cellwright.intake.dates import looks_like_period
+from cellwright.intake.dates import looks_like_period, names_a_date
 from cellwright.intake.findings import Proposal
 from cellwright.intake.request import Request
 from cellwright.intake.shapes import events, long, matrix, wide
@@ -23,10 +23,13 @@ from cellwright.intake.shapes.matrix_search import (
     with_places_named,
 )
 from cellwright.intake.text import fold, is_number
-from cellwright.intake.vocabulary import USUAL
+from cellwright.intake.unread import CARRYING
+from cellwright.intake.vocabulary import USUAL, mentions
 
 # A reading needs this score, and this lead over the next. Otherwise the user is asked.
 ENOUGH, LEAD = 3, 2
+# Among several sheets, some matrix of numbers is nearly always there. So one of them needs more.
+ENOUGH_AMONG_OTHERS = ENOUGH + LEAD
 # A header for every column that a list needs outweighs all that a matrix can show, and `sources` outweighs both.
 LISTED, _TOLD = 20, 40
 
@@ -105,6 +108,8 @@ def _matrices(request: Request, named: bool) -> Iterator[Candidate]:
     side = side_named(request, found)
     answers = [{"down": axis} for axis in ([side] if side else (first, second))]
     own = _as_routings(request, found) if request.subject == "routings" else []
+    if request.subject == "demand":
+        own = [(sum(names_a_date(header.text) for header in found.across) > 1, LEAD, "its columns are dates")]
     yield Candidate(request, "a matrix", [*evidence, *own], read, answers)
 
 
@@ -137,17 +142,28 @@ def _as_routings(request: Request, found: Matrix) -> _Evidence:
     cells = [cell for _, _, cell in found.first_cells]
     tops, listed = {fold(header.text) for header in found.across}, request.known.get("machine", frozenset())
     by_name = found.matching >= 1 / 2 and not all(map(is_number, tops))
-    counted = {cell for cell in cells if cell} <= {str(n * by) for n in range(1, len(tops) + 1) for by in (1, 10)}
+    dated = sum(names_a_date(header.text) for header in found.across) * 2 > len(tops)
+    measures = sum(mentions(header.text, *CARRYING, "money", "label") for header in found.across) * 2 >= len(tops)
+    rows: dict[str, list[str]] = {}
+    for name, _, cell in found.first_cells:
+        rows.setdefault(name, []).extend([cell] if cell else [])
+    counted = all(_counts_steps(row) for row in rows.values()) and any(row[1:] for row in rows.values())
     return [
         (tops != found.all_down and not by_name, 1, "its rows and columns differ"),
         (by_name, -ENOUGH - LEAD, "its rows and columns have the same names"),
+        (dated, -ENOUGH - LEAD, "its columns are dates"),
+        (measures and not _is_marked(found) and not tops <= listed, -LEAD, "its columns are headed like measures"),
         (_is_marked(found), 3, "it holds only marks"),
-        (not _is_marked(found) and counted, 1, "its numbers could count steps"),
+        (not _is_marked(found) and counted, 3, "each row counts steps"),
         (side_named(request, found), 2, "its corner says part or machine"),
         (tops <= listed or found.all_down <= listed, 2, "it names listed machines"),
         (None in cells, 1, "not every part visits every machine"),
-        (None not in cells and not _is_marked(found), -1, "every cell is filled"),
+        (None not in cells and not _is_marked(found) and not counted, -1, "every cell is filled"),
     ]
+
+
+def _counts_steps(cells: list[str]) -> bool:
+    return any(set(cells) == {str(by * n) for n in range(1, len(cells) + 1)} for by in (1, 10))
 
 
 def too_close(best: Candidate, others: Sequence[Candidate]) -> list[Candidate]:

@@ -8,7 +8,7 @@ from xml.sax.saxutils import escape
 import pytest
 import xlsxwriter
 
-from cellwright.intake import read_plant
+from cellwright.intake import check_plant, read_plant
 from cellwright.schemas.errors import InputError
 
 ROUTINGS = "part,step,machine,run_time\nP1,1,Saw,2\nP1,2,Lathe,3.5\nP2,1,Lathe,4\n"
@@ -95,3 +95,18 @@ def ods(sheets, row_attributes="", cell_attributes=""):
         )
         archive.writestr("content.xml", content)
     return buffer.getvalue()
+
+
+def work(path):
+    """Minutes by machine, as `check` adds them up."""
+    findings = check_plant(path)
+    assert findings.problems == ()
+    return {machine: round(hours * 60, 6) for machine, hours in findings.reconciliation.work["machine", "hours"].rows()}
+
+
+def answers(path):
+    """Each plant.yaml that `check` prints: its one suggestion, or each reading that it offers, uncommented."""
+    suggestion = check_plant(path).suggestion or ""
+    if not suggestion.startswith("# Choose"):
+        return [suggestion] if suggestion else []
+    return ["\n".join(line[1:] for line in block.splitlines()) for block in suggestion.split("\n\n")[1:]]

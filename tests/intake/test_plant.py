@@ -49,7 +49,7 @@ def test_every_problem_at_once(tmp_path):
         ({"bom": "product,part,quantity\nA,P-01,1"}, "did you mean P1?"),
         ({"bom": "product,part,quantity\nA,A,1"}, "A needs A"),
         ({"parts": "part,step_order\nP1,any"}, "fixed or free"),
-        ({"parts": "part\nP1\np1"}, "duplicate of row 2"),
+        ({"parts": "part,batch_size\nP1,5\np1,6"}, "duplicate of row 2"),
         ({"sites": "site\nSaw"}, "a site and a machine"),
         ({"sites": "site\nOUT"}, "a site and a station"),
         ({"sites": "site\nSaw#1"}, "a unit"),

@@ -73,8 +73,8 @@ def test_doubtful_shapes_are_refused(tmp_path, table, said):
         ("demand", "P1,5,9\nP2,3,4"),
         ("routings", "part,stp,machine,run_time,setup_time\nP1,1,Saw,2,3\nP2,2,Saw,4,5"),
         ("routings", "P1,1,Saw,2,3\nP2,2,Saw,4,5"),
-        ("routings", "Teilenummer,Folge,Anlage,Te,Tr\nP1,1,7,2,3\nP1,2,8,4,5"),
-        ("flows", "A,B,C\n0,1,2\n3,0,4\n5,6,0"),
+        ("routings", "Osa,Vaihe,Kone,Te,Tr\nP1,1,7,2,3\nP1,2,8,4,5"),
+        ("flows", "A,B,C\n7,1,2\n3,8,4\n5,6,9"),
     ],
 )
 def test_a_list_or_a_bare_grid_does_not_pass_for_a_matrix(tmp_path, name, table):
@@ -131,7 +131,15 @@ def test_wide_steps_are_operations_where_capabilities_list_them(tmp_path):
         ("Drill or Mill", None, ["Drill", "Mill"]),
         ("Drill; Mill", None, ["Drill", "Mill"]),
         ("Drill|Mill", None, ["Drill", "Mill"]),
-        ("Drill\nMill", None, ["Drill", "Mill"]),
+        ("Vertical\nMill", None, ["Vertical Mill"]),
+        ("Drill\nMill", "Drill\nMill", ["Drill", "Mill"]),
+        ("M1\nM2", None, ["M1", "M2"]),
+        ("车床1、车床2", None, ["车床1", "车床2"]),
+        ("M1，M2", None, ["M1", "M2"]),
+        ("钻床；铣床", None, ["钻床", "铣床"]),
+        ("['Big saw', 'M2']", None, ["Big saw", "M2"]),
+        ("{M1 M2}", None, ["M1", "M2"]),
+        ("[W1] Weld", None, ["[W1] Weld"]),
         ("Drill/Mill", None, ["Drill/Mill"]),
         ("Drill/Mill", "Drill\nMill", ["Drill", "Mill"]),
         ("Drill / Mill", "Drill / Mill", ["Drill / Mill"]),
@@ -168,7 +176,7 @@ def test_months_take_the_year_above_them(tmp_path):
 
 def test_one_period_or_strange_ones(tmp_path):
     assert rows(save(tmp_path, routings=ROUTINGS, demand="Item,2027\nP1,4"), "demand") == [("2027", "P1", 4)]
-    assert "among periods" in refusal(save(tmp_path, demand="Item,Apr,Mai,Jun\nP1,1,2,3"))
+    assert "among periods" in refusal(save(tmp_path, demand="Item,Apr,Touko,Jun\nP1,1,2,3"))
     assert len(rows(save(tmp_path, yaml=check_plant(tmp_path).suggestion), "demand")) == 3
 
 
@@ -179,7 +187,7 @@ def test_a_dash_within_a_name_does_not_part_a_route(tmp_path):
 
 def test_other_numbers_are_not_periods(tmp_path):
     assert "quantity is missing" in refusal(
-        save(tmp_path, routings=ROUTINGS, demand="Part,Stückzahl,Wert\nP1,1,2\nP2,3,4")
+        save(tmp_path, routings=ROUTINGS, demand="Part,Kappaleet,Arvo\nP1,1,2\nP2,3,4")
     )
 
 

@@ -19,6 +19,12 @@ def one_machine(folder, name, encoding, **files):
         ("Größe Fräse Ø20", "cp1252"),
         ("Perçage à 5 €", "cp1252"),
         ("CNC선반 1호기", "cp949"),
+        ("旋盤", "cp932"),
+        ("マシニングセンタ", "cp932"),
+        ("数控车床", "gbk"),
+        ("车床", "gbk"),
+        ("包装", "gbk"),
+        ("Taşlama", "cp1254"),
     ],
 )
 def test_encodings(tmp_path, name, encoding):
@@ -26,7 +32,7 @@ def test_encodings(tmp_path, name, encoding):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("Токарный", "cp1251"), ("旋盤", "cp932"), ("数控车床", "gbk"), ("避绢秽口", "gbk")]
+    ("name", "encoding"), [("Токарный", "cp1251"), ("避绢秽口", "gbk")]
 )
 def test_another_code_page_is_refused_until_it_is_named(tmp_path, name, encoding):
     assert "reading.encoding" in refusal(one_machine(tmp_path, name, encoding))
