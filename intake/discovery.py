@@ -137,8 +137,9 @@ def _pick_likely(survey: Survey, picks: Picks) -> list[Place]:
 
 def _note_unused(survey: Survey, picks: Picks) -> None:
     used, absent = _places(picks), [table for table in PLANT_TABLES if table not in picks]
+    questioned = {answer.place for question in survey.log.questions for answer in question}
     for sheet in survey.unclaimed:
-        if sheet.place not in used:
+        if sheet.place not in used | questioned:
             survey.note_ignored(sheet, absent)
     for table, candidates in survey.named.items():
         for _, sheet in candidates:

@@ -15,7 +15,7 @@ from cellwright.intake.headers import Assignment, Match, report_doubts
 from cellwright.intake.request import Fields, Request, TextField, constant
 from cellwright.intake.rows import data_rows, passes_filter
 from cellwright.intake.text import STORED, is_number, key, shown
-from cellwright.intake.units import example_units, parse_unit
+from cellwright.intake.units import example_units, is_unit, parse_unit
 from cellwright.intake.unread import report_unread, warn_of_shared_names, warn_of_void_rows
 from cellwright.intake.vocabulary import LIKELY, column_names, header_name, is_any_name, signs, unqualified
 from cellwright.schemas.errors import InputError
@@ -23,6 +23,8 @@ from cellwright.schemas.table import Column, label
 
 # Surely meant as units of time, though their length is unknown.
 _VAGUE_TIMES = ("shift", "shifts", "week", "weeks", "wk", "month", "months", "std", "tmu")
+# A column of units beside a time may be that of the material.
+_MATERIAL_UNITS = ("kg", "g", "t", "lb", "l", "m2", "m3", "ft", "set", "nos", "pc", "pair", "box")
 BASE_QUANTITY = Column("base_quantity", "number", "The pieces that a time, or a line of a bill, is for.")
 # The units that are offered where a header's is not understood.
 _USUAL_UNITS = {"time": ("seconds", "minutes", "hours"), "length": ("mm", "cm", "m", "ft")}
@@ -165,6 +167,16 @@ def _unit_column(request: Request, block: TableBlock, plan: ColumnPlan, free: Se
     if named := [other for other, name in unit_of.items() if name in own_names and other not in general]:
         return None if all(map(is_number, block.sample(named[0]))) else named[0]
     # `Time unit` says what it is for, but a plain `Unit` must show it by its cells.
+    following = block.headers[block.headers.index(header) + 1 :][:1]
+    for other in (
+        other for other in following if unit_of.get(other) == "" and column.measure == "time" and not plan.unit
+    ):
+        strange = [cell for cell in block.sample(other) if not is_unit(cell) and cell.lower() not in _MATERIAL_UNITS]
+        if strange and not _has_units(request, column, block.sample(other)) and not request.ignores(other.text):
+            cure = f"If it is that of {header}, map it as its `unit` under `sources`, and translate it with `replace`."
+            request.warn(
+                f"The unit {shown(strange[0])} under {other} is not understood, and is not applied. {cure}", column.name
+            )
     general = [other for other in general if unit_of[other] or _has_units(request, column, block.sample(other))]
     if beside := [other for other in general if block.headers.index(other) == block.headers.index(header) + 1]:
         return beside[0]

@@ -22,7 +22,9 @@ def guess_header(request: Request, block: TableBlock, column: Column, free: Sequ
     names = frozenset(name for name, rank in column_names(request.table.name, column.name).items() if rank < LIKELY)
     named = [header for header in suited if _points_to(request, header.text, column, names)]
     # Between two places, the only column of numbers is what moves between them.
-    sole_figure = column.name == "trips" and not any(mentions(h.text, "time", "size", "money") for h in suited)
+    sole_figure = column.name == "trips" and not any(
+        mentions(h.text, "time", "size", "money", "distance") for h in suited
+    )
     found = named or (suited if sole_figure else [])
     return found[0] if len(found) == 1 else None
 

@@ -145,7 +145,7 @@ def _fit_by_unit(request: Request, text: str, name: str, unit: str, column: Colu
     # A header that is nothing but a unit counts only outside brackets, and not if it is as short as `h` or `mm`.
     bare = not name and len(unit) > 2 and not header_splits(text)[0][1]
     suited = ("run_time", "capacity", "time") if bare else ("run_time",) if name in TIMED else ()
-    if column.name not in suited:
+    if column.name not in suited or header_name(text) in column_names("machines", "days"):
         return None
     parsed = parse_unit(unit, column, request.settings)
     return (USUAL if name or " " in unit else LIKELY, unit) if parsed and parsed.name else None

@@ -1,5 +1,6 @@
 """Files and sheets that we recognise and cannot use, and whether one that is ignored could matter."""
 
+import re
 from pathlib import PurePosixPath
 
 from cellwright.intake.block import filled
@@ -15,7 +16,7 @@ _RATINGS, _RATED_SHARE = frozenset("AEIOUX"), 0.9
 # What a sheet is about is judged by this many rows.
 _FIRST_ROWS = 3
 _BEFORE, _AFTER = {"from", "prev", "previous"}, {"to", "next"}
-_MADE = {"product", "part", "item", "sku", "family", "job", "color", "colour", "material"}
+_MADE = "product|part|item|sku|family|job|colou?r"
 
 
 def drawing(file: str) -> str | None:
@@ -62,14 +63,11 @@ def _is_changeover_table(sheet: Sheet) -> bool:
     said = {word for cell in labels for word in words(cell)}
     headers = max((sum(map(is_header, row)) for row in rows), default=0)
     titled = mentions(sheet.title, "changeover") or (headers < 2 and any(mentions(c, "changeover") for c in labels))
-    timed = "setup" in {*said, *words(sheet.title)} or any(mentions(cell, "changeover", "time") for cell in labels)
-    paired = (
-        said & _BEFORE
-        and said & _AFTER
-        and (said & _MADE or "next" in said)
-        and not said & {"step", "trips", "qty", "quantity"}
-    )
-    return bool((titled and headers < 3) or (paired and timed))
+    setups = "setup" in {*said, *words(sheet.title)} or any(mentions(cell, "changeover") for cell in labels)
+    timed = "next" in said and any(mentions(cell, "time") for cell in labels)
+    of_products = any(re.match(rf"(?i)from\W*({_MADE})", cell) for cell in labels)
+    paired = said & _BEFORE and said & _AFTER and not said & {"step", "trips", "qty", "quantity"}
+    return bool((titled and headers < 3) or (paired and headers < 4 and (setups or timed or of_products)))
 
 
 def may_matter(sheet: Sheet) -> bool:

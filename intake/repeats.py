@@ -142,7 +142,7 @@ def _named(rows: pl.DataFrame) -> str:
 
 
 def _in_sequence(routings: pl.DataFrame, shared: pl.DataFrame) -> pl.DataFrame:
-    """The routings with the operations of the `shared` steps numbered 10, 10.2, 10.3. Without names, each row is one."""
+    """The routings with the operations of the `shared` steps numbered 10, 10.2, 10.3; without names, the rows."""
     order = pl.col(PORTION).cast(pl.Int64) * 2**32 + pl.col(ROW)
     marked = routings.with_columns(first=order.min().over(*_STEP, "operation") if "operation" in routings else order)
     position = pl.col("first").rank("dense").over(_STEP)

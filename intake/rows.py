@@ -11,10 +11,10 @@ from cellwright.intake.block import Header, Row, TableBlock, filled
 from cellwright.intake.grid import ROW
 from cellwright.intake.limits import EXAMPLE_ROWS
 from cellwright.intake.request import Request, translated
-from cellwright.intake.text import fold, is_number, shown
+from cellwright.intake.text import fold, is_number, shown, words
 from cellwright.intake.totals import total_of, total_pattern, warn_of_wrong_totals, without_sums
-from cellwright.intake.vocabulary import is_header
-from cellwright.schemas.measures import UNIT_SPELLINGS
+from cellwright.intake.vocabulary import is_header, unit_words
+from cellwright.schemas.measures import METRES, MINUTES, UNIT_SPELLINGS
 from cellwright.schemas.names import listing
 from cellwright.schemas.sources import Filtered
 
@@ -25,6 +25,7 @@ _NOTE = re.compile(
     re.IGNORECASE,
 )
 _UNIT_REMARK = re.compile(r"\b(?:in |\()(hours|hrs|minutes|seconds|mm|cm|feet|inches)\b", re.IGNORECASE)
+_SHORT_UNITS = ("秒", "小时", "小時", "分钟", "毫米", "초")
 # Another table is sought after the first blank rows only, and notes among the last rows only.
 _GAPS_EXAMINED, _MOST_NOTES = 1000, 50
 # A row stands apart from the table if one of this many rows before it is blank.
@@ -201,7 +202,9 @@ def _warn_of_remarks(request: Request, rows: Sequence[Row]) -> None:
     own = (request.settings.time_unit, request.settings.length_unit)
     for text in (cells[0] for cells in map(filled, rows) if len(set(cells)) == 1):
         match = _UNIT_REMARK.search(text)
-        if match and UNIT_SPELLINGS.get(match[1].lower()) not in own:
+        foreign = (unit_words().get(word) for word in words(text) if len(word) > 3 or word in _SHORT_UNITS)
+        stated = {UNIT_SPELLINGS.get(match[1].lower()) if match else None, *foreign} & {*MINUTES, *METRES}
+        if stated - {*own, "days"}:
             request.warn(f"A remark says: {shown(text)}. Check that each column is read in the right unit.")
 
 

@@ -63,11 +63,13 @@ def read(request: Request, block: TableBlock) -> pl.DataFrame:
     """The routings in a log, as a typed frame with ROW. A part's first step carries its order's quantity."""
     assignment = _assignment(request, block)
     missing = [name for name in ("order", "machine") if name not in assignment.found]
-    fields, _ = read_columns(request, assignment, missing)
+    fields, body = read_columns(request, assignment, missing)
     clocks = {name: _moments(request, fields.pop(name)) for name in ("start", "end") if name in fields}
     # A report comes from one machine, so no cell is split into a list.
     whole = replace(request, source=request.source.model_copy(update={"alternatives": ""}))
     events = typed(whole, [fields]).with_columns(**{name: at for name, at in clocks.items() if at is not None})
+    if {"start", "end"} & set(events.columns):
+        events = _each_report_once(request, events, body)
     events = _timed(request, events, fields).drop_nulls(["order", "machine"])
     request.headers.update({name: str(assignment.found[name].header) for name in clocks if name in assignment.found})
     request.note("A log: each order is a part, made in one batch, that visits its machines in order of first report.")
@@ -84,6 +86,15 @@ def _moments(request: Request, field: TextField) -> pl.Series | None:
     undated = values.is_null() & field.cells.is_not_null()
     request.flag(field, undated, lambda cell: (f"{shown(cell)} is not a date.", "Correct it."))
     return values
+
+
+def _each_report_once(request: Request, events: pl.DataFrame, body: pl.DataFrame) -> pl.DataFrame:
+    """One machine does not report the same thing twice at one moment, so rows that agree in every cell count once."""
+    copies = body.filter(~pl.struct(pl.exclude(ROW)).is_first_distinct())[ROW]
+    if len(copies):
+        request.warn(f"Row {copies[0]} repeats an earlier report in every cell. Such rows count once.")
+        request.account.leave_out("repeats of an earlier row", len(copies))
+    return events.filter(~pl.col(ROW).is_in(copies.implode()))
 
 
 def _timed(request: Request, events: pl.DataFrame, fields: Fields) -> pl.DataFrame:

@@ -50,7 +50,7 @@ def with_periods(request: Request, matrix: Matrix) -> Matrix | None:
 
 def _periods_only(request: Request, matrix: Matrix) -> list[Header]:
     """The periods across the top, without the quarters and years that add up shorter ones beside them."""
-    dated = [header for header in matrix.across if looks_like_period(header.text)]
+    dated = [header for header in matrix.across if looks_like_period(header.text) or header.text[0] == "#"]
     if not dated or request.source.down or side_named(request, matrix) == "period":
         return matrix.across
     among = matrix.across[matrix.across.index(dated[0]) : matrix.across.index(dated[-1])]
@@ -101,7 +101,7 @@ def _side_by_initials(request: Request, matrix: Matrix, down: set[str], across: 
 def read(request: Request, matrix: Matrix, *, places_added: bool = False) -> pl.DataFrame:
     """A row for each filled cell, and one for what each row of the sheet carries for other tables.
 
-    `places_added` says that the chart had no names down its side, and we gave it some.
+    `places_added` says that the chart did not name its places on both sides, and we did.
     """
     first, second, _ = FORMS[request.subject]
     if request.subject == "demand":
@@ -112,7 +112,9 @@ def read(request: Request, matrix: Matrix, *, places_added: bool = False) -> pl.
     matrix, body = _without_sums(request, matrix, body)
     if places_added:
         places = listing(header.text for header in matrix.across)
-        request.warn(f"The chart has no names down its side, so its rows and columns are taken to be {places}.")
+        request.warn(
+            f"The chart does not name its places on both sides, so its rows and columns are taken to be {places}."
+        )
     if request.subject in CHARTS:
         body = _places_only(request, matrix, body)
     labels = _labels(request, matrix)
@@ -165,7 +167,14 @@ def _places_only(request: Request, matrix: Matrix, body: pl.DataFrame) -> pl.Dat
             "If it is none, remove it or list its header under sources.flows.ignore; a door belongs under `stations`."
         )
         request.warn(f"{listing(places)} has only a row or only a column, and is read as a place. {cure}")
+    if request.subject == "flows" and _is_symmetric_and_full(matrix):
+        request.warn("Every pair has trips, and the same both ways. If these are distances, name the chart distances.")
     return body
+
+
+def _is_symmetric_and_full(matrix: Matrix) -> bool:
+    cells = {(down, top): cell for down, top, cell in matrix.first_cells if down != top}
+    return len(matrix.across) > 2 and all(cell and cells.get(pair[::-1], cell) == cell for pair, cell in cells.items())
 
 
 def _base_quantities(request: Request, matrix: Matrix, others: Sequence[Header]) -> Header | None:

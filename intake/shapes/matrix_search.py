@@ -106,32 +106,56 @@ def is_nothing(cell: str | None) -> bool:
 
 def describes_places(label: str, cells: Sequence[str | None]) -> bool:
     """Whether a line of a chart, which has no counterpart, gives a measure of each place, as `Area` does."""
-    dense = sum(not is_nothing(cell) for cell in cells) >= _DENSE * len(cells)
-    return dense and (is_header(label) or mentions(label, *CARRYING, "money"))
+    return _is_dense(cells) and (is_header(label) or mentions(label, *CARRYING, "money"))
+
+
+def _is_dense(cells: Sequence[str | None]) -> bool:
+    return sum(not is_nothing(cell) for cell in cells) >= _DENSE * len(cells)
 
 
 def with_places_named(grid: TextGrid) -> TextGrid | None:
-    """A square of numbers with an empty diagonal, as a chart; None if the grid is no such square.
+    """A square of numbers with an empty diagonal, as a chart with the same names on both sides.
 
-    Its places take the names above the square, or else numbers from 1.
+    Its places take the names down its side, else those above it, else numbers from 1. None if the grid is no such
+    square, or if its names match already.
     """
-    size, cells = len(grid.letters), grid.cells
-    if size < 3 or cells.height > 2 * size + 1:
+    if len(grid.letters) < 3 or grid.cells.height > 2 * len(grid.letters) + 1:
         return None
-    cells = cells.filter(pl.any_horizontal(pl.exclude(ROW).is_not_null()))
-    rows, numbers = [row[1:] for row in cells.rows()], [str(number) for number in range(1, size + 1)]
-    has_top = len(rows) == size + 1 and all(rows[0]) and len(set(rows[0])) == size
-    square = rows[has_top:]
-    if len(square) != size or not all(
-        is_nothing(row[i]) and all(map(is_value, filled(row))) for i, row in enumerate(square)
+    cells = grid.cells.filter(pl.any_horizontal(pl.exclude(ROW).is_not_null()))
+    rows = [list(row[1:]) for row in cells.rows()]
+    if not rows:
+        return None
+    side, top = [row[0] for row in rows[1:]], rows[0]
+    if (
+        all(side)
+        and not any(map(is_value, map(_first_word, filled(side))))
+        and _is_square([row[1:] for row in rows[1:]])
     ):
+        if set(map(fold, filled(side))) & set(map(fold, filled(top[1:]))) or len(set(side)) < len(side):
+            return None
+        header = pl.DataFrame([(cells[ROW][0], top[0], *side)], cells.schema, orient="row")
+        return replace(grid, cells=pl.concat([header, cells[1:]]))
+    if all(top) and len(set(top)) == len(top) and _is_square(rows[1:]):
+        return replace(grid, cells=cells.insert_column(1, pl.Series(_ADDED_SIDE, [None, *top], pl.String)))
+    is_numbered = top[1:] == side and top[1:3] in (["1", "2"], ["0", "1"])
+    if is_numbered or not _is_square(rows):
         return None
-    if not has_top and list(rows[0][1:]) == [row[0] for row in rows[1:]] and rows[0][1:3] in (("1", "2"), ("0", "1")):
-        return None
-    names = list(rows[0]) if has_top else numbers
-    if not has_top:
-        cells = pl.concat([pl.DataFrame([(0, *names)], cells.schema, orient="row"), cells])
+    names = [str(number) for number in range(1, len(top) + 1)]
+    cells = pl.concat([pl.DataFrame([(0, *names)], cells.schema, orient="row"), cells])
     return replace(grid, cells=cells.insert_column(1, pl.Series(_ADDED_SIDE, [None, *names], pl.String)))
+
+
+def _first_word(name: str) -> str:
+    """`Saw` of `1 Saw`, which starts like a number but is a name."""
+    return next((word for word in name.split() if not is_number(word)), name)
+
+
+def _is_square(rows: Sequence[Row]) -> bool:
+    """Whether these cells are a square of values, at least three wide, whose diagonal is empty."""
+    fitting = (
+        len(row) == len(rows) and is_nothing(row[i]) and all(map(is_value, filled(row))) for i, row in enumerate(rows)
+    )
+    return len(rows) > 2 and all(fitting)
 
 
 def find_matrix(request: Request) -> Matrix | None:
@@ -245,6 +269,14 @@ def _without_descriptions(request: Request, matrix: Matrix) -> Matrix | None:
         cells = block.body.drop_nulls(matrix.side.letter).head(len(across) - 1 or 1)
         unmatched = (h for h in across if fold(h.text) not in matrix.all_down and not is_listed_place(request, h.text))
         describing = [header for header in unmatched if describes_places(header.text, cells[header.letter].to_list())]
+        # Among numbered places, one full column with a word over it is no place either.
+        worded = [header for header in across if not is_number(header.text)]
+        if (
+            len(worded) == 1
+            and fold(worded[0].text) not in matrix.all_down
+            and not is_listed_place(request, worded[0].text)
+        ):
+            describing += worded * _is_dense(cells[worded[0].letter].to_list())
         across = [header for header in across if header not in describing]
     elif request.subject == "routings":
         listed = request.known.get("machine", frozenset())

@@ -103,7 +103,13 @@ def _matrices(request: Request, named: bool) -> Iterator[Candidate]:
     evidence = [(request.source.down, _TOLD, "as set"), (named, ENOUGH, "it is named so")]
     read = partial(matrix.read, on_grid, found, places_added=bare is not None)
     if request.subject in CHARTS:
-        yield Candidate(request, "a from-to chart", [*evidence, *_as_chart(on_grid, found)], read, [{"down": first}])
+        yield Candidate(
+            request,
+            "a from-to chart",
+            [*evidence, *_as_chart(on_grid, found, places_added=bare is not None, named=named)],
+            read,
+            [{"down": first}],
+        )
         return
     side = side_named(request, found)
     answers = [{"down": axis} for axis in ([side] if side else (first, second))]
@@ -117,12 +123,14 @@ def _is_marked(found: Matrix) -> bool:
     return all(cell in (None, "1", *MARKS) for _, _, cell in found.first_cells)
 
 
-def _as_chart(request: Request, found: Matrix) -> _Evidence:
+def _as_chart(request: Request, found: Matrix, *, places_added: bool, named: bool) -> _Evidence:
     """Rows 1 to 4 and columns 1 to 6 match by chance, so numbers count for less than names."""
     tops = {fold(header.text) for header in found.across}
-    numbered, flows = all(map(is_number, tops)), request.subject == "flows"
+    numbered, flows = places_added or all(map(is_number, tops)), request.subject == "flows"
     diagonal = [cell in (None, *MARKS) for down, top, cell in found.first_cells if down == top]
     matches, same = found.matching >= 1 / 2, tops == found.all_down - {"total"}
+    titles = (found.corner, found.across[0].group, request.place.sheet or request.place.file)
+    measured = any(mentions(title, "time", "distance", "money") and not mentions(title, "trips") for title in titles)
     corner = side_named(replace(request, name="input.routings"), found)
     return [
         (matches, 2, "its rows and columns match"),
@@ -133,6 +141,7 @@ def _as_chart(request: Request, found: Matrix) -> _Evidence:
         (len(diagonal) > 1 and all(diagonal), 2 if same else 1, "its diagonal is empty"),
         (flows and numbered and not all(diagonal), -2, "its diagonal is filled"),
         (side_named(request, found), 2, "its corner says from or to"),
+        (flows and measured and not named, -ENOUGH - LEAD, "its title speaks of times, distances or costs"),
         (flows and numbered and corner == "part", -3, "its corner says part"),
         (flows and numbered and _is_marked(found), -2, "it holds only marks"),
     ]

@@ -37,7 +37,7 @@ TABLES = [
     ("bare-chart", "flows", "trips", [(12,), (30,), (5,), (9,), (2,), (15,), (3,)]),
     ("bom-negative-byproduct", "bom", "", [("Cover", "Blank", 1)]),
     ("bracketed-machine-list", "routings", "machine", list(zip("123231"))),
-    ("chart-area-column", "flows", "", [(*pair, n) for pair, n in zip(["12", "13", "23", "24", "34"], (40, 5, 30, 10, 35))]),
+    ("chart-area-column", "flows", "", [("1", "2", 40), ("1", "3", 5), ("2", "3", 30), ("2", "4", 10), ("3", "4", 35)]),
     ("coded-names-zero-demand", "routings", "part", [("Axle",), ("Axle",), ("Cart",)]),
     ("exact-duplicate-rows", "routings", "", [("Film", "1", "Coater", 2), ("Film", "2", "Slitter", 1)]),
     ("frepple-demand-sheet", "demand", "part quantity", [("hub", 700)]),
@@ -126,7 +126,8 @@ def test_a_changeover_table_is_named_as_such():
 
 
 def test_a_register_needs_no_mapping(copy_of):
-    (case := copy_of("asset-register"), (case / "plant.yaml").unlink())
+    case = copy_of("asset-register")
+    (case / "plant.yaml").unlink()
     assert rows(case, "machines") == [("CNC", 2), ("Robot", 1)]
 
 

@@ -17,16 +17,71 @@ KEYS = ["part", "step", "machine", "run", "setup", "quantity", "product", "compo
 TABLES = ("routings", "demand", "bom", "flows")
 # The headers by KEYS; the names of TABLES; seconds, minutes and hours; a total; and a code page.
 LANGUAGES = [
-    ("Item,Op No,Work Center,Standard Cycle Time,Setup,Plan Qty,Parent,Component,Qty per,From,To,Trips", "Routing,Orders,BOM,From-To", "sec,min,hrs", "Total", "cp1252"),
-    ("Artikel,Vorgang,Arbeitsplatz,Stückzeit,Rüstzeit,Menge,Baugruppe,Komponente,Menge,Von,Nach,Transporte", "Arbeitsplan,Bedarf,Stückliste,Materialfluss", "Sek,Min,Std", "Summe", "cp1252"),
-    ("Code article,Étape,Poste de charge,Temps unitaire,Temps de réglage,Quantité,Composé,Composant,Quantité,Origine,Vers,Trajets", "Gammes,Commandes,Nomenclature,Flux", "secondes,mn,heures", "Total général", "cp1252"),
-    ("Pieza,Secuencia,Máquina,Tiempo de ciclo,Preparación,Cantidad,Padre,Componente,Cantidad,Desde,Hacia,Viajes", "Rutas,Demanda,Lista de materiales,Flujos", "seg,minutos,horas", "Suma", "cp1252"),
-    ("Peça,Etapa,Equipamento,Tempo padrão,Tempo de setup,Quantidade,Item pai,Item filho,Qtd,Origem,Destino,Viagens", "Roteiro,Encomendas,Lista de materiais,Fluxos", "segundos,min,horas", "Total geral", "cp1252"),
-    ("PARÇA,SIRA,MAKİNE,İşlem Süresi,Hazırlık Süresi,Miktar,Ana Ürün,Bileşen,Miktar,Nereden,Nereye,Sefer", "Rota,Talep,Ürün Ağacı,Akış", "sn,dk,saat", "Toplam", "cp1254"),
-    ("零件号,工序号,设备,加工时间,准备时间,数量,父件,子件,用量,从,到,搬运次数", "工艺路线,需求,物料清单,从至表", "秒,分钟,小时", "合计", "gbk"),
-    ("品番,工順,設備,加工時間,段取時間,生産数,親品番,子品番,員数,搬送元,搬送先,搬送回数", "工程表,需要,部品表,搬送量", "秒,分,時間", "合計", "cp932"),
-    ("품번,공정순서,설비,가공시간,준비시간,수량,모품번,자품번,소요량,출발,도착,운반횟수", "라우팅,수요,자재명세서,물동량", "초,분,시간", "합계", "cp949"),
-]  # fmt: skip
+    (
+        "Item,Op No,Work Center,Standard Cycle Time,Setup,Plan Qty,Parent,Component,Qty per,From,To,Trips",
+        "Routing,Orders,BOM,From-To",
+        "sec,min,hrs",
+        "Total",
+        "cp1252",
+    ),
+    (
+        "Artikel,Vorgang,Arbeitsplatz,Stückzeit,Rüstzeit,Menge,Baugruppe,Komponente,Menge,Von,Nach,Transporte",
+        "Arbeitsplan,Bedarf,Stückliste,Materialfluss",
+        "Sek,Min,Std",
+        "Summe",
+        "cp1252",
+    ),
+    (
+        "Code article,Étape,Poste de charge,Temps unitaire,Temps de réglage,Quantité,"
+        "Composé,Composant,Quantité,Origine,Vers,Trajets",
+        "Gammes,Commandes,Nomenclature,Flux",
+        "secondes,mn,heures",
+        "Total général",
+        "cp1252",
+    ),
+    (
+        "Pieza,Secuencia,Máquina,Tiempo de ciclo,Preparación,Cantidad,Padre,Componente,Cantidad,Desde,Hacia,Viajes",
+        "Rutas,Demanda,Lista de materiales,Flujos",
+        "seg,minutos,horas",
+        "Suma",
+        "cp1252",
+    ),
+    (
+        "Peça,Etapa,Equipamento,Tempo padrão,Tempo de setup,Quantidade,Item pai,Item filho,Qtd,Origem,Destino,Viagens",
+        "Roteiro,Encomendas,Lista de materiais,Fluxos",
+        "segundos,min,horas",
+        "Total geral",
+        "cp1252",
+    ),
+    (
+        "PARÇA,SIRA,MAKİNE,İşlem Süresi,Hazırlık Süresi,Miktar,Ana Ürün,Bileşen,Miktar,Nereden,Nereye,Sefer",
+        "Rota,Talep,Ürün Ağacı,Akış",
+        "sn,dk,saat",
+        "Toplam",
+        "cp1254",
+    ),
+    (
+        "零件号,工序号,设备,加工时间,准备时间,数量,父件,子件,用量,从,到,搬运次数",
+        "工艺路线,需求,物料清单,从至表",
+        "秒,分钟,小时",
+        "合计",
+        "gbk",
+    ),
+    (
+        "品番,工順,設備,加工時間,段取時間,生産数,親品番,子品番,員数,搬送元,搬送先,搬送回数",
+        "工程表,需要,部品表,搬送量",
+        "秒,分,時間",
+        "合計",
+        "cp932",
+    ),
+    (
+        "품번,공정순서,설비,가공시간,준비시간,수량,모품번,자품번,소요량,출발,도착,운반횟수",
+        "라우팅,수요,자재명세서,물동량",
+        "초,분,시간",
+        "합계",
+        "cp949",
+    ),
+]
 MACHINES = ["Saw", "Lathe", "Mill", "Drill", "To", "Paint", "Source"]
 
 

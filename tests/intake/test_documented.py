@@ -9,13 +9,15 @@ from polars.testing import assert_frame_equal
 
 import cellwright
 from cellwright.intake import read_plant
-from tests.intake.reading import rows, save, xlsx
+from tests.intake.reading import notes, refusal, rows, save, xlsx
 
 DOCS = Path(__file__).parents[2] / "docs"
+EXPORTS = Path(__file__).parents[1] / "cases" / "erp"
+STEP = ("part", "step", "machine", "run_time", "setup_time")
 
 
 def block(heading, language, page="erp.md"):
-    section = (DOCS / page).read_text(encoding="utf-8").split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    section = (DOCS / page).read_text(encoding="utf-8").split(f"# {heading}\n")[1].split("\n## ")[0]
     return re.search(rf"```{language}\n(.*?)```", section, re.DOTALL)[1]
 
 
@@ -24,21 +26,60 @@ def block(heading, language, page="erp.md"):
     [
         ("SAP", [("000123", "0010", "SAW", 2.5, 30), ("000123", "0020", "LATHE", 1.5, 45)]),
         ("Epicor", [("BR-7", "10", "LASER", 1.2, 15), ("BR-7", "20", "BRAKE", 0.5, 30), ("BR-7", "30", "OVEN", 0, 90)]),
-        ("Business Central", [("1000", "10", "100", 3, 20), ("1000", "20", "120", 12, 60)]),
+        (
+            "Business Central",
+            [
+                ("1000", "10", "Work Center 100", 3, 20),
+                ("1000", "20", "Machine Center 100", 12, 60),
+                ("2000", "10", "Work Center 200", 7, 20),
+            ],
+        ),
         (
             "ERPNext",
             [
-                ("Stool", "1", "Panel Saw", 3, None),
+                ("Stool", "1", "Panel Saw", 30, None),
                 ("Stool", "2", "Kiln", None, 240),
                 ("Stool", "3", "Bench", 12, None),
             ],
         ),
-        ("Odoo", [("Desk", "1", "Drill Station", 4.5, 10), ("Desk", "2", "Assembly Line", 60, 5)]),
+        (
+            "Other quantities, and job cards by batch size",
+            [("Stool", "1", "Panel Saw", 3, None), ("Stool", "2", "Kiln", None, 240), ("Stool", "3", "Bench", 6, None)],
+        ),
+        ("Odoo", [("Desk", "1", "Oven", 3, 10), ("Desk", "2", "Assembly Line", 120, 5)]),
     ],
 )
 def test_erp_exports(tmp_path, system, expected):
     save(tmp_path, export=block(system, "csv"), yaml=block(system, "yaml"))
-    assert rows(tmp_path, "routings", "part", "step", "machine", "run_time", "setup_time") == expected
+    plant = read_plant(tmp_path)
+    assert rows(plant, "routings", *STEP) == expected
+    assert (set(plant.tables), notes(tmp_path, "warning")) == ({"input.routings"}, "")
+
+
+@pytest.mark.parametrize(
+    ("case", "system", "expected"),
+    [
+        ("bc", "Business Central", [("Work Center 100", 9, 20)]),
+        ("epicor", "Epicor", [("LASER", 1.2, 15), ("BRAKE", 0.5, 30)]),
+        ("erpnext", "ERPNext", [("Panel Saw", 30, None), ("Bench", 12, None)]),
+        ("odoo", "Odoo", [("Oven", 3, 10), ("Assembly Line", 120, 5)]),
+    ],
+)
+def test_exports_that_a_simpler_mapping_misreads(tmp_path, case, system, expected):
+    save(tmp_path, export=(EXPORTS / case / "export.csv").read_bytes(), yaml=block(system, "yaml"))
+    assert rows(tmp_path, "routings", *STEP[2:]) == expected
+
+
+def test_what_a_simpler_mapping_overlooks_is_read_or_warned_of():
+    assert rows(EXPORTS / "odoo", "routings", "run_time") == [(3,), (120,)]
+    assert rows(EXPORTS / "epicor", "routings", "run_time") == [(1.2,), (0.5,)]
+    assert "100 is read as one machine, but has two of Type" in notes(EXPORTS / "bc", "warning")
+    assert "VORNR are alternatives, of which one is done: 000123 0020" in notes(EXPORTS / "sap-changed", "warning")
+
+
+def test_a_sap_export_without_the_deletion_flags_is_refused(tmp_path):
+    save(tmp_path, export=(EXPORTS / "sap-changed" / "export.csv").read_bytes(), yaml=block("SAP", "yaml"))
+    assert "There is no column PLAS_LOEKZ" in refusal(tmp_path)
 
 
 def test_the_manuals_sources(tmp_path):

@@ -31,9 +31,7 @@ def test_encodings(tmp_path, name, encoding):
     assert rows(one_machine(tmp_path, name, encoding), "routings", "machine") == [(name,)]
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding"), [("Токарный", "cp1251"), ("避绢秽口", "gbk")]
-)
+@pytest.mark.parametrize(("name", "encoding"), [("Токарный", "cp1251"), ("避绢秽口", "gbk")])
 def test_another_code_page_is_refused_until_it_is_named(tmp_path, name, encoding):
     assert "reading.encoding" in refusal(one_machine(tmp_path, name, encoding))
     assert rows(save(tmp_path, yaml=f"reading: {{encoding: {encoding}}}"), "routings", "machine") == [(name,)]
