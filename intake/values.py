@@ -50,7 +50,7 @@ def _values(request: Request, field: TextField, mark: str | None) -> pl.Series:
 
 
 def _report_blanks(request: Request, field: TextField, blank: pl.Series) -> None:
-    column = field.column
+    column, source = field.column, request.column_source(field.column.name)
     if column.required:
         repeats = column.name == request.table.key[0] and not blank.all()
         setting = "fill_down: true" if repeats else f"exclude: {{{field.header}: null}}"
@@ -60,7 +60,7 @@ def _report_blanks(request: Request, field: TextField, blank: pl.Series) -> None
         request.flag(field, blank, lambda _: ("The period is missing, though other rows have one.", "Fill it in."))
     elif len(blank) and blank.all():
         request.note(f"{field.header} is blank throughout.", column.name)
-    elif column.name == "run_time" and blank.any() and field.headers is None:
+    elif column.name == "run_time" and blank.any() and field.headers is None and not (source.where or source.exclude):
         first = field.rows[blank.arg_true()[0]]
         request.warn(f"{field.header} is blank in {blank.sum():,} rows, first in row {first}.", column.name)
 

@@ -18,7 +18,7 @@ def test_an_unknown_unit_is_a_question_whose_answers_show_their_rows(tmp_path):
         [(1800,)],
     ]
     assert rows(save(tmp_path, yaml=as_printed), "routings", "run_time") == [(None,)]
-    assert "may hold run times" in notes(tmp_path, "warning") or "Aika (hrz) are not read" in notes(tmp_path, "warning")
+    assert "Aika (hrz) are not read" in notes(tmp_path, "warning")
 
 
 def test_two_close_readings_are_both_shown(tmp_path):

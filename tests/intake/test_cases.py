@@ -145,6 +145,35 @@ def test_odoos_bills_are_no_routings_even_if_mapped_so(copy_of):
     assert "mrp.bom.csv, row 1, column step: The column step is missing" in refusal(case)
 
 
+@pytest.mark.parametrize(
+    ("case", "settings", "table", "column", "old"),
+    [
+        ("routing-versions-mixed", {"sources.routings.columns.variant": None}, "routings", "step", "10 10 20 20 30"),
+        (
+            "same-step-is-not-alternative",
+            {"sources.routings.same_step": "alternatives"},
+            "routings",
+            "step",
+            "10 10 10 20",
+        ),
+        (
+            "shift-columns",
+            {"sources.machines.columns": {"shifts": None, "days": None}},
+            "machines",
+            "capacity",
+            "480.0 480.0",
+        ),
+        ("area-only", {"sources.machines.columns.area": None}, "machines", "width", "None None None None"),
+        ("ordinary-headers", {"reading.ignore": ["Work Order.csv"]}, "demand", "part", ""),
+        ("bracketed-machine-list", {"sources.routings.alternatives": ""}, "routings", "machine", "[1 2] [3] [2 3] [1]"),
+        ("log-quantity-counted-twice", {"sources.routings.columns.operation": None}, "demand", "quantity", "20.0"),
+        ("distances-without-sites", {"layout.shape": "floor"}, "sites", "site", ""),
+    ],
+)
+def test_the_settings_that_give_the_old_results(case, settings, table, column, old):
+    assert " ".join(str(value) for (value,) in rows(read_plant(CASES / case, settings), table, column)) == old
+
+
 def test_another_version_can_be_chosen(copy_of):
     case = save(copy_of("routing-versions-mixed"), yaml="sources: {routings: {variant: R2}}")
     assert work(case) == {"Mill": 800, "Tapper": 100, "Washer": 300}

@@ -7,13 +7,18 @@ from tests.intake.reading import notes, rows, save, work, xlsx
 
 ODOO_LABELS = {
     "bills": """
-        Product,Reference,Quantity,BoM Lines/Component,BoM Lines/Quantity,Operations/Work Center,Operations/Manual Duration
+        Product,Reference,Quantity,BoM Lines/Component,BoM Lines/Quantity,Operations/Work Center,Operations/Duration
         [K1] Cart,,2,[K2] Axle,4,Weld,30
         ,,,Bolt,8,Oven,60
         [K2] Axle,,1,Bar,1,Saw,4:30
         [K2] Axle,Bought,1,Rod,1,Weld,9
     """,
-    "centres": "Work Center,Capacity,Time Efficiency,Setup Time,Cleanup Time\nWeld,1,50,5,2\nOven,20,100,0,0\nSaw,1,100,0,0",
+    "centres": """
+        Work Center,Capacity,Time Efficiency,Setup Time,Cleanup Time
+        Weld,1,50,5,2
+        Oven,20,100,0,0
+        Saw,1,100,0,0
+    """,
     "sales": """
         Order Reference,Status,Order Date,Order Lines/Product,Order Lines/Quantity
         S1,Sales Order,2027-01-05 10:00:00,[K1] Cart,10
@@ -35,8 +40,18 @@ ODOO_IDS = {
         Cut,10,b2,w3,4.5,True
         File,20,b2,w3,50,False
     """,
-    "mrp.workcenter": "id,name,default_capacity,time_efficiency,time_start\nw1,Weld,1,50,7\nw2,Oven,20,100,0\nw3,Saw,1,100,0",
-    "mrp.production": "name,product_id,product_qty,state\nM1,[K1] Cart,10,confirmed\nM2,Axle,3,draft\nM3,Cart,99,cancel",
+    "mrp.workcenter": """
+        id,name,default_capacity,time_efficiency,time_start
+        w1,Weld,1,50,7
+        w2,Oven,20,100,0
+        w3,Saw,1,100,0
+    """,
+    "mrp.production": """
+        name,product_id,product_qty,state
+        M1,[K1] Cart,10,confirmed
+        M2,Axle,3,draft
+        M3,Cart,99,cancel
+    """,
 }
 FREPPLE = {
     "operation": """
@@ -52,7 +67,13 @@ FREPPLE = {
     """,
     "resource": "name,maximum\nsaw,1\nlathe,2\nmill,1\ncaster,1",
     "operationresource": "operation,resource\nCut,saw\nTurn,lathe\nMill,mill\nPour,caster\nFettle,caster",
-    "operationmaterial": "operation,item,quantity,name,priority\nCut,bar,-1,stock,2\nCut,tube,-1,stock,1\nTurn,hub,2,,\nPour,ingot,-1,,",
+    "operationmaterial": """
+        operation,item,quantity,name,priority
+        Cut,bar,-1,stock,2
+        Cut,tube,-1,stock,1
+        Turn,hub,2,,
+        Pour,ingot,-1,,
+    """,
     "salesorder": "name,item,due,status,quantity\no1,hub,2027-01-15,open,100\no2,hub,2027-01-15,Closed,900",
 }
 
