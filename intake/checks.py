@@ -143,11 +143,12 @@ def _lookalike_machines(tables: InputTables) -> Iterator[Fault]:
     """Without a catalogue, a mistyped machine becomes one more machine."""
     if not tables.names("machines", "machine"):
         first: dict[str, str] = {}
-        for name in sorted(tables.names("routings", "machine")):
-            if (other := first.setdefault(loose(name), name)) != name:
-                cure = "If they are one, spell them alike."
-                yield Fault("routings", {"machine": name}, f"{name} and {other} count as two machines.", cure, True)
-                return
+        for table, column in (("routings", "machine"), *(("flows", end) for end in _ENDS)):
+            for name in sorted(tables.names(table, column)):
+                if (other := first.setdefault(loose(name), name)) != name:
+                    cure = "If they are one, spell them alike."
+                    yield Fault(table, {column: name}, f"{name} and {other} count as two machines.", cure, True)
+                    return
 
 
 def _unknown_parts(tables: InputTables) -> Iterator[Fault]:

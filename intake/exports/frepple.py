@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import PurePosixPath
 
-from cellwright.intake.exports.records import Conversion, ConvertedRow, Record, header_row, number, records_of, scaled
+from cellwright.intake.exports.records import Conversion, ConvertedRow, Record, header_row, number, scaled
 from cellwright.intake.findings import Log
 from cellwright.intake.grid import ROW, Sheet
 from cellwright.intake.text import key
@@ -84,7 +84,9 @@ class _FreppleModel:
     conversion: Conversion
 
     def __post_init__(self) -> None:
-        self.records = {name: records_of(self.sheets[name], _field) if name in self.sheets else [] for name in _READ}
+        self.records = {
+            name: self.conversion.records(self.sheets[name], _field) if name in self.sheets else [] for name in _READ
+        }
         self.accounts = {
             name: self.conversion.account(_READ[name][1], s, self.records[name]) for name, s in self.sheets.items()
         }

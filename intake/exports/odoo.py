@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from cellwright.intake.exports.records import Conversion, ConvertedRow, Record, header_row, number, records_of, scaled
+from cellwright.intake.exports.records import Conversion, ConvertedRow, Record, header_row, number, scaled
 from cellwright.intake.findings import Log
 from cellwright.intake.grid import ROW, Sheet
 from cellwright.intake.text import fold, is_number, key
@@ -115,7 +115,7 @@ class _OdooExport:
 
     def __post_init__(self) -> None:
         tables = {"bills": "bom", "operations": "routings", "work centres": "machines", "products": "parts"}
-        self.records = {model: records_of(sheet, _field) for model, sheet in self.sheets.items()}
+        self.records = {model: self.conversion.records(sheet, _field) for model, sheet in self.sheets.items()}
         self.accounts = {
             m: self.conversion.account(tables.get(m, "demand"), s, self.records[m]) for m, s in self.sheets.items()
         }

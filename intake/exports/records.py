@@ -8,7 +8,7 @@ import polars as pl
 
 from cellwright.intake.findings import Log, RowAccount
 from cellwright.intake.grid import ROW, Sheet, TextGrid, from_rows
-from cellwright.intake.text import STORED, clean
+from cellwright.intake.text import STORED, clean, fold, is_number
 from cellwright.schemas.names import listing
 
 # A row of an export: its filled cells by field, and its ROW.
@@ -16,20 +16,26 @@ Record = dict[str, str]
 # A row for one of our tables, with the record that it comes from.
 ConvertedRow = tuple[Record, Sequence[str]]
 
+_HEADER_ROWS = 10
+_NEGATIVE = re.compile(r"−([\d.,]+)|\(([\d.,]+)\)|([\d.,]+)-")
 _DAYS, _SECONDS_A_DAY = re.compile(r"(\d{1,6}) ?d(?:ays?)?\b,? ?"), 86_400
 
 
 def header_row(grid: TextGrid) -> list[str]:
-    """The cells of the first row that has any."""
-    return next(([cell or "" for cell in row] for row in grid.top if any(row)), [])
+    """The cells of the header: the first of the top rows that has the most different words."""
+    return [cell or "" for cell in grid.top[_header_index(grid)]] if grid.top else []
 
 
-def records_of(sheet: Sheet, field_of: Callable[[str], str]) -> list[Record]:
-    """A sheet's rows by the field of each header. Of two columns for one field, the first that is filled counts."""
-    rows = [row for row in sheet.grid.cells.rows() if any(row[1:])]
-    fields = [ROW, *(field_of(cell or "") for cell in rows[0][1:])] if rows else []
-    pairs = (reversed(list(zip(fields, row, strict=True))) for row in rows[1:])
-    return [{name: str(cell) for name, cell in cells if cell} for cells in pairs]
+def _header_index(grid: TextGrid) -> int:
+    counts = [len({cell for cell in row if cell and not is_number(cell)}) for row in grid.top[:_HEADER_ROWS]]
+    return counts.index(max(counts))
+
+
+def _plain(cell: str) -> str:
+    """A cell without stray characters, and a negative number with its minus sign in front."""
+    text = clean(cell)
+    negative = _NEGATIVE.fullmatch(text)
+    return f"-{negative[1] or negative[2] or negative[3]}" if negative else cell if STORED in cell else text
 
 
 def number(cell: str | None, default: float) -> float:
@@ -59,6 +65,22 @@ class Conversion:
     log: Log
     tables: dict[str, Sheet] = field(default_factory=dict)
     _read: list[Sheet] = field(default_factory=list)
+    _spellings: dict[str, str] = field(default_factory=dict)
+
+    def records(self, sheet: Sheet, field_of: Callable[[str], str]) -> list[Record]:
+        """A sheet's rows by the field of each header. Of two columns for one field, the first that is filled counts.
+
+        The tables refer to each other by name, so each name gets the spelling with which it was first seen.
+        """
+        fields, rows = [*map(field_of, header_row(sheet.grid))], sheet.grid.cells.rows()
+        records = []
+        for row, *cells in rows[_header_index(sheet.grid) + 1 :] if rows else ():
+            pairs = ((name, _plain(cell)) for name, cell in zip(fields, cells, strict=True) if cell)
+            record = {
+                name: self._spellings.setdefault(fold(c), c) if not is_number(c) else c for name, c in [*pairs][::-1]
+            }
+            records += [record | {ROW: str(row)}] if record else []
+        return records
 
     def account(self, table: str, sheet: Sheet, records: Sequence[Record]) -> RowAccount:
         """Open the account of a sheet whose records are read for this table."""

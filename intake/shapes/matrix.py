@@ -21,6 +21,7 @@ from cellwright.intake.shapes.matrix_search import (
     Matrix,
     describes_places,
     is_listed_place,
+    is_mark,
     is_nothing,
     side_named,
 )
@@ -264,7 +265,7 @@ def _filled_cells(request: Request, body: pl.DataFrame, labels: dict[str, str]) 
     def value(cell: str) -> str | None:
         if fold(cell) in NOTHING or (not keeps_zeros and is_nothing(cell)):
             return None
-        return "1" if marked and fold(cell) in MARKS else cell
+        return "1" if marked and is_mark(cell) else cell
 
     cells = body.unpivot(list(labels), index=[ROW, "side"], variable_name="top").drop_nulls("value")
     cells = cells.with_columns(pl.col("top").replace_strict(labels)).sort(ROW, maintain_order=True)

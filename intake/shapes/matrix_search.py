@@ -101,7 +101,12 @@ def is_value(cell: str) -> bool:
 
 def is_nothing(cell: str | None) -> bool:
     """Whether a cell is blank, 0, or a sign for nothing."""
-    return not cell or fold(cell) in NOTHING or bool(re.fullmatch(r"0+([.,]0*)?", cell))
+    return not cell or fold(cell) in NOTHING or bool(re.fullmatch(r"0+([.,]0*)?(e\+?0+)?", fold(cell)))
+
+
+def is_mark(cell: str) -> bool:
+    """Whether a cell says yes, as `x` and `1` do. `1.000` may be a thousand."""
+    return fold(cell) in MARKS or bool(re.fullmatch(r"1([.,]0{0,2})?(e\+?0+)?", fold(cell)))
 
 
 def describes_places(label: str, cells: Sequence[str | None]) -> bool:
@@ -119,11 +124,16 @@ def with_places_named(grid: TextGrid) -> TextGrid | None:
     Its places take the names down its side, else those above it, else numbers from 1. None if the grid is no such
     square, or if its names match already.
     """
-    if len(grid.letters) < 3 or grid.cells.height > 2 * len(grid.letters) + 1:
+    if grid.cells.height > len(grid.letters) + _SAMPLE_ROWS:
         return None
-    cells = grid.cells.filter(pl.any_horizontal(pl.exclude(ROW).is_not_null()))
+    # Without titles, notes and empty columns.
+    kept = [
+        any(row) and (len(filled(row)) > 2 or all(map(is_value, filled(row)))) for row in grid.cells.drop(ROW).rows()
+    ]
+    cells = grid.cells.filter(pl.Series(kept, dtype=pl.Boolean))
+    cells = cells.select(column for column in cells if column.count())
     rows = [list(row[1:]) for row in cells.rows()]
-    if not rows:
+    if len(rows) < 3:
         return None
     side, top = [row[0] for row in rows[1:]], rows[0]
     if (
@@ -302,7 +312,7 @@ def _describes_parts(block: TableBlock, header: Header) -> bool:
 def _marks_only(matrix: Matrix, across: list[Header], listed: Set[str]) -> list[Header]:
     """Where most columns hold only marks, a column with another number for every row is no machine."""
     cells = {header: matrix.block.sample(header) for header in across}
-    marked = [h for h in across if all(fold(cell) in (*MARKS, "1") or is_nothing(cell) for cell in cells[h])]
+    marked = [h for h in across if all(is_mark(cell) or is_nothing(cell) for cell in cells[h])]
     others = [header for header in across if header not in marked]
     full = all(len(cells[h]) >= len(matrix.down) > 2 and not any(map(is_nothing, cells[h])) for h in others)
     unlisted = not any(fold(header.text) in listed for header in others)

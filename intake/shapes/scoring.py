@@ -19,6 +19,7 @@ from cellwright.intake.shapes.matrix_search import (
     Matrix,
     find_matrix,
     is_listed_place,
+    is_mark,
     side_named,
     with_places_named,
 )
@@ -120,7 +121,7 @@ def _matrices(request: Request, named: bool) -> Iterator[Candidate]:
 
 
 def _is_marked(found: Matrix) -> bool:
-    return all(cell in (None, "1", *MARKS) for _, _, cell in found.first_cells)
+    return all(cell is None or is_mark(cell) for _, _, cell in found.first_cells)
 
 
 def _as_chart(request: Request, found: Matrix, *, places_added: bool, named: bool) -> _Evidence:
@@ -130,7 +131,7 @@ def _as_chart(request: Request, found: Matrix, *, places_added: bool, named: boo
     diagonal = [cell in (None, *MARKS) for down, top, cell in found.first_cells if down == top]
     matches, same = found.matching >= 1 / 2, tops == found.all_down - {"total"}
     titles = (found.corner, found.across[0].group, request.place.sheet or request.place.file)
-    measured = any(mentions(title, "time", "distance", "money") and not mentions(title, "trips") for title in titles)
+    measured = any(mentions(title, "time", "distance") and not mentions(title, "trips") for title in titles)
     corner = side_named(replace(request, name="input.routings"), found)
     return [
         (matches, 2, "its rows and columns match"),
@@ -141,7 +142,7 @@ def _as_chart(request: Request, found: Matrix, *, places_added: bool, named: boo
         (len(diagonal) > 1 and all(diagonal), 2 if same else 1, "its diagonal is empty"),
         (flows and numbered and not all(diagonal), -2, "its diagonal is filled"),
         (side_named(request, found), 2, "its corner says from or to"),
-        (flows and measured and not named, -ENOUGH - LEAD, "its title speaks of times, distances or costs"),
+        (flows and measured and not named, -ENOUGH - LEAD, "its title speaks of times or distances"),
         (flows and numbered and corner == "part", -3, "its corner says part"),
         (flows and numbered and _is_marked(found), -2, "it holds only marks"),
     ]

@@ -1,5 +1,7 @@
 """Made-up exports of Odoo and frePPLe, read without a mapping."""
 
+import textwrap
+
 import pytest
 
 from cellwright.intake import read_plant
@@ -100,6 +102,11 @@ def test_odoo(saved, export):
     ]
     assert "Left out as cancelled or not confirmed" in notes(folder, "warning")
     assert set(read_plant(folder).files) == {file.name for file in folder.iterdir()}
+
+
+def test_titles_letter_case_and_signs_do_not_part_an_exports_tables(tmp_path):
+    materials = "Materials\n\n" + textwrap.dedent(FREPPLE["operationmaterial"]).replace("Cut,tube,-1", "CUT,tube,(1)")
+    assert rows(save(tmp_path, **FREPPLE | {"operationmaterial": materials}), "bom") == [("hub", "tube", 0.5)]
 
 
 def test_frepple(saved):

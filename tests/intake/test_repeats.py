@@ -134,6 +134,7 @@ def test_coded_names_join_only_where_that_is_unambiguous(tmp_path, routed, order
     [
         "A,B,,C\n0,5,A,0\n0,0,B,2\n1,0,C,0",
         "A,B,C\n0,5,0\n0,0,2\n1,0,0",
+        "Trips a week\n\nA,B,C,\n0E+00,5,0,\n0,0,2,\n1,0,0,",
         "Dept,1,2,3\nA,0,5,0\nB,0,0,2\nC,1,0,0",
         ",A,B,C\nA,0,5,0\nB,0,0,2\nC,1,0,0\nArea,30,20,10",
     ],

@@ -21,6 +21,7 @@ STEPS = [("P1", "1", "Saw"), ("P1", "2", "Lathe"), ("P2", "1", "Lathe")]
         'Part,Route\nP1,"Saw, Lathe"\nP2,Lathe',
         "Part,Sequence\nP1,Saw-Lathe\nP2,Lathe",
         "Part,Saw,Lathe\nP1,x,X\nP2,,x",
+        "Part,Saw,Lathe\nP1,1.0,1.0\nP2,0.0,1.0",
         "Part,Lathe,Saw\nP1,2,1\nP2,1,0",
         "Machine,P1,P2,Total\nSaw,1,0,1\nLathe,1,1,2\nTotal,2,1,3",
         "Machine \\ Part,P1,P2\nSaw,1,\nLathe,1,1",
