@@ -146,4 +146,4 @@ def _note_unused(survey: Survey, picks: Picks) -> None:
             if (chosen := picks.get(table)) and sheet.place not in (
                 _places({table: chosen}) if sheet.converted_from else used
             ):
-                survey.log.warn(str(sheet.place), f"Ignored: {short_name(table)} is read from {chosen[0][0].place}.")
+                survey.log.warn_of(sheet.place, f"Ignored: {short_name(table)} is read from {chosen[0][0].place}.")

@@ -120,7 +120,9 @@ def plan_column(
     if parse_unit(plan.unit, column, request.settings) is None:
         examples = example_units(column)
         entries = ({"column": str(header), "unit": unit} for unit in _USUAL_UNITS.get(column.measure or "", ()))
-        request.log.ask(request.proposal(columns={column.name: entry}) for entry in entries)
+        # A unit that is understood and does not fit, such as pieces an hour for a capacity, shows another quantity.
+        if not is_unit(plan.unit):
+            request.log.ask(request.proposal(columns={column.name: entry}) for entry in entries)
         cure = f"Write {examples}, or give `unit` under sources.{request.subject}.columns.{column.name}."
         raise request.place.error(f"{shown(plan.unit)} is not a unit of {column.name}.", cure, block.row, str(header))
     return plan

@@ -98,6 +98,17 @@ class Log:
         """Record that a table, column or file (the `subject`) may have been read wrongly."""
         self.notes.append(Assumption(subject, note, "warning"))
 
+    def warn_of(self, place: Place, note: str) -> None:
+        """Warn of a whole file or sheet. The note names it too, since a run's summary shows no subjects."""
+        self.warn(str(place), f"{place}: {note}")
+
+    def ignore(self, place: Place, why: str, *, may_matter: bool) -> None:
+        """Record that a file or sheet is not read; as a warning if it `may_matter`."""
+        if may_matter:
+            self.warn_of(place, f"Ignored: {why}")
+        else:
+            self.note(str(place), f"Ignored: {why}")
+
     def ask(self, answers: Iterable[Proposal]) -> None:
         """Record a question with these possible answers."""
         if (question := tuple(answers)) and question not in self.questions:

@@ -6,7 +6,7 @@ import polars as pl
 
 from cellwright.intake.grid import ROW
 from cellwright.intake.portion import Portion
-from cellwright.schemas.measures import METRES, figure
+from cellwright.schemas.measures import METRES, MINUTES, figure
 from cellwright.schemas.plant import Assumption
 from cellwright.schemas.settings import Settings
 
@@ -16,6 +16,8 @@ _FEWEST = 4
 _COMPARED = ("run_time", "setup_time", "time", "capacity", "width", "depth", "distance", "price")
 # The least and the most that a machine's side plausibly measures.
 _SIDE_METRES = (0.1, 200)
+# Up to here a capacity is more likely hours, or a count of machines.
+_FEW_MINUTES = 24
 
 
 def unit_warnings(portion: Portion, settings: Settings) -> Iterator[Assumption]:
@@ -42,6 +44,8 @@ def _out_of_scale(name: str, values: pl.Series, settings: Settings) -> Iterator[
     elif name == "capacity" and period:
         odd = (values > 0) & ((values * _FACTOR < period) | (values > period * _FACTOR))
         yield odd, f"beside a period of {figure(period)}"
+    elif name == "capacity":
+        yield (values > 0) & (values * MINUTES[settings.time_unit] <= _FEW_MINUTES), "which as a time is only minutes"
     elif name in ("run_time", "setup_time", "time") and period:
         yield values > period, f"longer than the period of {figure(period)} {settings.time_unit}"
 

@@ -106,7 +106,7 @@ def _read(path: Path, overrides: Mapping[str, Any] | None) -> tuple[Draft | None
         return draft, log
     reason = next(problem for problem in log.problems if problem not in plainer_log.problems)
     for place in likely:
-        plainer_log.warn(str(place), f"Left out, since reading it gives this problem: {reason}")
+        plainer_log.warn_of(place, f"Left out, since reading it gives this problem: {reason}")
     return plainer, plainer_log
 
 

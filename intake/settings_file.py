@@ -24,7 +24,7 @@ def read_settings(folder: Folder, overrides: Mapping[str, Any] | None, log: Log)
     if name and not isinstance(written, dict | None):
         raise Place(name).error("The file does not hold settings.", "Write one a line, such as `time_unit: hours`.")
     if name and written is None:
-        log.warn(name, "The file holds no settings, so the defaults apply.")
+        log.warn_of(Place(name), "The file holds no settings, so the defaults apply.")
     elif name and folder.lone:
         log.note(name, f"The settings beside {folder.lone} apply to it.")
     return build_settings(written or {}, overrides, name)

@@ -83,13 +83,13 @@ class Survey:
         misspelt = tables.get(nearest(sheet.title, tables, _MISSPELT_LIKENESS) or "")
         guess = next((table for table in (table_hinted(sheet.title), *within) if table in absent), misspelt)
         if reason := unusable(sheet):
-            self.log.warn(str(place), f"Ignored. {reason}")
+            self.log.warn_of(place, f"Ignored. {reason}")
         elif guess:
             name = short_name(guess)
-            self.log.warn(str(place), f"Ignored. If it holds {name}, rename it or name it under sources.{name}.")
+            self.log.warn_of(place, f"Ignored. If it holds {name}, rename it or name it under sources.{name}.")
         elif may_matter(sheet):
             cure = "If it holds work, demand, capacity or sizes, name it under `sources`; if not, under reading.ignore."
-            self.log.warn(str(place), f"Ignored: it is not named for one of the tables. {cure}")
+            self.log.warn_of(place, f"Ignored: it is not named for one of the tables. {cure}")
         else:
             self.log.note(str(place), "Ignored: it is not named for one of the tables.")
 
@@ -104,11 +104,11 @@ class Survey:
         suffix = path.suffix.lower()
         if {".yaml", ".yml"} & set(map(str.lower, path.suffixes)):
             if not self.folder.settings_file and nearest(path.name.partition(".")[0], ("plant", "settings", "config")):
-                self.log.warn(name, "Ignored: settings are read from plant.yaml.")
+                self.log.warn_of(Place(name), "Ignored: settings are read from plant.yaml.")
         elif reason := drawing(name):
             if name == self.folder.lone or self.folder.names == [name]:
                 raise Place(name).error(reason, "A plant also needs routings or flows.")
-            self.log.warn(name, f"Ignored. {reason}")
+            self.log.warn_of(Place(name), f"Ignored. {reason}")
         elif suffix in SINGLE_TABLES and not in_sources:
             # Opened only when needed: a file that is not ours may be huge, or not a table at all.
             start = partial(self.folder.start_of, name, self.settings.reading.encoding)
@@ -116,8 +116,8 @@ class Survey:
         elif suffix in (*WORKBOOKS, *DATABASES) or (name == self.folder.lone and not in_sources):
             return self._namings(name, self.open(name))
         elif not in_sources:
-            note = self.log.warn if _naming(name, path.stem) or may_hold_tables(name) else self.log.note
-            note(name, "Ignored: tables are read from CSV, TSV, Excel, OpenDocument, Parquet and DuckDB files.")
+            why = "tables are read from CSV, TSV, Excel, OpenDocument, Parquet and DuckDB files."
+            self.log.ignore(Place(name), why, may_matter=bool(_naming(name, path.stem)) or may_hold_tables(name))
         return {}
 
     def _namings(self, name: str, sheets: list[Sheet]) -> dict[Sheet, Naming]:

@@ -76,9 +76,16 @@ def _is_void(header: str, value: str) -> bool:
     return key(value) in signs("void") or (key(header).endswith("active") and key(value) in _NO)
 
 
+def order_header(unread: Sequence[Header]) -> Header | None:
+    """The first of these headers that surely stands over the numbers of orders."""
+    return next(
+        (header for header in unread if column_names("log", "order").get(key(header.text), LIKELY) < LIKELY), None
+    )
+
+
 def warn_of_repeated_orders(request: Request, body: pl.DataFrame, unread: Sequence[Header]) -> None:
     """Rows of demand add up, but one that repeats another down to its order's number may be a fault of the export."""
-    if any(column_names("log", "order").get(key(header.text), LIKELY) < LIKELY for header in unread):
+    if order_header(unread):
         repeats = body.filter(~pl.struct(pl.exclude(ROW)).is_first_distinct())[ROW]
         if len(repeats):
             rows = listing(map(str, repeats.head(IGNORED_COLUMNS)))

@@ -56,14 +56,16 @@ def _versions(request: Request, frame: pl.DataFrame, may_number_alternatives: bo
     several = frame.drop_nulls(owner).filter(pl.col(VARIANT.name).n_unique().over(owner) > 1)
     lines = pl.col(line).drop_nulls() if line in frame.columns else pl.int_range(pl.len())
     grouped = several.group_by(owner, VARIANT.name, maintain_order=True).agg(lines=lines.unique())
+    is_told = VARIANT.name in (*request.source.columns, request.headers[VARIANT.name]) or request.source.variant
     versions, mixed = {}, []
     for name, names, listed in grouped.group_by(owner, maintain_order=True).agg(VARIANT.name, "lines").rows():
         sets = [set(members) for members in listed]
         largest = max(sets, key=len)
-        # Versions repeat each other's steps. Where none does, the column more likely gives each step's own revision.
-        apart = request.subject == "routings" and len(set().union(*sets)) == sum(map(len, sets))
+        # Versions repeat each other's steps. Where none does, the column more likely says something of each step.
+        total = sum(map(len, sets))
+        apart = len(set().union(*sets)) == total if line in frame.columns else len(sets) == total
         within = may_number_alternatives and sum(members < largest for members in sets) == len(sets) - 1
-        if "variant" not in request.source.columns and (within or (apart and min(map(len, sets)) == 1)):
+        if not is_told and (within or (apart and request.subject == "routings")):
             mixed.append(name)
         else:
             versions[name] = names

@@ -2,12 +2,15 @@
 
 import shutil
 import textwrap
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 import yaml
 
 from cellwright.data import examples
+from cellwright.flows import pipeline
+from cellwright.intake import read_plant
 
 
 def write_plant(folder, settings=None, *, example=None, **tables):
@@ -32,6 +35,13 @@ def write_plant(folder, settings=None, *, example=None, **tables):
         else:
             pl.DataFrame(table, strict=False, infer_schema_length=None).write_csv(file)
     return folder
+
+
+def solve_with_no_pieces(folder, stage, settings=None):
+    """Solve with every quantity 0. A file that says so is refused, but a scenario can come to it."""
+    plant = read_plant(folder, settings)
+    nothing = plant.tables["input.demand"].with_columns(pl.col("quantity") * 0)
+    return pipeline.solve(replace(plant, tables={**plant.tables, "input.demand": nothing}), stage)
 
 
 def stage_row(result, stage):

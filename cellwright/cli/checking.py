@@ -24,7 +24,8 @@ def check(plant: PlantArgument, assignments: SetOption = None, store: StoreOptio
 
     findings = check_plant(plant, overrides(assignments))
     for note in sorted(findings.notes, key=lambda note: note.kind == "warning"):
-        print(printable(f"{'Warning: ' * (note.kind == 'warning')}{note.subject}: {note.note}"), flush=True)
+        text = note.note.removeprefix(f"{note.subject}: ")
+        print(printable(f"{'Warning: ' * (note.kind == 'warning')}{note.subject}: {text}"), flush=True)
     if findings.problems:
         say_error("\n".join(map(str, findings.problems)))
     if findings.suggestion:

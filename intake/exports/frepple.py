@@ -50,7 +50,7 @@ def convert(sheets: Sequence[Sheet], log: Log) -> Conversion | None:
     log.note(found["operation"].place.file, note)
     for sheet in unread:
         matters = _WEIGHTY.fullmatch(names[sheet]) and sheet.start.cells.height > 1
-        (log.warn if matters else log.note)(str(sheet.place), "Ignored: this table of frePPLe is not read.")
+        log.ignore(sheet.place, "this table of frePPLe is not read.", may_matter=bool(matters))
     _FreppleModel(found, conversion).convert()
     return conversion
 
@@ -85,7 +85,8 @@ class _FreppleModel:
 
     def __post_init__(self) -> None:
         self.records = {
-            name: self.conversion.records(self.sheets[name], _field) if name in self.sheets else [] for name in _READ
+            name: self.conversion.records(self.sheets[name], _field, name) if name in self.sheets else []
+            for name in _READ
         }
         self.accounts = {
             name: self.conversion.account(_READ[name][1], s, self.records[name]) for name, s in self.sheets.items()

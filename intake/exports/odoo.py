@@ -38,6 +38,7 @@ _FIELDS = {
 }
 _OURS = {name: ours for ours, names in _FIELDS.items() for name in names.split()}
 _LINKS = ("product", "bom", "centre", "unit", "others")
+_LINKED_AS = {"work centres": "centre", "products": "product"}
 _VOID_STATES = ("cancel", "cancelled", "canceled")
 _QUOTATIONS = ("draft", "sent", "quotation", "quotation sent")
 # Only Odoo has these headers. One of them must be there, since `Product` and `Quantity` could be anyone's.
@@ -115,7 +116,10 @@ class _OdooExport:
 
     def __post_init__(self) -> None:
         tables = {"bills": "bom", "operations": "routings", "work centres": "machines", "products": "parts"}
-        self.records = {model: self.conversion.records(sheet, _field) for model, sheet in self.sheets.items()}
+        self.records = {
+            model: self.conversion.records(sheet, _field, _LINKED_AS.get(model, model))
+            for model, sheet in self.sheets.items()
+        }
         self.accounts = {
             m: self.conversion.account(tables.get(m, "demand"), s, self.records[m]) for m, s in self.sheets.items()
         }
@@ -167,11 +171,11 @@ class _OdooExport:
         if unread:
             log.note(str(sheet.place), f"Ignored columns: {listing(unread)}.")
         if numeric := [h for h in unread if may_carry(h) and any(is_number(r.get(_field(h), "")) for r in records)]:
-            log.warn(str(sheet.place), f"The numbers under {listing(numeric)} are not read.")
+            log.warn_of(sheet.place, f"The numbers under {listing(numeric)} are not read.")
         if any("dozen" in fold(record.get(name, "")) for record in records for name in ("unit", "line/unit")):
-            log.warn(str(sheet.place), "Some quantities are in dozens, and are read as pieces. Export them in units.")
+            log.warn_of(sheet.place, "Some quantities are in dozens, and are read as pieces. Export them in units.")
         if any("others" in name for record in records for name in record):
-            log.warn(str(sheet.place), "Alternative work centres are not read: each operation keeps to its own.")
+            log.warn_of(sheet.place, "Alternative work centres are not read: each operation keeps to its own.")
 
     def _bill_named(self, link: str) -> tuple[str, str] | None:
         """The product and version of the bill that an operation links to, by ID or as `Reference: Product`."""

@@ -17,6 +17,8 @@ Record = dict[str, str]
 ConvertedRow = tuple[Record, Sequence[str]]
 
 _HEADER_ROWS = 10
+# The fields that name a row of their own table.
+_OWN_FIELDS = ("name", "owner")
 _NEGATIVE = re.compile(r"−([\d.,]+)|\(([\d.,]+)\)|([\d.,]+)-")
 _DAYS, _SECONDS_A_DAY = re.compile(r"(\d{1,6}) ?d(?:ays?)?\b,? ?"), 86_400
 
@@ -65,22 +67,24 @@ class Conversion:
     log: Log
     tables: dict[str, Sheet] = field(default_factory=dict)
     _read: list[Sheet] = field(default_factory=list)
-    _spellings: dict[str, str] = field(default_factory=dict)
+    _spellings: dict[tuple[str, str], str] = field(default_factory=dict)
 
-    def records(self, sheet: Sheet, field_of: Callable[[str], str]) -> list[Record]:
+    def records(self, sheet: Sheet, field_of: Callable[[str], str], about: str) -> list[Record]:
         """A sheet's rows by the field of each header. Of two columns for one field, the first that is filled counts.
 
-        The tables refer to each other by name, so each name gets the spelling with which it was first seen.
+        The tables refer to each other by name, so each name gets the spelling with which it was first seen. `about` is
+        the field by which other tables refer to this one.
         """
         fields, rows = [*map(field_of, header_row(sheet.grid))], sheet.grid.cells.rows()
         records = []
         for row, *cells in rows[_header_index(sheet.grid) + 1 :] if rows else ():
             pairs = ((name, _plain(cell)) for name, cell in zip(fields, cells, strict=True) if cell)
-            record = {
-                name: self._spellings.setdefault(fold(c), c) if not is_number(c) else c for name, c in [*pairs][::-1]
-            }
-            records += [record | {ROW: str(row)}] if record else []
+            record = {name: self._spelt(about if name in _OWN_FIELDS else name, cell) for name, cell in [*pairs][::-1]}
+            records += [record | {ROW: str(row)}] if any(map(str.isalnum, "".join(record.values()))) else []
         return records
+
+    def _spelt(self, kind: str, cell: str) -> str:
+        return cell if is_number(cell) else self._spellings.setdefault((kind.rpartition("/")[2], fold(cell)), cell)
 
     def account(self, table: str, sheet: Sheet, records: Sequence[Record]) -> RowAccount:
         """Open the account of a sheet whose records are read for this table."""

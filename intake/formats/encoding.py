@@ -82,7 +82,7 @@ def _guess_code_page(place: Place, data: bytes, row: int, log: Log) -> str:
             f"The file is not UTF-8, and its encoding is unclear: it reads {seen or 'as nothing'}.", cure, row
         )
     note = f"The file is not UTF-8 and was read as {name}, as in {_example(samples[name])}."
-    log.warn(place.file, f"{note} If that is wrong, set reading.encoding.")
+    log.warn_of(place, f"{note} If that is wrong, set reading.encoding.")
     return texts[name]
 
 

@@ -79,7 +79,7 @@ def _inspect(place: Place, archive: zipfile.ZipFile, log: Log) -> None:
     content = archive.read("content.xml") if "content.xml" in archive.namelist() else b""
     _require_ods_extent(place, content)
     if b'value-type="error"' in content:
-        log.warn(place.file, "Some formulas show an error, and read as blank. Mend them, or save the file as .xlsx.")
+        log.warn_of(place, "Some formulas show an error, and read as blank. Mend them, or save the file as .xlsx.")
 
 
 def _grid(place: Place, book: CalamineWorkbook, archive: zipfile.ZipFile | None) -> TextGrid:

@@ -12,7 +12,7 @@ from cellwright.intake.headers import Assignment, assign
 from cellwright.intake.request import Fields, Request, TextField
 from cellwright.intake.text import key
 from cellwright.intake.units import parse_unit
-from cellwright.intake.unread import warn_of_repeated_orders
+from cellwright.intake.unread import order_header, warn_of_repeated_orders
 from cellwright.intake.values import typed
 from cellwright.intake.versions import VARIANT, one_version
 from cellwright.intake.vocabulary import LIKELY, OWN
@@ -55,6 +55,11 @@ def read(request: Request, block: TableBlock) -> pl.DataFrame:
         version = assignment.found.get(VARIANT.name)
         frame = one_version(request, frame, may_number_alternatives=version is not None and version.rank == LIKELY)
     if request.subject == "routings":
+        if "quantity" in fields and (
+            orders := order_header([h for h in assignment.unused if not request.ignores(h.text)])
+        ):
+            request.note(f"A quantity counts once for each {orders}.", "quantity")
+            frame = frame.join(body.select(ROW, order=orders.letter), on=ROW, how="left", maintain_order="left")
         return _finish_routings(request, at_efficiency(request, frame), fields)
     if request.subject == "demand":
         warn_of_repeated_orders(request, body, assignment.unused)
@@ -126,7 +131,7 @@ def _finish_routings(request: Request, frame: pl.DataFrame, fields: Fields) -> p
     """Number the steps if the file does not, warn of likely misreadings, and keep each part's own facts once."""
     if "step" not in fields:
         request.note("Each part's steps are numbered in row order.", "step")
-        frame = frame.with_columns(step=pl.col(ROW).rank("dense").over("part").cast(pl.String))
+        frame = frame.with_columns(step=pl.col(ROW).rank("dense").over(pl.col("^(part|order)$")).cast(pl.String))
     steps = frame["step"].unique().drop_nulls()
     if len(steps) > 1 and not steps.str.contains(r"\d").any():
         request.warn("The steps have no numbers, so their order is alphabetical.", "step")
@@ -138,7 +143,7 @@ def _finish_routings(request: Request, frame: pl.DataFrame, fields: Fields) -> p
     for column in request.carried:
         if column.name in fields and column.name != "period":
             frame = _once_for_each_part(request, frame, column.name)
-    return frame
+    return frame.drop("order", strict=False)
 
 
 def _year_beside_period(assignment: Assignment) -> str | None:
@@ -173,7 +178,7 @@ def _smallest_batch(request: Request, frame: pl.DataFrame) -> pl.DataFrame:
 
 def _once_for_each_part(request: Request, frame: pl.DataFrame, name: str) -> pl.DataFrame:
     """What is said of a part, and repeated on each of its steps, counts once."""
-    owner = ["part", "period"] if name == "quantity" and "period" in frame.columns else ["part"]
+    owner = ["part", *(column for column in ("period", "order") if name == "quantity" and column in frame.columns)]
     value = pl.col(name)
     for row, part in frame.filter(value != value.drop_nulls().first().over(owner)).select(ROW, "part").head(1).rows():
         request.suggest(columns={name: None})

@@ -306,7 +306,8 @@ def _describes_parts(block: TableBlock, header: Header) -> bool:
     last = "".join(words(header.text)[-1:])
     measure = last in signs("quantity") | signs("money") or key(header.text) in signs("label")
     marks = all(fold(cell) in MARKS or is_nothing(cell) for cell in block.sample(header))
-    return not marks and (is_header(unqualified(header.text)) or measure)
+    full = _is_dense(block.body[header.letter].head(_SAMPLE_ROWS).to_list())
+    return not marks and (is_header(unqualified(header.text)) or (measure and full))
 
 
 def _marks_only(matrix: Matrix, across: list[Header], listed: Set[str]) -> list[Header]:

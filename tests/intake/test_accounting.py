@@ -62,7 +62,7 @@ def test_the_hours_are_those_of_a_run():
 @pytest.mark.parametrize(
     ("files", "said"),
     [
-        ({"extra": "Ref,Hrs\nP1,4"}, "Ignored: it is not named for one of the tables"),
+        ({"extra": "Ref,Hrs\nP1,4"}, "extra.csv: Ignored: it is not named for one of the tables"),
         ({"Changeovers": ",P1,P2\nP1,0,4\nP2,3,0"}, "a table of changeover times"),
         ({"rel": ",A1,B1,C1\nA1,,A,U\nB1,,,E\nC1,,,"}, "a chart of closeness ratings"),
         ({"demand": "part,quantity,Spares\nP1,10,2\nP2,5,1"}, "The numbers under Spares are not read"),
@@ -84,6 +84,7 @@ def test_the_hours_are_those_of_a_run():
         ({"yaml": "sources: {routings: {columns: {quantity: run_time}}}"}, "columns.quantity is not used"),
         ({"machines": "machine,owned,capacity\nSaw,1,1\nLathe,9,1"}, "far more units than are listed: Saw 20 for 1."),
         ({"machines": "machine,owned,capacity\nSaw,1,99000\nLathe,1,99000"}, "fills no listed machine beyond 0.06%"),
+        ({"machines": "machine,capacity\nSaw,1\nLathe,2"}, "as a time is only minutes"),
         ({"Sizes": "machine,width\nSaw,3\nDrill,2"}, "Left out, since reading it gives this problem"),
     ],
 )

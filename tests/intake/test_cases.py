@@ -122,7 +122,7 @@ def test_refusals(case):
 
 def test_a_changeover_table_is_named_as_such():
     said = [note.note for note in check_plant(CASES / "changeover-read-as-flows").notes if "tb_change" in note.subject]
-    assert [note[:44] for note in said] == ["Ignored. It is a table of changeover times, "]
+    assert said[0].startswith("plan.xlsx, sheet tb_change: Ignored. It is a table of changeover times")
 
 
 def test_a_register_needs_no_mapping(copy_of):

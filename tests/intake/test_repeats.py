@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.intake.reading import ROUTINGS, notes, refusal, rows, save
+from tests.intake.reading import ROUTINGS, notes, refusal, rows, save, work
 
 SAME_STEP = "Part,Seq,Operation,Machine\nA,10,Sand,Bench\nA,10,Wash,Washer\nA,20,Paint,Booth"
 
@@ -58,6 +58,7 @@ def test_different_operations_of_one_step(tmp_path, setting, steps, warned):
         ("Part,Version,Route\nA,1,X > Y\nA,2,Z > Y > W", "XY", "1 of A (not 2)"),
         ("Part,Alt,Step,Machine\nA,1,1,X\nA,1,2,Y\nA,2,1,Z\nA,2,2,W", "XY", "1 of A (not 2)"),
         ("Part,Alt,Step,Machine\nA,1,1,X\nA,2,1,Z\nA,1,2,Y", "XZY", "whose rows are all used"),
+        ("Part,Plant,Step,Machine\nA,N,1,X\nA,N,2,Y\nA,S,3,Z\nA,S,4,W", "XYZW", "whose rows are all used"),
         ("Part,Rev,Step,Machine\nA,1,1,X\nA,3,2,Y\nA,1,3,Z", "XYZ", "whose rows are all used"),
     ],
 )
@@ -69,6 +70,14 @@ def test_versions_are_not_mixed(tmp_path, routings, machines, said):
 def test_a_bill_has_versions_and_base_quantities_and_its_lines_add_up(tmp_path):
     bom = "BOM ID,product,part,qty,Base qty\nB1,A,P1,20,10\nB1,A,P2,10,10\nB1,A,P1,5,10\nB2,A,P1,5,1"
     assert rows(save(tmp_path, routings=ROUTINGS, bom=bom), "bom") == [("A", "P1", 2.5), ("A", "P2", 1)]
+
+
+def test_the_quantity_beside_the_steps_of_an_order_counts_once_for_each_order(tmp_path):
+    steps = "".join(f"{order},A,10,Saw,2,5\n{order},A,20,Mill,3,5\n" for order in ("W1", "W2"))
+    assert work(save(tmp_path, export=f"Work order,Item,Op No,Machine,Run time,Qty\n{steps}")) == {
+        "Saw": 20,
+        "Mill": 30,
+    }
 
 
 def test_base_quantities_in_parts_and_beside_a_matrix(tmp_path):

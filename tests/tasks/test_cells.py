@@ -9,7 +9,7 @@ from benchmarks.suites.cells import RECORDS, efficacy, matrix_plant, read_matrix
 from cellwright.schemas.catalog import TABLES
 from cellwright.tasks import Context
 from cellwright.tasks.cells import STAGE
-from tests.plants import stage_row, write_plant
+from tests.plants import solve_with_no_pieces, stage_row, write_plant
 from tests.solvers.cells.shops import Shop, textbook_shop
 
 TWO_LINES = Shop(
@@ -219,9 +219,9 @@ def test_parts_that_no_unit_can_process(tmp_path, aim):
         tmp_path,
         routings="part,step,machine\nP,1,A\nQ,1,A",
         machines="machine,owned\nA,0\nB,3",
-        demand="part,quantity\nP,0",
+        demand="part,quantity\nP,1",
     )
-    result = solve(plant, objective=aim, count=2)
+    result = solve_with_no_pieces(plant, "cells", {"cells.objective": aim, "cells.count": 2})
     assert (objective(result), len(members(result)), result["families"].height) == (0, 2, 2)
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import linprog
 
 import cellwright
-from tests.plants import stage_row, write_plant
+from tests.plants import solve_with_no_pieces, stage_row, write_plant
 
 
 def risks(plant, **settings):
@@ -57,8 +57,8 @@ def test_only_loaded_units_stand_in(tmp_path):
 
 
 def test_no_demand(tmp_path):
-    plant = write_plant(tmp_path, routings="part,step,machine\nP,1,A", demand="part,quantity\nP,0")
-    assert stage_row(cellwright.solve(plant, "risks"), "risks")["status"] == "skipped"
+    plant = write_plant(tmp_path, routings="part,step,machine\nP,1,A", demand="part,quantity\nP,1")
+    assert stage_row(solve_with_no_pieces(plant, "risks"), "risks")["status"] == "skipped"
 
 
 def most(ways, quantities, capacity, *, same_mix):
