@@ -102,7 +102,7 @@ def _read(path: Path, overrides: Mapping[str, Any] | None) -> tuple[Draft | None
     if not (log.problems and likely):
         return draft, log
     plainer, plainer_log, _ = _attempt(path, overrides, with_likely=False)
-    if len(plainer_log.problems) >= len(log.problems):
+    if len(set(plainer_log.problems)) >= len(set(log.problems)):
         return draft, log
     reason = next(problem for problem in log.problems if problem not in plainer_log.problems)
     for place in likely:

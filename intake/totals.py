@@ -168,5 +168,5 @@ def sum_column(body: pl.DataFrame, columns: Sequence[Header]) -> Header | None:
     values = _figures(body, columns).transpose(0, 2, 1)
     with np.errstate(all="ignore"):
         is_half = np.isclose(2 * values, values.sum(axis=1, keepdims=True), rtol=_EXACT, atol=0)
-    halves = np.flatnonzero(is_half.all(axis=2).any(axis=0))
+    halves = map(int, np.flatnonzero(is_half.all(axis=2).any(axis=0)))
     return next((columns[i] for i in halves if _terms(values[:, i], np.delete(values, i, axis=1)) >= _SURE_TERMS), None)

@@ -131,7 +131,8 @@ def _finish_routings(request: Request, frame: pl.DataFrame, fields: Fields) -> p
     """Number the steps if the file does not, warn of likely misreadings, and keep each part's own facts once."""
     if "step" not in fields:
         request.note("Each part's steps are numbered in row order.", "step")
-        frame = frame.with_columns(step=pl.col(ROW).rank("dense").over(pl.col("^(part|order)$")).cast(pl.String))
+        routes = [name for name in ("part", "order") if name in frame.columns]
+        frame = frame.with_columns(step=pl.col(ROW).rank("dense").over(routes).cast(pl.String))
     steps = frame["step"].unique().drop_nulls()
     if len(steps) > 1 and not steps.str.contains(r"\d").any():
         request.warn("The steps have no numbers, so their order is alphabetical.", "step")

@@ -290,7 +290,7 @@ def _without_descriptions(request: Request, matrix: Matrix) -> Matrix | None:
         across = [header for header in across if header not in describing]
     elif request.subject == "routings":
         listed = request.known.get("machine", frozenset())
-        across = [h for h in across if fold(h.text) in listed or not _describes_parts(block, h)]
+        across = [h for h in across if fold(h.text) in listed or not _describes_parts(matrix, h)]
         across = _marks_only(matrix, across, listed)
     return replace(matrix, across=across) if across else None
 
@@ -301,12 +301,12 @@ def is_listed_place(request: Request, name: str) -> bool:
     return fold(name) in (fold(stations.input), fold(stations.output), *request.known.get("machine", ()))
 
 
-def _describes_parts(block: TableBlock, header: Header) -> bool:
+def _describes_parts(matrix: Matrix, header: Header) -> bool:
     """Whether a column is headed like a fact of each part, as `Level` and `Total qty` are, and holds no mere marks."""
     last = "".join(words(header.text)[-1:])
     measure = last in signs("quantity") | signs("money") or key(header.text) in signs("label")
-    marks = all(fold(cell) in MARKS or is_nothing(cell) for cell in block.sample(header))
-    full = _is_dense(block.body[header.letter].head(_SAMPLE_ROWS).to_list())
+    marks = all(fold(cell) in MARKS or is_nothing(cell) for cell in matrix.block.sample(header))
+    full = _is_dense(matrix.block.body.drop_nulls(matrix.side.letter)[header.letter].head(_SAMPLE_ROWS).to_list())
     return not marks and (is_header(unqualified(header.text)) or (measure and full))
 
 

@@ -132,6 +132,16 @@ SEEDS = [
         b"sources:\n  routings: {range: 'A1:H', fill_down: true, "
         b"where: {step: [10, 20]}, columns: {run_time: {unit: h, per: 5}}}\n",
     ),
+    ("routings", b"Part,Version,Seq,Operation,Machine,Max batch\nA,1,10,Cut,[1 2],5\nA,1,10,Wash,1,4\nA,2,10,Cut,3,\n"),
+    ("machines", "machine,Shift length,Shifts,Days,Area\nFräse,8,2,20,9\nFräse,7,1,20,4\nNA,8,1,5,\n".encode()),
+    ("bom", b"BOM ID,product,part,qty,Base qty\nB,Kit,007,2,10\nB,Kit,007,1,10\nB,Kit,Chips,-1,10\nC,Kit,007,1,1\n"),
+    ("flows", b"0,12,0,30\n5,0,9,0\n0,2,0,15\n3,0,0,0\n"),
+    ("flows", b",A,B,C,All,Area\nA,0,1,2,3,9\nB,4,0,5,9,9\nC,6,7,0,13,9\nAll,10,8,7,25,\n"),
+    (
+        "export",
+        b"product_tmpl_id,product_qty,bom_line_ids/product_id,bom_line_ids/product_qty,operation_ids/workcenter_id,"
+        b"operation_ids/time_cycle_manual\nCart,2,Axle,4,Weld,30\n,,Bolt,8,Oven,6\n",
+    ),
     ("shop_xlsx", xlsx({"routings": TABLES["routings"]})),
     ("routings_parquet", parquet(TABLES["routings"])),
 ]
