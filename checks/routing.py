@@ -13,6 +13,7 @@ from cellwright.checks.facts import able_units, above, confirm, confirmed_loads,
 from cellwright.checks.travel import confirmed_busy_time, confirmed_travel
 from cellwright.factory.arrays import Floats
 from cellwright.factory.demand import LOT, LOT_STEP
+from cellwright.factory.queues import design_queues
 from cellwright.factory.resources import resources
 from cellwright.factory.steps import STEP
 from cellwright.factory.view import PlantView
@@ -167,7 +168,7 @@ def _queues_even(plant: PlantView, rows: pl.DataFrame, limits: pl.DataFrame) -> 
     """A queue's units have equal work. None is left out, unless a start-up cost or given/fleet switches it off."""
     units = rows.drop_nulls("queue").group_by("period", "queue", "unit", resource="machine").agg(_LOAD.sum())
     queues = units.group_by(*_RESOURCE, "queue").agg(least=_LOAD.min(), most=_LOAD.max(), working=pl.len())
-    queues = queues.join(plant["queues"].group_by("queue").len("members"), on="queue", how="left")
+    queues = queues.join(design_queues(plant).group_by("queue").len("members"), on="queue", how="left")
     always_on = limits.filter(
         pl.col("startup_cost") == 0, ~pl.col("resource").is_in(plant["given.fleet"]["resource"].implode())
     )

@@ -64,8 +64,8 @@ def queue_trips(plant: PlantView, queues: pl.DataFrame) -> pl.DataFrame:
 def between_all_units(routes: pl.DataFrame) -> pl.DataFrame:
     """(period, origin, destination, trips): the trips between two queues, shared by all pairs of their units."""
     left = routes.select("period", unit="from_unit", queue=pl.lit(None, pl.String)).unique()
-    members = pl.concat([routes.select("period", "unit", "queue").unique(), left]).group_by("period", "unit")
-    members = members.agg(pl.max("queue")).with_columns(pl.coalesce("queue", "unit"))
+    members = pl.concat([routes.select("period", "unit", "queue").unique(), left])
+    members = members.group_by("period", "unit").agg(pl.max("queue")).with_columns(pl.coalesce("queue", "unit"))
     members = members.with_columns(size=pl.len().over("period", "queue"))
     moves = routes.group_by("period", origin="from_unit", destination="unit").agg(total("trips"))
     for end in ENDS:

@@ -11,6 +11,8 @@ from cellwright.tasks.comparison.measures import FLOOR_AT_WORK, FloorAtWork
 from cellwright.tasks.comparison.other_floor import borrowed_reads, on_other_floor
 
 _BORROWED = (routing.BRIEF, evaluation.STAGE)
+# A greater share of travel saved is the usual sign of a wrong coordinate or unit.
+_PLAUSIBLE_SAVING = 0.95
 
 
 def run(context: Context) -> Outcome:
@@ -29,6 +31,9 @@ def run(context: Context) -> Outcome:
     table = pl.DataFrame(rows, {"measure": pl.String, "before": pl.Float64, "after": pl.Float64}, orient="row")
     change = pl.when(pl.col("before") > 0).then(pl.col("after") / pl.col("before") - 1)
     table = table.with_columns(change=change, baseline=pl.lit(context["baseline"]["kind"].item()))
+    if (saved := -min(table.filter(measure="travel_distance")["change"].drop_nulls(), default=0)) > _PLAUSIBLE_SAVING:
+        note = f"Travel falls by {saved:.1%}, which is hard to believe. Check the coordinates, sizes and their unit."
+        context.assume("comparison", note, "warning")
     tables = {"comparison": table, "baseline_trips": floor.trips}
     return Outcome("computed", tables, stopped_by="time_limit" if hurried else None)
 

@@ -14,7 +14,7 @@ from cellwright.tasks import Context, Outcome, Stage
 from cellwright.tasks.layout.arrange import ARRANGE_READS, ARRANGE_SETTINGS, arrange, unused_tables
 from cellwright.tasks.layout.keep_cells import keep_cells
 from cellwright.tasks.layout.max_moves import limits_moves, with_few_moves
-from cellwright.tasks.layout.request import LayoutRequest, read_pins, sized_units
+from cellwright.tasks.layout.request import Arrangement, LayoutRequest, read_pins, sized_units
 from cellwright.tasks.layout.today import TODAY_READS
 
 
@@ -30,14 +30,7 @@ def run(context: Context) -> Outcome:
     request = LayoutRequest(units, station_names(context), moves, False, pins, context["previous.layout"])
     if limits_moves(context):
         return with_few_moves(context, request)
-    found, keep = None, keep_cells(context, units, moves)
-    if keep:
-        found = arrange(context, replace(request, keep_cells=keep))
-    # Sites hold no rectangles, so there the flows alone draw a cell together. Pins may undo that.
-    kept = found is not None and (pins.is_empty() if stands_on_sites(context) else "cell" in found.floor["kind"])
-    if not kept and not (apart := _queues(context, cells_kept=False)).equals(queues):
-        found, queues = found if apart["queue"].equals(queues["queue"]) else None, apart
-    found = found or arrange(context, replace(request, moves=design_moves(context, queues)))
+    found, queues = _arranged(context, request, queues)
     if found.solved.plan is None:
         return Outcome.failed(found.solved, found.note)
     tables = {"layout": found.layout, "floor": found.floor, "queues": queues}
@@ -45,6 +38,20 @@ def run(context: Context) -> Outcome:
     if found.solved.method == "given":
         return Outcome.given(score, tables)
     return Outcome.checked(found.solved, score, tables)
+
+
+def _arranged(context: Context, request: LayoutRequest, in_cells: pl.DataFrame) -> tuple[Arrangement, pl.DataFrame]:
+    """The layout and its queues. Those are `in_cells`, unless the floor turns out not to keep its cells together."""
+    by_machine = _queues(context, cells_kept=False)
+    if keep := keep_cells(context, request.units, request.moves):
+        found = arrange(context, replace(request, keep_cells=keep))
+        # Sites hold no rectangles, so there the flows alone draw a cell together. Pins may undo that.
+        kept = request.pins.is_empty() if stands_on_sites(context) else "cell" in found.floor["kind"]
+        if kept or found.solved.plan is None:
+            return found, in_cells
+        if by_machine["queue"].equals(in_cells["queue"]):
+            return found, by_machine
+    return arrange(context, replace(request, moves=design_moves(context, by_machine))), by_machine
 
 
 def _queues(context: Context, *, cells_kept: bool) -> pl.DataFrame:

@@ -25,7 +25,7 @@ def keep_cells(context: Context, units: pl.DataFrame, moves: pl.DataFrame) -> bo
     if in_cells["cell"].n_unique() < 2:
         return False
     helps, reason = _verdict(in_cells, moves if context.settings.layout.weights == "flow" else moves.clear())
-    verdict = "Cells are kept together" if helps else "Cells do not help this plant, and are not kept together"
+    verdict = "Cells are worth keeping together" if helps else "Cells do not help this plant, and are not kept together"
     context.assume("layout.keep_cells", f"{verdict}: {reason}.", "default" if helps else "advice")
     return "auto" if helps else False
 

@@ -179,3 +179,19 @@ def test_a_floor_that_is_handed_back_gets_the_aisles_that_it_was_laid_out_around
     assert cellwright.solve(write_plant(plant, given_layout=design["layout"]), "layout")["floor"].equals(
         design["floor"]
     )
+
+
+@pytest.mark.parametrize(("x", "doubted"), [(35, False), (100, True)])
+def test_a_saving_above_95_percent_is_doubted(tmp_path, x, doubted):
+    today = f"unit,x,y\nSaw,1,1\nMill,4,1\nLathe,{x},1"
+    plant = write_plant(shutil.copytree(CASES / "saving-never-pays-back", tmp_path / "p"), current_layout=today)
+    assert any("hard to believe" in warning for warning in headline(cellwright.solve(plant)).warnings) == doubted
+
+
+def test_cells_that_must_be_kept_and_do_not_fit_are_not_given_up(tmp_path):
+    settings = {"layout": {"width": 9, "depth": 5, "keep_cells": True}}
+    cells = "unit,cell\nSaw,A\nLathe#1,A\nGrinder,A\nMill,B\nLathe#2,B\nDrill,B"
+    pins = "unit,x,y\nSaw,1,1\nGrinder,7,4\nMill,4,1"
+    plant = shutil.copytree(CASES / "cells-not-the-routes", tmp_path / "p")
+    with pytest.raises(cellwright.Infeasible, match="keep_cells"):
+        cellwright.solve(write_plant(plant, settings, given_cells=cells, given_layout=pins))

@@ -189,7 +189,11 @@ def test_the_units_of_a_workstation_pass_on_the_shares_that_they_took(tmp_path, 
     ("name", "spoil", "words"),
     [
         ("solvers.routing.spread._cuts", lambda cuts: cuts * 0.9, "must share its work evenly"),
-        ("tasks.routing.tables._sizes", lambda sizes: sizes.clip(1, 3), "must share its work evenly"),
+        (
+            "tasks.routing.switched_on.switched_on",
+            lambda on: replace(on, working=[u[:3] for u in on.working]),
+            "must share its work evenly",
+        ),
         ("factory.queues.queue_means", lambda means: means * 1.1, "travel_time comes to"),
     ],
 )

@@ -40,7 +40,7 @@ def made_up(table):
     """The header and rows of a table with every column filled."""
     lines = [[column.name for column in table.columns]]
     for index, names in enumerate(map(iter, NAMES[table.name])):
-        numbers = {"integer": index + 2, "number": 1234.5 + index}
+        numbers = {"integer": index + 2, "number": 1234.5 + index, "flag": index % 2}
         lines.append([next(names) if c.kind == "text" else 0.75 if c.most else numbers[c.kind] for c in table.columns])
     return lines
 

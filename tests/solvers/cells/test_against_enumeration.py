@@ -28,7 +28,7 @@ def solved(tmp_path, monkeypatch):
         return solve_cells(problem, *rest)
 
     def solve(shop, given=None, **cells):
-        monkeypatch.setattr("cellwright.tasks.cells.solve_cells", spy)
+        monkeypatch.setattr("cellwright.tasks.cells.forming.solve_cells", spy)
         settings = {f"cells.{key}": value for key, value in {"method": "exact", **cells}.items()}
         result = cellwright.solve(shop.write(tmp_path, **given or {}), "cells", settings=settings)
         return stage_row(result, "cells"), seen[-1]
@@ -115,7 +115,7 @@ def relaxed_optimum(problem, without, optimum):
 
 
 def test_the_search_does_not_depend_on_the_number_of_threads(solved, monkeypatch):
-    _, problem = solved(textbook_shop(0, machines=14, parts=20), method="search")
+    _, problem = solved(textbook_shop(0, machines=14, parts=20), objective="efficacy", method="search")
     plans = []
     for threads in "13":
         monkeypatch.setenv("CELLWRIGHT_THREADS", threads)
