@@ -54,11 +54,15 @@ def design_queues(plant: PlantView) -> pl.DataFrame:
 
 def queue_trips(plant: PlantView, queues: pl.DataFrame) -> pl.DataFrame:
     """`part_trips` of the allocation between these queues, each of which goes by its first unit."""
+    alone = queues["queue"].is_unique().all()
+    return part_trips(plant, plant["allocation"] if alone else by_queue(plant["allocation"], queues), plant["cells"])
+
+
+def by_queue(work: pl.DataFrame, queues: pl.DataFrame) -> pl.DataFrame:
+    """(period, part, step, unit, quantity): the work added up under the first unit of each queue."""
     firsts = queues.select(pl.first("unit").over("queue")).to_series()
-    work = plant["allocation"].with_columns(pl.col("unit").replace(queues["unit"], firsts))
-    if not firsts.equals(queues["unit"]):
-        work = work.group_by(*LOT_STEP, "unit", maintain_order=True).agg(total("quantity"))
-    return part_trips(plant, work, plant["cells"])
+    work = work.with_columns(pl.col("unit").replace(queues["unit"], firsts))
+    return work.group_by(*LOT_STEP, "unit", maintain_order=True).agg(total("quantity"))
 
 
 def between_all_units(routes: pl.DataFrame) -> pl.DataFrame:

@@ -1,6 +1,6 @@
 """How the design will perform, and how it compares."""
 
-from cellwright.schemas.table import PERIOD, Column, Table, label
+from cellwright.schemas.table import PART, PERIOD, STEP, UNIT, Column, Table, label
 
 MEAN_TRIPS = (
     label("origin", "The unit or station left."),
@@ -63,4 +63,10 @@ TABLES = (
         key=("measure",),
     ),
     Table("baseline_trips", "The baseline's own moves, as means per period.", MEAN_TRIPS, ("origin", "destination")),
+    Table(
+        "baseline_allocation",
+        "Where today's floor is the baseline: the pieces of each step by queue, which goes by its first unit.",
+        (PERIOD, PART, STEP, UNIT, Column("quantity", "number", "Pieces.", required=True)),
+        key=("period", "part", "step", "unit"),
+    ),
 )

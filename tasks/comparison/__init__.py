@@ -5,6 +5,7 @@ import math
 import polars as pl
 
 from cellwright.factory.floor.tables import has_moved
+from cellwright.factory.queues import by_queue
 from cellwright.schemas.plant import Frames
 from cellwright.tasks import Context, Outcome, Stage, evaluation, routing
 from cellwright.tasks.comparison.measures import FLOOR_AT_WORK, FloorAtWork
@@ -35,6 +36,8 @@ def run(context: Context) -> Outcome:
         note = f"Travel falls by {saved:.1%}, which is hard to believe. Check the coordinates, sizes and their unit."
         context.assume("comparison", note, "warning")
     tables = {"comparison": table, "baseline_trips": floor.trips}
+    if "current" in table["baseline"]:
+        tables["baseline_allocation"] = by_queue(baseline["routes"].drop_nulls("step"), context["baseline_queues"])
     return Outcome("computed", tables, stopped_by="time_limit" if hurried else None)
 
 
@@ -56,7 +59,7 @@ STAGE = Stage(
     "comparison",
     reads=(*borrowed_reads(*_BORROWED), "performance", "selection:cost"),
     settings=tuple(key for stage in _BORROWED for key in stage.settings),
-    writes=("comparison", "baseline_trips"),
+    writes=("comparison", "baseline_trips", "baseline_allocation"),
     run=run,
     closing=routing.STAGE.closing + 3,
     least_seconds=routing.STAGE.least_seconds,

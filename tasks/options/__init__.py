@@ -11,6 +11,9 @@ from cellwright.tasks.layout.today import standing_units
 from cellwright.tasks.options.business_case import Option, business_case
 from cellwright.tasks.options.proposals import proposals
 
+# Up to so many steps in all periods, each floor is routed at the full effort; beyond that, at less in proportion.
+_FULL_EFFORT_STEPS = 150
+
 
 def run(context: Context) -> Outcome:
     """Today's floor and the design have been measured by `comparison`. The floors between are routed here."""
@@ -22,11 +25,14 @@ def run(context: Context) -> Outcome:
     figures = (before.get(measure) for measure in ("travel_distance", "running_cost", "vehicles"))
     keep = Option(KEEP, context["baseline_layout"], context["baseline_trips"], *figures)
     options, hurried = [keep], False
+    # Today's routes are the plan to beat. A search from nothing would hide a small saving in its own scatter.
+    from_today = context.with_tables({"allocation": context["baseline_allocation"]})
+    from_today.limits = context.limits.with_effort(min(1, _FULL_EFFORT_STEPS / max(1, context["step_demand"].height)))
     for name, layout in proposals(context, keep.layout, context["baseline_floor"], keep.trips, standing).items():
         if hurried or not has_moved(layout, context["layout"]).any():
             continue
         floor = floor_around(context, context["baseline_floor"], layout)
-        tables, hurried = on_other_floor(context, [routing.BRIEF], f"option {name}", layout, floor)
+        tables, hurried = on_other_floor(from_today, [routing.FROM_ALLOCATION], f"option {name}", layout, floor)
         if (option := Option.of(name, FloorAtWork(context, tables))).trips.height:
             options.append(option)
     options.append(Option.of(FULL, FloorAtWork(context, {name: context[name] for name in FLOOR_AT_WORK})))
@@ -37,7 +43,7 @@ STAGE = Stage(
     "options",
     reads=(
         *borrowed_reads(routing.STAGE),
-        *("comparison", "baseline_trips", "current.layout", "given.layout:unit"),
+        *("comparison", "baseline_trips", "baseline_allocation", "current.layout", "given.layout:unit"),
         *("input.machines:move_cost", "input.sites", "input.zones"),
     ),
     settings=(*routing.STAGE.settings, *MONEY_SETTINGS, *CLEARANCE_SETTINGS, "layout"),

@@ -31,7 +31,7 @@ from cellwright.tasks.routing.switched_on import has_choice_of_units, switched_o
 from cellwright.tasks.routing.tables import plan_tables
 
 
-def run(context: Context, *, brief: bool = False) -> Outcome:
+def run(context: Context, *, brief: bool = False, allocated: bool = False) -> Outcome:
     """Route each period, or score the given routes. A from-to chart without routings gets only its fleet."""
     if context["demand"].is_empty():
         charted = context["input.routings"].is_empty() and not context["input.flows"].is_empty()
@@ -43,7 +43,7 @@ def run(context: Context, *, brief: bool = False) -> Outcome:
         return Outcome("infeasible", violations=stranded)
     _note_makespan(context, plant)
     if context["given.routes"].is_empty():
-        return _solve(context, plant, every, brief=brief)
+        return _outcome(context, plant, every, solve_periods(context, plant, every, allocated=allocated), brief=brief)
     try:
         plans = [given_plan(plant, period, context.limits) for period in every]
     except BrokenRoutes as broken:
@@ -53,8 +53,14 @@ def run(context: Context, *, brief: bool = False) -> Outcome:
     return Outcome.given(evaluate(context, **tables), tables)
 
 
-def _solve(context: Context, plant: RoutingPlant, every: Sequence[RoutingPeriod], *, brief: bool) -> Outcome:
-    results = solve_periods(context, plant, every)
+def _outcome(
+    context: Context,
+    plant: RoutingPlant,
+    every: Sequence[RoutingPeriod],
+    results: Sequence[Solved[RoutingPlan]],
+    *,
+    brief: bool,
+) -> Outcome:
     plans = [solved.plan for solved in results if solved.plan]
     if len(plans) < len(every):
         return _failed(context, plant, every, results)
@@ -162,3 +168,5 @@ STAGE = Stage(
 )
 # For routes that are only measured: the same figures, without a row for each pair of units.
 BRIEF = replace(STAGE, run=partial(run, brief=True))
+# The same, where `allocation` holds good routes of a floor much like this one, which the search must beat.
+FROM_ALLOCATION = replace(STAGE, run=partial(run, brief=True, allocated=True))

@@ -14,7 +14,9 @@ from cellwright.schemas.measures import figure
 from cellwright.schemas.names import listing
 from cellwright.solvers.routing.level import FULL, Leveller
 from cellwright.solvers.routing.methods import solve_routing
-from cellwright.solvers.routing.problem import RoutingPlan
+from cellwright.solvers.routing.problem import RoutingPlan, RoutingProblem
+from cellwright.solvers.routing.sharing import paired_in_order
+from cellwright.solvers.routing.sizing import better, plan_of
 from cellwright.solvers.routing.within_cells import KeptRoutes, within_cells
 from cellwright.solvers.solved import Solved
 from cellwright.tasks import Context
@@ -22,8 +24,10 @@ from cellwright.tasks.routing.period import RoutingPeriod
 from cellwright.tasks.routing.plant import RoutingPlant
 
 
-def solve_periods(context: Context, plant: RoutingPlant, every: Sequence[RoutingPeriod]) -> list[Solved[RoutingPlan]]:
-    """Each period's answer, in its share of the time."""
+def solve_periods(
+    context: Context, plant: RoutingPlant, every: Sequence[RoutingPeriod], *, allocated: bool
+) -> list[Solved[RoutingPlan]]:
+    """Each period's answer, in its share of the time. If `allocated`, none is dearer than the allocation."""
     routing, found = context.settings.routing, []
     keeps = routing.keep_cells and len(context["families"]) and plant.points.filter(IN_A_CELL)["cell"].n_unique() > 1
     keeps = keeps and context["tandem"].is_empty()
@@ -34,10 +38,21 @@ def solve_periods(context: Context, plant: RoutingPlant, every: Sequence[Routing
         found.append(within_cells(period.problem, at_home, solve, at_any_cost=routing.keep_cells is True))
     _note_departures(context, every, found)
     results = [routes.solved for routes in found]
+    if allocated:
+        results = [_or_allocated(period.problem, solved) for period, solved in zip(every, results, strict=True)]
     # The methods `exact` and `published` are asked for their model's optimum, and are left as they are.
     if routing.share_queues and routing.method in ("auto", "search") and all(solved.plan for solved in results):
         return _levelled(context, every, homes, results)
     return results
+
+
+def _or_allocated(problem: RoutingProblem, solved: Solved[RoutingPlan]) -> Solved[RoutingPlan]:
+    if problem.provisional is None:
+        return solved
+    plan = better(plan_of(problem, paired_in_order(problem, problem.provisional)), solved.plan)
+    if plan is solved.plan or plan.overload:
+        return solved
+    return replace(solved, plan=plan, objective=plan.cost, violations=()).unproven()
 
 
 def _at_home(plant: RoutingPlant, period: RoutingPeriod) -> Flags:

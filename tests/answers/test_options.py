@@ -9,6 +9,7 @@ import pytest
 from pytest import approx
 
 import cellwright
+from benchmarks.generate import generate_plant
 from cellwright.flows.execute import execute
 from cellwright.flows.replanning import replan
 from cellwright.flows.replanning.standing import from_current, from_run
@@ -195,3 +196,18 @@ def test_cells_that_must_be_kept_and_do_not_fit_are_not_given_up(tmp_path):
     plant = shutil.copytree(CASES / "cells-not-the-routes", tmp_path / "p")
     with pytest.raises(cellwright.Infeasible, match="keep_cells"):
         cellwright.solve(write_plant(plant, settings, given_cells=cells, given_layout=pins))
+
+
+def test_a_few_moves_save_at_least_what_they_save_on_todays_routes(tmp_path):
+    """With many alternatives, two searches differ by more than these moves save."""
+    plant = generate_plant(tmp_path, parts=60, steps=6, units=30, periods=2, alternatives=0.3, settings={"effort": 0.3})
+    units = cellwright.solve(plant, "selection")["units"]["unit"].shuffle(1)
+    today = [{"unit": unit, "x": 8 * (n % 6), "y": 6 * (n // 6)} for n, unit in enumerate(units)]
+    run = cellwright.solve(write_plant(plant, current_layout=today))
+    for option in ("move_1", "move_2", "move_3"):
+        at = {
+            unit: (x, y) for unit, x, y in run["option_layouts"].filter(option=option).select("unit", "x", "y").rows()
+        }
+        moves = [(at[a], at[b], trips) for a, b, trips in run["baseline_trips"].rows() if a in at and b in at]
+        saved = figures(run)["travel_before"] - sum(n * (abs(a[0] - b[0]) + abs(a[1] - b[1])) for a, b, n in moves)
+        assert run["options"].filter(option=option)["saving"].item() >= 0.99 * saved * 2 / 60 * 0.6 > 0
