@@ -31,6 +31,9 @@ class Demand(Group):
         default=None, description="The bucket for dates. Default: month, or week where all dates fall on one weekday."
     )
     pool_periods: bool = Field(default=False, description="Add all periods into one, which has one period's capacity.")
+    deliver_components: bool = Field(
+        default=True, description="Components travel to the step that consumes them. If not, to the output station."
+    )
 
 
 class Selection(Deciding):
@@ -38,6 +41,9 @@ class Selection(Deciding):
 
     objective: Literal["price", "total_cost"] = Field(
         default="price", description="What is kept least. `total_cost` adds the running cost over `economics.horizon`."
+    )
+    lead_time: float | None = Field(
+        default=None, gt=0, description="Buy the cheapest machines that keep the mean lead time within this."
     )
     budget: float | None = Field(default=None, ge=0, description="The most to spend on machines.")
     share_tools: bool = Field(
@@ -131,7 +137,10 @@ class Evaluation(Group):
     )
     simulate: bool = Field(default=False, description="Also simulate the design.")
     replications: int = Field(default=5, ge=2, description="Independent simulation runs.")
-    times: Literal["fixed", "exponential"] = Field(default="fixed", description="How simulated times vary.")
+    times: Literal["fixed", "exponential"] = Field(default="fixed", description="How the times of the work vary.")
+    arrival_cv: float = Field(
+        default=1.0, ge=0, description="The variability of batch releases: 0 is at even intervals, 1 at random."
+    )
 
 
 class Economics(Group):
@@ -141,6 +150,9 @@ class Economics(Group):
         default=None, gt=0, description="A change must pay back within this many periods. Default: `replan.horizon`."
     )
     interest: float = Field(default=0, ge=0, description="Interest per period: 0.01 is 1%.")
+    holding_rate: float | None = Field(
+        default=None, ge=0, description="Work in process costs this share of `parts.value` per period."
+    )
 
 
 class Replan(Group):

@@ -1,6 +1,6 @@
 """What there is to make."""
 
-from cellwright.schemas.table import OPERATION, PART, PERIOD, STEP, Column, Table
+from cellwright.schemas.table import OPERATION, PART, PERIOD, STEP, Column, Table, label
 
 TABLES = (
     Table(
@@ -26,6 +26,18 @@ TABLES = (
             Column("batches", "integer", "Setups.", required=True),
         ),
         key=("period", "part", "step"),
+    ),
+    Table(
+        "deliveries",
+        "The components that go to a step of an assembly. The rest of a part's demand goes to the output station.",
+        (
+            PERIOD,
+            PART,
+            label("product", "The assembly."),
+            label("step", "Its step that consumes the part."),
+            Column("quantity", "number", "Pieces.", required=True, strictly=True),
+        ),
+        key=("period", "part", "product", "step"),
     ),
     Table(
         "workload",
