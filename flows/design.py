@@ -51,6 +51,7 @@ def run_pipeline(pipeline: Pipeline) -> Result:
     pipeline.run("routing")  # routes and fleet; `improve.rounds` goes back to the cells from here
     pipeline.run("remedies")  # the work that those routes take out of its cell, and its cures
     pipeline.run("evaluation")  # throughput and flow time
+    pipeline.run("lead_times")  # how long each part takes, and where it waits
     pipeline.run("risks")  # what the loss of each unit would cost
     pipeline.run("baseline")  # today's floor, or a functional one
     pipeline.run("comparison")  # the design against that

@@ -23,6 +23,7 @@ _MODULES = (
     "routing",
     "remedies",
     "evaluation",
+    "lead_times",
     "risks",
     "baseline",
     "comparison",

@@ -4,6 +4,7 @@ from cellwright.schemas.results import (
     capacity,
     cells,
     layout,
+    lead_times,
     options,
     performance,
     routes,
@@ -16,4 +17,4 @@ from cellwright.schemas.results import (
 )
 
 _GROUPS = (work, capacity, cells, tandem, layout, sequences, routes, performance, options, summary, run, sweep)
-RESULTS = tuple(table for group in _GROUPS for table in group.TABLES)
+RESULTS = tuple(table for group in (*_GROUPS, lead_times) for table in group.TABLES)

@@ -1,0 +1,33 @@
+"""Each part's lead time, by an open queueing network and, if asked, by simulation."""
+
+from cellwright.factory.resources import period_time
+from cellwright.solvers.lead_times.formulas import estimate
+from cellwright.tasks import LIMITS, Context, Outcome, Stage
+from cellwright.tasks.lead_times.network import NETWORK_READS, NETWORK_SETTINGS, open_network
+from cellwright.tasks.lead_times.notes import note_overloads
+from cellwright.tasks.lead_times.tables import lead_time_rows, queue_rows
+from cellwright.tasks.lead_times.visits import ROUTE_READS, ROUTE_SETTINGS, routed_itinerary
+from cellwright.tasks.routing import STAGE as ROUTING
+
+
+def run(context: Context) -> Outcome:
+    """Predict all periods by the formulas."""
+    if not context["routes"]["work_time"].sum():
+        return Outcome.skipped("No step has a time." if context["routes"].height else "There are no routes.")
+    if period_time(context) is None:
+        return Outcome.skipped("Waiting depends on how long the period is. Set period_length.")
+    named = open_network(context, routed_itinerary(context))
+    times = estimate(named.network)
+    tables = {"lead_times": lead_time_rows(named, times), "queue_times": queue_rows(named, times)}
+    note_overloads(context, tables["queue_times"])
+    return Outcome("computed", tables)
+
+
+STAGE = Stage(
+    "lead_times",
+    reads=(*ROUTE_READS, *NETWORK_READS),
+    settings=(*ROUTE_SETTINGS, *NETWORK_SETTINGS, "evaluation.simulate", "evaluation.replications", *LIMITS),
+    writes=("lead_times", "queue_times"),
+    run=run,
+    ignores=ROUTING.ignores,
+)

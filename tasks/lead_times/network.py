@@ -1,0 +1,158 @@
+"""An itinerary and the plant's facts as the solver's open network."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+import numpy as np
+import polars as pl
+
+from cellwright.factory.arrays import numbers
+from cellwright.factory.demand import LOAD_READS, LOT, LOT_STEP, step_loads, whole_loads
+from cellwright.factory.resources import TIME_SETTINGS, VEHICLE_READS, period_time
+from cellwright.factory.steps import STEP, route_steps, step_waits
+from cellwright.factory.trips import ENDS, MOVE_READS
+from cellwright.factory.view import PlantView
+from cellwright.schemas.measures import TOLERANCE
+from cellwright.schemas.sums import total
+from cellwright.solvers.lead_times.problem import Components, Lots, Moves, OpenNetwork, Queues, Stops, QueueVisits
+from cellwright.tasks.lead_times.visits import STOP, Itinerary
+
+NETWORK_READS = (
+    *LOAD_READS,
+    *MOVE_READS,
+    *VEHICLE_READS,
+    *(f"input.machines:{column}" for column in ("mtbf", "mttr", "crew", "attended")),
+    "input.crews:size",
+    "input.crews:capacity",
+    "deliveries",
+)
+NETWORK_SETTINGS = (*TIME_SETTINGS, "transport.capacity", "evaluation.times", "evaluation.arrival_cv")
+
+Arrays = TypeVar("Arrays", Queues, Lots, Stops, QueueVisits, Moves, Components)
+
+
+@dataclass(frozen=True)
+class NamedNetwork:
+    """The network, and the names of its rows.
+
+    `queues` has (period, kind, queue, resource), `lots` (period, part) and `visits` (period, part, step, machine, queue).
+    """
+
+    network: OpenNetwork
+    queues: pl.DataFrame
+    lots: pl.DataFrame
+    visits: pl.DataFrame
+
+
+def working_time(plant: PlantView, queues: pl.DataFrame, length: float) -> pl.Series:
+    """One unit's working time in the period, for rows of (period, machine). `utilization` takes none of it."""
+    capacities = plant["input.machines"].select("machine", "capacity")
+    return queues.join(capacities, on="machine", how="left", maintain_order="left")["capacity"].fill_null(length)
+
+
+def open_network(plant: PlantView, itinerary: Itinerary) -> NamedNetwork:
+    """The periods that the itinerary has. The plant must have a period length."""
+    length, settings = period_time(plant) or math.nan, plant.settings.evaluation
+    queues = _queues(plant, itinerary.servers, length)
+    index = queues.select("period", "kind", name="queue", number=pl.int_range(pl.len()))
+    times = step_loads(plant).select(
+        *LOT_STEP, "machine", "quantity", "run_time", "setup_time", "charge_size", "charge_time", setups="batches"
+    )
+    visits = itinerary.visits.join(times, on=[*LOT_STEP, "machine"], how="left", maintain_order="left")
+    visits = visits.with_columns(stop=pl.struct(STOP).rle_id(), lot=pl.struct(LOT).rle_id())
+    lots, stops = _lots(plant, visits), _stops(plant, visits)
+    work = visits.drop_nulls("step")
+    work = work.with_columns(charges=whole_loads(pl.col("quantity"), pl.col("charge_size")))
+    moves = itinerary.moves.join(stops.select(*STOP, "stop", "step"), on=STOP, maintain_order="left")
+    moves = moves.with_columns(queue=pl.when(pl.col("step").is_not_null()).then("destination"))
+    moves = moves.with_columns(
+        *(pl.Series(end, numbers(moves[end], itinerary.places)) for end in ENDS),
+        queue=_numbered(moves, "queue", index, "machine"),
+        carrier=_numbered(moves, "carrier", index, "vehicle"),
+    )
+    components = plant["deliveries"].join(lots.select(*LOT, "lot"), on=LOT, maintain_order="left")
+    consuming = stops.select("period", "step", "stop", product="part")
+    components = components.join(consuming, on=["period", "product", "step"], maintain_order="left")
+    periods = lots["period"].unique(maintain_order=True)
+    queues = queues.with_columns(crew=_numbered(queues, "crew", index, "crew"))
+    network = OpenNetwork(
+        length,
+        _arrays(Queues, queues.with_columns(period=numbers(queues["period"], periods))),
+        _arrays(Lots, lots.with_columns(period=numbers(lots["period"], periods))),
+        _arrays(Stops, stops),
+        _arrays(QueueVisits, work.with_columns(queue=_numbered(work, "queue", index, "machine"))),
+        _arrays(Moves, moves),
+        _arrays(Components, components.rename({"quantity": "pieces"})),
+        itinerary.empty_time,
+        settings.arrival_cv,
+        settings.times == "exponential",
+    )
+    names = queues.select("period", "kind", "queue", "resource")
+    return NamedNetwork(network, names, lots.select(LOT), work.select(*LOT_STEP, "machine", "queue"))
+
+
+def _arrays(kind: type[Arrays], rows: pl.DataFrame) -> Arrays:
+    """The columns that a part of the network has as its fields."""
+    types: dict[Any, Any] = {field.name: field.type for field in fields(kind)}
+    scalars = {name: array.__args__[1].__args__[0] for name, array in types.items()}
+    return kind(**{name: np.array(rows[name].to_numpy(), scalar) for name, scalar in scalars.items()})
+
+
+def _numbered(rows: pl.DataFrame, column: str, index: pl.DataFrame, kind: str) -> pl.Series:
+    """The number of the queue that each row names, or -1."""
+    named = rows.select("period", name=column)
+    return named.join(index.filter(kind=kind), ["period", "name"], "left", maintain_order="left")["number"].fill_null(
+        -1
+    )
+
+
+def _queues(plant: PlantView, servers: pl.DataFrame, length: float) -> pl.DataFrame:
+    """The machines' and the vehicles' queues, and then those of the crews that have a size."""
+    queues = servers.with_columns(machine=pl.when(kind="machine").then("resource"))
+    time = pl.when(kind="machine").then(working_time(plant, queues.select("period", "machine"), length))
+    queues = queues.with_columns(time=time.otherwise(plant.settings.transport.capacity or length))
+    facts = plant["input.machines"].select("machine", "mtbf", "mttr", "crew", "attended")
+    queues = queues.join(facts, on="machine", how="left", maintain_order="left")
+    crews = queues.group_by("period", "crew", maintain_order=True).agg(pl.max("time"))
+    crews = crews.join(plant["input.crews"].drop_nulls("size"), on="crew", maintain_order="left")
+    # People who each work for less time than their machines take turns, so fewer are there at once.
+    together = pl.col("size") * pl.col("capacity").fill_null(length)
+    present = (together / pl.col("time") - TOLERANCE).ceil().clip(upper_bound=pl.col("size")).cast(pl.Int64)
+    crews = crews.select(
+        "period", kind=pl.lit("crew"), queue="crew", resource="crew", servers=present, time=together / present
+    )
+    return pl.concat([queues, crews], how="diagonal_relaxed").with_columns(
+        pl.col("mtbf").fill_null(math.inf),
+        pl.col("mttr").fill_null(0.0),
+        pl.col("attended").fill_null(1.0),
+        pace=(length / pl.col("time")).fill_nan(1.0),
+    )
+
+
+def _lots(plant: PlantView, visits: pl.DataFrame) -> pl.DataFrame:
+    """Without a batch size, a part with setups is released once a period, and any other load by load."""
+    lots = visits.group_by("lot", *LOT, maintain_order=True).agg(
+        started=pl.max("quantity"), set_up=pl.max("setup_time") > 0
+    )
+    delivered = plant["deliveries"].group_by(LOT).agg(total("quantity").alias("delivered"))
+    before = step_waits(plant).group_by("part").agg(pl.max("wait_before"))
+    finished = plant["demand"].select(*LOT, finished="quantity")
+    for facts, key in ((finished, LOT), (delivered, LOT), (before, ["part"]), (plant["input.parts"], ["part"])):
+        lots = lots.join(facts, on=key, how="left", maintain_order="left")
+    size = pl.coalesce("batch_size", pl.when("set_up").then("started"), "unit_load", 1.0)
+    output = pl.col("finished") - pl.col("delivered").fill_null(0.0)
+    return lots.with_columns(
+        releases=whole_loads(pl.col("started"), size),
+        output=pl.when(output > TOLERANCE * pl.col("finished")).then(output).otherwise(0.0),
+    )
+
+
+def _stops(plant: PlantView, visits: pl.DataFrame) -> pl.DataFrame:
+    stops = visits.group_by("stop", maintain_order=True).agg(
+        pl.first("lot", *STOP, "step"), total("trips"), pieces=pl.first("quantity")
+    )
+    own = route_steps(plant).select(*STEP, own_batch=pl.col("batch_size").is_not_null())
+    for facts in (own, step_waits(plant)):
+        stops = stops.join(facts, on=STEP, how="left", maintain_order="left")
+    return stops.with_columns(pl.col("pieces", "wait_time").fill_null(0.0), pl.col("own_batch").fill_null(False))
