@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from cellwright.checks import Score
-from cellwright.checks.facts import able_units, confirmed_loads, confirmed_moves, confirmed_usable_time
+from cellwright.checks.facts import able_units, confirmed_loads, confirmed_moves, confirmed_usable_time, steps_in_plant
 from cellwright.factory.demand import LOT, LOT_STEP
 from cellwright.factory.steps import STEP
 from cellwright.factory.trips import chart_moves
@@ -73,22 +73,30 @@ def _similarity(plant: PlantView, placed: pl.DataFrame) -> float:
 
 
 def _moves(plant: PlantView, work: pl.LazyFrame) -> float:
-    """A cell keeps as much of its share of a step as it has of the next. Earlier routes, if any, give the order."""
+    """A cell keeps as much of its share of a step as it has of the next. Earlier routes, if any, give the order.
+
+    After a component's last step come those that consume it. A trip through the doors does not count.
+    """
     routed = plant["previous.routes"].lazy().group_by(LOT_STEP).agg(routed=pl.min("position"))
     route = confirmed_moves(plant).lazy().join(routed, on=LOT_STEP, how="left")
-    following = pl.col("step", "quantity").shift(-1).over(LOT, order_by=pl.coalesce("routed", "position"))
-    route = route.with_columns(following.name.prefix("next_")).drop_nulls("next_step")
-    done = work.group_by(*LOT_STEP, "cell").agg(here=_PIECES)
-    onward = done.rename({"step": "next_step", "here": "next_here"})
-    legs = route.join(done, on=LOT_STEP).join(onward, on=[*LOT, "next_step", "cell"], how="left")
-    kept = pl.col("next_here").fill_null(0) * (pl.col("quantity") / pl.col("next_quantity"))
-    leaving = ((pl.col("here") - kept).clip(0) / pl.col("quantity")).filter(pl.col("cell") != SHARED).sum()
-    to_shared = onward.filter(cell=SHARED).select(*LOT, "next_step", reached="next_here")
+    following = pl.col("step").shift(-1).over(LOT, order_by=pl.coalesce("routed", "position"))
+    route = route.with_columns(next_step=following).filter(trips_out=0).select(*LOT_STEP, "next_step", "trips")
+    onward = ["period", "next_part", "next_step"]
+    used = plant["deliveries"].lazy().select(*LOT, next_part="product", next_step="step", pieces="quantity")
+    used = route.filter(pl.col("next_step").is_null()).drop("next_step").join(used, on=LOT)
+    used = used.join(plant["demand"].lazy().select(*LOT, "quantity"), on=LOT)
+    used = used.select(*LOT_STEP, *onward[1:], pl.col("trips") * pl.col("pieces") / pl.col("quantity"))
+    along = route.drop_nulls("next_step").with_columns(next_part="part")
+    done = work.group_by(*LOT_STEP, "cell").agg(here=_PIECES).join(plant["step_demand"].lazy(), on=LOT_STEP)
+    done = done.select(*LOT_STEP, "cell", here=pl.col("here") / pl.col("quantity"))
+    reached = done.select("period", "cell", next_part="part", next_step="step", there="here")
+    legs = pl.concat([along, used], how="diagonal_relaxed").join(done, on=LOT_STEP)
+    legs = legs.join(reached, on=[*onward, "cell"], how="left")
+    leaving = (pl.col("here") - pl.col("there").fill_null(0)).clip(0).filter(pl.col("cell") != SHARED).sum()
     # What the shared units take on, beyond what they keep of their own, has left its cell for no other.
-    legs = legs.join(to_shared, on=[*LOT, "next_step"], how="left").with_columns(pl.col("reached").fill_null(0))
-    own = (pl.col("here") / pl.col("quantity")).filter(cell=SHARED).sum()
-    excused = ((pl.col("reached") / pl.col("next_quantity")).first() - own).clip(0)
-    crossing = legs.group_by(LOT_STEP).agg(trips=pl.first("trips") * (leaving - excused).clip(0))
+    legs = legs.join(reached.filter(cell=SHARED).select(*onward, shared="there"), on=onward, how="left")
+    excused = (pl.col("shared").fill_null(0).first() - pl.col("here").filter(cell=SHARED).sum()).clip(0)
+    crossing = legs.group_by(*LOT_STEP, *onward[1:]).agg(trips=pl.first("trips") * (leaving - excused).clip(0))
     return round(_sum(crossing.collect()["trips"]), 6)
 
 
@@ -150,7 +158,7 @@ def _cell_limits(plant: PlantView, placed: pl.DataFrame) -> Iterator[Violation]:
 
 def _demand(plant: PlantView, work: pl.LazyFrame) -> Iterator[Violation]:
     done = work.group_by(LOT_STEP).agg(done=_PIECES)
-    steps = plant["step_demand"].lazy().join(done, on=LOT_STEP, how="full", coalesce=True)
+    steps = steps_in_plant(plant).lazy().join(done, on=LOT_STEP, how="full", coalesce=True)
     steps = steps.select(*LOT_STEP, pl.col("quantity", "done").fill_null(0))
     wrong = steps.filter((pl.col("done") - pl.col("quantity")).abs() > 10 * TOLERANCE * pl.col("quantity"))
     for period, part, step, quantity, allocated in sort_rows(wrong.collect(), LOT_STEP).iter_rows():

@@ -43,8 +43,10 @@ def _loads(plant: PlantView) -> dict[tuple[str, float, int, float], list[tuple[s
         vehicles = vehicles.join(busy.group_by("period").agg(pl.max("busy")), on="period")
         vehicles = vehicles.with_columns(time=pl.col("busy") * pl.col("count"))
     rows = pl.concat([machines.join(fleet, on=["period", "resource"]), vehicles], how="diagonal")
-    entering = confirmed_moves(plant).lazy().filter(position=1).group_by("period").agg(pallets=pl.sum("trips_in"))
-    leaving = plant["demand"].lazy().group_by("period").agg(pieces=pl.sum("quantity"))
+    entering = confirmed_moves(plant).lazy().filter(position=1).group_by("period").agg(pallets=pl.sum("loads_in"))
+    consumed = plant["deliveries"].select("period", -pl.col("quantity"))
+    made = pl.concat([plant["demand"]["period", "quantity"], consumed])
+    leaving = made.lazy().group_by("period").agg(pieces=pl.sum("quantity"))
     rows = rows.filter(pl.col("time") > 0).join(entering, on="period").join(leaving, on="period")
     length = pl.coalesce(period_time(plant), "makespan")
     per_time = pl.col("margin").fill_null(1.0) / pl.col("available") * pl.col("makespan") / length

@@ -122,19 +122,35 @@ def _total_weight(plant: PlantView, queues: pl.DataFrame) -> float:
 
 
 def _allocated_trips(plant: PlantView, queues: pl.DataFrame) -> float:
-    """The trips into each route and out of each step. A queue keeps as much of a step as it has of the next."""
+    """The trips into each route and out of each step. A queue keeps as much of a step as it has of the next.
+
+    After a component's last step come those that consume it.
+    """
     done = plant["allocation"].lazy().filter(pl.col("quantity") > 0)
     steps = confirmed_moves(plant).lazy().drop("quantity").join(done, on=LOT_STEP, how="semi", maintain_order="left")
     first = pl.any_horizontal(pl.col(LOT).ne_missing(pl.col(LOT).shift()))
     # Stops are numbered along each route, and a number is left out between two routes.
     steps = steps.with_columns(stop=pl.int_range(pl.len()) + first.cum_sum(), first=first)
     shares = done.join(steps, on=LOT_STEP).join(queues.lazy(), on="unit")
-    shares = shares.group_by("stop", "queue", "size", "trips").agg(pl.sum("quantity"))
+    shares = shares.group_by("stop", "queue", "size", "trips", "trips_out").agg(pl.sum("quantity"))
     shares = shares.with_columns(share=pl.col("quantity") / pl.col("quantity").sum().over("stop"))
-    staying = shares.join(shares.select("queue", stop=pl.col("stop") - 1, onward="share"), on=["stop", "queue"])
-    every = steps.select((pl.col("trips") + pl.col("trips_in") * pl.col("first")).cast(pl.Float64).sum())
+    last = steps.filter(pl.col("position") == pl.max("position").over(LOT)).select(*LOT, last="stop")
+    used = plant["deliveries"].lazy().join(last, on=LOT).join(plant["demand"].lazy(), on=LOT, suffix="_made")
+    used = used.join(steps.select("period", "step", "stop", product="part"), on=["period", "product", "step"])
+    used = used.join(shares.select("stop", "queue", "share"), on="stop")
+    taken = pl.col("share") * pl.col("quantity") / pl.col("quantity_made")
+    used = used.group_by("queue", stop="last").agg(onward=taken.sum())
+    onward = pl.concat([shares.select("queue", stop=pl.col("stop") - 1, onward="share"), used])
+    staying = shares.filter(trips_out=0).join(onward, on=["stop", "queue"])
+    every = steps.select(pl.sum_horizontal("trips", "trips_out", pl.col("trips_in") * pl.col("first")).sum() * 1.0)
     stays = staying.select(-(pl.col("trips") * pl.min_horizontal("share", "onward") / pl.col("size")).sum())
-    return float(pl.concat([every, stays]).sum().collect().item())
+    # What comes back from its last step outside is shipped without a trip, if one station is both doors.
+    back = steps.join(last, on=LOT).filter(pl.col("stop") == pl.col("last"), pl.col("trips_out") > 0)
+    back = back.join(used.group_by("stop").agg(pl.sum("onward")), on="stop", how="left")
+    at_door = back.select(
+        -(pl.col("trips") * (1 - pl.col("onward").fill_null(0))).sum() * (2 - len(station_names(plant)))
+    )
+    return float(pl.concat([every, stays, at_door]).sum().collect().item())
 
 
 def _site_distances(plant: PlantView, layout: pl.DataFrame) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from cellwright.checks import Score
-from cellwright.checks.facts import able_units, above, confirm, confirmed_loads, confirmed_moves, differs
+from cellwright.checks.facts import able_units, above, confirm, confirmed_loads, confirmed_moves, differs, step_time
 from cellwright.checks.travel import confirmed_busy_time, confirmed_travel
 from cellwright.factory.arrays import Floats
 from cellwright.factory.demand import LOT, LOT_STEP
@@ -40,6 +40,7 @@ def evaluate(plant: PlantView, routes: pl.DataFrame, fleet: pl.DataFrame, costs:
         totals,
         _demand_met(rows, moves),
         _shares_conserved(plant, rows),
+        _ends_reached(plant, rows),
         _units_able(plant, rows),
         _splits_allowed(plant, rows),
         _trips_whole(rows),
@@ -97,19 +98,26 @@ def _confirmed_resources(plant: PlantView, tandem_vehicles: int) -> pl.DataFrame
 
 
 def _moves_due(plant: PlantView) -> pl.DataFrame:
-    """(period, part, position, due, pieces, batches, demand, unit_load): the moves that the routes must make.
+    """(period, part, position, due, pieces, batches, demand, unit_load, last): the moves that the routes must make.
 
-    The move to the step `due` brings that step's `pieces`, in the unit load of the step before. The move out has no
-    step, and brings the part's `demand`.
+    The move to the step `due` brings that step's `pieces`, in the unit load of the step before. The move to outside
+    steps has no step, nor has the `last`, which brings the part's `demand`. An infinite unit load needs no trip.
     """
-    steps = confirmed_moves(plant).lazy().select(*LOT_STEP, "position", "unit_load", "batches", pieces="quantity")
+    steps = confirmed_moves(plant).lazy().rename({"quantity": "pieces"})
     steps = steps.update(plant["sequences"].lazy().select(*LOT_STEP, "position"), on=LOT_STEP)
-    leaving = steps.select(*LOT, pl.col("position") + 1, "unit_load")
+    goes_out = pl.col("sent_out").is_not_null().cast(pl.Int64)
+    steps = steps.with_columns(pl.col("position") + goes_out.cum_sum().over(LOT, order_by="position") - goes_out)
+    outside = steps.drop_nulls("sent_out").select(*LOT, pl.col("position") + 1, "unit_load", pieces="sent_out")
+    stops = pl.concat(
+        [steps.select(*LOT_STEP, "position", "unit_load", "batches", "pieces", "trips_in"), outside], how="diagonal"
+    )
+    leaving = stops.select(*LOT, pl.col("position") + 1, "unit_load")
     lots = plant["demand"].lazy().join(plant["input.parts"].lazy(), on="part", how="left")
     lots = lots.select(*LOT, demand="quantity", first_load=pl.coalesce("unit_load", "batch_size", 1.0))
-    moves = steps.drop("unit_load").join(leaving, on=_MOVE, how="full", coalesce=True).join(lots, on=LOT)
-    pieces, unit_load = pl.coalesce("pieces", "demand"), pl.coalesce("unit_load", "first_load")
-    return moves.select(*_MOVE, pieces, "batches", "demand", unit_load, due="step").collect()
+    moves = stops.drop("unit_load").join(leaving, on=_MOVE, how="full", coalesce=True).join(lots, on=LOT)
+    unit_load = pl.coalesce("unit_load", pl.when(trips_in=0).then(math.inf).otherwise("first_load"))
+    pieces, last = pl.coalesce("pieces", "demand"), pl.col("pieces").is_null()
+    return moves.select(*_MOVE, pieces, "batches", "demand", unit_load, due="step", last=last).collect()
 
 
 def _points(plant: PlantView, names: Iterable[str], by_machine: bool) -> pl.DataFrame:
@@ -135,11 +143,11 @@ def _recomputed(plant: PlantView, routes: pl.DataFrame, moves: pl.DataFrame) -> 
     left = points.select(pl.col("unit", "site", "pool", "stop", "index").name.prefix("from_"))
     # This confirms the times of `able_units`, which has no row for each period and is so much quicker to join.
     confirmed_loads(plant)
-    able = able_units(plant).select(*STEP, "unit", "run_time", "setup_time")
+    able = able_units(plant).select(*STEP, "unit", "run_time", "setup_time", "charge_size", "charge_time")
     rows = routes.drop("machine").join(left, on="from_unit", maintain_order="left")
     rows = rows.join(points, on="unit", maintain_order="left").join(moves, on=_MOVE, how="left", maintain_order="left")
     rows = rows.join(able, on=[*STEP, "unit"], how="left", maintain_order="left")
-    piece_time = pl.col("run_time") + pl.col("setup_time") * pl.col("batches") / pl.col("pieces")
+    piece_time = step_time(pl.col("pieces")) / pl.col("pieces")
     matrices = confirmed_busy_time(plant, ways), ways.distance
     means = (_with_means(of_period, *matrices) for of_period in rows.partition_by("period", maintain_order=True))
     return pl.concat(means).with_columns(load=(_QUANTITY * piece_time).fill_null(0))
@@ -234,10 +242,16 @@ def _finished() -> pl.Expr:
 
 
 def _shares_conserved(plant: PlantView, rows: pl.DataFrame) -> Iterator[Violation]:
-    """A part starts at the input station, leaves each unit in the share in which it came, and ends at the output."""
+    """A part starts at the input station, or an assembly on its unit, and leaves each unit in the share that came.
+
+    What goes out for a step comes back by the input station.
+    """
     position, stations, moves = pl.col("position"), plant.settings.stations, rows.lazy().with_columns(_finished())
-    arriving = moves.filter(pl.col("step").is_not_null() | (pl.col("unit") != stations.output))
-    leaving = moves.filter((position > 1) | (pl.col("from_unit") != stations.input))
+    gone_out = pl.col("step").is_null() & (pl.col("unit") == stations.output)
+    arriving = moves.filter(~pl.col("last").fill_null(False))
+    arriving = arriving.with_columns(unit=pl.when(gone_out).then(pl.lit(stations.input)).otherwise("unit"))
+    start = pl.when(unit_load=math.inf).then("unit").otherwise(pl.lit(stations.input))
+    leaving = moves.filter((position > 1) | (pl.col("from_unit") != start))
     leaving = leaving.with_columns(position - 1, -_QUANTITY, unit="from_unit")
     at_units = pl.concat([arriving, leaving]).group_by(*_MOVE, "unit")
     balance = at_units.agg(_QUANTITY.sum(), pl.max("demand"))
@@ -245,6 +259,20 @@ def _shares_conserved(plant: PlantView, rows: pl.DataFrame) -> Iterator[Violatio
         unit, amount = row["unit"], abs(row["quantity"])
         cure = f"The pieces that reach {unit} and those that leave it differ by {figure(amount)}: make them equal."
         yield Violation("route", _place(row), amount, cure)
+
+
+def _ends_reached(plant: PlantView, rows: pl.DataFrame) -> Iterator[Violation]:
+    """Each queue gets the components for its share of the step that consumes them. All else goes to the output."""
+    output, moves = plant.settings.stations.output, rows.lazy().with_columns(place=pl.coalesce("queue", "unit"))
+    taken = moves.select("period", "step", "place", product="part", share=_QUANTITY / pl.col("pieces"))
+    used = plant["deliveries"].lazy().join(taken, on=["period", "product", "step"])
+    used = used.select(*LOT, "place", -_QUANTITY * pl.col("share"))
+    arrived = moves.filter(pl.col("step").is_null(), pl.col("unit") != output).select(*LOT, "place", "quantity")
+    balance = pl.concat([arrived, used]).group_by(*LOT, "place").agg(_QUANTITY.sum(), scale=_QUANTITY.abs().sum())
+    wrong = balance.filter(_QUANTITY.abs() > 10 * TOLERANCE * pl.col("scale")).collect()
+    for period, part, place, excess, _ in sort_rows(wrong, [*LOT, "place"]).iter_rows():
+        cure = f"The pieces that reach {place} and those that it consumes differ by {figure(abs(excess))}."
+        yield Violation("route", f"{part}, period {period}", abs(excess), f"{cure} Send the rest to {output}.")
 
 
 def _units_able(plant: PlantView, rows: pl.DataFrame) -> Iterator[Violation]:
@@ -262,6 +290,7 @@ def _units_able(plant: PlantView, rows: pl.DataFrame) -> Iterator[Violation]:
 
 def _splits_allowed(plant: PlantView, rows: pl.DataFrame) -> Iterator[Violation]:
     """A step keeps to one pool, or to whole finished pieces, where `routing.split` says so."""
+    rows = rows.join(plant["deliveries"].select(*LOT, last=True), on=[*LOT, "last"], how="anti", maintain_order="left")
     if plant.settings.routing.split is False:
         pools = rows.group_by(_MOVE, maintain_order=True).agg(pl.col("pool").n_unique())
         for row in pools.filter(pl.col("pool") > 1).iter_rows(named=True):

@@ -20,11 +20,15 @@ def confirm_trips(plant: PlantView, trips: pl.DataFrame) -> None:
         moving = routes.filter(_ELSEWHERE | (pl.col("distance") > 0))
         _confirm_totals("A way's trips or distance", trips, moving, ["period", *ENDS], "trips", "distance")
     elif not plant["allocation"].is_empty():
-        # Work that stays on its unit makes no trip, so only the trips from the input station are known exactly.
+        # Work that stays on its unit makes no trip, so only a lot's first trips are known exactly.
         steps = confirmed_moves(plant).join(plant["allocation"].filter(pl.col("quantity") > 0), on=LOT, how="semi")
         entering = pl.col("origin") == plant.settings.stations.input
         stated = steps.filter(position=1).select(*LOT, trips="trips_in")
-        _confirm_totals("A lot's entry", trips.filter(entering), stated, LOT, "trips")
+        # What comes back from outside steps enters too, but may be shipped from the same door.
+        back = steps.filter(pl.col("trips_out") > 0).select(*LOT, "trips")
+        _confirm_totals("A lot's entry", stated, trips.filter(entering), LOT, "trips", at_most=True)
+        _confirm_totals("A lot's entry", trips.filter(entering), pl.concat([stated, back]), LOT, "trips", at_most=True)
+        steps = steps.with_columns(trips=pl.when(trips_out=0).then("trips").otherwise("trips_out"))
         _confirm_totals("A lot's onward travel", trips.filter(~entering), steps, LOT, "trips", at_most=True)
     elif plant["demand"].is_empty():
         machine = dict(plant["units"].iter_rows())

@@ -59,7 +59,7 @@ def evaluate(plant: PlantView, tables: Frames, proposed_sites: pl.DataFrame, def
         fewest_cells = min(len(pinned), given["cell"].n_unique() + units.height - given.height)
 
     work = _allocated_work(plant, tables["allocation"], units)
-    shares = np.zeros((plant["step_demand"].height, sites.height + 2))
+    shares = np.zeros((confirmed_moves(plant).height, sites.height + 2))
     np.add.at(shares, (ints(work["index"]), numbers(work["site"], sites["site"])), floats(work["share"]))
     trips = _trips_between_stops(plant, shares)
     used = [stops.index(stop) for stop in (*sites["site"], settings.stations.input, settings.stations.output)]

@@ -3,14 +3,15 @@
 import polars as pl
 
 from cellwright.factory.derived import derived_from
-from cellwright.factory.steps import OPTION_READS, ORDER_READS, step_options, step_order
+from cellwright.factory.steps import OPTION_READS, route_steps, step_options
 from cellwright.factory.view import PlantView
 from cellwright.schemas.names import listing, rank
 
 # A lot is a part's demand in one period.
 LOT = ["period", "part"]
 LOT_STEP = [*LOT, "step"]
-BATCH_READS = (*ORDER_READS, "input.parts:batch_size", "input.parts:unit_load")
+LOT_SIZE_READS = ("input.parts:batch_size", "input.parts:unit_load")
+BATCH_READS = (*OPTION_READS, *LOT_SIZE_READS)
 LOAD_READS = (*OPTION_READS, "demand:period", "step_demand")
 # Pieces that pass a whole number of batches or unit loads by no more than this share do not begin another.
 ROUNDING_ERROR = 1e-12
@@ -38,30 +39,31 @@ def part_demand(plant: PlantView, ordered: pl.DataFrame) -> pl.DataFrame:
     return lots.select(*LOT, "quantity", batches=_batches(), trips=whole_loads(_QUANTITY, part_unit_load()))
 
 
+def batch_sizes(plant: PlantView) -> pl.DataFrame:
+    """`route_steps`, with the part's `batch_size` where the step has none. Null is a period's demand."""
+    parts = plant["input.parts"].select("part", of_part="batch_size")
+    steps = route_steps(plant).join(parts, on="part", how="left", maintain_order="left")
+    return steps.with_columns(pl.coalesce("batch_size", "of_part")).drop("of_part")
+
+
 def step_demand(plant: PlantView, demand: pl.DataFrame) -> pl.DataFrame:
     """The `step_demand` table. Every stage takes its quantities from there."""
-    steps = demand.select(*LOT, "quantity").join(step_order(plant), on="part", maintain_order="left_right")
+    steps = demand.select(*LOT, "quantity").join(batch_sizes(plant), on="part", maintain_order="left_right")
     steps = steps.with_columns(quantity=pieces_entering(plant, steps))
-    steps = steps.join(plant["input.parts"], on="part", how="left", maintain_order="left")
-    return steps.select(*LOT_STEP, "quantity", batches=_batches())
+    return steps.select(*LOT_STEP, "quantity", "outside", batches=_batches())
 
 
 def pieces_entering(plant: PlantView, steps: pl.DataFrame) -> pl.Series:
-    """The pieces that enter each of these steps. No step loses any, so they are the part's.
+    """The pieces that enter each of these steps. They are not rounded to whole pieces.
 
-    `steps` has (period, part, step, position, quantity), in route order, where `quantity` is the part's demand.
+    `steps` has `route_steps` for each lot, in route order, with (period, quantity): the part's demand.
     """
-    return steps["quantity"]
+    pieces = pl.when(gross=1).then(_QUANTITY).otherwise((_QUANTITY * pl.col("gross")).round_sig_figs(14))
+    return steps.select(pieces).to_series()
 
 
 def _batches() -> pl.Expr:
     return whole_loads(_QUANTITY, pl.coalesce("batch_size", _QUANTITY))
-
-
-def with_step_demand(plant: PlantView, steps: pl.DataFrame) -> pl.DataFrame:
-    """Rows of (part, step, ...) once for each lot, in their order, with (period, quantity, batches)."""
-    rows = plant["demand"].select(LOT).join(steps, on="part", maintain_order="left_right")
-    return rows.join(plant["step_demand"], on=LOT_STEP, maintain_order="left")
 
 
 @derived_from(LOAD_READS)
@@ -70,8 +72,10 @@ def step_loads(plant: PlantView) -> pl.DataFrame:
 
     Setups are shared out with the pieces, so a unit that does a share of the pieces takes that share of the time.
     """
-    time = _QUANTITY * pl.col("run_time") + pl.col("batches") * pl.col("setup_time")
-    return with_step_demand(plant, step_options(plant)).with_columns(time=time)
+    charging = whole_loads(_QUANTITY, pl.col("charge_size")) * pl.col("charge_time")
+    time = _QUANTITY * pl.col("run_time") + pl.col("batches") * pl.col("setup_time") + charging
+    rows = plant["demand"].select(LOT).join(step_options(plant), on="part", maintain_order="left_right")
+    return rows.join(plant["step_demand"].drop("outside"), on=LOT_STEP, maintain_order="left").with_columns(time=time)
 
 
 def periods(plant: PlantView) -> list[str]:

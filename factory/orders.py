@@ -2,12 +2,14 @@
 
 import polars as pl
 
+from cellwright.factory.assembly import USE_READS, component_uses
+from cellwright.factory.steps import route_steps
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import listing, sort_rows
 from cellwright.schemas.sums import total
 
-ORDERED_READS = ("input.demand", "input.bom", "input.routings:part")
+ORDERED_READS = ("input.demand", *USE_READS)
 ONE_PERIOD = "all"
 _DATE = pl.col("period").str.to_date("%Y-%m-%d", strict=False)
 _BUCKETS = {
@@ -20,12 +22,15 @@ _BUCKETS = {
 
 def pieces_ordered(plant: PlantView) -> pl.DataFrame:
     """(period, part, quantity): the finished pieces wanted. A part with none in a period has no row."""
-    routed, orders = plant["input.routings"].select("part").unique(maintain_order=True), plant["input.demand"]
+    steps, orders = route_steps(plant), plant["input.demand"]
+    routed = steps.filter(~pl.col("outside")).select("part").unique(maintain_order=True)
+    if sent_out := set(steps["part"]) - set(routed["part"]):
+        plant.assume("routings.wait_time", f"Parts that are made wholly outside are bought in: {listing(sent_out)}.")
     if orders.is_empty():
         plant.assume("demand", "There is no demand table, so one of each part is made.")
         return routed.with_columns(period=pl.lit(ONE_PERIOD), quantity=1.0)
-    needed = _explode(_by_period(plant, orders), plant["input.bom"])
-    if bought_in := set(needed["part"]) - set(routed["part"]) - set(plant["input.bom"]["product"]):
+    needed = _explode(_by_period(plant, orders), component_uses(plant))
+    if bought_in := set(needed["part"]) - set(steps["part"]) - set(plant["input.bom"]["product"]):
         plant.assume("routings", f"Parts without a routing are bought in: {listing(bought_in)}.")
     return needed.join(routed, on="part", how="semi").filter(pl.col("quantity") > 0)
 
@@ -45,7 +50,7 @@ def _by_period(plant: PlantView, orders: pl.DataFrame) -> pl.DataFrame:
 
 
 def _explode(orders: pl.DataFrame, bom: pl.DataFrame) -> pl.DataFrame:
-    uses = bom.select(part="product", component="part", each="quantity")
+    uses = bom.select("each", part="product", component="part")
     levels = [orders]
     while not levels[-1].is_empty():
         if len(levels) > bom.height + 1:

@@ -72,13 +72,52 @@ def _earliest_first(steps: list[str], rules: pl.DataFrame) -> list[str]:
     return list(dict.fromkeys([*order, *steps]))
 
 
+def _only_waits(plant: PlantView) -> pl.Expr:
+    """Whether a row of `routings` has a wait, and nothing else from which a machine or a time would follow."""
+    timed = plant["input.operations"].drop_nulls("run_time")["operation"]
+    in_house = pl.concat([plant["input.capabilities"]["operation"], plant["input.machines"]["machine"], timed])
+    idle = pl.col("machine").is_null() & (pl.sum_horizontal("run_time", "setup_time", "charge_time") == 0)
+    return pl.col("wait_time").is_not_null() & idle & ~pl.col("operation").is_in(in_house.implode()).fill_null(False)
+
+
+@derived_from(OPTION_READS)
+def route_steps(plant: PlantView) -> pl.DataFrame:
+    """`step_order` with (outside, gross, batch_size, wait_time). Alternatives that differ count at their worst.
+
+    A step is done `outside` if it only waits. `gross` pieces enter a step for each one that is finished.
+    """
+    rows = plant["input.routings"].with_columns(outside=_only_waits(plant))
+    if either := rows.filter(pl.col("outside") & ~pl.col("outside").all().over(STEP))["part"].to_list():
+        plant.assume("routings.wait_time", f"A step that a machine can do is never sent outside: {listing(either)}.")
+    rows = rows.filter(~pl.col("outside") | pl.col("outside").all().over(STEP))
+    facts = rows.group_by(STEP).agg(
+        pl.first("outside"), pl.max("scrap", "wait_time").fill_null(0.0), pl.min("batch_size")
+    )
+    kept = (1 - pl.col("scrap")).cum_prod(reverse=True).over("part")
+    return step_order(plant).join(facts, on=STEP, maintain_order="left").with_columns(gross=1 / kept).drop("scrap")
+
+
+@derived_from(OPTION_READS)
+def step_waits(plant: PlantView) -> pl.DataFrame:
+    """(part, step, wait_before, wait_time) of the steps done in the plant, in route order.
+
+    `wait_time` follows the step, with that of any outside steps after it. Only a part's first has a `wait_before`.
+    """
+    steps = route_steps(plant).with_columns(stretch=(~pl.col("outside")).cum_sum().over("part"))
+    wait = pl.col("wait_time")
+    before = wait.filter(stretch=0).sum().over("part") * (pl.col("stretch") == 1)
+    steps = steps.with_columns(wait.sum().over("part", "stretch"), wait_before=before)
+    return steps.filter(~pl.col("outside")).select(*STEP, "wait_before", "wait_time")
+
+
 @derived_from(OPTION_READS)
 def step_options(plant: PlantView) -> pl.DataFrame:
-    """(part, step, position, free, operation, machine, run_time, setup_time): each way to do each step.
+    """(part, step, position, free, operation, machine, run_time, setup_time, charge_size, charge_time).
 
-    A step has one row per machine, its quickest. `machine` is null where no machine can do the step at all.
+    These are the ways to do each step in the plant: one row per machine, its quickest. `machine` is null where no
+    machine can do the step at all. Without an oven, a charge is one piece and takes no time.
     """
-    routings, capabilities = plant["input.routings"], plant["input.capabilities"]
+    routings, capabilities = plant["input.routings"].filter(~_only_waits(plant)), plant["input.capabilities"]
     capable = capabilities.rename({"run_time": "machine_time"})
     named = routings.drop_nulls("machine").join(capable, on=["operation", "machine"], how="left")
     unnamed = routings.filter(pl.col("machine").is_null()).drop("machine").join(capable, on="operation", how="left")
@@ -92,7 +131,7 @@ def step_options(plant: PlantView) -> pl.DataFrame:
     options = pl.concat([named, unnamed], how="diagonal").join(defaults, on="operation", how="left")
     options = options.with_columns(run_time=pl.coalesce("run_time", "machine_time", "default_time"))
     options = options.filter(pl.col("machine").is_not_null() | pl.col("machine").is_null().all().over(STEP))
-    if untimed := options.filter(pl.col("run_time").is_null())["part"].to_list():
+    if untimed := options.filter(pl.coalesce("run_time", "charge_time").is_null())["part"].to_list():
         plant.assume("routings.run_time", f"Steps without a run time take none: some of {listing(untimed)}.")
     options = options.join(step_order(plant), on=STEP).select(
         *STEP,
@@ -101,9 +140,12 @@ def step_options(plant: PlantView) -> pl.DataFrame:
         pl.coalesce("operation", pl.concat_str(STEP, separator="/")),
         "machine",
         pl.col("run_time", "setup_time").fill_null(0.0),
+        pl.col("charge_size").fill_null(1.0),
+        pl.col("charge_time").fill_null(0.0),
     )
-    options = sort_rows(options, ["part", "position", "machine", "run_time", "setup_time", "operation"])
-    return options.unique([*STEP, "machine"], keep="first", maintain_order=True)
+    options = options.with_columns(each=pl.col("run_time") + pl.col("charge_time") / pl.col("charge_size"))
+    options = sort_rows(options, ["part", "position", "machine", "each", "setup_time", "operation"])
+    return options.unique([*STEP, "machine"], keep="first", maintain_order=True).drop("each")
 
 
 @derived_from(LOADED_READS)

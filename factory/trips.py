@@ -8,14 +8,15 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Flags, Ints, distinct, ints
-from cellwright.factory.demand import BATCH_READS, LOT, part_unit_load, whole_loads, with_step_demand
+from cellwright.factory.assembly import destinations
+from cellwright.factory.demand import LOT, LOT_SIZE_READS, LOT_STEP, part_unit_load, whole_loads
 from cellwright.factory.derived import derived_from
-from cellwright.factory.steps import STEP, step_order
+from cellwright.factory.steps import ORDER_READS, STEP, step_order
 from cellwright.factory.view import PlantView
 from cellwright.schemas.names import rank, sort_rows
 
 ENDS = ["origin", "destination"]
-MOVE_READS = (*BATCH_READS, "input.routings:unit_load", "demand", "step_demand")
+MOVE_READS = (*ORDER_READS, *LOT_SIZE_READS, "input.routings:unit_load", "demand", "step_demand", "deliveries")
 STATION_SETTINGS = ("stations.input", "stations.output")
 
 
@@ -26,23 +27,49 @@ _DUST = 256
 
 @derived_from(MOVE_READS)
 def step_moves(plant: PlantView) -> pl.DataFrame:
-    """(period, part, step, position, free, quantity, batches, unit_load, trips, trips_in), in route order.
+    """The steps done in the plant, in route order, with the trips that bring and fetch their pieces.
 
-    `quantity` pieces enter the step. `trips` of `unit_load` carry on those that the next step takes, or from the last
-    step the part's demand. `trips_in` bring the lot from the input station. Alternatives that differ in their unit
-    load count at the least.
+    - period, part, step, position, free, quantity, batches: `quantity` pieces enter the step.
+    - unit_load, trips: these carry on the pieces that the next step takes, or from the last step the part's demand.
+      Alternatives that differ in their unit load count at the least.
+    - sent_out, trips_out: if outside steps follow, the pieces and the trips to the output station; else null and 0.
+      `trips` then start at the input station.
+    - loads_in, trips_in: the unit loads of the lot's first step, and the trips that bring them from the input station.
+      There are none if that step consumes components.
+
+    A part that loses pieces, goes outside or consumes components is not `free`: all that rests on its order.
     """
     own = plant["input.routings"].group_by(STEP).agg(step_load=pl.col("unit_load").min())
     steps = step_order(plant).join(own, on=STEP, maintain_order="left")
     steps = steps.join(plant["input.parts"], on="part", how="left", maintain_order="left").select(
         *STEP, "position", "free", unit_load=pl.coalesce("step_load", part_unit_load()), load_in=part_unit_load()
     )
-    moves = with_step_demand(plant, steps)
-    first, quantity = pl.col("position") == 1, pl.col("quantity")
-    finished = pl.lit(plant["demand"]["quantity"]).gather(first.cum_sum() - 1)
-    leaving = pl.when(~first.shift(-1)).then(quantity.shift(-1)).otherwise(finished)
-    trips_in = pl.when(first).then(whole_loads(quantity, pl.col("load_in"))).forward_fill()
-    return moves.with_columns(trips=whole_loads(leaving, pl.col("unit_load")), trips_in=trips_in).drop("load_in")
+    moves = plant["demand"].select(*LOT, finished="quantity").join(steps, on="part", maintain_order="left_right")
+    moves = moves.join(plant["step_demand"], on=LOT_STEP, maintain_order="left")
+    consuming = plant["deliveries"].select("period", "step", part="product", consumes=True).unique()
+    moves = moves.join(consuming, on=LOT_STEP, how="left", maintain_order="left")
+    quantity, outside, consumes = (
+        pl.col("quantity"),
+        pl.col("outside").fill_null(False),
+        pl.col("consumes").is_not_null(),
+    )
+    bound = moves.filter(outside | consumes | (quantity != pl.col("finished")))["part"].unique()
+    goes_out = outside.shift(-1) & (pl.col("position").shift(-1) > 1)
+    moves = moves.with_columns(
+        pl.col("free") & ~pl.col("part").is_in(bound.implode()),
+        sent_out=pl.when(goes_out).then(quantity.shift(-1)),
+        lot=(pl.col("position") == 1).cum_sum(),
+    ).filter(~outside)
+    first, row = pl.col("lot").diff().ne_missing(0), pl.int_range(pl.len())
+    leaving = pl.when(~first.shift(-1)).then(quantity.shift(-1)).otherwise("finished")
+    loads_in = pl.when(first).then(whole_loads(quantity, pl.col("load_in")))
+    return moves.with_columns(
+        position=row + 1 - pl.when(first).then(row).forward_fill(),
+        trips=whole_loads(leaving, pl.col("unit_load")),
+        trips_out=whole_loads(pl.col("sent_out").fill_null(0.0), pl.col("unit_load")),
+        loads_in=loads_in.forward_fill(),
+        trips_in=(loads_in * ~consumes).forward_fill(),
+    ).drop("load_in", "finished", "outside", "consumes", "lot")
 
 
 def station_names(plant: PlantView) -> list[str]:
@@ -95,20 +122,28 @@ def part_trips(plant: PlantView, allocation: pl.DataFrame, cells: pl.DataFrame) 
 def _stops(plant: PlantView, allocation: pl.DataFrame) -> pl.DataFrame:
     """(period, part, unit, stop, grains, trips): stops are numbered along each route, and `trips` leave the stop."""
     moves = step_moves(plant)
-    trips_in = moves.filter(position=1)["trips_in"]
-    moves = moves.select("period", *STEP, "position", "trips")
+    lots = plant["demand"].with_columns(trips=moves.filter(position=1)["trips_in"]).with_row_index("lot")
+    moves = moves.select("period", *STEP, "position", "trips", "trips_out")
     if "position" in allocation.columns:
         moves = moves.drop("position")
-    lots = plant["demand"].with_columns(trips=trips_in).with_row_index("lot")
     done = allocation.lazy().filter(pl.col("quantity") > 0)
     done = done.join(moves.lazy(), on=["period", *STEP], maintain_order="left")
-    work = done.join(lots.lazy().select(*LOT, "lot"), on=LOT, maintain_order="left").drop("step").collect()
-    lots = lots.join(work.select("lot"), on="lot", how="semi")
-    stations, longest = plant.settings.stations, work["position"].to_numpy().max(initial=0)
-    first = lots.with_columns(unit=pl.lit(stations.input), position=-1)
-    last = lots.with_columns(unit=pl.lit(stations.output), position=longest + 1, trips=0)
+    work = done.join(lots.lazy().select(*LOT, "lot"), on=LOT, maintain_order="left").collect()
+    # After each step there is room for two more stops: out through one door, and in through the other.
+    position, goes_out = pl.col("position"), pl.col("trips_out") > 0
+    work, lots = work.with_columns(position * 3), lots.join(work.select("lot"), on="lot", how="semi")
+    stations, longest = plant.settings.stations, work["position"].to_numpy().max(initial=0) + 2
+    outside = work.filter(goes_out).unique(["lot", "position"], maintain_order=True)
+    ends = destinations(plant, work).join(lots.select(*LOT, "lot"), on=LOT, maintain_order="left")
+    every = (
+        lots.with_columns(unit=pl.lit(stations.input), position=-1),
+        work.with_columns(trips=pl.when(goes_out).then("trips_out").otherwise("trips")),
+        outside.with_columns(position + 1, unit=pl.lit(stations.output), trips=0),
+        outside.with_columns(position + 2, unit=pl.lit(stations.input)),
+        ends.with_columns(position=longest + 1, trips=0),
+    )
     columns = [*LOT, "lot", "position", "unit", "quantity", "trips"]
-    stops = pl.concat([rows.select(columns) for rows in (first, work, last)], how="vertical_relaxed")
+    stops = pl.concat([rows.select(columns) for rows in every], how="vertical_relaxed")
     along = ints(stops["lot"]) * (longest + 3) + ints(stops["position"])
     order = np.argsort(along, kind="stable")
     stops, stop = stops[order], np.cumsum(np.diff(along[order], prepend=along[order[:1]]) > 0)

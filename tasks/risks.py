@@ -5,8 +5,9 @@ from dataclasses import replace
 import polars as pl
 
 from cellwright.factory.arrays import floats, numbers
-from cellwright.factory.demand import LOAD_READS, LOT, periods, step_loads
+from cellwright.factory.demand import LOAD_READS, LOT, batch_sizes, periods, step_loads
 from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, with_usable_time
+from cellwright.factory.steps import STEP
 from cellwright.schemas.names import listing
 from cellwright.solvers.capacity.sharing import group_sizes, on_groups
 from cellwright.solvers.risks import assess
@@ -27,10 +28,10 @@ def run(context: Context) -> Outcome:
     plan, names = alike_units(units, loading, machines, operations)
     work, rows = on_groups(work_of(loads, labels, machines, operations), plan)
     usable = catalogue["usable"].to_numpy()[[group.machine for group in plan]]
-    size = loads.select("part").join(context["input.parts"], on="part", how="left", maintain_order="left")["batch_size"]
+    size = loads.select(STEP).join(batch_sizes(context), on=STEP, maintain_order="left")["batch_size"]
     run_time, setup = (
         replace(work, time=floats(time)[rows]).in_units(usable).time
-        for time in (loads["quantity"] * loads["run_time"], loads["setup_time"])
+        for time in (loads["time"] - loads["batches"] * loads["setup_time"], loads["setup_time"])
     )
     problem = RisksProblem(
         work=work.plain().in_units(usable),

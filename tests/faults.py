@@ -2,10 +2,12 @@
 
 import importlib
 import sys
+from dataclasses import replace
 
 import polars as pl
 
 from cellwright.flows.pipeline import stages
+from cellwright.schemas.names import rank
 
 
 def plant_fault(monkeypatch, name, spoil):
@@ -24,7 +26,13 @@ def times(column, factor):
 
 
 def lose_pieces(monkeypatch, factor, position=1):
-    """Each route's steps up to this position take `factor` times the pieces of those after it. Only factory/ knows."""
-    followed = pl.col("position").max().over("period", "part") > position
-    pieces = pl.col("quantity") * pl.when(followed, pl.col("position") <= position).then(factor).otherwise(1)
-    monkeypatch.setattr("cellwright.factory.demand.pieces_entering", lambda _, steps: steps.select(pieces).to_series())
+    """Each route's steps up to this position take `factor` times the pieces of those after it, in any plant read."""
+
+    def with_scrap(plant):
+        routings = plant.table("input.routings")
+        place = pl.col("place").rank("dense").over("part")
+        scrap = pl.when(place == position, pl.n_unique("step").over("part") > position).then(1 - 1 / factor)
+        routings = routings.with_columns(place=rank(routings["step"])).with_columns(scrap=scrap).drop("place")
+        return replace(plant, tables={**plant.tables, "input.routings": routings})
+
+    plant_fault(monkeypatch, "intake.plant.read_plant", with_scrap)

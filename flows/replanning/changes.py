@@ -142,7 +142,7 @@ def _route_savings(standing: Standing, unmoved: FloorAtWork) -> dict[str, float]
     rates = dict(resources(context).select("resource", "run_cost").iter_rows())
     rate = pl.col("machine").replace_strict(rates, default=0.0, return_dtype=pl.Float64)
     spent = (pl.col("work_time") * rate + pl.col("travel_time") * rates[FLEET]).sort().sum()
-    pieces = pl.col("quantity").filter(pl.col("step").is_null()).sort().sum()
+    pieces = pl.col("quantity").filter(position=pl.max("position")).sort().sum()
     old, new = (
         routes.group_by("part").agg(spent=spent, pieces=pieces)
         for routes in (standing.table("routes"), context["routes"])

@@ -97,6 +97,7 @@ def _visits(run: ShownRun) -> pl.DataFrame:
     """(part, home, machine, cell): where each part is worked on, by the routes, or else by the allocation."""
     visits = (
         run["allocation" if run["routes"].is_empty() else "routes"]
+        .drop_nulls("step")
         .select("part", "unit")
         .unique()
         .join(run["cells"], on="unit")

@@ -8,7 +8,8 @@ FLEET = "vehicles"
 TABLES = (
     Table(
         "routes",
-        "Every move of every part. A part's last rows are the move to the output station, with no step.",
+        "Every move of every part. Rows with no step take finished pieces to the output station or to the units of "
+        "an assembly, or take pieces out for steps done outside.",
         (
             PERIOD,
             PART,

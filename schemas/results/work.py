@@ -24,6 +24,7 @@ TABLES = (
             STEP,
             Column("quantity", "number", "Pieces.", required=True, strictly=True),
             Column("batches", "integer", "Setups.", required=True),
+            Column("outside", "flag", "Whether the step is done outside the plant."),
         ),
         key=("period", "part", "step"),
     ),

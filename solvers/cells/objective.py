@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellwright.factory.arrays import Flags, Floats, Ints, distinct
+from cellwright.factory.arrays import Flags, Floats, Ints, distinct, ranges
 from cellwright.solvers.cells.problem import FREE, CellsPlan, CellsProblem
 
 
@@ -63,11 +63,16 @@ def _moves(problem: CellsProblem, plan: CellsPlan) -> float:
     work, cells = plan.work, plan.cell.max() + 1
     keys, row = np.unique((work.period * problem.steps + work.step) * cells + plan.cell[work.unit], return_inverse=True)
     share = np.bincount(row, work.share)
-    period, step = np.divmod(keys // cells, max(1, problem.steps))
-    onward = keys + (problem.next_step[period, step] - step) * cells
+    moves, at = problem.moves, keys // cells
+    leaves = moves.period * problem.steps + moves.step
+    first = np.searchsorted(at, leaves)
+    counts = np.searchsorted(at, leaves, "right") - first
+    # A row for each move and each cell that has a share of the step left.
+    left = ranges(first, counts)
+    onward = keys[left] + np.repeat(moves.onward - moves.step, counts) * cells
     found = np.minimum(np.searchsorted(keys, onward), len(keys) - 1)
-    leaving = np.maximum(share - np.where(keys[found] == onward, share[found], 0), 0)
-    return float((problem.trips[period, step] * leaving).sum())
+    leaving = np.maximum(share[left] - np.where(keys[found] == onward, share[found], 0), 0)
+    return float((np.repeat(moves.trips, counts) * leaving).sum())
 
 
 def best_of(problem: CellsProblem, plans: list[CellsPlan]) -> CellsPlan:

@@ -178,9 +178,8 @@ def _moves(pairs: PairModel) -> Any:
     problem, moves = pairs.problem, 0
     if not problem.parts:
         return sum(float(problem.links[pair]) * (1 - same) for pair, same in pairs.model.same.items())
-    for period, step in np.argwhere(problem.trips).tolist():
-        leaving, arriving = pairs.shares[period, step], pairs.shares[period, problem.next_step[period, step]]
-        moves += float(problem.trips[period, step]) * (1 - _passed_within_a_cell(pairs, leaving, arriving))
+    for period, step, onward, trips in zip(*(column.tolist() for column in problem.moves), strict=True):
+        moves += trips * (1 - _passed_within_a_cell(pairs, pairs.shares[period, step], pairs.shares[period, onward]))
     return moves
 
 

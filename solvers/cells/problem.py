@@ -37,6 +37,15 @@ class CellsOptions(NamedTuple):
     open: Flags
 
 
+class CellsMoves(NamedTuple):
+    """Arrays by move: so many trips go from one step to another in a period."""
+
+    period: Ints
+    step: Ints
+    onward: Ints
+    trips: Floats
+
+
 @dataclass(frozen=True)
 class CellsProblem:
     """A group is the units of one machine that are loaded alike, and so can stand in for each other."""
@@ -52,6 +61,7 @@ class CellsProblem:
     quantity: Floats  # [period, step]
     next_step: Ints  # [period, step], FREE after the last
     trips: Floats  # [period, step], to the next step
+    deliveries: CellsMoves  # from a component's last step to the step that consumes it
     options: CellsOptions
     links: Floats  # [unit, unit], symmetric: Jaccard similarity, or without parts the trips of a from-to chart
     pinned_cell: Ints  # of each unit, or FREE
@@ -87,6 +97,13 @@ class CellsProblem:
     def machine_of_unit(self) -> Ints:
         """Each unit's machine."""
         return self.machine_of_group[self.group_of_unit]
+
+    @cached_property
+    def moves(self) -> CellsMoves:
+        """Those along the routes, and the deliveries."""
+        period, step = np.nonzero(self.trips)
+        along = period, step, self.next_step[period, step], self.trips[period, step]
+        return CellsMoves(*(np.concatenate(both) for both in zip(along, self.deliveries, strict=True)))
 
     @cached_property
     def units_of_group(self) -> list[Ints]:

@@ -96,8 +96,8 @@ def _traffic(problem: CellsProblem, work: CellsAllocation) -> Floats:
     periods, steps = problem.trips.shape
     rows = work.period * steps + work.step
     shares = sparse.csr_array((work.share, (rows, work.unit)), (periods * steps, problem.units))
-    period, step = np.nonzero(problem.trips)
-    leaving = shares[period * steps + step] * problem.trips[period, step, None]
-    trips = (leaving.T @ shares[period * steps + problem.next_step[period, step]]).toarray()
+    moves = problem.moves
+    leaving = shares[moves.period * steps + moves.step] * moves.trips[:, None]
+    trips = (leaving.T @ shares[moves.period * steps + moves.onward]).toarray()
     np.fill_diagonal(trips, 0)
     return np.asarray(trips + trips.T)

@@ -193,6 +193,7 @@ def _fill_pools(data: SharingData, sublots: Sublots, state: SharingState) -> Non
     for part in range(len(now.home)):
         sums[_INSIDE] += _ones_inside(data, pools.units, part, now.home[part])
     for step in range(len(now.place)):
+        sums[_COST] += _deliveries_crossing(sublots, now.place, step, now.place[step]) / 2
         for sublot in range(sublots.first_sublot[step], sublots.first_sublot[step + 1]):
             now.choice[sublot] = state.before.choice[sublot] = _choose(
                 data, sublots, pools, sublot, now.place[step], 0.0
@@ -382,6 +383,8 @@ def _least_rise(sublots: Sublots, now: CellAssignment, pools: CellPools, first: 
     rise = 0.0
     for step in range(first, end):
         place = now.place[step]
+        rise += _deliveries_crossing(sublots, now.place, step, target)
+        rise -= _deliveries_crossing(sublots, now.place, step, place)
         if step == first and step > 0:
             rise -= sublots.trips[step - 1] * (now.place[step - 1] != place)
             rise += sublots.trips[step - 1] * (now.place[step - 1] != target)
@@ -404,7 +407,7 @@ def _reassign(
 ) -> None:
     """Give these steps a new place, and their sublots the best choices there. FREE restores those of `before`."""
     now, before, pools, undo = state.now, state.before, state.pools, to == FREE
-    rise = -_crossings(sublots.trips, now.place, first, end)
+    rise = -_crossings(sublots, now.place, first, end)
     for step in range(first, end):
         for sublot in range(sublots.first_sublot[step], sublots.first_sublot[step + 1]):
             rise += _assign(data, sublots, pools, sublot, now.choice[sublot], now.place[step], -1)
@@ -413,15 +416,26 @@ def _reassign(
         for sublot in range(sublots.first_sublot[step], sublots.first_sublot[step + 1]):
             now.choice[sublot] = before.choice[sublot] if undo else _choose(data, sublots, pools, sublot, place, noise)
             rise += _assign(data, sublots, pools, sublot, now.choice[sublot], place, 1)
-    state.totals.sums[_COST] += rise + _crossings(sublots.trips, now.place, first, end)
+    state.totals.sums[_COST] += rise + _crossings(sublots, now.place, first, end)
 
 
 @kernel_helper
-def _crossings(trips: Floats, place: Ints, first: int, end: int) -> float:
+def _crossings(sublots: Sublots, place: Ints, first: int, end: int) -> float:
     """The trips between cells into, among and out of these steps."""
     total = 0.0
     for step in range(max(first - 1, 0), min(end, len(place) - 1)):
-        total += trips[step] * (place[step] != place[step + 1])
+        total += sublots.trips[step] * (place[step] != place[step + 1])
+    for step in range(first, end):
+        total += _deliveries_crossing(sublots, place, step, place[step])
+    return total
+
+
+@kernel_helper
+def _deliveries_crossing(sublots: Sublots, place: Ints, step: int, cell: int) -> float:
+    """The trips of components between cells, to and from this step if it is done in this cell."""
+    total = 0.0
+    for delivery in range(sublots.first_delivery[step], sublots.first_delivery[step + 1]):
+        total += sublots.delivered[delivery] * (place[sublots.other_step[delivery]] != cell)
     return total
 
 

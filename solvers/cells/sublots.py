@@ -25,6 +25,9 @@ class Sublots(NamedTuple):
     load: Floats  # [choice, period], in units; there are no periods where capacity is unlimited
     tie_break: Floats  # of a choice: a small cost that prefers the quicker machine
     trips: Floats  # from a step to the next, where moves count
+    first_delivery: Ints  # of a step. Each delivery is listed at both of its steps, where moves count
+    other_step: Ints  # of a delivery
+    delivered: Floats  # its trips
 
 
 class LotSplit:
@@ -51,6 +54,7 @@ class LotSplit:
             np.ascontiguousarray((load[:, self._option] * share)[load.any(axis=1)].T),
             _TIE_BREAK * away_cost[step] * slowness[self._option],
             problem.trips.sum(axis=0) * (problem.objective == "moves"),
+            *_deliveries(problem),
         )
 
     def shares(self, choice: Ints) -> Floats:
@@ -74,12 +78,23 @@ def away_costs(problem: CellsProblem) -> tuple[Floats, Floats]:
     """For each step, the cost of doing it in another cell, and its share of an exceptional element."""
     if problem.objective == "moves":
         out = problem.trips.sum(axis=0)
-        return out + np.roll(out, 1), np.ones(problem.steps)
+        _, step, onward, trips = problem.deliveries
+        delivered = np.bincount(np.append(step, onward), np.tile(trips, 2), problem.steps)
+        return out + np.roll(out, 1) + delivered, np.ones(problem.steps)
     # A part's steps with the same groups leave together, as one element. A sum of random tags tells the sets apart.
     tags = np.random.default_rng(0).integers(2**40, size=problem.groups + problem.parts)
     kind = np.add.reduceat(tags[problem.options.group], problem.first_option[:-1])
     _, kind, alike = np.unique(kind + tags[problem.groups + problem.part_of_step], False, True, True)
     return problem.weight[problem.part_of_step] / alike[kind], 1 / alike[kind]
+
+
+def _deliveries(problem: CellsProblem) -> tuple[Ints, Ints, Floats]:
+    """The last three arrays of `Sublots`, for all periods together."""
+    moves, size = problem.deliveries, max(1, problem.steps)
+    counted = slice(None if problem.objective == "moves" else 0)
+    step, onward, trips = moves.step[counted], moves.onward[counted], moves.trips[counted]
+    pairs, pair = np.unique(np.append(step, onward) * size + np.append(onward, step), return_inverse=True)
+    return starts(pairs // size, problem.steps), pairs % size, np.bincount(pair, np.tile(trips, 2)).astype(float)
 
 
 def _choices(problem: CellsProblem, load: Floats) -> tuple[Ints, Ints, Floats]:

@@ -25,8 +25,11 @@ def between_all_pairs(problem: RoutingProblem, moves: RoutingMoves, units: Ints)
 
 
 def dealt_out(problem: RoutingProblem, moves: RoutingMoves, units: Ints) -> tuple[RoutingMoves, Ints, Ints]:
-    """Each step on one unit, but for those that must be cut to even the loads. It adds hardly any rows."""
-    place = problem.network.place
+    """Each step on one unit, but for those that must be cut to even the loads. It adds hardly any rows.
+
+    Components that reach a workstation bring it no work, and go to its first unit.
+    """
+    place = np.where(np.isin(problem.layer + 1, problem.network.first_layer), -1, problem.network.place)
     pieces = np.bincount(moves.target, moves.quantity, len(place)).astype(float)
     cuts = {}
     for shared in np.flatnonzero(units > 1).tolist():

@@ -141,7 +141,8 @@ def _average_period(work: TandemWork) -> TandemWork:
     steps = steps[np.argsort(work.part[work.job_of_step[steps]], kind="stable")]
     options = ranges(work.first_option[steps], np.diff(work.first_option)[steps])
     # A part's other periods are taken to differ from its first only in size, which its trips measure.
-    size = trips / periods / np.bincount(part, work.trips_in[job])
+    measure = np.where(work.trips_in > 0, work.trips_in, work.trips_out[work.first_step[:-1]])
+    size = np.bincount(work.part, measure) / periods / np.bincount(part, measure[job])
     load = np.zeros((periods, work.kind.max() + 1))
     np.add.at(load, (work.period_of_option, work.kind), work.time)
     peak = load.max(axis=0) / load.mean(axis=0).clip(min=1e-9)

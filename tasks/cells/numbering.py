@@ -8,7 +8,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cellwright.factory.arrays import Floats, Ints, floats, ints, numbers
-from cellwright.factory.demand import LOT_STEP, periods, step_loads
+from cellwright.factory.demand import LOT, LOT_STEP, periods, step_loads
 from cellwright.factory.resources import with_usable_time
 from cellwright.factory.steps import STEP, loaded_options, part_weights
 from cellwright.factory.trips import ENDS, chart_moves, step_moves
@@ -18,6 +18,7 @@ from cellwright.schemas.results.cells import SHARED
 from cellwright.solvers.cells.problem import (
     FREE,
     CellLimits,
+    CellsMoves,
     CellsOptions,
     CellsPlan,
     CellsProblem,
@@ -60,7 +61,7 @@ class CellsNumbering:
         groups = units.unique("group_no", keep="first").sort("group_no")
         able = np.zeros((self._parts.height, groups.height), bool)
         able[tuple(self._options.filter("loaded").select("part_no", "group_no").to_numpy().T)] = True
-        quantity, next_step, trips = self._routes(positions)
+        quantity, next_step, trips, deliveries = self._routes(positions)
         previous = self._context["previous.cells"]
         return CellsProblem(
             objective,
@@ -74,6 +75,7 @@ class CellsNumbering:
             quantity,
             next_step,
             trips,
+            deliveries,
             self._numbered_options(quantity),
             self._links(),
             *self._pinned(),
@@ -106,16 +108,37 @@ class CellsNumbering:
         )
         return cells, self._parts.select("part", cell=homes), allocation
 
-    def _routes(self, positions: pl.DataFrame) -> tuple[Floats, Ints, Floats]:
-        """[period, step]: the pieces that enter, the next step, and the trips to it."""
-        moves = step_moves(self._context).select(*LOT_STEP, "position", "quantity", "trips")
-        moves = (moves.update(positions, on=LOT_STEP) if len(positions) else moves).join(self._steps, on=STEP)
+    def _routes(self, positions: pl.DataFrame) -> tuple[Floats, Ints, Floats, CellsMoves]:
+        """[period, step]: the pieces that enter, the next step, and the trips to it; and the deliveries.
+
+        A trip through the doors is none between cells.
+        """
+        trips = pl.col("trips") * (pl.col("trips_out") == 0)
+        moves = step_moves(self._context).select(*LOT_STEP, "position", "quantity", trips)
+        moves = moves.update(positions, on=LOT_STEP) if len(positions) else moves
+        deliveries = self._deliveries(moves)
+        moves = moves.join(self._steps, on=STEP)
         lot = numbers(moves["period"], self._periods) * self._parts.height + ints(moves["part_no"])
         moves = moves.drop(STEP).with_columns(lot=lot).sort("lot", "position", "step_no")
         moves = moves.with_columns(next_no=pl.col("step_no").cast(pl.Int64).shift(-1))
         onward = moves.filter(pl.col("lot") == pl.col("lot").shift(-1))
-        quantity, trips = self._matrix(moves, "step_no", "quantity"), self._matrix(onward, "step_no", "trips")
-        return quantity, self._matrix(onward, "step_no", "next_no", FREE), trips
+        quantity, next_step = (
+            self._matrix(moves, "step_no", "quantity"),
+            self._matrix(onward, "step_no", "next_no", FREE),
+        )
+        return quantity, next_step, self._matrix(onward, "step_no", "trips"), deliveries
+
+    def _deliveries(self, moves: pl.DataFrame) -> CellsMoves:
+        """The trips out of a component's last step are shared among its assemblies by their pieces."""
+        sent = self._context["deliveries"].rename({"step": "consuming", "quantity": "pieces"})
+        last = moves.join(sent, on=LOT, how="semi").filter(pl.col("position") == pl.max("position").over(LOT))
+        sent = sent.join(last.drop("quantity"), on=LOT, maintain_order="left")
+        takers = self._steps.select(product="part", consuming="step", onward="step_no")
+        for table, key in ((self._context["demand"]["period", "part", "quantity"], LOT), (self._steps, STEP)):
+            sent = sent.join(table, on=key, maintain_order="left")
+        sent = sent.join(takers, on=["product", "consuming"], maintain_order="left")
+        trips = floats(sent["trips"] * sent["pieces"] / sent["quantity"])
+        return CellsMoves(numbers(sent["period"], self._periods), ints(sent["step_no"]), ints(sent["onward"]), trips)
 
     def _links(self) -> Floats:
         """[unit, unit]: Jaccard similarity, or without parts the from-to chart's trips either way."""

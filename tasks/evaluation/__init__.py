@@ -154,7 +154,7 @@ def _simulated(context: Context, periods: list[EvaluatedPeriod], used: list[int]
 STAGE = Stage(
     "evaluation",
     reads=("routes", "fleet", "cells", "tandem", "tandem_times", *LOAD_READS, *MOVE_READS, *VEHICLE_READS, *TIME_READS),
-    settings=("evaluation", "period_length", "stations.input", "transport.utilization", *LIMITS),
+    settings=("evaluation", "period_length", "stations", "transport.utilization", *LIMITS),
     writes=("performance", "throughput_curve"),
     run=run,
 )

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import polars as pl
 
+from cellwright.factory.assembly import shipped
 from cellwright.factory.demand import LOT, LOT_STEP, step_loads
 from cellwright.factory.resources import period_time, with_catalogue
 from cellwright.factory.trips import step_moves
@@ -22,7 +23,7 @@ _STATION = ["resource", "kind", "line"]
 class EvaluatedPeriod:
     """One period's work. A pallet is a unit load as it enters the plant, and stays one however many pieces it loses.
 
-    `lots` has (part, pieces, pallets, batches): the pieces that leave, and the pallets and batches that enter.
+    `lots` has (part, pieces, pallets, batches): the pieces shipped, and the pallets and batches that start.
     `stations` has (resource, kind, line, count, servers, share, time): it works for a `share` of the clock, and
     `time` is its work. `count` is of all its resource's units that are on.
     `visits` has (move, resource, kind, line, time), where `move` numbers the rows of `routes`.
@@ -67,8 +68,8 @@ def read_periods(context: Context) -> list[EvaluatedPeriod]:
     margin = pl.when(kind="machine").then("utilization").otherwise(context.settings.transport.utilization)
     stations = stations.with_columns(servers=servers, share=(share / margin.fill_null(1.0)))
     stations = sort_rows(stations, ["period", "resource", "line"])
-    entering = step_moves(context).filter(position=1).select(*LOT, "batches", pallets="trips_in")
-    lots = context["demand"].select(*LOT, pieces="quantity").join(entering, on=LOT, maintain_order="left")
+    entering = step_moves(context).filter(position=1).select(*LOT, "batches", pallets="loads_in")
+    lots = shipped(context).rename({"quantity": "pieces"}).join(entering, on=LOT, maintain_order="left")
     lots_in, visits_in = (rows.partition_by("period", as_dict=True, include_key=False) for rows in (lots, visits))
     length = period_time(context)
     return [
@@ -107,17 +108,23 @@ def station_visits(context: Context) -> pl.DataFrame:
 def read_flows(context: Context, period: EvaluatedPeriod) -> list[PalletFlow]:
     """Each part's routes, with the times of one pallet and of one batch's setup."""
     loads = step_loads(context).filter(period=period.name)
-    loads = loads.select(*LOT_STEP, "machine", "setup_time", entering="quantity", setups="batches")
+    loads = loads.select(*LOT_STEP, "machine", "setup_time", setups="batches")
     routes = context["routes"].with_row_index("move").filter(period=period.name)
+    routes = routes.with_columns(entering=pl.sum("quantity").over("part", "position"))
     routes = routes.join(loads, on=[*LOT_STEP, "machine"], how="left", maintain_order="left")
     routes = routes.join(period.lots, on="part", maintain_order="left")
     visits = _visits_by_move(period, routes)
     moves: dict[str, dict[int, dict[str, list[PalletMove]]]] = defaultdict(lambda: defaultdict(dict))
-    rows = routes.select("move", "part", "position", "from_unit", "unit", "quantity")
+    # Each route starts at one place, and what goes out for a step comes back to it.
+    stations, start = context.settings.stations, context.settings.stations.input
+    origin = pl.when(position=1).then(pl.lit(start)).otherwise("from_unit")
+    rows = routes.select(
+        "move", "part", "position", origin.alias("origin"), pl.col("unit").replace(stations.output, start), "quantity"
+    )
     for move, part, position, place, to, pieces in rows.iter_rows():
         moves[part][position].setdefault(place, []).append(PalletMove(to, pieces, tuple(visits[move])))
     # Without a setup, nothing keeps the pallets of a batch together.
-    set_up, start = set(routes.filter(pl.col("setup_time") > 0)["part"]), context.settings.stations.input
+    set_up = set(routes.filter(pl.col("setup_time") > 0)["part"])
     return [
         PalletFlow(pallets, batches if part in set_up else pallets, pieces / pallets, start, (*moves[part].values(),))
         for part, pieces, pallets, batches in period.lots.select("part", "pieces", "pallets", "batches").iter_rows()
@@ -127,13 +134,13 @@ def read_flows(context: Context, period: EvaluatedPeriod) -> list[PalletFlow]:
 def _visits_by_move(period: EvaluatedPeriod, routes: pl.DataFrame) -> dict[int, list[StationVisit]]:
     """Every pallet and batch that enters goes through every step, and bears an even share of that step's work.
 
-    The step's own pieces are `entering`, and its own batches `setups`. The last move carries the finished pieces.
+    The move's own pieces are `entering`, and its step's own batches `setups`.
     """
     stations = period.stations.select(*_STATION, "share").with_row_index("station")
     rows = period.visits.join(stations, on=_STATION, nulls_equal=True, maintain_order="left")
     rows = rows.join(routes, on="move", maintain_order="left")
     setup, setups = pl.when(kind="machine").then("setup_time").fill_null(0.0), pl.col("setups").fill_null(0)
-    whole = pl.col("time") * pl.coalesce("entering", "pieces") / pl.col("quantity")
+    whole = pl.col("time") * pl.col("entering") / pl.col("quantity")
     per_pallet = ((whole - setup * setups) / pl.col("pallets")).clip(0) / pl.col("share")
     per_batch = setup * (setups / pl.col("batches")) / pl.col("share")
     visits = defaultdict(list)

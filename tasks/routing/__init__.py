@@ -22,12 +22,13 @@ from cellwright.solvers.routing.sizing import breaks_pieces, splits_steps
 from cellwright.solvers.solved import Solved
 from cellwright.tasks import LIMITS, Context, Outcome, Stage
 from cellwright.tasks.routing.chart import chart_fleet
+from cellwright.tasks.routing.delivery import delivered, ends_are_settled, likeliest_ends
 from cellwright.tasks.routing.given import BrokenRoutes, check_names, fleet_pins, given_plan
 from cellwright.tasks.routing.guesses import note_guesses
 from cellwright.tasks.routing.period import RoutingPeriod, routing_period
 from cellwright.tasks.routing.plant import RoutingPlant
 from cellwright.tasks.routing.solve import solve_periods
-from cellwright.tasks.routing.switched_on import has_choice_of_units, switched_on
+from cellwright.tasks.routing.switched_on import RoutedPeriod, has_choice_of_units, switched_on
 from cellwright.tasks.routing.tables import plan_tables
 
 
@@ -38,7 +39,10 @@ def run(context: Context, *, brief: bool = False, allocated: bool = False) -> Ou
         return chart_fleet(context) if charted else Outcome.skipped("No routed part has demand.")
     plant = RoutingPlant(context)
     check_names(plant)
-    every = [routing_period(plant, name, fleet_pins(context, name)) for name in periods(context)]
+    ends = likeliest_ends(plant)
+    every = [
+        routing_period(plant, name, fleet_pins(context, name), ends.filter(period=name)) for name in periods(context)
+    ]
     if stranded := _stranded(every):
         return Outcome("infeasible", violations=stranded)
     _note_makespan(context, plant)
@@ -48,9 +52,13 @@ def run(context: Context, *, brief: bool = False, allocated: bool = False) -> Ou
         plans = [given_plan(plant, period, context.limits) for period in every]
     except BrokenRoutes as broken:
         return Outcome("infeasible", method="given", violations=broken.violations)
-    tables = plan_tables(plant, [switched_on(plant, *each) for each in zip(every, plans, strict=True)])
+    tables = plan_tables(plant, _completed(plant, every, plans))
     note_guesses(context, tables["routes"], tables["fleet"])
     return Outcome.given(evaluate(context, **tables), tables)
+
+
+def _completed(plant: RoutingPlant, every: Sequence[RoutingPeriod], plans: Sequence[RoutingPlan]) -> list[RoutedPeriod]:
+    return [switched_on(plant, *delivered(plant, *each)) for each in zip(every, plans, strict=True)]
 
 
 def _outcome(
@@ -64,19 +72,19 @@ def _outcome(
     plans = [solved.plan for solved in results if solved.plan]
     if len(plans) < len(every):
         return _failed(context, plant, every, results)
-    routed = [switched_on(plant, *each) for each in zip(every, plans, strict=True)]
+    routed = _completed(plant, every, plans)
     tables = plan_tables(plant, routed, brief=brief)
     score = evaluate(context, **tables)
     _note_splits(context, every, plans)
     note_guesses(context, tables["routes"], tables["fleet"])
     broken = {violation.limit for violation in score.violations}
-    if every[0].pins.counts and broken and broken <= {"fleet", "vehicles", "makespan"}:
-        # What given/fleet or the tandem cells settled is beyond the solver's reach.
+    settled = ends_are_settled(plant)
+    if (every[0].pins.counts or not settled) and broken and broken <= {"fleet", "vehicles", "makespan"}:
+        # What given/fleet, the tandem cells or the deliveries settled is beyond the solver's reach.
         return Outcome("infeasible", tables, results[0].method, score.objective, violations=score.violations)
     solved = replace(_together(results), objective=math.fsum(each.plan.cost for each in routed))
-    return Outcome.checked(
-        solved.unproven() if any(has_choice_of_units(plant, p) for p in every) else solved, score, tables
-    )
+    exact = settled and not any(has_choice_of_units(plant, period) for period in every)
+    return Outcome.checked(solved if exact else solved.unproven(), score, tables)
 
 
 def _together(results: Sequence[Solved[RoutingPlan]]) -> Solved[RoutingPlan]:

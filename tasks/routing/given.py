@@ -112,9 +112,15 @@ class _GivenRoutes:
         self.period, self.network = period, period.problem.network
         self.names = plant.places.select("unit", "machine").rows()
         self.machine_of = dict(plant.points.select("unit", "machine").iter_rows())
-        self.output = plant.view.settings.stations.output
+        self.input, self.output = plant.view.settings.stations.input, plant.view.settings.stations.output
         rows = _of_period(plant.view["given.routes"], period.name, "part").with_columns(pl.coalesce("unit", "machine"))
-        rows = _by_queue(plant, rows)
+        # The moves to outside steps and to assemblies leave no choice, so their rows say nothing.
+        layers, output = period.layers.filter(pl.col("step").is_null(), pl.col("position") > 0), self.output
+        components = plant.view["deliveries"].filter(period=period.name)["part"]
+        self.implied = {*components, *layers.filter(~pl.col("last"))["part"]}
+        implied = layers.filter(pl.col("part").is_in(list(self.implied))).select("part", "position")
+        rows = rows.join(implied, on=["part", "position"], how="anti", maintain_order="left")
+        rows = _by_queue(plant, rows.filter(~(pl.col("part").is_in(list(self.implied)) & (pl.col("unit") == output))))
         self.lists_exits = self.output in rows["unit"]
         self.shares: dict[tuple[str, str | int | None], list[_GivenShare]] = {}
         for part, step, *share in rows.select("part", "step", "unit", "from_unit", "position", "quantity").iter_rows():
@@ -149,8 +155,8 @@ class _GivenRoutes:
     def _checked(self, layer: int, demand: float, part: str, position: int, step: str | None) -> list[_GivenShare]:
         """A step's shares, in finished pieces. Those without a quantity divide what the others leave."""
         shares = [*self.shares.get((part, step), ()), *self.shares.get((part, position), ())]
-        if step is None and not self.lists_exits:
-            return [_GivenShare(self.output, None, None, demand)]
+        if step is None and (part in self.implied or not self.lists_exits):
+            return [_GivenShare(self.names[self.network.place[self.network.first_node[layer]]][0], None, None, demand)]
         where = f"{part}, {f'step {step}' if step else 'the move out'}, period {self.period.name}"
         pieces = float(self.network.pieces[layer])
         rest = max(0.0, pieces - sum(share.pieces or 0 for share in shares))
@@ -191,7 +197,8 @@ class _GivenRoutes:
         waiting = [share for share in shares if (share.pieces or 0) > _LEAST_SHARE * demand]
         if last is None:
             return max(waiting, key=lambda share: share.pieces or 0)
-        origins = (None, last.place, self.machine_of.get(last.place))
+        place = self.input if last.place == self.output else last.place
+        origins = (None, place, self.machine_of.get(place))
         return max(
             (s for s in waiting if s.origin in origins or self.machine_of.get(s.origin) == last.place),
             key=lambda s: (s.origin is not None, s.pieces == last.pieces, s.place == last.place, s.pieces),

@@ -8,10 +8,13 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Floats, floats, ints, offsets, ranges
+from cellwright.factory.demand import whole_loads
 from cellwright.factory.steps import STEP
 from cellwright.schemas.results.routes import FLEET
-from cellwright.solvers.routing.problem import COUNTLESS, RoutingNetwork, RoutingProblem, UnitQuota
+from cellwright.solvers.routing.problem import COUNTLESS, RoutingNetwork, RoutingProblem, UnitQuota, whole_trips
 from cellwright.tasks.routing.plant import RoutingPlant
+
+_SPAN = (pl.min("first"), pl.len().alias("width"))
 
 
 @dataclass(frozen=True)
@@ -33,16 +36,19 @@ class RoutingPeriod:
     tandem_load: float | None = None
 
 
-def routing_period(plant: RoutingPlant, name: str, pins: FleetPins) -> RoutingPeriod:
-    """The problem of the period with this name."""
+def routing_period(plant: RoutingPlant, name: str, pins: FleetPins, ends: pl.DataFrame) -> RoutingPeriod:
+    """The problem of the period with this name.
+
+    `ends` has (part, place, quantity): where finished components go. Any other part goes to the output station.
+    """
     layers, routing = plant.layers.filter(period=name), plant.view.settings.routing
-    network, makespan = _network(plant, layers), pins.makespan or routing.makespan
+    network, makespan = _network(plant, layers, ends), pins.makespan or routing.makespan
     problem = RoutingProblem(network, plant.place_resources, plant.period_time or 0.0, makespan, routing.overhead_cost)
     problem = replace(problem, provisional=_provisional(plant, layers, problem))
     if plant.tandem_times.is_empty():
         return RoutingPeriod(name, layers, _with_enough_vehicles(_pinned(problem, pins.counts)), pins)
     # Each step keeps its cell, so the vehicles' loads are settled: they only keep the makespan from being short.
-    loads, resources = _tandem_loads(plant, layers, problem), problem.resources
+    loads, resources = _tandem_loads(plant, layers, problem, ends), problem.resources
     pins = replace(pins, counts={**pins.counts, FLEET: plant.tandem_times["vehicle"].n_unique()})
     usable, pace = resources.usable.copy(), resources.pace.copy()
     problem = replace(problem, shortest=float(loads.max(initial=0) * pace[network.vehicles]))
@@ -51,10 +57,14 @@ def routing_period(plant: RoutingPlant, name: str, pins: FleetPins) -> RoutingPe
     return RoutingPeriod(name, layers, problem, pins, float(loads.sum()))
 
 
-def _network(plant: RoutingPlant, layers: pl.DataFrame) -> RoutingNetwork:
+def _network(plant: RoutingPlant, layers: pl.DataFrame, ends: pl.DataFrame) -> RoutingNetwork:
     (steps, nodes), places = plant.nodes, plant.places
-    station, input_row, output_row = pl.when(pl.col("step").is_null()), nodes.height - 2, nodes.height - 1
-    spans = layers.join(steps, on=STEP, how="left", maintain_order="left").select(
+    input_row, output_row = nodes.height - 2, nodes.height - 1
+    ends = ends.sort("part", "place").with_row_index("first", nodes.height)
+    nodes = pl.concat([nodes, nodes[[output_row] * ends.height].with_columns(ends["place"].cast(pl.UInt32))])
+    steps = pl.concat([steps.with_columns(last=False), ends.group_by("part").agg(*_SPAN, last=True)], how="diagonal")
+    station = pl.when(pl.col("step").is_null(), pl.col("first").is_null())
+    spans = layers.join(steps, on=[*STEP, "last"], how="left", nulls_equal=True, maintain_order="left").select(
         first=pl.when(position=0).then(input_row).otherwise(station.then(output_row).otherwise("first")).fill_null(0),
         width=station.then(1).otherwise("width").fill_null(0),
     )
@@ -63,14 +73,16 @@ def _network(plant: RoutingPlant, layers: pl.DataFrame) -> RoutingNetwork:
     if layers["kept_cell"].count():
         inside = (places["cell"].gather(nodes["place"]) == layers["kept_cell"].gather(layer)).fill_null(True)
         nodes, layer = nodes.filter(inside), layer[inside.to_numpy()]
-    setups_per_piece = floats(layers["batches"] / layers["quantity"])[layer]
+    pieces = floats(layers["quantity"])[layer]
+    setups_per_piece = floats(layers["batches"])[layer] / pieces
+    charging = whole_trips(pieces / floats(nodes["charge_size"])) * floats(nodes["charge_time"]) / pieces
     return RoutingNetwork(
         first_layer=np.append(np.flatnonzero(ints(layers["position"]) == 0), layers.height),
         first_node=offsets(np.bincount(layer, minlength=layers.height)),
         pieces=floats(layers["quantity"]),
         unit_load=floats(layers["unit_load"]),
         place=ints(nodes["place"]),
-        piece_time=floats(nodes["run_time"]) + floats(nodes["setup_time"]) * setups_per_piece,
+        piece_time=floats(nodes["run_time"]) + floats(nodes["setup_time"]) * setups_per_piece + charging,
         pool=ints(places["pool"]),
         stop=ints(places["stop"]),
         travel=plant.travel,
@@ -80,15 +92,14 @@ def _network(plant: RoutingPlant, layers: pl.DataFrame) -> RoutingNetwork:
 
 def _provisional(plant: RoutingPlant, layers: pl.DataFrame, problem: RoutingProblem) -> Floats | None:
     """By node: the pieces that `allocation` gives it, if that covers every step."""
-    units, network, size = plant.points["unit"], problem.network, len(plant.members)
-    place_of = {units[index]: place for place, members in enumerate(plant.members) for index in members}
+    network, size = problem.network, len(plant.members)
     shares = plant.view["allocation"].filter(period=layers["period"][0])
     shares = shares.join(layers.select(STEP).with_row_index("layer"), on=STEP, maintain_order="left")
     keys = problem.layer * size + network.place
-    wanted = ints(shares["layer"]) * size + ints(shares["unit"].replace_strict(place_of, return_dtype=pl.Int64))
+    wanted = ints(shares["layer"]) * size + ints(shares["unit"].replace_strict(plant.place_of, return_dtype=pl.Int64))
     nodes = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     pieces = np.bincount(nodes, floats(shares["quantity"]) * (keys[nodes] == wanted), len(keys)).astype(float)
-    pieces = np.where((problem.resources.kind == "station")[network.place], problem.pieces, pieces)
+    pieces = np.where(layers["step"].is_null().to_numpy()[problem.layer], problem.pieces, pieces)
     return pieces if np.allclose(np.bincount(problem.layer, pieces, layers.height), network.pieces) else None
 
 
@@ -107,10 +118,17 @@ def _pinned(problem: RoutingProblem, counts: Mapping[str, int]) -> RoutingProble
     return replace(pinned, fixed_cost=paid, quotas=tuple(quotas))
 
 
-def _tandem_loads(plant: RoutingPlant, layers: pl.DataFrame, problem: RoutingProblem) -> Floats:
+def _tandem_loads(plant: RoutingPlant, layers: pl.DataFrame, problem: RoutingProblem, ends: pl.DataFrame) -> Floats:
     """The busy time of each tandem vehicle that has any, the least first."""
     site = plant.places["site"].gather(problem.network.place[problem.network.first_node[:-1]])
-    legs = layers.with_columns(origin=site.shift(), destination=site, trips=problem.trips)
+    stations = plant.view.settings.stations
+    legs = layers.with_columns(origin=site.shift().replace(stations.output, stations.input), destination=site)
+    sites = ends.with_columns(destination=plant.places["site"].gather(ends["place"]), last=True)
+    sites = sites.group_by("part", "last", "destination").agg(pl.sum("quantity").round_sig_figs(9))
+    legs = legs.join(sites, on=["part", "last"], how="left").with_columns(
+        destination=pl.coalesce("destination_right", "destination"),
+        trips=whole_loads(pl.coalesce("quantity_right", "quantity"), pl.col("unit_load")),
+    )
     legs = legs.filter(pl.col("position") > 0).join(plant.tandem_times, on=["origin", "destination"])
     return floats(legs.group_by("vehicle").agg(busy=(pl.col("trips") * pl.col("time")).sort().sum())["busy"].sort())
 

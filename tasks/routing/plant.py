@@ -18,11 +18,14 @@ from cellwright.factory.view import PlantView
 from cellwright.schemas.results.routes import FLEET
 from cellwright.solvers.routing.problem import COUNTLESS, RoutingResources
 
+_NO_TIME = {"run_time": 0.0, "setup_time": 0.0, "charge_size": 1.0, "charge_time": 0.0}
+
 
 class RoutingPlant:
     """What the periods' problems are built from. The *points* are the units and the stations.
 
-    `distance` and `busy_time` are [from, to] over the points, for one trip. `tandem_times` is empty for free vehicles.
+    `distance` and `busy_time` are [from, to] over the points, for one trip. What leaves the output station has been
+    outside, and comes back in by the input station. `tandem_times` is empty for free vehicles.
     """
 
     def __init__(self, view: PlantView) -> None:
@@ -31,7 +34,10 @@ class RoutingPlant:
         self.layers, self.options, self.points = _layers(view), step_options(view), _points(view, ways)
         self.tandem_times = view["tandem_times"].drop_nulls("vehicle")
         self.resources = resources(view, self.tandem_times["vehicle"].n_unique())
-        self.distance, self.busy_time = ways.distance, busy_time(view, ways)
+        starts, stations = np.arange(len(ways.points)), view.settings.stations
+        starts[ways.index[stations.output]] = ways.index[stations.input]
+        self.distance, self.busy_time = ways.distance[starts], busy_time(view, ways)[starts]
+        self.origins = self.points["unit"].gather(starts)
 
     @cached_property
     def members(self) -> list[list[int]]:
@@ -40,6 +46,12 @@ class RoutingPlant:
         queues = units.group_by(pl.coalesce("queue", "unit"), maintain_order=True).agg("index")["index"].to_list()
         names, stations = self.points["unit"].to_list(), self.view.settings.stations
         return [*queues, [names.index(stations.input)], [names.index(stations.output)]]
+
+    @cached_property
+    def place_of(self) -> dict[str, int]:
+        """By point. A station that is both counts as the output."""
+        names = self.points["unit"].to_list()
+        return {names[index]: place for place, members in enumerate(self.members) for index in members}
 
     def mean_between(self, matrix: Floats, members: Sequence[Sequence[int]]) -> Floats:
         """[from, to] over the places: the mean of a matrix over these points of each."""
@@ -76,15 +88,15 @@ class RoutingPlant:
 
     @cached_property
     def nodes(self) -> tuple[pl.DataFrame, pl.DataFrame]:
-        """(part, step, first, width), each step's run of rows in the second table, (place, run_time, setup_time).
+        """(part, step, first, width), each step's run of rows in the second table.
 
-        That lists the places that may do each step, and ends with the input and the output station.
+        That lists the places that may do each step with their times, and ends with the input and the output station.
         """
         able = self.places.select("place", "unit", "machine").join(self.view["loading"], on=["unit", "machine"])
         nodes = self.options.with_columns(number=pl.struct(STEP).rle_id()).join(able, on=["machine", "operation"])
         nodes = nodes.sort("number", "place").with_row_index("first")
         steps = nodes.group_by(STEP).agg(pl.col("first").min(), width=pl.len())
-        stations = self.places.filter(pl.col("machine").is_null()).select("place", run_time=0.0, setup_time=0.0)
+        stations = self.places.filter(pl.col("machine").is_null()).select("place", **_NO_TIME)
         return steps, pl.concat([nodes.select(stations.columns), stations])
 
 
@@ -109,28 +121,38 @@ def _points(view: PlantView, ways: Travel) -> pl.DataFrame:
 
 
 def _layers(view: PlantView) -> pl.DataFrame:
-    """(period, part, position, step, quantity, batches, unit_load, kept_cell): each lot's route, row after row.
+    """(period, part, position, step, quantity, batches, unit_load, kept_cell, last): each lot's route, row after row.
 
-    The steps stand in the order that sequencing chose, between the input station, at position 0, and the output
-    station. `quantity` pieces arrive, in loads of `unit_load`. A step must stay in its `kept_cell`, if it has one.
+    The steps stand in the order that sequencing chose, after the input station at position 0. A layer with no step is
+    the output station on the way to outside steps, or the `last`, which is where the finished pieces go. `quantity`
+    pieces arrive, in loads of `unit_load`, which is infinite if an assembly starts where it is. A step must stay in
+    its `kept_cell`, if it has one.
     """
     position, onward_load = pl.col("position"), pl.col("unit_load")
     steps = step_moves(view).with_columns(lot=(position == 1).cum_sum() - 1, kept_cell=pl.lit(None, pl.String))
+    brought = steps.filter(position=1)["trips_in"] > 0
     if not view["sequences"].is_empty():
         steps = steps.update(view["sequences"].select(*LOT_STEP, "position"), on=LOT_STEP)
     if not view["tandem"].is_empty():
         cells = view["allocation"].join(view["cells"], on="unit", maintain_order="left")
         steps = steps.update(cells.group_by(LOT_STEP).agg(kept_cell=pl.first("cell")), on=LOT_STEP)
-    lots = view["demand"].with_row_index("lot").join(view["input.parts"], on="part", how="left")
-    entries = lots.select("lot", *LOT, position=0, unit_load=part_unit_load())
+    lots = view["demand"].with_row_index("lot").join(view["input.parts"], on="part", how="left", maintain_order="left")
+    entries = lots.select(
+        "lot", *LOT, position=0, unit_load=pl.when(brought).then(part_unit_load()).otherwise(math.inf)
+    )
+    outside = steps.drop_nulls("sent_out").select("lot", *LOT, position + 0.5, "unit_load", quantity="sent_out")
     exits = lots.select("lot", *LOT, "quantity")
-    layers = pl.concat([steps, entries, exits], how="diagonal_relaxed").sort("lot", "position", nulls_last=True)
+    layers = pl.concat([steps, entries, outside, exits], how="diagonal_relaxed").sort(
+        "lot", "position", nulls_last=True
+    )
+    row = pl.int_range(pl.len())
     return layers.select(
         *LOT,
-        position.fill_null(position.shift() + 1),
         "step",
         pl.col("quantity").backward_fill(),
         pl.col("batches").fill_null(0),
         onward_load.shift().fill_null(onward_load),
         "kept_cell",
+        position=row - pl.when(position == 0).then(row).forward_fill(),
+        last=position.is_null(),
     )

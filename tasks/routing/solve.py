@@ -56,12 +56,13 @@ def _or_allocated(problem: RoutingProblem, solved: Solved[RoutingPlan]) -> Solve
 
 
 def _at_home(plant: RoutingPlant, period: RoutingPeriod) -> Flags:
-    """By node: whether it is in its part's own cell, or in none."""
+    """By node: whether it is in its part's own cell, in none, or the end of its route."""
     cells = plant.places.select(pl.when(IN_A_CELL).then("cell")).to_series()
     homes = period.layers.select("part").join(plant.view["families"], "part", "left", maintain_order="left")["cell"]
     names = pl.concat([cells, homes]).drop_nulls().unique(maintain_order=True)
     cell = numbers(cells, names)[period.problem.network.place]
-    at_home: Flags = (cell < 0) | (cell == numbers(homes, names)[period.problem.layer])
+    layer, finished = period.problem.layer, period.layers["last"].to_numpy()
+    at_home: Flags = (cell < 0) | (cell == numbers(homes, names)[layer]) | finished[layer]
     return at_home
 
 

@@ -63,13 +63,16 @@ def _routes(plant: RoutingPlant, routed: RoutedPeriod, *, all_pairs: bool) -> pl
     left, reached = problem.network.place[moves.source], problem.network.place[moves.target]
     members, first = np.concatenate(routed.working), offsets(sizes)
     origin, destination = members[first[left] + sender], members[first[reached] + receiver]
+    # An assembly that consumes components at its first step starts where it is.
+    brought = np.isfinite(problem.network.unit_load)[problem.layer[moves.target]]
+    left, origin = np.where(brought, left, reached), np.where(brought, origin, destination)
     time, distance = (
         matrix[origin, destination] if all_pairs else plant.mean_between(matrix, routed.working)[left, reached]
         for matrix in (plant.busy_time, plant.distance)
     )
     trips = trips_of(problem, moves)
     return routed.period.layers.select("period", "part", "step", "position")[problem.layer[moves.target]].with_columns(
-        from_unit=points["unit"].gather(origin),
+        from_unit=plant.origins.gather(origin),
         unit=points["unit"].gather(destination),
         machine=points["machine"].gather(destination),
         queue=points["queue"].gather(destination),

@@ -53,6 +53,11 @@ def run(context: Context) -> Outcome:
     if context["demand"].is_empty() or (free.is_empty() and context["given.sequences"].is_empty()):
         return Outcome.skipped("No part with demand has a free step order.")
     numbering, given = SequencingNumbering(context), read_given(context)
+    if bound := numbering.steps.filter(free=False).join(free, on="part", how="semi")["part"].to_list():
+        note = (
+            f"Parts with scrap, outside steps or components keep the first order that `after` allows: {listing(bound)}."
+        )
+        context.assume("parts.step_order", note)
     may_split = _may_split(context, numbering)
     if not given.is_empty():
         return _score_given(context, numbering, given, may_split)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from cellwright.checks.facts import confirmed_vehicle_time
+from cellwright.factory.assembly import shipped
 from cellwright.factory.cells import IN_A_CELL, with_crossings
 from cellwright.factory.guesses import GUESS_READS, fleet_guesses
 from cellwright.factory.outcomes import loaded_travel
@@ -62,7 +63,7 @@ def _cells(plant: PlantView, trips: pl.DataFrame) -> Figures:
 
 def _parts_leaving(plant: PlantView) -> int:
     """By the routes. A part that has none leaves its cell if it has an exceptional element."""
-    visits = plant["routes"].select("part", "unit").unique().join(plant["cells"], on="unit")
+    visits = plant["routes"].drop_nulls("step").select("part", "unit").unique().join(plant["cells"], on="unit")
     away = visits.join(plant["families"], on="part", suffix="_own").filter(
         IN_A_CELL, pl.col("cell") != pl.col("cell_own")
     )
@@ -83,7 +84,7 @@ def _operation(plant: PlantView, trips: pl.DataFrame) -> Figures:
     predicted = plant["performance"].filter(resource="plant", method="queueing")
     yield from _of(predicted.filter(measure="flow_time"), flow_time=pl.mean("value"))
     # The routes make the demand, and no more. A stated number of pallets may make less.
-    ordered = plant["demand"].group_by("period").agg(total("quantity"))
+    ordered = shipped(plant).group_by("period").agg(total("quantity"))
     made = sort_rows(predicted.filter(measure="throughput").join(ordered, on="period"), ["period"])
     pieces = pl.min_horizontal("value", "quantity") if plant.settings.evaluation.pallets else pl.col("quantity")
     yield from _of(made, throughput=pieces.mean())

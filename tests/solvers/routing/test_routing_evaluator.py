@@ -10,6 +10,7 @@ from cellwright.data import examples
 from cellwright.solvers.routing.sharing import paired_in_order
 from cellwright.tasks import Context
 from cellwright.tasks.routing import STAGE
+from cellwright.tasks.routing.delivery import likeliest_ends
 from cellwright.tasks.routing.period import FleetPins, routing_period
 from cellwright.tasks.routing.plant import RoutingPlant
 
@@ -65,7 +66,8 @@ def test_a_damaged_plan_is_rejected(chang, table, damage, limit):
 
 
 def test_shares_are_paired_into_moves_that_conserve_pieces(chang):
-    problem = routing_period(RoutingPlant(chang[0]), "all", FleetPins({})).problem
+    plant = RoutingPlant(chang[0])
+    problem = routing_period(plant, "all", FleetPins({}), likeliest_ends(plant)).problem
     weights = np.random.default_rng(0).random(len(problem.layer))
     pieces = weights / np.bincount(problem.layer, weights)[problem.layer] * problem.pieces
     moves = paired_in_order(problem, pieces)
