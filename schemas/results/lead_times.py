@@ -16,7 +16,7 @@ WAITS = tuple(_WAITS)
 TABLES = (
     Table(
         "lead_times",
-        "Each part's mean lead time, and where it goes. Times are null where the part needs a queue that is overloaded.",
+        "Each part's mean lead time, and where it goes. Times are null where the part needs an overloaded queue.",
         (
             PERIOD,
             PART,

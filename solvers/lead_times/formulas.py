@@ -40,7 +40,6 @@ def estimate(network: OpenNetwork) -> LeadTimes:
     fleet, ride_to = moves.carrier[ride], moves.stop[ride]
     trip = moves.time[ride] * queues.pace[fleet] + vehicles.empty[fleet]
     move_time = np.bincount(ride_to, moves.share[ride] * (trip + vehicles.wait[fleet]), len(loads))
-    own_trips = ratio((lots.releases[stops.lot] * loads)[ride_to] * trip, queues.servers[fleet] * network.period_length)
     others = np.clip(load - 0, 0, 1)
     running = jobs.time * (1 - ratio(jobs.setup, jobs.time - jobs.repairs))
     loads_in, loads_out, split = loads[visits.stop], onward[visits.stop], np.maximum(1 - 1 / jobs.count, 0)

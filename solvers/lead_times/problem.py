@@ -64,7 +64,7 @@ class Stops:
 
 @dataclass(frozen=True)
 class QueueVisits:
-    """A `share` of the releases does a stop's work at this queue. `setups` and `charges` are those of the whole step."""
+    """A `share` of the releases does a stop's work at this queue. `setups` and `charges` are the whole step's."""
 
     stop: Ints
     queue: Ints

@@ -15,7 +15,7 @@ from cellwright.factory.trips import ENDS, MOVE_READS
 from cellwright.factory.view import PlantView
 from cellwright.schemas.measures import TOLERANCE
 from cellwright.schemas.sums import total
-from cellwright.solvers.lead_times.problem import Components, Lots, Moves, OpenNetwork, Queues, Stops, QueueVisits
+from cellwright.solvers.lead_times.problem import Components, Lots, Moves, OpenNetwork, Queues, QueueVisits, Stops
 from cellwright.tasks.lead_times.visits import STOP, Itinerary
 
 NETWORK_READS = (
@@ -36,7 +36,8 @@ Arrays = TypeVar("Arrays", Queues, Lots, Stops, QueueVisits, Moves, Components)
 class NamedNetwork:
     """The network, and the names of its rows.
 
-    `queues` has (period, kind, queue, resource), `lots` (period, part) and `visits` (period, part, step, machine, queue).
+    `queues` has (period, kind, queue, resource), `lots` (period, part), and
+    `visits` (period, part, step, machine, queue).
     """
 
     network: OpenNetwork
