@@ -1,4 +1,4 @@
-"""Columns that are no part of our tables, but from which theirs are worked out: shifts, areas, efficiencies."""
+"""Columns that are no part of our tables, but from which theirs are worked out: shifts, areas, yields."""
 
 import polars as pl
 
@@ -11,7 +11,11 @@ from cellwright.schemas.names import listing
 from cellwright.schemas.table import Column
 
 AUXILIARY_COLUMNS = {
-    "routings": (VARIANT, Column("efficiency", "number", "Divides the run time.", measure="share", strictly=True)),
+    "routings": (
+        VARIANT,
+        Column("efficiency", "number", "Divides the run time.", measure="share", strictly=True),
+        Column("yield", "number", "The share of the entering pieces that is good.", measure="share", most=1),
+    ),
     "bom": (VARIANT,),
     "parts": (BASE_QUANTITY,),
     "machines": (
@@ -24,6 +28,8 @@ AUXILIARY_COLUMNS = {
 }
 # No machine works this many times faster than its standard, so a larger efficiency is in percent.
 _PERCENT_FROM = 5
+# A smaller yield is a share under a header with %, or else a scrap rate.
+_LEAST_YIELD = 0.1
 _DIGITS = 14
 
 
@@ -36,6 +42,19 @@ def at_efficiency(request: Request, routings: pl.DataFrame) -> pl.DataFrame:
         share = pl.col("efficiency") / pl.when(pl.col("efficiency").max() > _PERCENT_FROM).then(100).otherwise(1)
         routings = routings.with_columns((pl.col("run_time") / share.fill_null(1)).round_sig_figs(_DIGITS))
     return routings.drop("efficiency")
+
+
+def with_scrap(request: Request, routings: pl.DataFrame) -> pl.DataFrame:
+    """The routings with what their `yield` leaves as `scrap`, in the rows that give none."""
+    if "yield" not in routings.columns:
+        return routings
+    header = request.headers["yield"]
+    for row, share in routings.filter(pl.col("yield") < _LEAST_YIELD)[ROW, "yield"].head(1).rows():
+        cure = "Write 95% as 0.95 or 95%, or give `unit: share` under `sources` if the header's % does not apply."
+        request.report(f"A yield of {share:.2%} leaves almost nothing.", cure, row, header)
+    request.note(f"{header} is the share that is good, and the rest is scrap.", "scrap")
+    lost = (1 - pl.col("yield")).round(_DIGITS)
+    return routings.with_columns(scrap=pl.coalesce("scrap", lost) if "scrap" in routings else lost).drop("yield")
 
 
 def without_by_products(request: Request, bom: pl.DataFrame) -> pl.DataFrame:

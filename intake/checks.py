@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 from itertools import islice
 
@@ -12,6 +13,7 @@ from cellwright.intake import limits
 from cellwright.intake.request import constant
 from cellwright.intake.text import loose
 from cellwright.schemas.errors import nearest
+from cellwright.schemas.measures import figure
 from cellwright.schemas.names import in_order, listing, natural_key
 from cellwright.schemas.settings import Settings
 
@@ -26,13 +28,16 @@ _NAMES_COMPARED = 5000
 _CYCLE_SHOWN, _STEPS_SHOWN = 12, 10
 _UNUSED = "Those rows are not used."
 
+# A part, and its variant if it has several.
+Routing = tuple[str, str | None]
+
 
 @dataclass(frozen=True)
 class Fault:
     """Something wrong in the first row of `table` that has the values of `at`. The last of them is the wrong cell."""
 
     table: str
-    at: Mapping[str, str]
+    at: Mapping[str, str | float]
     message: str
     cure: str
     warning: bool = False
@@ -40,7 +45,10 @@ class Fault:
     @property
     def cell(self) -> tuple[str | None, str | None]:
         """The column and the value at fault."""
-        return list(self.at.items())[-1] if self.at else (None, None)
+        if not self.at:
+            return None, None
+        column, value = list(self.at.items())[-1]
+        return column, value if isinstance(value, str) else figure(value)
 
 
 @dataclass
@@ -69,6 +77,20 @@ class InputTables:
                 self._names[table, name] = set(frame[name].unique().drop_nulls().to_list())
         return set().union(*(self._names.get((table, name), ()) for name in columns))
 
+    @cached_property
+    def steps(self) -> dict[Routing, list[str]]:
+        """The steps of each routing."""
+        routings = self.select("routings", "part", "variant", "step").group_by("part", "variant", maintain_order=True)
+        return {(part, variant): steps for part, variant, steps in routings.agg(pl.col("step").drop_nulls()).rows()}
+
+    @cached_property
+    def work(self) -> pl.DataFrame:
+        """(part, variant, step, operation, machine, only_waits) of `routings`. What only waits needs no machine."""
+        times = ("run_time", "setup_time", "charge_time")
+        rows = self.select("routings", "part", "variant", "step", "operation", "machine", "wait_time", *times)
+        idle = pl.col("machine").is_null() & (pl.sum_horizontal(pl.col(times).cast(pl.Float64)) == 0)
+        return rows.with_columns(only_waits=idle & pl.col("wait_time").is_not_null()).drop("wait_time", *times)
+
     @property
     def stations(self) -> set[str]:
         """The names of the input and the output station."""
@@ -81,8 +103,7 @@ class InputTables:
             return listed
         named = self.names("routings", "machine") | self.names("capabilities", "machine")
         if not self.names("capabilities", "machine") and self.names("routings", "operation"):
-            steps = self.select("routings", "operation", "machine")
-            named |= set(steps.filter(pl.col("machine").is_null())["operation"].drop_nulls())
+            named |= set(self.work.filter(pl.col("machine").is_null(), ~pl.col("only_waits"))["operation"].drop_nulls())
         return named | (self.names("flows", *_ENDS) - self.stations)
 
 
@@ -99,7 +120,7 @@ def stage_faults(tables: InputTables) -> Iterator[Fault]:
     yield from islice(_precedence_cycles(tables), limits.PROBLEMS_OF_A_KIND)
 
 
-def _unknown(
+def unknown_names(
     tables: InputTables, table: str, column: str, known: set[str], home: str, cure: str, remark: str | None = None
 ) -> Iterator[Fault]:
     """An error for each name in this column that is not `known`. `home` says in words where it should stand.
@@ -133,10 +154,10 @@ def _unknown_machines(tables: InputTables) -> Iterator[Fault]:
     if listed := tables.names("machines", "machine"):
         cure = "add it to machines (its name is enough)"
         for table in ("routings", "capabilities"):
-            yield from _unknown(tables, table, "machine", listed, "machines", cure)
+            yield from unknown_names(tables, table, "machine", listed, "machines", cure)
         places = listed | tables.stations | _units_of(listed, tables.names("flows", *_ENDS))
         for end in _ENDS:
-            yield from _unknown(tables, "flows", end, places, "machines", f"{cure}, or name it under `stations`")
+            yield from unknown_names(tables, "flows", end, places, "machines", f"{cure}, or name it under `stations`")
 
 
 def _lookalike_machines(tables: InputTables) -> Iterator[Fault]:
@@ -156,10 +177,10 @@ def _unknown_parts(tables: InputTables) -> Iterator[Fault]:
         made = routed | tables.names("bom", "product")
         cure = "give it a routing, or list it in parts to have it bought in"
         known = made | tables.names("bom", "part") | tables.names("parts", "part")
-        yield from _unknown(tables, "demand", "part", known, "routings or bom", cure)
+        yield from unknown_names(tables, "demand", "part", known, "routings or bom", cure)
         cure = "give it a name that differs more"
-        yield from _unknown(tables, "bom", "part", made, "routings", cure, remark="")
-        yield from _unknown(tables, "parts", "part", made, "routings", cure, remark=_UNUSED)
+        yield from unknown_names(tables, "bom", "part", made, "routings", cure, remark="")
+        yield from unknown_names(tables, "parts", "part", made, "routings", cure, remark=_UNUSED)
 
 
 def _unknown_operations(tables: InputTables) -> Iterator[Fault]:
@@ -168,9 +189,9 @@ def _unknown_operations(tables: InputTables) -> Iterator[Fault]:
         for table in ("capabilities", "operations", "tooling"):
             own_steps = {name for name in tables.names(table, "operation") if "/" in name}
             remark = "" if table == "capabilities" else _UNUSED
-            yield from _unknown(tables, table, "operation", used | own_steps, "routings", "delete the row", remark)
+            yield from unknown_names(tables, table, "operation", used | own_steps, "routings", "delete the row", remark)
     if tools := tables.names("tools", "tool"):
-        yield from _unknown(tables, "tooling", "tool", tools, "tools", "add it to tools (its name is enough)")
+        yield from unknown_names(tables, "tooling", "tool", tools, "tools", "add it to tools (its name is enough)")
 
 
 def _unknown_places(tables: InputTables) -> Iterator[Fault]:
@@ -181,7 +202,7 @@ def _unknown_places(tables: InputTables) -> Iterator[Fault]:
             remark = None if sites or tables.names("machines", "machine") else _UNUSED
             cure = "add it to one of them, or name it under `stations`"
             for end in _ENDS:
-                yield from _unknown(tables, table, end, known, "machines, sites or stations", cure, remark)
+                yield from unknown_names(tables, table, end, known, "machines, sites or stations", cure, remark)
 
 
 def _ambiguous_names(tables: InputTables) -> Iterator[Fault]:
@@ -205,26 +226,45 @@ def _ambiguous_names(tables: InputTables) -> Iterator[Fault]:
             yield Fault(table, {column: name}, f"The name {name} is ambiguous: it is both {kinds}.", cure)
 
 
-def _precedences(tables: InputTables) -> list[tuple[str, str, str, str]]:
-    """(part, step, the cell of `after`, one step in it)."""
-    rows = tables.full_rows("routings", "part", "step", "after")
-    return [(part, step, cell, name.strip()) for part, step, cell in rows for name in cell.split(";") if name.strip()]
+def _precedences(tables: InputTables) -> list[tuple[Routing, str, str, str]]:
+    """(routing, step, the cell of `after`, one step in it)."""
+    rows = tables.select("routings", "part", "variant", "step", "after").drop_nulls(["part", "step", "after"]).rows()
+    named = (((part, v), step, cell, name.strip()) for part, v, step, cell in rows for name in cell.split(";"))
+    return [precedence for precedence in named if precedence[-1]]
+
+
+def _routing_name(routing: Routing) -> str:
+    """`Shaft`, or `variant B of Shaft`."""
+    return f"variant {routing[1]} of {routing[0]}" if routing[1] else routing[0]
+
+
+def _at(routing: Routing, **cells: str) -> dict[str, str]:
+    return {"part": routing[0], **({"variant": routing[1]} if routing[1] else {}), **cells}
 
 
 def _faulty_steps(tables: InputTables) -> Iterator[Fault]:
     """Steps that say no work, and steps in `after` that their part lacks."""
-    routings = tables.select("routings", "part", "step", "operation", "machine")
-    if routings["machine"].has_nulls():
-        idle = routings.filter(pl.col("operation").is_null(), pl.col("machine").is_null()).select("part", "step")
-        for part, step in idle.drop_nulls().head(limits.PROBLEMS_OF_A_KIND).rows():
-            message = f"Step {step} of {part} names no machine and no operation."
-            yield Fault("routings", {"part": part, "step": step}, message, "Fill in one of them.")
-    if pairs := _precedences(tables):
-        steps = dict(routings.group_by("part").agg(pl.col("step").drop_nulls()).rows())
-        unknown = ((part, step, cell, name) for part, step, cell, name in pairs if name not in steps[part])
-        for part, step, cell, name in islice(unknown, limits.PROBLEMS_OF_A_KIND):
-            cure = f"Its steps are {listing(steps[part], _STEPS_SHOWN)}; separate several by `;`."
-            yield Fault("routings", {"part": part, "step": step, "after": cell}, f"{part} has no step {name}.", cure)
+    idle = tables.work.filter(pl.col("operation").is_null(), pl.col("machine").is_null(), ~pl.col("only_waits"))
+    for part, variant, step, *_ in idle.drop_nulls(["part", "step"]).head(limits.PROBLEMS_OF_A_KIND).rows():
+        message = f"Step {step} of {_routing_name((part, variant))} names no machine and no operation."
+        cure = "Fill in one of them. A step that is done outside has a wait_time, and no other time."
+        yield Fault("routings", _at((part, variant), step=step), message, cure)
+    unknown = (precedence for precedence in _precedences(tables) if precedence[-1] not in tables.steps[precedence[0]])
+    for routing, step, cell, name in islice(unknown, limits.PROBLEMS_OF_A_KIND):
+        yield Fault(
+            "routings",
+            _at(routing, step=step, after=cell),
+            *no_such_step(tables, routing, name, "separate several by `;`"),
+        )
+
+
+def no_such_step(tables: InputTables, routing: Routing, step: str, hint: str) -> tuple[str, str]:
+    """The message and the cure for a step that a routing lacks."""
+    within = f" in variant {routing[1]}" if routing[1] else ""
+    return (
+        f"{routing[0]} has no step {step}{within}.",
+        f"Its steps are {listing(tables.steps[routing], _STEPS_SHOWN)}; {hint}.",
+    )
 
 
 def _cycle(needs: Mapping[str, list[str]]) -> list[str]:
@@ -260,30 +300,35 @@ def _steps_without_machine(tables: InputTables) -> Iterator[Fault]:
     if not able or tables.names("routings", "operation") <= able:
         return
     doable = pl.col("machine").is_not_null() | pl.col("operation").is_in(list(able)).fill_null(True)
-    stuck = tables.select("routings", "part", "step", "operation", "machine").filter(~doable.any().over("part", "step"))
+    stuck = tables.work.filter(~(doable | pl.col("only_waits")).any().over("part", "variant", "step"))
     firsts = stuck.unique("operation", keep="first", maintain_order=True).drop_nulls(["part", "step"])
-    for at in firsts.drop("machine").iter_rows(named=True):
-        guess = nearest(at["operation"], sorted(able)[:_NAMES_COMPARED])
+    for part, variant, step, operation, *_ in firsts.rows():
+        guess = nearest(operation, sorted(able)[:_NAMES_COMPARED])
         cure = (f"Did you mean {guess}? If not, add" if guess else "Add") + " a machine for it to capabilities."
-        yield Fault("routings", at, f"No machine can do {at['operation']}.", cure)
+        yield Fault(
+            "routings", _at((part, variant), step=step, operation=operation), f"No machine can do {operation}.", cure
+        )
 
 
 def _precedence_cycles(tables: InputTables) -> Iterator[Fault]:
-    """At most one for each part: a cycle within `after`, or one that it makes with a fixed, ascending order."""
+    """At most one for each routing: a cycle within `after`, or one that it makes with a fixed, ascending order."""
     free = {part for part, order in tables.select("parts", "part", "step_order").rows() if order == "free"}
     steps = tables.names("routings", "step")
-    needs: dict[str, dict[str, list[str]]] = {}
+    needs: dict[Routing, dict[str, list[str]]] = {}
     cells = {}
-    for part, step, cell, earlier in _precedences(tables):
-        cells[part, step, earlier] = {"part": part, "step": step, "after": cell}
-        needs.setdefault(part, {}).setdefault(step, []).append(earlier)
-    for part, after in needs.items():
+    for routing, step, cell, earlier in _precedences(tables):
+        cells[routing, step, earlier] = _at(routing, step=step, after=cell)
+        needs.setdefault(routing, {}).setdefault(step, []).append(earlier)
+    for routing, after in needs.items():
+        part = _routing_name(routing)
         pairs = ((step, earlier) for step in after for earlier in after[step] if earlier in steps)
         descending = ((step, earlier) for step, earlier in pairs if natural_key(earlier) > natural_key(step))
         if cycle := _cycle(after):
             message = f"The steps of {part} form a cycle: {' after '.join(cycle[:_CYCLE_SHOWN])}."
-            yield Fault("routings", cells[part, cycle[0], cycle[1]], message, "Remove one of these from `after`.")
-        elif part not in free and (pair := next(descending, None)):
+            yield Fault("routings", cells[routing, cycle[0], cycle[1]], message, "Remove one of these from `after`.")
+        elif routing[0] not in free and (pair := next(descending, None)):
             step, early = pair
             message = f"Step {step} of {part} must come after {early}, but the order is fixed and ascending: a cycle."
-            yield Fault("routings", cells[part, *pair], message, "Renumber them, or set step_order to free in parts.")
+            yield Fault(
+                "routings", cells[routing, *pair], message, "Renumber them, or set step_order to free in parts."
+            )

@@ -17,7 +17,15 @@ from cellwright.intake.rows import data_rows, passes_filter
 from cellwright.intake.text import STORED, is_number, key, shown
 from cellwright.intake.units import example_units, is_unit, parse_unit
 from cellwright.intake.unread import report_unread, warn_of_shared_names, warn_of_void_rows
-from cellwright.intake.vocabulary import LIKELY, column_names, header_name, is_any_name, signs, unqualified
+from cellwright.intake.vocabulary import (
+    LIKELY,
+    column_names,
+    header_name,
+    is_any_name,
+    is_tentative,
+    signs,
+    unqualified,
+)
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.table import Column, label
 
@@ -62,7 +70,8 @@ def read_columns(request: Request, assignment: Assignment, missing: Sequence[str
     for name, found in assignment.found.items():
         if found.rank == LIKELY and name in numeric and request.column_source(name).column is None:
             request.warn(f"{shown(found.header.text)} is taken for {name}. If it is not, say so under `sources`.", name)
-    names = [plan for plan in plans if plan.column.name not in (*numeric, "after", "variant")]
+    asides = {"after", "variant", *(name for name in assignment.found if is_tentative(request.subject, name))}
+    names = [plan for plan in plans if plan.column.name not in numeric | asides]
     keys = [plan for plan in names if plan.column.required]
     body = data_rows(request, block, _headers(plans), _headers(names), _headers(keys), base_quantities(plans))
     warn_of_void_rows(request, body, ignored)
@@ -272,6 +281,6 @@ def _describe(request: Request, plan: ColumnPlan) -> str:
     elif unit and unit.size != 1:
         text += f" in {plan.unit}"
     # What a capacity's shift or day comes to is said where it is worked out.
-    if unit and unit.span and request.subject != "machines":
+    if unit and unit.span and (request.subject != "machines" or column.name == "overtime"):
         request.warn(f"{origin} is taken as it stands, so a period must be a {unit.span}.", column.name)
     return text + (f" per {plan.per} pieces" if plan.per else "")

@@ -43,6 +43,10 @@ class Place:
         return {"file": self.file} if self.sheet is None else {"file": self.file, "sheet": self.sheet}
 
 
+# A column of a sheet by its header; with None, the whole sheet.
+Spot = tuple[Place, str | None]
+
+
 @dataclass(frozen=True)
 class Proposal:
     """Settings that may let a sheet be read: `keys` for a table's entry of `sources` or, with no table, for `reading`.
@@ -81,6 +85,7 @@ class Log:
     """The problems, notes and accounts of rows so far. `unsettled` says that a later try may cure a problem.
 
     `guesses` are settings that seem right. Each of the `questions` has several, of which the user must choose one.
+    `on_trial` has the key under `sources` of what may have been misunderstood, and `set_aside` why it is not read.
     """
 
     problems: list[Problem] = field(default_factory=list)
@@ -89,6 +94,8 @@ class Log:
     guesses: list[Proposal] = field(default_factory=list)
     questions: list[tuple[Proposal, ...]] = field(default_factory=list)
     unsettled: bool = False
+    on_trial: dict[Spot, str] = field(default_factory=dict)
+    set_aside: dict[Spot, str] = field(default_factory=dict)
 
     def note(self, subject: str, note: str) -> None:
         """Record how a table, column or file (the `subject`) was read."""

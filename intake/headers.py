@@ -21,6 +21,7 @@ from cellwright.intake.vocabulary import (
     column_names,
     header_name,
     header_splits,
+    is_tentative,
     unqualified,
 )
 from cellwright.schemas.sources import ColumnSource
@@ -180,7 +181,7 @@ def assign(
 
 
 def _assign_by_name(request: Request, result: Assignment, wanted: Sequence[Column], table: str) -> None:
-    """Add the `wanted` columns to the assignment. A header that is only likely is not enough for a carried one."""
+    """Add the `wanted` columns to the assignment. A likely header is not enough for a carried or tentative one."""
     block, sources = result.block, map(request.column_source, request.source.columns)
     reserved = {block.find(name) for source in sources for name in (source.per, source.unit, source.prefix) if name}
     free = [header for header in result.unused if header not in reserved and not request.ignores(header.text)]
@@ -191,7 +192,8 @@ def _assign_by_name(request: Request, result: Assignment, wanted: Sequence[Colum
     for rank, column in product(RANKS, wanted):
         taken = {found.header for found in result.found.values()}
         rivals = [fit for fit in fits[column.name] if fit.rank == rank and fit.header not in taken]
-        if rivals and column.name not in result.found and not (rank == LIKELY and column in request.carried):
+        needs_more = rank == LIKELY and (column in request.carried or is_tentative(table, column.name))
+        if rivals and column.name not in result.found and not needs_more:
             rivals = _distinct(block, rivals)
             result.found[column.name] = rivals[0]
             if rivals[1:]:
@@ -270,10 +272,16 @@ def _gaps(
             names = ", ".join(shown(header.text) for header in assignment.block.headers[:_HEADERS_SHOWN] if header.text)
             message = f"The column {name} is missing from {request.subject}; the headers are {names or 'blank'}."
             yield name, name, message, "Add it, or name yours"
-        elif misspelt and not settled and name in request.table.types and column not in request.carried:
+        elif misspelt and not settled and _is_plainly_own(request, column):
             request.suggest(columns={name: misspelt.text})
             message = f"{shown(misspelt.text)} is not understood. Did you mean {name}?"
             yield name, str(misspelt), message, "Correct the header, or name it (null to go without)"
+
+
+def _is_plainly_own(request: Request, column: Column) -> bool:
+    """Whether a near miss of this column's name is refused. `Change time` and `Variance` are no slips of the pen."""
+    everyday = is_tentative(request.subject, column.name) or column.name == "variant"
+    return column.name in request.table.types and column not in request.carried and not everyday
 
 
 def _guess(

@@ -7,6 +7,7 @@ import polars as pl
 from cellwright.intake.draft import PORTION, Draft
 from cellwright.intake.fields import BASE_QUANTITY
 from cellwright.intake.grid import ROW
+from cellwright.intake.variants import complete_variants
 from cellwright.schemas.names import in_order, listing
 
 _ROUTINGS, _PARTS, _DISTANCES = "input.routings", "input.parts", "input.distances"
@@ -19,6 +20,9 @@ def complete_across_tables(draft: Draft) -> None:
     if _PARTS in draft.frames:
         _apply_base_quantities(draft)
         _join_batch_sizes(draft)
+    if _ROUTINGS in draft.frames:
+        _drop_echoed_batch_sizes(draft)
+        complete_variants(draft)
     if _DISTANCES in draft.frames and "input.sites" not in (*draft.frames, *draft.unread):
         _sites_of_distances(draft)
 
@@ -50,14 +54,28 @@ def _join_batch_sizes(draft: Draft) -> None:
         return
     size = pl.col("batch_size")
     chosen = pl.coalesce(size.filter(~carried).min().over("part"), size.min().over("part"))
-    if (overruled := parts.filter(carried, size != chosen)).height:
+    by_step = draft.tables.select("routings", "part", "batch_size").drop_nulls()["part"]
+    if (overruled := parts.filter(carried, size != chosen, ~pl.col("part").is_in(by_step.implode()))).height:
         note = f"{listing(overruled['part'])} has several batch sizes; that in parts holds, or else the smallest."
+        if _ROUTINGS in (draft.portions[index].account.table for index in overruled[PORTION].unique()):
+            note += " If those beside the steps are their own, set sources.routings.batch_sizes to of_steps."
         draft.note("parts.batch_size", overruled, note, warning=True)
     parts = parts.with_columns(batch_size=chosen).sort(carried, maintain_order=True)
     facts = [name for name in parts.columns if name not in (ROW, PORTION, "part", "batch_size")]
     says_more = pl.any_horizontal(False, *(pl.col(name).is_not_null() for name in facts))
     is_new = pl.struct("part", *facts).is_first_distinct() & (says_more | ~says_more.any().over("part"))
     draft.frames[_PARTS] = parts.filter(~carried | (is_new & carried.all().over("part")))
+
+
+def _drop_echoed_batch_sizes(draft: Draft) -> None:
+    """A batch size that stands beside only some steps, and is the part's anyway, is said of the part."""
+    routings = draft.frames[_ROUTINGS]
+    if "batch_size" not in routings.columns:
+        return
+    sizes = dict(draft.tables.select("parts", "part", "batch_size").drop_nulls().rows())
+    of_part = pl.col("part").replace_strict(sizes, default=None, return_dtype=pl.Float64)
+    differs = (pl.col("batch_size").is_not_null() & pl.col("batch_size").ne_missing(of_part)).any().over("part")
+    draft.frames[_ROUTINGS] = routings.with_columns(pl.when(differs).then("batch_size"))
 
 
 def _sites_of_distances(draft: Draft) -> None:

@@ -16,7 +16,8 @@ from cellwright.intake.recognition import is_closeness_chart, unusable
 from cellwright.intake.request import Request
 from cellwright.intake.rows import FILTERED
 from cellwright.intake.shapes import read_shape
-from cellwright.intake.shapes.long import CARRIED_COLUMNS
+from cellwright.intake.shapes.long import CARRIED_COLUMNS, STEP_BATCH
+from cellwright.intake.tentative import put_sheet_on_trial
 from cellwright.intake.text import fold
 from cellwright.intake.vocabulary import short_name
 from cellwright.schemas.catalog import PLANT_TABLES
@@ -38,6 +39,7 @@ _DEFINES = {
 def load_tables(picks: Picks, settings: Settings, log: Log) -> tuple[list[Portion], set[str]]:
     """Read the picked sheets. Gives their portions, and the full names of the tables that could not be read in full."""
     portions: list[Portion] = []
+    picks = {t: chosen for t, chosen in picks.items() if all((s.place, None) not in log.set_aside for s, _ in chosen)}
     unread = {table for table, chosen in picks.items() if not chosen}
     present = unread | {table for table, chosen in picks.items() if not all(sheet.is_unfilled for sheet, _ in chosen)}
     known: dict[str, set[str]] = {}
@@ -46,6 +48,7 @@ def load_tables(picks: Picks, settings: Settings, log: Log) -> tuple[list[Portio
         elsewhere, accounts = cache(partial(_first_cells, picks, table)), []
         for entry, (sheet, source) in enumerate(picks[table]):
             read, account = None, RowAccount(table, sheet.place)
+            put_sheet_on_trial(short_name(table), sheet.place, settings, log)
             with log.collecting():
                 request = Request(table, sheet.grid, source, settings, log, known, (), entry, elsewhere, {}, account)
                 read = _load(sheet, request, lacking)
@@ -112,13 +115,15 @@ def _guessed(request: Request) -> str:
 def _rows_by_table(request: Request, frame: pl.DataFrame, lacking: list[str]) -> Iterator[tuple[str, pl.DataFrame]]:
     """The table's own columns, and those that it carries for `demand` and `parts`."""
     own = [name for name in frame.columns if name in request.table.types or name == BASE_QUANTITY.name]
+    if request.subject == "routings":
+        own = [name for name in (*own, STEP_BATCH) if name in frame.columns and name != "batch_size"]
     carried = [name for name in frame.columns if name not in (ROW, *own)]
     # In a wide table or a matrix, a row without a step or quantity holds what is said of the part as a whole.
     marker = {"routings": "step", "demand": "quantity"}.get(request.subject)
     records = frame.drop_nulls(marker) if marker and frame[marker].has_nulls() else frame
     if request.subject == "routings" and "unit_load" in own and not records["unit_load"].count():
         carried.append("unit_load")
-    yield request.name, records[[ROW, *own]]
+    yield request.name, records[[ROW, *own]].rename({STEP_BATCH: "batch_size"}, strict=False)
     for table in ("input.demand", "input.parts"):
         columns = [n for n in carried if n in PLANT_TABLES[table].types and (table in lacking or n == "batch_size")]
         if facts := [name for name in columns if name != "period"]:

@@ -13,7 +13,7 @@ from cellwright.schemas.settings import Settings
 # Neighbouring units of time differ by 60, and one odd value among a few proves nothing.
 _FACTOR = 40
 _FEWEST = 4
-_COMPARED = ("run_time", "setup_time", "time", "capacity", "width", "depth", "distance", "price")
+_COMPARED = ("run_time", "setup_time", "charge_time", "time", "capacity", "width", "depth", "distance", "price")
 # The least and the most that a machine's side plausibly measures.
 _SIDE_METRES = (0.1, 200)
 # Up to here a capacity is more likely hours, or a count of machines.
@@ -46,7 +46,7 @@ def _out_of_scale(name: str, values: pl.Series, settings: Settings) -> Iterator[
         yield odd, f"beside a period of {figure(period)}"
     elif name == "capacity":
         yield (values > 0) & (values * MINUTES[settings.time_unit] <= _FEW_MINUTES), "which as a time is only minutes"
-    elif name in ("run_time", "setup_time", "time") and period:
+    elif name in ("run_time", "setup_time", "charge_time", "time") and period:
         yield values > period, f"longer than the period of {figure(period)} {settings.time_unit}"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,8 @@ from cellwright.intake.reconciliation import Reconciliation, reconcile
 from cellwright.intake.repeats import settle_repeats
 from cellwright.intake.settings_file import read_settings
 from cellwright.intake.spelling import one_spelling
+from cellwright.intake.tentative import read_on_trial
+from cellwright.intake.work_checks import calendar_faults, work_faults
 from cellwright.schemas.errors import InputError, Problem, UnsettledInput
 from cellwright.schemas.plant import Assumption, Plant
 from cellwright.schemas.settings import Settings
@@ -71,7 +74,8 @@ def check_plant(path: Path, overrides: Mapping[str, Any] | None = None) -> Findi
 
 def check_tables(tables: Mapping[str, pl.DataFrame], settings: Settings) -> list[Problem]:
     """The problems between tables that `read_plant` refuses, for a plant that was changed in memory."""
-    faults = (fault for fault in input_faults(InputTables(tables, settings)) if not fault.warning)
+    changed = InputTables(tables, settings)
+    faults = (fault for fault in (*input_faults(changed), *work_faults(changed)) if not fault.warning)
     return [Problem(fault.message, fault.cure, fault.table, None, None, *fault.cell) for fault in faults]
 
 
@@ -98,10 +102,10 @@ def _read(path: Path, overrides: Mapping[str, Any] | None) -> tuple[Draft | None
 
     A sheet that only seems to hold a table is left out, with a warning, if reading it makes problems.
     """
-    draft, log, likely = _attempt(path, overrides, with_likely=True)
+    draft, log, likely = read_on_trial(partial(_attempt, path, overrides, with_likely=True))
     if not (log.problems and likely):
         return draft, log
-    plainer, plainer_log, _ = _attempt(path, overrides, with_likely=False)
+    plainer, plainer_log, _ = read_on_trial(partial(_attempt, path, overrides, with_likely=False))
     if len(set(plainer_log.problems)) >= len(set(log.problems)):
         return draft, log
     reason = next(problem for problem in log.problems if problem not in plainer_log.problems)
@@ -111,10 +115,9 @@ def _read(path: Path, overrides: Mapping[str, Any] | None) -> tuple[Draft | None
 
 
 def _attempt(
-    path: Path, overrides: Mapping[str, Any] | None, *, with_likely: bool
+    path: Path, overrides: Mapping[str, Any] | None, log: Log, *, with_likely: bool
 ) -> tuple[Draft | None, Log, list[Place]]:
     """One reading, with or without the sheets that only seem to hold a table. The last result names those."""
-    log = Log()
     with log.collecting():
         folder = open_folder(path)
         settings = read_settings(folder, overrides, log)
@@ -131,10 +134,11 @@ def _draft(path: Path, folder: Folder, settings: Settings, picks: Picks, log: Lo
     for name in draft.frames:
         log.problems.extend(draft.duplicates(name))
     tables = draft.tables
-    draft.record(input_faults(tables))
+    draft.record((*input_faults(tables), *work_faults(tables)))
     if not log.problems:
         draft.record(coverage_faults(tables))
         settle_period(draft)
+        draft.record(calendar_faults(draft.tables))
         log.notes.extend(coordinate_warnings(draft))
     log.notes.extend(note for portion in draft.portions for note in unit_warnings(portion, settings))
     if not any(name in draft.frames for name in CORE) and not log.problems:

@@ -54,8 +54,11 @@ def reconcile(plant: Plant) -> Reconciliation:
 
 
 def quickest_steps(tables: Frames, settings: Settings) -> pl.DataFrame:
-    """(period, part, step, machine, quantity, time, movable): each lot's steps, each on its quickest machine."""
+    """(period, part, step, machine, quantity, time, movable): each lot's first variant, on the quickest machines."""
     derived = dict(tables)
+    if "input.routings" in tables:
+        variant = pl.col("variant")
+        derived["input.routings"] = tables["input.routings"].filter(variant.eq_missing(variant.first().over("part")))
     view = PlantView(_DECLARED, derived, settings)
     derived["demand"] = TABLES["demand"].conform(part_demand(view, pieces_ordered(view)))
     derived["step_demand"] = TABLES["step_demand"].conform(step_demand(view, derived["demand"]))

@@ -10,7 +10,7 @@ from cellwright.schemas.names import listing
 
 # The tables whose repeated lines add up, with the column that does.
 _ADDED = {"input.bom": "quantity", "input.flows": "trips"}
-_STEP = ["part", "step"]
+_STEP = ["part", "variant", "step"]
 # In SAP a routing has each operation number once, so a repeat is a deleted or superseded operation.
 _SAP_STEP = "vornr"
 
@@ -28,7 +28,10 @@ def settle_repeats(draft: Draft) -> None:
             settle = _counted if name == "input.machines" else _once
             draft.frames[name] = settle(draft, table.name, frame)
     if "input.routings" in draft.frames:
-        draft.frames["input.routings"] = _shared_steps(draft, draft.frames["input.routings"])
+        routings = draft.frames["input.routings"]
+        # A join would match no row whose variant is null.
+        named = routings.with_columns(variant=pl.col("variant").fill_null("") if "variant" in routings else pl.lit(""))
+        draft.frames["input.routings"] = routings.with_columns(_shared_steps(draft, named)["step"])
 
 
 def _is_copy() -> pl.Expr:
@@ -52,7 +55,8 @@ def _once(draft: Draft, subject: str, frame: pl.DataFrame) -> pl.DataFrame:
 def _added(draft: Draft, name: str, frame: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
     """Lines of one pair add up. Equal lines may be a fault of the export, and so may any in a bill."""
     amount, repeats = _ADDED[name], frame.filter(~pl.struct(keys).is_first_distinct())
-    pairs = listing(" to ".join(map(str, pair[:: -1 if name == "input.bom" else 1])) for pair in repeats[keys].rows())
+    ends = ["part", "product"] if name == "input.bom" else keys
+    pairs = listing(" to ".join(map(str, pair)) for pair in repeats[ends].rows())
     doubtful = name == "input.bom" or frame.select(_is_copy().any()).item()
     cure = " If a line stands twice by mistake, delete one." * doubtful
     draft.note(
@@ -138,7 +142,7 @@ def _different_operations(draft: Draft, routings: pl.DataFrame, differing: pl.Da
 
 
 def _named(rows: pl.DataFrame) -> str:
-    return listing(f"{part} {step}" for part, step in rows[_STEP].unique().rows())
+    return listing(f"{part} {step}" for part, step in rows["part", "step"].unique().rows())
 
 
 def _in_sequence(routings: pl.DataFrame, shared: pl.DataFrame) -> pl.DataFrame:

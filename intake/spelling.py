@@ -26,6 +26,8 @@ _KINDS = (
     (("period",), ("demand",)),
     (("vehicle",), ()),
     (("department",), ()),
+    (("crew",), ("crews",)),
+    (("variant",), ("routings",)),
     (("cell",), ()),
 )
 _DEFINING = (("input.routings", "part"), ("input.parts", "part"), ("input.machines", "machine"))

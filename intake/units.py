@@ -17,7 +17,7 @@ _PIECES = r"(?:pcs?|pce|pieces?|parts?|units?|ea|each|items?)"
 _SOME_PIECES = re.compile(rf"([1-9]\d{{0,8}})? ?{_PIECES}?")
 _COUNTED = re.compile(rf"(?:{_PIECES}|qty|#|no|count|trips?|loads?|moves?|pallets?|slots?|copies|machines?)?")
 _SPAN = re.compile(r"(?:period|shift|day|week|wk|month|mo|quarter|year|yr|a|annum)")
-_EACH = re.compile(rf"{_PIECES}|batch|lot|setup|trip|move|load|product|assembly|machine|pallet")
+_EACH = re.compile(rf"{_PIECES}|batch|lot|charge|person|setup|trip|move|load|product|assembly|machine|pallet")
 _AREA = re.compile(r"(?:sq|square) ?(\w+)|([a-z]+) ?2")
 _CURRENCY = re.compile(
     r"(?:us|r|a|c)? ?[$€£¥₩]|usd|eur|gbp|krw|jpy|cny|rmb|chf|cad|aud|inr|mxn|brl|sek|pln|czk|euros?|won|원|"
@@ -55,13 +55,13 @@ def parse_unit(text: str, column: Column, settings: Settings) -> MeasureUnit | N
     unit = _plain(above, column, settings)
     if unit is None or not below:
         return unit
-    if column.name == "run_cost":
+    if column.name in ("run_cost", "overtime_cost"):
         time = _time(below, settings)
         return time and replace(unit, size=unit.size / time.size)
-    if _SPAN.fullmatch(below) and column.name in ("capacity", "quantity", "trips", "startup_cost"):
+    if _SPAN.fullmatch(below) and column.name in ("capacity", "quantity", "trips", "startup_cost", "overtime", "cost"):
         return replace(unit, span="" if below == "period" else below)
-    per_piece_setup = column.name == "setup_time" and re.fullmatch(_PIECES, below)
-    return unit if _EACH.fullmatch(below) and not per_piece_setup else None
+    not_per_piece = column.name in ("setup_time", "charge_time", "wait_time") and re.fullmatch(_PIECES, below)
+    return unit if _EACH.fullmatch(below) and not not_per_piece else None
 
 
 def header_unit(text: str, column: Column, settings: Settings) -> str:
@@ -127,6 +127,8 @@ def _plain(text: str, column: Column, settings: Settings) -> MeasureUnit | None:
         square = _AREA.fullmatch(text)
         side = _length(square[1] or square[2], settings) if square else None
         return side and MeasureUnit(side.size**2, name=f"square {side.name}")
+    if column.measure == "share" and text in ("share", "fraction"):
+        return MeasureUnit()
     if column.measure == "share":
         return MeasureUnit(0.01, name="percent") if text in ("%", "pct", "percent") else None
     bare = _MULTIPLE.sub("", text).strip()

@@ -16,6 +16,8 @@ from cellwright.intake.text import DASHES, fold, shown
 
 # In any language, nearly every error is one word between `#` and `!` or `?`.
 _SPREADSHEET_ERROR = r"^#(N/A|N/D|NV|YOK|¡?¿?[A-ZÀ-Þ/]+0?[!?])$"
+# An ERP writes 0 in these columns where it has no value.
+ZERO_IS_BLANK = ("batch_size", "charge_size", "mtbf", "yield")
 # A step's number that was saved as 10.0.
 _WHOLE = re.compile(r"(?<![\w.])(\d+)\.0+(?![\w.])")
 
@@ -27,6 +29,10 @@ def typed(request: Request, groups: Sequence[Fields]) -> pl.DataFrame:
     frames = []
     for fields in groups:
         columns = [_values(request, field, mark).alias(name) for name, field in fields.items()]
+        if "run_time" in fields:
+            _warn_of_untimed(
+                request, fields["run_time"], [c for c in columns if c.name in ("charge_time", "wait_time")]
+            )
         frames.append(pl.DataFrame([next(iter(fields.values())).rows.alias(ROW), *columns]))
         request.headers.update({name: field.header for name, field in fields.items() if field.headers is None})
         request.headers.update({field.per.column.name: field.per.header for field in fields.values() if field.per})
@@ -37,8 +43,7 @@ def typed(request: Request, groups: Sequence[Fields]) -> pl.DataFrame:
             name for name in ("part", "product", "order", "variant", *["machine"] * ("order" in frame)) if name in frame
         ]
         frame = frame.with_columns(spelt_alike(frame[name], request.log) for name in grouping)
-    if "batch_size" in frame.columns:
-        frame = frame.with_columns(pl.col("batch_size").replace(0, None))
+    frame = frame.with_columns(pl.col(name).replace(0, None) for name in ZERO_IS_BLANK if name in frame.columns)
     listed = LIST_COLUMNS.get(request.subject, "")
     return spread_lists(request, frame, listed) if listed in frame.columns else frame
 
@@ -53,7 +58,7 @@ def _values(request: Request, field: TextField, mark: str | None) -> pl.Series:
 
 
 def _report_blanks(request: Request, field: TextField, blank: pl.Series) -> None:
-    column, source = field.column, request.column_source(field.column.name)
+    column = field.column
     if column.required:
         repeats = column.name == request.table.key[0] and not blank.all()
         setting = "fill_down: true" if repeats else f"exclude: {{{field.header}: null}}"
@@ -63,9 +68,18 @@ def _report_blanks(request: Request, field: TextField, blank: pl.Series) -> None
         request.flag(field, blank, lambda _: ("The period is missing, though other rows have one.", "Fill it in."))
     elif len(blank) and blank.all():
         request.note(f"{field.header} is blank throughout.", column.name)
-    elif column.name == "run_time" and blank.any() and field.headers is None and not (source.where or source.exclude):
+
+
+def _warn_of_untimed(request: Request, field: TextField, other_times: Sequence[pl.Series]) -> None:
+    """Warn of the rows that lack a run time where others have one. A charge or a wait needs none."""
+    source, blank = request.column_source("run_time"), field.cells.is_null()
+    if blank.all() or field.headers is not None or source.where or source.exclude:
+        return
+    for times in other_times:
+        blank &= times.fill_null(0) == 0
+    if blank.any():
         first = field.rows[blank.arg_true()[0]]
-        request.warn(f"{field.header} is blank in {blank.sum():,} rows, first in row {first}.", column.name)
+        request.warn(f"{field.header} is blank in {blank.sum():,} rows, first in row {first}.", "run_time")
 
 
 def _names(request: Request, field: TextField) -> pl.Series:

@@ -1,12 +1,14 @@
-"""Versions of a routing or a bill. Rows of two versions are never mixed: one is chosen for each part."""
+"""Versions of a routing or a bill, whose rows are never mixed. Of revisions one is used; alternatives are all kept."""
 
 from collections.abc import Sequence
 
 import polars as pl
 
+from cellwright.intake.block import Header
 from cellwright.intake.grid import ROW
 from cellwright.intake.request import Request
 from cellwright.intake.text import fold
+from cellwright.intake.vocabulary import names_alternatives
 from cellwright.schemas.names import listing, natural_key
 from cellwright.schemas.table import label
 
@@ -14,27 +16,34 @@ VARIANT = label("variant", "The version of the routing or bill that a row belong
 
 # The column with what has versions, and the one with what a version consists of.
 _OWNER_AND_LINE = {"routings": ("part", "step"), "bom": ("product", "part")}
-_LAST = "last"
+_KEYWORDS = _FIRST, _LAST, _ALL = "first", "last", "all"
 
 
-def one_version(request: Request, frame: pl.DataFrame, *, may_number_alternatives: bool = False) -> pl.DataFrame:
-    """The rows of one version of each part, without the column `variant`.
+def settle_versions(
+    request: Request, frame: pl.DataFrame, headers: Sequence[Header], *, loosely_named: bool = False
+) -> pl.DataFrame:
+    """All rows, if the `headers` of `variant` name alternative routings; else one version of each part, without it.
 
-    A header such as `Alt` `may_number_alternatives` of single steps, which are then all kept.
+    A `loosely_named` column, such as `Alt`, may number the alternatives of single steps, which are then all kept.
     """
     written = request.source.variant
     wanted = [written] if isinstance(written, str) else written
     if VARIANT.name not in frame.columns:
-        if set(wanted) - {_LAST}:
+        if set(wanted) - {*_KEYWORDS}:
             cure = f"Name it under sources.{request.subject}.columns.variant."
             raise request.place.error("A `variant` is chosen, but no column holds versions.", cure)
         return frame
     owner, header = _OWNER_AND_LINE[request.subject][0], request.headers[VARIANT.name]
     frame = frame.with_columns(pl.col(VARIANT.name).fill_null(""))
-    if unknown := [name for name in wanted if fold(name) not in {_LAST, *map(fold, frame[VARIANT.name].unique())}]:
-        cure = f"Choose from {listing(frame[VARIANT.name])}, or write {_LAST}."
+    names, of_routings = set(map(fold, frame[VARIANT.name].unique())), request.subject == "routings"
+    if unknown := [name for name in wanted if fold(name) not in {_FIRST, _LAST, *[_ALL] * of_routings, *names}]:
+        cure = f"Choose from {listing(frame[VARIANT.name])}, or write {_FIRST} or {_LAST}."
         raise request.place.error(f"There is no variant {unknown[0]} under {header}.", cure)
-    versions = _versions(request, frame, may_number_alternatives and not wanted)
+    versions, mixed = _versions(request, frame, loosely_named and not wanted)
+    plainly_named = bool(headers) and all(names_alternatives(header.text) for header in headers)
+    if of_routings and ((_ALL in wanted and _ALL not in names) or (plainly_named and not wanted)):
+        is_variant = ~pl.col(owner).is_in(mixed) & (pl.col(VARIANT.name) != "")
+        return frame.with_columns(pl.when(is_variant).then(VARIANT.name))
     chosen = {name: _choice(listed, wanted) for name, listed in versions.items()}
     if not chosen:
         return frame.drop(VARIANT.name)
@@ -42,16 +51,19 @@ def one_version(request: Request, frame: pl.DataFrame, *, may_number_alternative
     kept = frame.filter(pl.col(VARIANT.name) == uses)
     request.account.leave_out("of other versions", frame[ROW].n_unique() - kept[ROW].n_unique())
     choices = listing(_told(name, chosen[name], listed) for name, listed in versions.items())
-    unchosen = _LAST not in wanted and any(fold(version) not in map(fold, wanted) for version in chosen.values())
-    cure = f" To choose, set sources.{request.subject}.variant to a list of versions, or to {_LAST}." * unchosen
+    unchosen = not {_FIRST, _LAST} & {*wanted} and any(fold(v) not in map(fold, wanted) for v in chosen.values())
+    cheapest = f"; {_ALL} lets the design choose" * of_routings
+    cure = f" To choose, set sources.{request.subject}.variant to a list of versions, or to {_LAST}{cheapest}."
     (request.warn if unchosen else request.note)(
-        f"{header} gives several versions, and one is used: {choices}.{cure}", "variant"
+        f"{header} gives several versions, and one is used: {choices}.{cure * unchosen}", "variant"
     )
     return kept.drop(VARIANT.name)
 
 
-def _versions(request: Request, frame: pl.DataFrame, may_number_alternatives: bool) -> dict[str, list[str]]:
-    """The versions, in the sheet's order, of each part that has several."""
+def _versions(
+    request: Request, frame: pl.DataFrame, may_number_alternatives: bool
+) -> tuple[dict[str, list[str]], list[str]]:
+    """The versions, in the sheet's order, of each part that has several; and the parts whose rows are no versions."""
     owner, line = _OWNER_AND_LINE[request.subject]
     several = frame.drop_nulls(owner).filter(pl.col(VARIANT.name).n_unique().over(owner) > 1)
     lines = pl.col(line).drop_nulls() if line in frame.columns else pl.int_range(pl.len())
@@ -73,7 +85,7 @@ def _versions(request: Request, frame: pl.DataFrame, may_number_alternatives: bo
         setting = f"sources.{request.subject}.columns.variant"
         note = f"{request.headers[VARIANT.name]} varies within {listing(mixed)}, whose rows are all used."
         request.warn(f"{note} If it names whole versions, map it under {setting}; if not, set that to null.", "variant")
-    return versions
+    return versions, mixed
 
 
 def _choice(versions: Sequence[str], wanted: Sequence[str]) -> str:

@@ -15,7 +15,15 @@ RANKS = OWN, USUAL, LESS_USUAL, LIKELY = range(4)
 
 _SECTIONS = {"likely": LIKELY, "less_usual": LESS_USUAL, "usual": USUAL}
 # In these tables a column's general names are only likely: in a bill, `Item` may be the product or the part.
-_ONLY_LIKELY = {"bom.product": "part", "bom.part": "part", "log.quantity": "quantity"}
+_ONLY_LIKELY = {"bom.product": "part", "bom.part": "part", "bom.step": "step", "log.quantity": "quantity"}
+# Everyday words that often mean something else. These columns and tables are read on trial, as `tentative` explains.
+_TENTATIVE_COLUMNS = {
+    "routings": ("scrap", "yield", "charge_size", "charge_time", "wait_time"),
+    "bom": ("step",),
+    "parts": ("value",),
+    "machines": ("overtime", "overtime_cost", "mtbf", "mttr", "crew", "attended"),
+}
+TENTATIVE_TABLES = ("calendar", "crews")
 # Names of a run time only before a unit of time, as in `Std hrs`.
 TIMED = ("std", "standard", "machine", "processing", "process", "operation", "op")
 # Only this many characters of a cell are read as a header, since the work grows with their square.
@@ -69,6 +77,16 @@ def column_names(table: str, column: str) -> dict[str, int]:
     return general | _listed_names(here) | {key(column): OWN}
 
 
+def is_tentative(table: str, column: str) -> bool:
+    """Whether a header that names this column may well mean something else."""
+    return column in _TENTATIVE_COLUMNS.get(table, ())
+
+
+def names_alternatives(header: str) -> bool:
+    """Whether a header plainly stands over alternative routings, and not over the revisions of one."""
+    return header_name(header) in ("variant", *_listed_names("routings.variant"))
+
+
 @lru_cache(maxsize=4096)
 def header_splits(header: str) -> tuple[tuple[str, str, bool], ...]:
     """Each way to split a header into (name's key, unit, whether the unit is all in brackets), longest name first."""
@@ -94,7 +112,8 @@ def _unit(name: str, ending: list[str], bracketed: str) -> str:
 @cache
 def _foreign_times() -> frozenset[str]:
     foreign = (language for code, language in _languages().items() if code != "en")
-    columns = ("run_time", "setup_time", "capacity", "shift_hours")
+    tentative = (f"{table}.{column}" for table, names in _TENTATIVE_COLUMNS.items() for column in names)
+    columns = ("run_time", "setup_time", "capacity", "shift_hours", *tentative)
     lists = ((language, section, column) for language in foreign for section in _SECTIONS for column in columns)
     return frozenset(name for where in lists for name in _keys(*where))
 
@@ -112,7 +131,8 @@ def unqualified(header: str) -> str:
 
 @cache
 def _all_headers() -> frozenset[str]:
-    own = {column.name for table in PLANT_TABLES.values() for column in table.columns}
+    tables = (table for table in PLANT_TABLES.values() if table.name not in TENTATIVE_TABLES)
+    own = {column.name for table in tables for column in table.columns if not is_tentative(table.name, column.name)}
     listed = {name for name in _languages()["en"]["usual"] if "." not in name}
     names = (column_names("", column) for column in own | listed)
     return frozenset(name for ranks in names for name, rank in ranks.items() if rank < LIKELY and is_word(name))

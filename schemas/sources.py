@@ -83,7 +83,10 @@ class Source(Reading, Filtered):
     )
     variant: str | list[str] = Field(
         default=[],
-        description="The version to use of a routing or bill that has several: `last`, or names. Default: the first.",
+        description="The version to use of a routing or bill: names, `first` or `last`; `all` keeps every routing.",
+    )
+    batch_sizes: Literal["of_parts", "of_steps"] | None = Field(
+        default=None, description="Whose the batch sizes beside steps are. Default: the steps', where they differ."
     )
     same_step: Literal["alternatives", "sequence"] | None = Field(
         default=None, description="Whether one or all are done of the operations that share a step's number."

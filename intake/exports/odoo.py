@@ -150,7 +150,7 @@ class _OdooExport:
             "run_time (min)",
             "base_quantity",
             "setup_time (min)",
-            "variant",
+            "routing version",
         )
         add("routings", sheets.get("operations") or sheets["bills"], headers, self._steps())
         if "bills" in sheets:

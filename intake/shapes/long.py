@@ -4,27 +4,39 @@ from dataclasses import replace
 
 import polars as pl
 
-from cellwright.intake.auxiliary import AUXILIARY_COLUMNS, at_efficiency, with_capacity, with_sides, without_by_products
+from cellwright.intake.auxiliary import (
+    AUXILIARY_COLUMNS,
+    at_efficiency,
+    with_capacity,
+    with_scrap,
+    with_sides,
+    without_by_products,
+)
 from cellwright.intake.block import Header, TableBlock
 from cellwright.intake.fields import read_columns
 from cellwright.intake.grid import ROW
-from cellwright.intake.headers import Assignment, assign
+from cellwright.intake.headers import Assignment, Match, assign
 from cellwright.intake.request import Fields, Request, TextField
+from cellwright.intake.tentative import put_columns_on_trial, warn_of_open_meanings
 from cellwright.intake.text import key
 from cellwright.intake.units import parse_unit
 from cellwright.intake.unread import order_header, warn_of_repeated_orders
-from cellwright.intake.values import typed
-from cellwright.intake.versions import VARIANT, one_version
-from cellwright.intake.vocabulary import LIKELY, OWN
+from cellwright.intake.values import ZERO_IS_BLANK, typed
+from cellwright.intake.versions import VARIANT, settle_versions
+from cellwright.intake.vocabulary import LESS_USUAL, LIKELY, OWN
 from cellwright.schemas.catalog import PLANT_TABLES
 from cellwright.schemas.names import listing
 from cellwright.schemas.table import Column
 
 
+def _with_zero(column: Column) -> Column:
+    return replace(column, strictly=False) if column.name in ZERO_IS_BLANK else column
+
+
 def _optional(table: str, *names: str) -> tuple[Column, ...]:
-    """Another table's columns, as this one may carry them. An ERP writes a lot size of 0 where it has none."""
+    """Another table's columns, as this one may carry them."""
     columns = (column for column in PLANT_TABLES[f"input.{table}"].columns if column.name in names)
-    return tuple(replace(c, required=False, strictly=c.strictly and c.name != "batch_size") for c in columns)
+    return tuple(replace(_with_zero(c), required=False) for c in columns)
 
 
 _CARRIED_DEMAND = _optional("demand", "quantity", "period")
@@ -34,6 +46,8 @@ CARRIED_COLUMNS = {
     "parts": _CARRIED_DEMAND,
     "demand": _optional("parts", "batch_size", "unit_load"),
 }
+# The batch sizes that hold for one step, while `batch_size` is still the part's.
+STEP_BATCH = "step_batch_size"
 # In most ERPs `Operation` is the step's number. It is taken so if most of this many cells start with a digit.
 _OPERATION_CELLS = 20
 # In so few rows, a column that differs in each may still name versions.
@@ -43,6 +57,7 @@ _FEW_ROWS = 3
 def read(request: Request, block: TableBlock) -> pl.DataFrame:
     """The block's rows as a typed frame with ROW. Raises `InputError` if a column is missing or in doubt."""
     assignment = assignment_of(request, block)
+    put_columns_on_trial(request, assignment)
     year, versions = _year_beside_period(assignment), _version_headers(assignment)
     fields, body = read_columns(request, assignment, missing_columns(request, assignment))
     if year:
@@ -51,16 +66,20 @@ def read(request: Request, block: TableBlock) -> pl.DataFrame:
         joined = body.select(pl.concat_str([h.letter for h in versions], separator=" ", ignore_nulls=True)).to_series()
         fields[VARIANT.name] = replace(fields[VARIANT.name], header=" and ".join(map(str, versions)), cells=joined)
     frame = typed(request, [fields])
+    warn_of_open_meanings(request, fields, frame)
     if request.subject in ("routings", "bom"):
         version = assignment.found.get(VARIANT.name)
-        frame = one_version(request, frame, may_number_alternatives=version is not None and version.rank == LIKELY)
+        varying = [header for header in versions if body[header.letter].n_unique() > 1] or versions
+        frame = settle_versions(request, frame, varying, loosely_named=version is not None and version.rank == LIKELY)
     if request.subject == "routings":
         if "quantity" in fields and (
             orders := order_header([h for h in assignment.unused if not request.ignores(h.text)])
         ):
             request.note(f"A quantity counts once for each {orders}.", "quantity")
             frame = frame.join(body.select(ROW, order=orders.letter), on=ROW, how="left", maintain_order="left")
-        return _finish_routings(request, at_efficiency(request, frame), fields)
+        if "batch_size" in frame.columns:
+            frame = _with_batch_sizes(request, frame, assignment.found.get("batch_size"))
+        return _finish_routings(request, with_scrap(request, at_efficiency(request, frame)), fields)
     if request.subject == "demand":
         warn_of_repeated_orders(request, body, assignment.unused)
     if request.subject == "machines":
@@ -71,9 +90,12 @@ def read(request: Request, block: TableBlock) -> pl.DataFrame:
 def assignment_of(request: Request, block: TableBlock) -> Assignment:
     """Which of the block's headers hold the table's columns, those that it carries, and the auxiliary ones."""
     auxiliary = AUXILIARY_COLUMNS.get(request.subject, ())
+    beside = {column.name for column in (*request.carried, *auxiliary)}
+    columns = (_with_zero(column) for column in request.table.columns if column.name not in beside)
     # A bill's negative lines are by-products, which are left out after reading.
-    own = (replace(c, least=None) if request.subject == "bom" else c for c in request.table.columns)
-    assignment = assign(request, block, (*own, *request.carried, *auxiliary), optional=auxiliary)
+    own = (replace(c, least=None) if request.subject == "bom" else c for c in columns)
+    optional = [column for column in auxiliary if column.name != "yield"]
+    assignment = assign(request, block, (*own, *request.carried, *auxiliary), optional=optional)
     found = assignment.found
     stepless = request.subject == "routings" and "step" not in (*found, *request.source.columns)
     if stepless and {"operation", "machine"} <= set(found):
@@ -131,7 +153,7 @@ def _finish_routings(request: Request, frame: pl.DataFrame, fields: Fields) -> p
     """Number the steps if the file does not, warn of likely misreadings, and keep each part's own facts once."""
     if "step" not in fields:
         request.note("Each part's steps are numbered in row order.", "step")
-        routes = [name for name in ("part", "order") if name in frame.columns]
+        routes = [name for name in ("part", VARIANT.name, "order") if name in frame.columns]
         frame = frame.with_columns(step=pl.col(ROW).rank("dense").over(routes).cast(pl.String))
     steps = frame["step"].unique().drop_nulls()
     if len(steps) > 1 and not steps.str.contains(r"\d").any():
@@ -139,8 +161,6 @@ def _finish_routings(request: Request, frame: pl.DataFrame, fields: Fields) -> p
     if "batch_size" in fields and "run_time" in fields and fields["run_time"].per is None:
         hint = "If it is for a whole lot, set `per` under `sources`."
         request.warn(f"{fields['run_time'].header} is not divided by {fields['batch_size'].header}. {hint}", "run_time")
-    if "batch_size" in frame.columns:
-        frame = _smallest_batch(request, frame)
     for column in request.carried:
         if column.name in fields and column.name != "period":
             frame = _once_for_each_part(request, frame, column.name)
@@ -168,13 +188,23 @@ def _with_year(request: Request, period: TextField, years: pl.Series) -> TextFie
     return replace(period, cells=pl.select(label).to_series())
 
 
-def _smallest_batch(request: Request, frame: pl.DataFrame) -> pl.DataFrame:
-    """A part has one batch size, so the tightest limit among its steps holds for all."""
-    smallest = pl.col("batch_size").min().over("part")
-    if parts := frame.filter(pl.col("batch_size") > smallest)["part"].drop_nulls().to_list():
-        header = request.headers["batch_size"]
-        request.warn(f"The steps of {listing(parts)} differ in {header}; the smallest holds for all.", "batch_size")
-    return frame.with_columns(smallest)
+def _with_batch_sizes(request: Request, frame: pl.DataFrame, found: Match | None) -> pl.DataFrame:
+    """The smallest batch size among a part's steps is the part's. Where they differ, each step also keeps its own.
+
+    That is not so under a header such as `Max batch`: a batch must keep within the limits of all its steps.
+    """
+    size, header, told = pl.col("batch_size"), request.headers["batch_size"], request.source.batch_sizes
+    if told == "of_steps":
+        return frame.with_columns(size.alias(STEP_BATCH), batch_size=pl.lit(None, pl.Float64))
+    smallest, of_parts = size.min().over("part"), told == "of_parts" or (found and found.rank == LESS_USUAL)
+    if parts := frame.filter(size > smallest)["part"].drop_nulls().to_list():
+        outcome, other = ("the smallest holds for all", "of_steps") if of_parts else ("each has its own", "of_parts")
+        cure = f"If that is wrong, set sources.routings.batch_sizes to {other}."
+        (request.warn if of_parts else request.note)(
+            f"The steps of {listing(parts)} differ in {header}; {outcome}. {cure}", "batch_size"
+        )
+    own = [] if of_parts else [pl.when(size.n_unique().over("part") > 1).then(size).alias(STEP_BATCH)]
+    return frame.with_columns(smallest, *own)
 
 
 def _once_for_each_part(request: Request, frame: pl.DataFrame, name: str) -> pl.DataFrame:

@@ -20,7 +20,7 @@ from cellwright.intake.shapes.matrix_search import is_value
 from cellwright.intake.text import DASHES, fold, is_number, key, shown
 from cellwright.intake.unread import warn_of_void_rows
 from cellwright.intake.values import typed
-from cellwright.intake.versions import VARIANT, one_version
+from cellwright.intake.versions import VARIANT, settle_versions
 from cellwright.intake.vocabulary import OWN
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.table import Column, label
@@ -148,7 +148,8 @@ def _read(request: Request, block: TableBlock, assignment: Assignment, steps: _S
     frame = typed(request, [*of_steps, of_part])
     if VARIANT.name in frame.columns:
         frame = frame.with_columns(pl.col(VARIANT.name).max().over(ROW))
-    return _operations_if_listed(request, _one_route_each(request, one_version(request, frame)))
+    versions = [found.header for column, found in assignment.matches if column == VARIANT]
+    return _operations_if_listed(request, _one_route_each(request, settle_versions(request, frame, versions)))
 
 
 def _plan_step(request: Request, block: TableBlock, step: dict[str, Match], free: Sequence[Header]) -> list[ColumnPlan]:
@@ -255,16 +256,17 @@ def _one_route_each(request: Request, frame: pl.DataFrame) -> pl.DataFrame:
     """A part may stand in several rows, as for several orders, if its route is the same in each. The first is kept."""
     steps, parts = frame.filter(pl.col("step").is_not_null()), frame.filter(pl.col("step").is_null())
     facts = [name for name in ("step", *_STEP_COLUMNS) if name in frame.columns]
-    routes = steps.group_by(ROW, "part", maintain_order=True).agg(route=pl.struct(facts).hash().sum())
-    differing = routes.filter(pl.col("route") != pl.col("route").first().over("part"))
+    owner = [name for name in ("part", VARIANT.name) if name in frame.columns]
+    routes = steps.group_by(ROW, *owner, maintain_order=True).agg(route=pl.struct(facts).hash().sum())
+    differing = routes.filter(pl.col("route") != pl.col("route").first().over(owner))
     stepless = parts.join(routes, on="part", how="anti").drop_nulls("part")
     for wrong, fault, cure in (
-        (differing, "has two different routes", "Keep one, or list alternative machines in one cell."),
+        (differing, "has two different routes", "Keep one, or name each in a column variant."),
         (stepless, "has no steps", "Fill in its route, or delete the row."),
     ):
         for row, part in wrong[[ROW, "part"]].head(EXAMPLE_ROWS).rows():
             request.report(f"{part} {fault}.", cure, row, request.headers["part"], part)
-    steps = steps.join(routes.unique("part", keep="first"), on=ROW, how="semi", maintain_order="left")
+    steps = steps.join(routes.unique(owner, keep="first"), on=ROW, how="semi", maintain_order="left")
     return pl.concat([steps, parts])
 
 
