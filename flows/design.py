@@ -39,6 +39,7 @@ def design_plant(
 
 def run_pipeline(pipeline: Pipeline) -> Result:
     """Each stage is a task. It is handed the stored tables that `tasks/<stage>` declares, which draws the DAG."""
+    pipeline.run("variants")  # the routing of each part that has several
     pipeline.run("demand")  # pieces and batches of each part and step
     pipeline.run("workload")  # the time that each operation needs
     pipeline.run("selection")  # the machines to have

@@ -11,6 +11,7 @@ from cellwright.schemas.plant import Plant, Result
 from cellwright.tasks import Stage
 
 _MODULES = (
+    "variants",
     "demand",
     "workload",
     "selection",

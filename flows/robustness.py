@@ -8,7 +8,7 @@ from cellwright.flows.pipeline import stages
 from cellwright.flows.walk import gathered, run_stages
 from cellwright.schemas.plant import Plant, Result
 
-_HELD = ("selection", "units", "loading", "magazines", "dissimilarity", "layout", "floor", "queues")
+_HELD = ("variants", "selection", "units", "loading", "magazines", "dissimilarity", "layout", "floor", "queues")
 
 
 def operate(design: Result, plant: Plant, executor: Executor) -> tuple[float | None, Result]:

@@ -7,6 +7,7 @@ from functools import cached_property
 import polars as pl
 
 from cellwright.factory.demand import step_demand
+from cellwright.factory.variants import with_variants
 from cellwright.factory.view import PlantView
 from cellwright.flows.execute import Executor, execute
 from cellwright.schemas.catalog import TABLES
@@ -84,4 +85,5 @@ class _SummarisedTables(Mapping[str, pl.DataFrame]):
 
 
 def _summary_of(tables: Frames, settings: Settings, executor: Executor) -> Frames:
+    tables = with_variants(tables)
     return executor(STAGE, {name: tables[name] for name in STAGE.columns if name in tables}, settings, 0).outcome.tables

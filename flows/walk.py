@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 import polars as pl
 
+from cellwright.factory.variants import with_variants
 from cellwright.flows.execute import Executor, StageRun
 from cellwright.flows.overtime import with_overtime
 from cellwright.schemas.catalog import TABLES
@@ -38,7 +39,8 @@ def tables_read(stage: Stage, plant: Plant) -> list[str]:
 def run_stages(chosen: Sequence[Stage], plant: Plant, executor: Executor, after: Runs = (), round: int = 0) -> Runs:
     """The runs of `after`, then those of these stages on top of them. Stages after a dead end are skipped.
 
-    After an overloaded selection, a stage gets capacities that include the overtime, unless it reads `overloads`.
+    A stage gets only the routings that `variants` has chosen. After an overloaded selection, it gets capacities
+    that include the overtime, unless it reads `overloads`.
     """
     runs = after
     for stage in chosen:
@@ -46,7 +48,7 @@ def run_stages(chosen: Sequence[Stage], plant: Plant, executor: Executor, after:
             reason = f"Stage {halted.stage} is {halted.outcome.status}."
             runs += (StageRun(stage.name, round, Outcome.skipped(reason)),)
             continue
-        known: Frames = {**plant.tables, **written(runs)}
+        known: Frames = with_variants({**plant.tables, **written(runs)})
         if "overloads" not in stage.columns:
             known = with_overtime(known)
         read = {name: known[name] for name in tables_read(stage, plant) if name in known}

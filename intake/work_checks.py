@@ -24,6 +24,7 @@ def work_faults(tables: InputTables) -> Iterator[Fault]:
         yield from _unpaired(tables, *pair)
     yield from islice(_unknown_bom_steps(tables), limits.PROBLEMS_OF_A_KIND)
     yield from _unknown_crews(tables)
+    yield from _unnamed_variants(tables)
     cure = "leave the machine blank for every machine, or delete the row"
     yield from unknown_names(tables, "calendar", "machine", tables.machines, "machines", cure)
 
@@ -63,6 +64,14 @@ def _unknown_crews(tables: InputTables) -> Iterator[Fault]:
         yield from unknown_names(tables, "machines", "crew", listed, "crews", cure)
         cure = "name it in the column crew of the machines that it works, or delete the row"
         yield from unknown_names(tables, "crews", "crew", tables.names("machines", "crew"), "machines", cure)
+
+
+def _unnamed_variants(tables: InputTables) -> Iterator[Fault]:
+    """Reading names them all, but a scenario may blank some."""
+    if tables.names("routings", "variant"):
+        named = {part for part, variant in tables.steps if variant}
+        for part in [part for part, variant in tables.steps if part in named and not variant][:1]:
+            yield Fault("routings", {"part": part}, f"A step of {part} has no variant, though others have.", "Name it.")
 
 
 def calendar_faults(tables: InputTables) -> Iterator[Fault]:

@@ -4,6 +4,7 @@ from cellwright.checks.facts import confirm_deliveries, confirm_demand, confirm_
 from cellwright.factory.assembly import deliveries
 from cellwright.factory.demand import BATCH_READS, part_demand, step_demand
 from cellwright.factory.orders import ORDERED_READS, pieces_ordered
+from cellwright.factory.variants import has_variants
 from cellwright.tasks import Context, Outcome, Stage
 
 
@@ -24,8 +25,9 @@ def run(context: Context) -> Outcome:
 
 STAGE = Stage(
     "demand",
-    reads=(*ORDERED_READS, *BATCH_READS),
+    reads=(*ORDERED_READS, *BATCH_READS, "variants"),
     settings=("demand",),
     writes=("demand", "step_demand", "deliveries"),
     run=run,
+    ignores=lambda plant: () if has_variants(plant) else ("variants",),
 )

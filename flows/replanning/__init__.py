@@ -7,6 +7,7 @@ from functools import cached_property
 import polars as pl
 
 from cellwright.factory.plans import as_given
+from cellwright.factory.variants import with_variants
 from cellwright.flows.execute import Executor
 from cellwright.flows.pipeline import stages
 from cellwright.flows.replanning.changes import change_list
@@ -43,7 +44,7 @@ class Trial:
     @cached_property
     def tables(self) -> Frames:
         """The plant's tables and the stages'."""
-        return {**self.plant.tables, **written(self.runs)}
+        return with_variants({**self.plant.tables, **written(self.runs)})
 
     @cached_property
     def context(self) -> Context:
@@ -69,7 +70,7 @@ class _Replanner:
         if today.settings.layout.keep_cells is True:
             # A bought unit may find no room inside its cell.
             self.plant = replace(self.plant, settings=with_overrides(today.settings, {"layout.keep_cells": "auto"}))
-        self.common = run_stages(_between("demand", "selection"), self.plant, executor)
+        self.common = run_stages(_between("variants", "selection"), self.plant, executor)
 
     def result(self) -> Result:
         base = best = Trial(self.plant, self.common) if dead_end(self.common) else self._least_change()

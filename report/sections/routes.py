@@ -93,7 +93,9 @@ def _steps(run: ShownRun, routes: pl.DataFrame) -> pl.DataFrame:
     shares = routes.group_by(*step, queue, "machine", maintain_order=True).agg(*sums, total("quantity"), units)
     by_share = largest_first(shares, "quantity").group_by(step)
     steps = by_share.agg(*sums, _either("machine"), queues=pl.struct("units", "quantity"))
-    named = run["input.routings"].drop_nulls("operation").group_by("part", "step").agg(_either("operation"))
+    routings = run["input.routings"].join(run["variants"], on=["part", "variant"], how="left")
+    routings = routings.filter(pl.col("variant").is_null() | pl.col("share").is_not_null())
+    named = routings.drop_nulls("operation").group_by("part", "step").agg(_either("operation"))
     return sort_rows(steps.join(named, on=["part", "step"], how="left"), step)
 
 

@@ -4,6 +4,17 @@ from cellwright.schemas.table import OPERATION, PART, PERIOD, STEP, Column, Tabl
 
 TABLES = (
     Table(
+        "variants",
+        "The routing by which each part is made, where it has several. A part with several rows is divided.",
+        (
+            PART,
+            label("variant", "Its routing, as `routings` names it."),
+            Column("share", "number", "The share of its pieces.", True, "share", strictly=True, most=1),
+        ),
+        key=("part", "variant"),
+        decision=("part", "variant"),
+    ),
+    Table(
         "demand",
         "Pieces of each routed part, with products exploded. A part with no demand in a period has no row.",
         (

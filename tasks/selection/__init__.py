@@ -11,6 +11,7 @@ from cellwright.factory.money import MONEY_SETTINGS, horizon, present_worth
 from cellwright.factory.plans import unknown_names
 from cellwright.factory.resources import with_catalogue
 from cellwright.factory.steps import step_options
+from cellwright.factory.view import PlantView
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError, Problem
 from cellwright.schemas.measures import figure
@@ -30,16 +31,22 @@ from cellwright.tasks.selection.advice import warn_of_full_machines, warn_of_run
 from cellwright.tasks.selection.problem import READS, SETTINGS, alike_units, capacity_problem, plan_tables, work_shares
 from cellwright.tasks.selection.purchases import overloads, purchases
 
+# What a stage must declare to call `unit_limits`, beside the steps' options and the setting `stations`.
+LIMIT_READS = (
+    *(f"input.machines:{name}" for name in ("price", "owned", "max_units")),
+    "input.flows:origin",
+    "given.selection",
+)
 # More than any factory has: a sign of times and capacities in different units.
 _ABSURD_UNITS = 100_000
 
 
 def run(context: Context) -> Outcome:
     """Choose the units, or score those of `given/selection`."""
-    settings, machines = context.settings.selection, _machines(context)
+    settings = context.settings.selection
     given = not context["given.selection"].is_empty()
     known = context["current.loading" if context["given.loading"].is_empty() else "given.loading"]
-    problem, rows = capacity_problem(context, _pinned(context, machines) if given else machines, known)
+    problem, rows = capacity_problem(context, unit_limits(context), known)
     if not problem.machines and not problem.dead_ends:
         return Outcome.skipped("The plant names no machines.")
     _refuse_absurd(problem)
@@ -93,7 +100,12 @@ def _with_purchases(context: Context, outcome: Outcome, dated: pl.DataFrame) -> 
     return replace(outcome, tables=tables, stopped_by="time_limit" if hurried else outcome.stopped_by)
 
 
-def _machines(context: Context) -> pl.DataFrame:
+def unit_limits(plant: PlantView) -> pl.DataFrame:
+    """Every machine, with the `least` and the `most` units that the catalogue and `given/selection` allow."""
+    return _pinned(plant, _machines(plant)) if len(plant["given.selection"]) else _machines(plant)
+
+
+def _machines(context: PlantView) -> pl.DataFrame:
     """Every machine named anywhere, with the least and the most units that it may have."""
     stations, catalogue = context.settings.stations, set(context["input.machines"]["machine"])
     routed = not (options := step_options(context)).is_empty()
@@ -117,7 +129,7 @@ def _machines(context: Context) -> pl.DataFrame:
     return machines
 
 
-def _pinned(context: Context, machines: pl.DataFrame) -> pl.DataFrame:
+def _pinned(context: PlantView, machines: pl.DataFrame) -> pl.DataFrame:
     """The machines with the given counts. Of a machine that is not listed, none is bought."""
     given = context["given.selection"]
     problems = unknown_names(given, "selection", machine=machines["machine"])
@@ -206,14 +218,10 @@ STAGE = Stage(
     "selection",
     reads=(
         *READS,
-        "input.machines:price",
-        "input.machines:owned",
-        "input.machines:max_units",
+        *LIMIT_READS,
         "input.machines:run_cost",
-        "input.flows:origin",
         # The work is taken step by step, but a selection is read beside its workload.
         "workload",
-        "given.selection",
         "given.loading:unit",
         "current.loading:unit",
     ),
