@@ -41,6 +41,7 @@ def run_pipeline(pipeline: Pipeline) -> Result:
     """Each stage is a task. It is handed the stored tables that `tasks/<stage>` declares, which draws the DAG."""
     pipeline.run("demand")  # pieces and batches of each part and step
     pipeline.run("workload")  # the time that each operation needs
+    pipeline.run("lead_time_target")  # the units that `selection.lead_time` takes
     pipeline.run("selection")  # the machines to have
     pipeline.run("loading")  # the operations that each unit is tooled for
     pipeline.run("dissimilarity")  # how related the units are
@@ -51,9 +52,11 @@ def run_pipeline(pipeline: Pipeline) -> Result:
     pipeline.run("routing")  # routes and fleet; `improve.rounds` goes back to the cells from here
     pipeline.run("remedies")  # the work that those routes take out of its cell, and its cures
     pipeline.run("evaluation")  # throughput and flow time
-    pipeline.run("lead_times")  # how long each part takes, and where it waits
+    pipeline.run("lead_times")  # how long each part takes, and where it waits; `selection.lead_time` may go back
+    pipeline.run("speedups")  # the changes that would shorten that most
     pipeline.run("risks")  # what the loss of each unit would cost
     pipeline.run("baseline")  # today's floor, or a functional one
     pipeline.run("comparison")  # the design against that
     pipeline.run("options")  # the ways from today's floor, and what each costs and pays
+    pipeline.run("staffing")  # the people that each cell needs
     return pipeline.result()

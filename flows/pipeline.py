@@ -5,7 +5,8 @@ from importlib import import_module
 
 from cellwright.flows.execute import Executor, execute
 from cellwright.flows.improve import improve
-from cellwright.flows.walk import Runs, gathered, run_stages, tables_read
+from cellwright.flows.lead_time import MOST_ROUNDS, aiming_lower, misses_target
+from cellwright.flows.walk import Runs, failure, gathered, run_stages, tables_read, written
 from cellwright.schemas.errors import CellwrightError, Infeasible, InputError, Violation, nearest
 from cellwright.schemas.plant import Plant, Result
 from cellwright.tasks import Stage
@@ -13,6 +14,7 @@ from cellwright.tasks import Stage
 _MODULES = (
     "demand",
     "workload",
+    "lead_time_target",
     "selection",
     "loading",
     "dissimilarity",
@@ -24,10 +26,12 @@ _MODULES = (
     "remedies",
     "evaluation",
     "lead_times",
+    "speedups",
     "risks",
     "baseline",
     "comparison",
     "options",
+    "staffing",
 )
 
 
@@ -70,14 +74,31 @@ class Pipeline:
         self._kept: Runs = ()
 
     def run(self, name: str) -> None:
-        """Run a stage on the tables so far, unless `until` does without it. Routing is followed by `improve.rounds`."""
+        """Run a stage on the tables so far, unless `until` does without it. Two stages may go back to earlier ones."""
         if (stage := stages()[name]) not in self._needed:
             return
-        self._kept = run_stages([stage], self._plant, self._executor, self._kept)
+        self._run(stage, self._plant)
+        if name == "lead_times" and self._plant.settings.selection.lead_time:
+            self._meet_lead_time()
+
+    def _run(self, stage: Stage, plant: Plant) -> None:
+        self._kept = run_stages([stage], plant, self._executor, self._kept)
         self._every += self._kept[-1:]
-        if name == "routing":
+        if stage.name == "routing":
             rounds, self._kept = improve(self._needed[: len(self._kept)], self._plant, self._executor, self._kept)
             self._every += rounds
+
+    def _meet_lead_time(self) -> None:
+        """Designs the plant anew for a lower aim until it meets `selection.lead_time`. Else the first design stays."""
+        first, start = (self._kept, self._every), self._needed.index(stages()["lead_time_target"])
+        for _ in range(MOST_ROUNDS):
+            if failure(self._kept) or (aimed := aiming_lower(self._plant, written(self._kept))) is None:
+                break
+            self._kept = self._every = first[0][:start]
+            for stage in self._needed[start : len(first[0])]:
+                self._run(stage, aimed if stage.name == "lead_time_target" else self._plant)
+        if failure(self._kept) or misses_target(self._plant, written(self._kept)):
+            self._kept, self._every = first
 
     def result(self) -> Result:
         """The tables so far."""

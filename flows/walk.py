@@ -6,6 +6,7 @@ from dataclasses import asdict
 import polars as pl
 
 from cellwright.flows.execute import Executor, StageRun
+from cellwright.flows.lead_time import with_planned_loads
 from cellwright.flows.overtime import with_overtime
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.plant import Assumption, Frames, Plant, Result
@@ -48,7 +49,7 @@ def run_stages(chosen: Sequence[Stage], plant: Plant, executor: Executor, after:
             continue
         known: Frames = {**plant.tables, **written(runs)}
         if "overloads" not in stage.columns:
-            known = with_overtime(known)
+            known = with_planned_loads(with_overtime(known))
         read = {name: known[name] for name in tables_read(stage, plant) if name in known}
         runs += (executor(stage, read, plant.settings, round),)
     return runs
@@ -60,8 +61,9 @@ def failure(runs: Iterable[StageRun]) -> StageRun | None:
 
 
 def dead_end(runs: Iterable[StageRun]) -> StageRun | None:
-    """The first failure that leaves nothing to go on with. An overloaded selection still has its machines."""
-    return failure(run for run in runs if not len(run.outcome.tables.get("overloads", ())))
+    """The first failure that leaves nothing to go on with. A selection that is overloaded or slow has machines."""
+    in_time = (run for run in runs if {violation.limit for violation in run.outcome.violations} != {"lead_time"})
+    return failure(run for run in in_time if not len(run.outcome.tables.get("overloads", ())))
 
 
 def written(runs: Iterable[StageRun]) -> Frames:

@@ -9,7 +9,7 @@ _SHOWN = 3
 _WORK_AND_TRIPS = {
     "demand": "Add a demand table: loads, trips and purchases all rest on it.",
     "routings.run_time": "Give every step its run_time: loads and purchases rest on it.",
-    "period_length": "Set period_length, the working time per period, to learn the loads and the machines needed.",
+    "period_length": "Set period_length, the working time per period, to learn loads, purchases and lead times.",
     "parts.unit_load": "Give parts.unit_load, the pieces per trip: travel, the floor and the vehicles rest on it.",
 }
 _WEIGHTY = _WORK_AND_TRIPS | {
@@ -19,6 +19,7 @@ _WEIGHTY = _WORK_AND_TRIPS | {
     "machines.width": "Give each machine's width and depth: the floor and its distances rest on them.",
     "transport.handling_time": "Set transport.handling_time, per trip: it is often most of a vehicle's work.",
     "parts.batch_size": "Give parts.batch_size: the time spent on setups rests on it.",
+    "parts.value": "Give parts.value: the cost of the work in process rests on it.",
     "economics.horizon": "Set economics.horizon, the periods within which a change must pay.",
     "layout.width": "Set layout.width and layout.depth, so that the floor fits your building.",
     "zones": "Draw the doors and aisles in zones, so that travel is measured along them.",

@@ -4,20 +4,18 @@ from collections.abc import Callable, Iterator
 
 import polars as pl
 
+from cellwright.report.lead_time import crews_finding, lead_time_finding
 from cellwright.report.run import Row, ShownRun, first_row, largest_first
 from cellwright.report.verdict import floor_finding, redesign_finding
 from cellwright.report.wording import counted, joined, percent
 from cellwright.schemas.results.cells import SHARED
 
-BASELINES = {"current": "today", "functional": "in a functional layout", "unconstrained": "without cells"}
 # A smaller change in travel would be written as a fraction of a percent, and counts as none.
 LEAST_CHANGE = 0.005
 
 _MOST_OBSTACLES = 5
 # A wider gap tells more of a weak bound than of the design. The table of stages still shows it.
 _TELLING_GAP = 0.25
-# A flow time that is longer by this share is worth a sentence.
-_TELLING_DELAY = 0.05
 
 
 def obstacles(run: ShownRun) -> list[tuple[str, str]]:
@@ -115,10 +113,6 @@ def _cells(run: ShownRun) -> str | None:
 
 
 def _travel(run: ShownRun) -> str | None:
-    return " ".join(filter(None, (_distance(run), _flow_time(run)))) or None
-
-
-def _distance(run: ShownRun) -> str | None:
     length = run.units.length
     row = run.comparison.get("travel_distance")
     if row is None or row["change"] is None:
@@ -127,24 +121,13 @@ def _distance(run: ShownRun) -> str | None:
         time = run.figures.get("travel_time")
         return f"Moving loads takes {run.units.time(time)} per period." if time else None
     change, after = row["change"], f"Loads travel {length(row['after'])} per period"
-    before = f"the {length(row['before'])} {BASELINES[row['baseline']]}"
+    before = f"the {length(row['before'])} {run.baseline_words}"
     if row["baseline"] == "unconstrained":
         price = f" Keeping cells together adds {percent(change)} to {before}." if change >= LEAST_CHANGE else ""
         return f"{after}.{price} No saving is claimed, as there is no current layout to compare with."
     if abs(change) < LEAST_CHANGE:
         return f"{after}, about the same as {before}."
     return f"{after}, {percent(abs(change))} {'less' if change < 0 else 'more'} than {before}."
-
-
-def _flow_time(run: ShownRun) -> str | None:
-    """Cells divide a machine's queue, and the waiting that this adds belongs beside the travel that they save."""
-    row = run.comparison.get("flow_time")
-    if row is None or (row["change"] or 0) < _TELLING_DELAY:
-        return None
-    time = run.units.times([row["before"], row["after"]])
-    divided = run["queues"]["queue"].n_unique() > run["baseline_queues"]["queue"].n_unique() > 0
-    cause = ", as cells divide the queues" if divided else ""
-    return f"Flow time rises from {time(row['before'])} to {time(row['after'])}{cause}."
 
 
 def _bottleneck(run: ShownRun) -> str | None:
@@ -186,6 +169,8 @@ TOPICS: dict[str, Callable[[ShownRun], str | None]] = {
     "Redesign": redesign_finding,
     "Cells": _cells,
     "Travel": _travel,
+    "Lead time": lead_time_finding,
     "Bottleneck": _bottleneck,
+    "Crews": crews_finding,
     "Proof": _proof,
 }

@@ -12,7 +12,7 @@ from cellwright.report.verdict import floor_action, redesign_declined
 from cellwright.report.wording import counted, joined, rounded
 from cellwright.schemas.plant import Result
 
-_MAIN = ("investment", "units", "cells", "travel_distance", "cost", "vehicles", "throughput", "flow_time")
+_MAIN = ("investment", "units", "cells", "travel_distance", "cost", "vehicles", "throughput", "flow_time", "lead_time")
 
 
 class Finding(NamedTuple):
@@ -75,6 +75,11 @@ def _title(run: ShownRun) -> str:
         machines, periods = (run["overloads"][name].unique(maintain_order=True) for name in ("machine", "period"))
         when = run.during(periods[0]) if len(periods) == 1 else f" in {counted(len(periods), 'period')}"
         return f"{joined(machines.to_list(), 3)} {'is' if len(machines) == 1 else 'are'} overloaded{when}"
+    limits = run["violations"]
+    if set(limits["limit"]) == {"crew"}:
+        return f"Crew {joined(limits['where'].to_list(), 3)} is too small"
+    if "lead_time" in limits["limit"]:
+        return "No machines that are allowed meet the lead time"
     if run.result.status == "infeasible":
         return "This plan breaks a limit" if "given" in run["stages"]["method"] else "No design meets the limits"
     if run.result.status == "unsolved":
@@ -111,17 +116,18 @@ def _numbers(run: ShownRun) -> tuple[Number, ...]:
             lambda pieces: counted(pieces, "piece"),
             "predicted" if run.settings.evaluation.pallets else "the demand",
         ),
-        "flow_time": ("Flow time", units.time, "predicted, input to output"),
+        "lead_time": ("Lead time", units.time, "predicted, release to finish"),
+        "flow_time": ("Flow time", units.time, "predicted, on a fixed number of pallets"),
     }
     listed = []
     for key, (label, write, note) in shown.items():
         if (value := run.figures.get(key)) is None or (key == "investment" and not run.has_prices):
             continue
-        if key == "cells" and value < 2:
+        if (key == "cells" and value < 2) or (key == "flow_time" and not run.shows_flow_time):
             continue
         before = run.comparison.get(key, {}).get("before")
-        if before is not None and key in ("travel_distance", "flow_time"):
-            note = f"against {write(before)} {findings.BASELINES[run.baseline or 'current']}"
+        if before is not None and key in ("travel_distance", "lead_time", "flow_time"):
+            note = f"against {write(before)} {run.baseline_words}"
         listed.append(Number(key, label, value, write(value), note))
     return tuple(listed)
 

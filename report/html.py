@@ -6,7 +6,7 @@ from pathlib import Path
 from cellwright.report.headline import headline
 from cellwright.report.page import write_page
 from cellwright.report.run import ShownRun
-from cellwright.report.sections import capacity, cells, decision, floor, options, performance, record, routes
+from cellwright.report.sections import capacity, cells, decision, floor, lead_time, options, performance, record, routes
 from cellwright.schemas.plant import Result
 
 _SECTIONS = (
@@ -15,7 +15,9 @@ _SECTIONS = (
     options.options,
     floor.floor_plan,
     decision.comparison,
+    lead_time.lead_time,
     capacity.machines,
+    lead_time.crews,
     cells.cells,
     routes.flows,
     routes.demand,

@@ -13,6 +13,8 @@ from cellwright.schemas.sums import total
 
 Row = dict[str, Any]
 
+_BASELINES = {"current": "today", "functional": "in a functional layout", "unconstrained": "without cells"}
+
 
 def largest_first(frame: pl.DataFrame, column: str) -> pl.DataFrame:
     """Nulls come last, and equal rows keep their order."""
@@ -140,6 +142,7 @@ class ShownRun:
             "travel_distance": "travel_distance" not in self.figures,
             "investment": not self.has_prices,
             "trips_between_cells": not self.has_cells,
+            "flow_time": not self.shows_flow_time,
         }
         rows = self["comparison"].iter_rows(named=True)
         return {row["measure"]: row for row in rows if not meaningless.get(row["measure"])}
@@ -153,3 +156,13 @@ class ShownRun:
     def baseline(self) -> str | None:
         """`current`, `functional` or `unconstrained`."""
         return next(iter((*self["comparison"]["baseline"], *self["baseline"]["kind"])), None)
+
+    @property
+    def baseline_words(self) -> str:
+        """Such as `today`, to follow a figure of the baseline."""
+        return _BASELINES[self.baseline or "current"]
+
+    @property
+    def shows_flow_time(self) -> bool:
+        """That of a fixed number of pallets is shown where the plant has one, and in runs from before lead times."""
+        return bool(self.settings.evaluation.pallets) or "lead_times" not in self.result

@@ -51,6 +51,7 @@ def _titles(settings: Settings | None) -> dict[str, str]:
         "travel_distance": ("Travel per period", length),
         "cost": ("Cost per period", money),
         "throughput": ("Throughput per period", "pieces"),
+        "lead_time": ("Lead time", time),
         "flow_time": ("Flow time", time),
         "vehicles": ("Vehicles", None),
     }

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -102,8 +102,10 @@ class Context(PlantView):
         return Limits(settings.seed, settings.effort, deadline, settings.solver)
 
     def with_tables(self, tables: Frames) -> "Context":
-        """This context with some tables replaced. It shares the time limit and the assumptions."""
-        other = Context(self._stage, {**self._tables, **tables}, self._settings)
+        """This context with some tables replaced or added. It shares the time limit and the assumptions."""
+        added = tuple(name for name in tables if name not in self._stage.columns)
+        stage = replace(self._stage, reads=(*self._stage.reads, *added)) if added else self._stage
+        other = Context(stage, {**self._tables, **tables}, self._settings)
         other.limits, other.assumptions = self.limits, self.assumptions
         return other
 

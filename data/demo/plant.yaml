@@ -15,3 +15,5 @@ transport:
   utilization: 0.8
   run_cost: 0.6
   startup_cost: 900
+economics:
+  holding_rate: 0.015

@@ -17,7 +17,7 @@ from cellwright.schemas.errors import InputError
 from cellwright.schemas.overrides import with_overrides
 from cellwright.schemas.plant import Assumption, Frames, Plant, Result
 from cellwright.schemas.results.options import FULL, KEEP
-from cellwright.tasks import Context, Stage, options
+from cellwright.tasks import Context, Stage, lead_times, options
 from cellwright.tasks.comparison.measures import FLOOR_AT_WORK, FloorAtWork
 from cellwright.tasks.options.business_case import Option, business_case
 from cellwright.tasks.options.proposals import proposals
@@ -52,8 +52,9 @@ class Trial:
 
     @cached_property
     def floor(self) -> FloorAtWork:
-        """Its floor, with its trips and running cost."""
-        return FloorAtWork(self.context, {name: self.context[name] for name in FLOOR_AT_WORK})
+        """Its floor, with its trips, running cost and lead times."""
+        predicted = self.context.borrow(lead_times.STAGE, {}, {"evaluation.simulate": False}).tables
+        return FloorAtWork(self.context, {name: predicted.get(name, self.context[name]) for name in FLOOR_AT_WORK})
 
 
 def replan(today: Plant, standing: Standing, executor: Executor) -> Result:

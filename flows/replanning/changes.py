@@ -12,7 +12,7 @@ from cellwright.factory.floor.tables import has_moved
 from cellwright.factory.money import present_worth
 from cellwright.factory.orders import in_period
 from cellwright.factory.queues import design_queues
-from cellwright.factory.resources import resources, with_catalogue
+from cellwright.factory.resources import resources
 from cellwright.factory.steps import STEP
 from cellwright.factory.trips import ENDS
 from cellwright.flows.replanning.standing import Standing
@@ -23,6 +23,7 @@ from cellwright.schemas.plant import Frames
 from cellwright.schemas.results.routes import FLEET
 from cellwright.schemas.sums import total
 from cellwright.tasks.comparison.measures import FloorAtWork
+from cellwright.tasks.options.business_case import Option, move_costs, saving_of
 
 Change = tuple[str, str, str, float, float | None]
 
@@ -71,7 +72,8 @@ def _moves(standing: Standing, unmoved: FloorAtWork, final: FloorAtWork) -> Iter
     """Moves pay back together. Each is credited with its cost and a share of the net gain, by the travel it sheds."""
     layout = final.tables["layout"]
     moved, forced = _moved(standing, layout), _moved(standing, unmoved.tables["layout"])
-    chosen, costs = moved & ~forced, floats(with_catalogue(final.plant, layout, "move_cost")["move_cost"].fill_null(0))
+    chosen, priced = moved & ~forced, move_costs(final.plant, layout)
+    costs = np.zeros(layout.height) if priced is None else priced
     shed = np.where(chosen, np.maximum(_travel_by_unit(unmoved) - _travel_by_unit(final), 1e-9), 0)
     gain = _saved(unmoved, final) * present_worth(final.plant) - costs[chosen].sum()
     old = {row["unit"]: row for row in standing.table("layout").iter_rows(named=True)}
@@ -90,8 +92,8 @@ def _moves(standing: Standing, unmoved: FloorAtWork, final: FloorAtWork) -> Iter
 
 def _saved(unmoved: FloorAtWork, final: FloorAtWork) -> float:
     """Per period: money, or where the plant has no cost at all, time."""
-    if unmoved.running_cost is not None and final.running_cost is not None:
-        return unmoved.running_cost - final.running_cost
+    if (saving := saving_of(Option.of("", unmoved), Option.of("", final))) is not None:
+        return saving
     before, after = unmoved.tables["costs"], final.tables["costs"]
     return (math.fsum(before["cost"]) - math.fsum(after["cost"])) / max(1, after["period"].n_unique())
 

@@ -50,14 +50,19 @@ def comparison(run: ShownRun) -> PageSection | None:
     """The design beside its baseline."""
     if run.baseline is None or not run.comparison:
         return None
-    flow_time = run.comparison.get("flow_time", {})
+    flow_time, lead_time = (run.comparison.get(measure, {}) for measure in ("flow_time", "lead_time"))
     measures = {
         "investment": ("Investment", run.units.money),
         "travel_distance": ("Loaded travel per period", run.units.length),
         "trips_between_cells": ("Trips between cells per period", rounded),
         "running_cost": ("Running cost per period", run.units.money),
+        "holding_cost": ("Cost of work in process per period", run.units.money),
         "vehicles": (run.vehicles_heading("Vehicles in the busiest period"), rounded),
-        "flow_time": ("Flow time", run.units.times(flow_time.get(side) for side in ("before", "after"))),
+        "lead_time": ("Lead time", run.units.times(lead_time.get(side) for side in ("before", "after"))),
+        "flow_time": (
+            "Flow time on a fixed number of pallets",
+            run.units.times(flow_time.get(side) for side in ("before", "after")),
+        ),
     }
     rows = [
         (label, write(row["before"]), write(row["after"]), row["change"])

@@ -72,9 +72,11 @@ def _table(run: ShownRun, offered: pl.DataFrame) -> Markup:
         amount("Payback", "payback", str),
         amount("Net gain", "net_gain", run.units.money),
         amount("Travel per period", "travel_distance", run.units.length),
+        amount("Lead time", "lead_time", run.units.times(offered["lead_time"])),
         amount(run.vehicles_heading("Vehicles"), "vehicles"),
     )
-    saving = "The saving is in the running cost of machines and vehicles, so the least travel may not save most."
+    held = " and in that of the work in process" * bool(offered["holding_cost"].count())
+    saving = f"The saving is in the running cost of machines and vehicles{held}, so the least travel may not save most."
     notes = note(saving if offered["saving"].count() else None, run.vehicles_note)
     return together(listed, notes)
 

@@ -83,7 +83,7 @@ def _vehicle_loads(run: ShownRun) -> Markup | None:
 def throughput(run: ShownRun) -> PageSection | None:
     """The curves against pallets, and each method's predictions by period."""
     predictions = (_predictions(run, method) for method in ("queueing", "simulation"))
-    return section("throughput", "Throughput", _curves(run), predictions)
+    return section("throughput", "Throughput on a fixed number of pallets", _curves(run), predictions)
 
 
 def _queueing(run: ShownRun, measure: str) -> pl.DataFrame:

@@ -102,7 +102,12 @@ def _either(column: str) -> pl.Expr:
 
 
 def _sheet(run: ShownRun, part: str, volume: str, steps: pl.DataFrame) -> Markup:
-    route = listed(steps.drop_nulls("step")["machine"].to_list(), _STEPS_IN_SUMMARY, " → ")
+    # A move with no step before the last takes the pieces outside. The last is to the output, or to an assembly.
+    last, machine = pl.col("position") == pl.max("position"), pl.col("machine")
+    purpose = pl.when(~last).then(pl.lit("outside")).when(machine != "").then(pl.lit("to its assembly"))
+    steps = steps.with_columns(operation=pl.when(pl.col("step").is_null()).then(purpose).otherwise("operation"))
+    stops = steps.filter(~last).select(pl.when(machine != "").then(machine).otherwise("operation")).to_series()
+    route = listed(stops.to_list(), _STEPS_IN_SUMMARY, " → ")
     sheet = table(
         None,
         steps,

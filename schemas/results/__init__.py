@@ -10,11 +10,14 @@ from cellwright.schemas.results import (
     routes,
     run,
     sequences,
+    speedups,
+    staffing,
     summary,
     sweep,
     tandem,
     work,
 )
 
-_GROUPS = (work, capacity, cells, tandem, layout, sequences, routes, performance, options, summary, run, sweep)
-RESULTS = tuple(table for group in (*_GROUPS, lead_times) for table in group.TABLES)
+_DESIGN = (work, capacity, cells, tandem, layout, sequences, routes)
+_GROUPS = (*_DESIGN, performance, lead_times, speedups, staffing, options, summary, run, sweep)
+RESULTS = tuple(table for group in _GROUPS for table in group.TABLES)

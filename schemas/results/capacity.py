@@ -4,7 +4,7 @@ from typing import Literal, get_args
 
 from cellwright.schemas.table import MACHINE, OPERATION, PERIOD, UNIT, Column, Table, label
 
-PurchaseReason = Literal["time", "capability", "tooling", "running_cost", "spare"]
+PurchaseReason = Literal["time", "capability", "tooling", "running_cost", "lead_time", "spare"]
 
 TABLES = (
     Table(
@@ -32,7 +32,7 @@ TABLES = (
                 "reason",
                 "text",
                 "The units at hand lack the time, cannot do some step at all, or cannot hold the tools; or these "
-                "units only lower the running cost, or are to spare.",
+                "units only lower the running cost or the lead time, or are to spare.",
                 required=True,
                 choices=get_args(PurchaseReason),
             ),

@@ -18,7 +18,7 @@ TABLES = (
             Column(
                 "saving",
                 "number",
-                f"Running cost saved per period against `{KEEP}`; null if travel has no price.",
+                f"Running and holding cost saved per period against `{KEEP}`; null if neither has a price.",
                 measure="money",
                 least=None,
             ),
@@ -33,6 +33,8 @@ TABLES = (
                 measure="money",
                 least=None,
             ),
+            Column("lead_time", "number", "The plant's mean lead time.", measure="time"),
+            Column("holding_cost", "number", "What the work in process costs per period.", measure="money"),
         ),
         key=("moved", "option"),
     ),

@@ -53,7 +53,8 @@ TABLES = (
         (
             label(
                 "measure",
-                "`investment`, `travel_distance`, `trips_between_cells`, `vehicles`, `flow_time` or `running_cost`.",
+                "`investment`, `travel_distance`, `trips_between_cells`, `vehicles`, `lead_time`, `flow_time` (on "
+                "a fixed number of pallets), `running_cost` or `holding_cost` (of the work in process).",
             ),
             Column("before", "number", "The baseline's figure."),
             Column("after", "number", "The design's figure."),

@@ -36,11 +36,14 @@ TABLES = (
         "Machines: `machines` (types), `units`, `units_bought`, `investment`. "
         "Cells: `cells`, `smallest_cell` and `largest_cell` (units), `shared_units`, `parts`, `parts_in_own_cell`, "
         "`trips_within_cells` (a share), `cells_help` (1 or 0). "
-        "Means per period: `travel_distance`, `travel_time`, `cost`, `throughput`, `flow_time`. "
+        "Means per period: `travel_distance`, `travel_time`, `cost`, `throughput` (pieces shipped), `wip` (pieces), "
+        "`holding_cost`, `flow_time` (on a fixed number of pallets). "
+        "Means over the pieces shipped: `lead_time`, which is `work_time`, `queue_time`, `batch_time`, `move_time`, "
+        "`delay_time` and `component_time` together. `people` (text: the period that needs them). "
         "At the peak: `vehicles` (text: the inputs without which it is a guess), "
         "`bottleneck` (its load; text: the machine), `bottleneck_work` (per unit; text: the "
         "period), `growth` (the room for it; text: the first machine to be full). `vehicle_time` is one's usable time. "
-        "The baseline: `travel_before`, `travel_change`, `flow_time_before`. "
+        "The baseline: `travel_before`, `travel_change`, `lead_time_before`, `flow_time_before`. "
         "The option recommended: `units_moved` (text: its name), `moving_cost`, `saving`, `payback`. "
         "A replan: `changes`, `change_cost`, `change_saving`, `forced_cost`.",
         (

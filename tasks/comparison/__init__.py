@@ -7,11 +7,11 @@ import polars as pl
 from cellwright.factory.floor.tables import has_moved
 from cellwright.factory.queues import by_queue
 from cellwright.schemas.plant import Frames
-from cellwright.tasks import Context, Outcome, Stage, evaluation, routing
+from cellwright.tasks import Context, Outcome, Stage, evaluation, lead_times, routing
 from cellwright.tasks.comparison.measures import FLOOR_AT_WORK, FloorAtWork
-from cellwright.tasks.comparison.other_floor import borrowed_reads, on_other_floor
+from cellwright.tasks.comparison.other_floor import borrowed_reads, borrowed_settings, on_other_floor
 
-_BORROWED = (routing.BRIEF, evaluation.STAGE)
+_BORROWED = (routing.BRIEF, evaluation.STAGE, lead_times.STAGE)
 # A greater share of travel saved is the usual sign of a wrong coordinate or unit.
 _PLAUSIBLE_SAVING = 0.95
 
@@ -28,7 +28,9 @@ def run(context: Context) -> Outcome:
         baseline, hurried = on_other_floor(context, _BORROWED, "the baseline", layout, context["baseline_floor"])
     floor = FloorAtWork(context, baseline)
     before, after = _measures(context, floor), _measures(context, FloorAtWork(context, design))
-    rows = [(measure, before[measure], value) for measure, value in after.items() if value is not None]
+    # A design with a full queue has no lead time, which must show beside a baseline that has one.
+    known = [name for name, value in after.items() if value is not None or (name == "lead_time" and before[name])]
+    rows = [(measure, before[measure], after[measure]) for measure in known]
     table = pl.DataFrame(rows, {"measure": pl.String, "before": pl.Float64, "after": pl.Float64}, orient="row")
     change = pl.when(pl.col("before") > 0).then(pl.col("after") / pl.col("before") - 1)
     table = table.with_columns(change=change, baseline=pl.lit(context["baseline"]["kind"].item()))
@@ -51,14 +53,16 @@ def _measures(context: Context, floor: FloorAtWork) -> dict[str, float | None]:
         "trips_between_cells": floor.trips_between(context["cells"]),
         "vehicles": floor.vehicles,
         "flow_time": math.fsum(flow_times) / len(flow_times) if len(flow_times) else None,
+        "lead_time": floor.lead_time,
         "running_cost": floor.running_cost,
+        "holding_cost": floor.holding_cost,
     }
 
 
 STAGE = Stage(
     "comparison",
     reads=(*borrowed_reads(*_BORROWED), "performance", "selection:cost"),
-    settings=tuple(key for stage in _BORROWED for key in stage.settings),
+    settings=borrowed_settings(*_BORROWED),
     writes=("comparison", "baseline_trips", "baseline_allocation"),
     run=run,
     closing=routing.STAGE.closing + 3,

@@ -8,6 +8,7 @@ import polars as pl
 
 from cellwright.factory.arrays import floats, numbers
 from cellwright.factory.cells import with_crossings
+from cellwright.factory.lead_times import holding_cost, mean_lead_time
 from cellwright.factory.outcomes import final_trips, loaded_travel
 from cellwright.factory.queues import between_all_units
 from cellwright.factory.travel import busy_time, travel
@@ -17,7 +18,7 @@ from cellwright.schemas.plant import Frames
 from cellwright.schemas.results.routes import FLEET
 
 # The tables that describe a floor at work.
-FLOOR_AT_WORK = ("layout", "floor", "routes", "fleet", "costs")
+FLOOR_AT_WORK = ("layout", "floor", "routes", "fleet", "costs", "lead_times")
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,16 @@ class FloorAtWork:
         origins, destinations = (numbers(self.trips[end], ways.points) for end in ENDS)
         time = math.fsum(floats(self.trips["trips"]) * busy_time(self.plant, ways)[origins, destinations])
         return time * (transport.run_cost or 0)
+
+    @cached_property
+    def lead_time(self) -> float | None:
+        """The plant's mean."""
+        return mean_lead_time(self.tables["lead_times"])
+
+    @cached_property
+    def holding_cost(self) -> float | None:
+        """That of the work in process."""
+        return holding_cost(self.plant, self.tables["lead_times"])
 
     def trips_between(self, cells: pl.DataFrame) -> float | None:
         """The trips from one of these (unit, cell) to another."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from cellwright.factory.lead_times import HOLDING_READS, HOLDING_SETTINGS
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.plant import Frames
 from cellwright.tasks import Context, Stage
@@ -24,7 +25,12 @@ _OVERRIDES = {
 def borrowed_reads(*stages: Stage) -> tuple[str, ...]:
     """What a stage must declare to run these on another floor, and to measure it."""
     reads = (read for stage in stages for read in stage.reads if read.partition(":")[0] not in _WITHHELD[:2])
-    return (*reads, *FLOOR_AT_WORK, "baseline", "baseline_layout", "baseline_floor", "baseline_queues")
+    return (*reads, *FLOOR_AT_WORK, *HOLDING_READS, "baseline", "baseline_layout", "baseline_floor", "baseline_queues")
+
+
+def borrowed_settings(*stages: Stage) -> tuple[str, ...]:
+    """The settings that go with `borrowed_reads`."""
+    return (*(key for stage in stages for key in stage.settings), *HOLDING_SETTINGS)
 
 
 def on_other_floor(

@@ -4,13 +4,14 @@ from cellwright.factory.floor.building import floor_around
 from cellwright.factory.floor.tables import CLEARANCE_SETTINGS, has_moved
 from cellwright.factory.money import MONEY_SETTINGS
 from cellwright.schemas.results.options import FULL, KEEP
-from cellwright.tasks import Context, Outcome, Stage, routing
+from cellwright.tasks import Context, Outcome, Stage, lead_times, routing
 from cellwright.tasks.comparison.measures import FLOOR_AT_WORK, FloorAtWork
-from cellwright.tasks.comparison.other_floor import borrowed_reads, on_other_floor
+from cellwright.tasks.comparison.other_floor import borrowed_reads, borrowed_settings, on_other_floor
 from cellwright.tasks.layout.today import standing_units
-from cellwright.tasks.options.business_case import Option, business_case
+from cellwright.tasks.options.business_case import FIGURES, Option, business_case
 from cellwright.tasks.options.proposals import proposals
 
+_BORROWED = (routing.FROM_ALLOCATION, lead_times.STAGE)
 # Up to so many steps in all periods, each floor is routed at the full effort; beyond that, at less in proportion.
 _FULL_EFFORT_STEPS = 150
 
@@ -22,7 +23,7 @@ def run(context: Context) -> Outcome:
     if context["baseline_trips"].is_empty():
         return Outcome.skipped("Nothing moves on today's floor, or it could not be routed.")
     before, standing = dict(context["comparison"].select("measure", "before").iter_rows()), set(standing_units(context))
-    figures = (before.get(measure) for measure in ("travel_distance", "running_cost", "vehicles"))
+    figures = (before.get(measure) for measure in FIGURES)
     keep = Option(KEEP, context["baseline_layout"], context["baseline_trips"], *figures)
     options, hurried = [keep], False
     # Today's routes are the plan to beat. A search from nothing would hide a small saving in its own scatter.
@@ -32,7 +33,7 @@ def run(context: Context) -> Outcome:
         if hurried or not has_moved(layout, context["layout"]).any():
             continue
         floor = floor_around(context, context["baseline_floor"], layout)
-        tables, hurried = on_other_floor(from_today, [routing.FROM_ALLOCATION], f"option {name}", layout, floor)
+        tables, hurried = on_other_floor(from_today, _BORROWED, f"option {name}", layout, floor)
         if (option := Option.of(name, FloorAtWork(context, tables))).trips.height:
             options.append(option)
     options.append(Option.of(FULL, FloorAtWork(context, {name: context[name] for name in FLOOR_AT_WORK})))
@@ -42,11 +43,11 @@ def run(context: Context) -> Outcome:
 STAGE = Stage(
     "options",
     reads=(
-        *borrowed_reads(routing.STAGE),
+        *borrowed_reads(*_BORROWED),
         *("comparison", "baseline_trips", "baseline_allocation", "current.layout", "given.layout:unit"),
         *("input.machines:move_cost", "input.sites", "input.zones"),
     ),
-    settings=(*routing.STAGE.settings, *MONEY_SETTINGS, *CLEARANCE_SETTINGS, "layout"),
+    settings=(*borrowed_settings(*_BORROWED), *MONEY_SETTINGS, *CLEARANCE_SETTINGS, "layout"),
     writes=("options", "option_layouts", "option_trips"),
     run=run,
     closing=routing.STAGE.closing + 3,

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from cellwright.checks.capacity import confirm_overloaded, excess_of, score_counts, score_selection
@@ -22,6 +23,7 @@ from cellwright.solvers.capacity.running_cost import cheapest_sharing
 from cellwright.solvers.capacity.sections import contested_only
 from cellwright.solvers.capacity.sharing import share_work
 from cellwright.solvers.selection import solve_selection
+from cellwright.solvers.selection.bounds import with_limits
 from cellwright.solvers.selection.overloaded import overloaded_plan
 from cellwright.solvers.selection.total_cost import lower_total_cost
 from cellwright.solvers.solved import Solved
@@ -36,15 +38,18 @@ _ABSURD_UNITS = 100_000
 
 def run(context: Context) -> Outcome:
     """Choose the units, or score those of `given/selection`."""
-    settings, machines = context.settings.selection, _machines(context)
-    given = not context["given.selection"].is_empty()
-    known = context["current.loading" if context["given.loading"].is_empty() else "given.loading"]
-    problem, rows = capacity_problem(context, _pinned(context, machines) if given else machines, known)
+    settings, given, planned = (
+        context.settings.selection,
+        context["given.selection"].height > 0,
+        context["planned_loads"],
+    )
+    problem, rows = selection_problem(context)
     if not problem.machines and not problem.dead_ends:
         return Outcome.skipped("The plant names no machines.")
-    _refuse_absurd(problem)
-    if settings.budget is not None:
-        problem = replace(problem, budget=settings.budget)
+    if planned.height and not given:
+        units = dict(planned["machine", "units"].iter_rows())
+        counts = np.array([units.get(name, 0) for name in problem.names[0]])
+        problem = with_limits(problem, counts, counts.astype(float))
     problem, by_price = _with_run_costs(context, problem), settings.objective == "price"
     method = "auto" if given else settings.method
     if method == "published" and not by_price:
@@ -55,6 +60,8 @@ def run(context: Context) -> Outcome:
         return _without_plan(context, problem, rows, replace(solved, violations=explained))
     if not by_price and not (given and len(context["given.loading"])):
         solved = lower_total_cost(problem, solved, method, context.limits)
+    if planned.height and not (by_price and planned["proven"].all()):
+        solved = solved.unproven()
     plan = solved.plan or ()
     tables = _tables(problem, plan)
     share = share_work if by_price else _share_cheaply
@@ -66,6 +73,16 @@ def run(context: Context) -> Outcome:
     if by_price and not given:
         warn_of_running_cost(context, problem, solved)
     return outcome
+
+
+def selection_problem(context: Context) -> tuple[CapacityProblem, Ints]:
+    """As `capacity_problem`, within the catalogue's limits, the budget and `given/selection`."""
+    machines, budget = _machines(context), context.settings.selection.budget
+    known = context["current.loading" if context["given.loading"].is_empty() else "given.loading"]
+    limits = _pinned(context, machines) if context["given.selection"].height else machines
+    problem, rows = capacity_problem(context, limits, known)
+    _refuse_absurd(problem)
+    return problem if budget is None else replace(problem, budget=budget), rows
 
 
 def _with_run_costs(context: Context, problem: CapacityProblem) -> CapacityProblem:
@@ -213,6 +230,7 @@ STAGE = Stage(
         "input.flows:origin",
         # The work is taken step by step, but a selection is read beside its workload.
         "workload",
+        "planned_loads",
         "given.selection",
         "given.loading:unit",
         "current.loading:unit",

@@ -20,7 +20,8 @@ _GRACE_SECONDS = 1.0
 def purchases(context: Context, problem: CapacityProblem, plan: UnitPlan, usable: Floats | None = None) -> pl.DataFrame:
     """`usable` is one unit's time by period and machine, where the plan rests on overtime."""
     chosen = context["given.selection"].is_empty()
-    by_price = context.settings.selection.objective == "price"
+    for_lead_time = context["planned_loads"].height > 0
+    by_price = context.settings.selection.objective == "price" and not for_lead_time
     cheapest, limits = chosen and by_price and usable is None, context.limits.at_least(_GRACE_SECONDS)
     usable = np.tile(problem.usable, (len(problem.periods), 1)) if usable is None else usable
     charted, rows = {*context["input.flows"]["origin"], *context["input.flows"]["destination"]}, []
@@ -29,7 +30,7 @@ def purchases(context: Context, problem: CapacityProblem, plan: UnitPlan, usable
         if machine.name in charted and not machine.owned and step_options(context).is_empty():
             label, reason = ONE_PERIOD, "capability"
         elif reason == "spare" and chosen and not by_price:
-            reason = "running_cost"
+            reason = "lead_time" if for_lead_time else "running_cost"
         rows.append((label, machine.name, units, units * (machine.price or 0.0), shortfall, reason))
     if rows and len(problem.periods) > 1 and not limits.seconds_left:
         context.assume("purchases", "Time ran out, so a purchase may be dated too early. Raise time_limit.", "warning")

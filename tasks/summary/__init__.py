@@ -8,6 +8,7 @@ import polars as pl
 from cellwright.checks.summary import confirm_loads, confirm_trips
 from cellwright.factory.demand import LOT
 from cellwright.factory.guesses import GUESS_SETTINGS
+from cellwright.factory.lead_times import HOLDING_SETTINGS
 from cellwright.factory.outcomes import TRIP_READS, UNIT_LOAD_READS, final_trips, unit_loads
 from cellwright.factory.resources import VEHICLE_TIME_SETTINGS
 from cellwright.factory.travel import DISTANCE_SETTINGS
@@ -37,7 +38,10 @@ def _each_way_once(trips: pl.DataFrame) -> pl.DataFrame:
 STAGE = Stage(
     "summary",
     reads=(*TRIP_READS, *UNIT_LOAD_READS, *FIGURE_READS, "layout", "floor"),
-    settings=(*DISTANCE_SETTINGS, *VEHICLE_TIME_SETTINGS, *GUESS_SETTINGS, "layout.weights", "evaluation.pallets"),
+    settings=(
+        *(*DISTANCE_SETTINGS, *VEHICLE_TIME_SETTINGS, *GUESS_SETTINGS, *HOLDING_SETTINGS),
+        *("layout.weights", "evaluation.pallets"),
+    ),
     writes=("trips", "loads", "summary"),
     run=run,
 )

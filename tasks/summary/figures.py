@@ -9,10 +9,12 @@ from cellwright.checks.facts import confirmed_vehicle_time
 from cellwright.factory.assembly import shipped
 from cellwright.factory.cells import IN_A_CELL, with_crossings
 from cellwright.factory.guesses import GUESS_READS, fleet_guesses
+from cellwright.factory.lead_times import HOLDING_READS, holding_cost, mean_lead_time
 from cellwright.factory.outcomes import loaded_travel
 from cellwright.factory.view import PlantView
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.names import sort_rows
+from cellwright.schemas.results.lead_times import WAITS
 from cellwright.schemas.results.routes import FLEET
 from cellwright.schemas.sums import total
 
@@ -20,14 +22,15 @@ Figures = Iterator[tuple[str, float | None, str | None]]
 
 FIGURE_READS = (
     *("selection", "families", "remedies:part", "tandem:cell", "fleet:count", "costs"),
-    *("performance:value", "risks", "comparison", "options", "changes", *GUESS_READS),
+    *("performance:value", "risks", "comparison", "options", "changes", "lead_times", "staffing"),
+    *(*GUESS_READS, *HOLDING_READS),
 )
 
 
 def summary(plant: PlantView, trips: pl.DataFrame, loads: pl.DataFrame) -> pl.DataFrame:
     """The `summary` table, without the figures that this run lacks."""
     rows = [*_machines(plant), *_cells(plant, trips), *_operation(plant, trips), *_bottleneck(plant, loads)]
-    known = [row for row in (*rows, *_gains(plant)) if row[1:] != (None, None)]
+    known = [row for row in (*rows, *_lead_time(plant), *_people(plant), *_gains(plant)) if row[1:] != (None, None)]
     return pl.DataFrame(known, TABLES["summary"].types, orient="row")
 
 
@@ -90,6 +93,21 @@ def _operation(plant: PlantView, trips: pl.DataFrame) -> Figures:
     yield from _of(made, throughput=pieces.mean())
 
 
+def _lead_time(plant: PlantView) -> Figures:
+    lead_times = plant["lead_times"]
+    yield from ((measure, mean_lead_time(lead_times, measure), None) for measure in ("lead_time", "work_time", *WAITS))
+    yield "holding_cost", holding_cost(plant, lead_times), None
+    if (rows := lead_times.filter(method="queueing")).height and not rows["wip"].has_nulls():
+        yield from _of(rows, wip=total("wip") / pl.n_unique("period"))
+
+
+def _people(plant: PlantView) -> Figures:
+    """In the period that needs most."""
+    by_period = plant["staffing"].drop_nulls("people").group_by("period", maintain_order=True).agg(pl.sum("people"))
+    for period, people in by_period.filter(pl.col("people") == pl.max("people")).head(1).iter_rows():
+        yield "people", people, period
+
+
 def _bottleneck(plant: PlantView, loads: pl.DataFrame) -> Figures:
     """The fullest machine in its fullest period, else the busiest. A provisional allocation names none."""
     usable = pl.first("usable") * pl.len()
@@ -111,6 +129,7 @@ def _gains(plant: PlantView) -> Figures:
     comparison, before = plant["comparison"], pl.first("before")
     yield from _of(comparison.filter(measure="travel_distance"), travel_before=before, travel_change=pl.first("change"))
     yield from _of(comparison.filter(measure="flow_time"), flow_time_before=before)
+    yield from _of(comparison.filter(measure="lead_time"), lead_time_before=before)
     for row in plant["options"].filter("recommended").iter_rows(named=True):
         yield "units_moved", row["moved"], row["option"]
         yield from ((measure, row[measure], None) for measure in ("moving_cost", "saving", "payback"))
