@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from cellwright.checks.capacity import confirm_overloaded, excess_of, score_counts, score_selection
@@ -23,6 +24,7 @@ from cellwright.solvers.capacity.running_cost import cheapest_sharing
 from cellwright.solvers.capacity.sections import contested_only
 from cellwright.solvers.capacity.sharing import share_work
 from cellwright.solvers.selection import solve_selection
+from cellwright.solvers.selection.bounds import with_limits
 from cellwright.solvers.selection.overloaded import overloaded_plan
 from cellwright.solvers.selection.total_cost import lower_total_cost
 from cellwright.solvers.solved import Solved
@@ -31,27 +33,24 @@ from cellwright.tasks.selection.advice import warn_of_full_machines, warn_of_run
 from cellwright.tasks.selection.problem import READS, SETTINGS, alike_units, capacity_problem, plan_tables, work_shares
 from cellwright.tasks.selection.purchases import overloads, purchases
 
-# What a stage must declare to call `unit_limits`, beside the steps' options and the setting `stations`.
-LIMIT_READS = (
-    *(f"input.machines:{name}" for name in ("price", "owned", "max_units")),
-    "input.flows:origin",
-    "given.selection",
-)
 # More than any factory has: a sign of times and capacities in different units.
 _ABSURD_UNITS = 100_000
 
 
 def run(context: Context) -> Outcome:
     """Choose the units, or score those of `given/selection`."""
-    settings = context.settings.selection
-    given = not context["given.selection"].is_empty()
-    known = context["current.loading" if context["given.loading"].is_empty() else "given.loading"]
-    problem, rows = capacity_problem(context, unit_limits(context), known)
+    settings, given, planned = (
+        context.settings.selection,
+        context["given.selection"].height > 0,
+        context["planned_loads"],
+    )
+    problem, rows = selection_problem(context)
     if not problem.machines and not problem.dead_ends:
         return Outcome.skipped("The plant names no machines.")
-    _refuse_absurd(problem)
-    if settings.budget is not None:
-        problem = replace(problem, budget=settings.budget)
+    if planned.height and not given:
+        units = dict(planned["machine", "units"].iter_rows())
+        counts = np.array([units.get(name, 0) for name in problem.names[0]])
+        problem = with_limits(problem, counts, counts.astype(float))
     problem, by_price = _with_run_costs(context, problem), settings.objective == "price"
     method = "auto" if given else settings.method
     if method == "published" and not by_price:
@@ -62,6 +61,8 @@ def run(context: Context) -> Outcome:
         return _without_plan(context, problem, rows, replace(solved, violations=explained))
     if not by_price and not (given and len(context["given.loading"])):
         solved = lower_total_cost(problem, solved, method, context.limits)
+    if planned.height and not (by_price and planned["proven"].all()):
+        solved = solved.unproven()
     plan = solved.plan or ()
     tables = _tables(problem, plan)
     share = share_work if by_price else _share_cheaply
@@ -73,6 +74,15 @@ def run(context: Context) -> Outcome:
     if by_price and not given:
         warn_of_running_cost(context, problem, solved)
     return outcome
+
+
+def selection_problem(context: Context) -> tuple[CapacityProblem, Ints]:
+    """As `capacity_problem`, within the catalogue's limits, the budget and `given/selection`."""
+    limits, budget = unit_limits(context), context.settings.selection.budget
+    known = context["current.loading" if context["given.loading"].is_empty() else "given.loading"]
+    problem, rows = capacity_problem(context, limits, known)
+    _refuse_absurd(problem)
+    return problem if budget is None else replace(problem, budget=budget), rows
 
 
 def _with_run_costs(context: Context, problem: CapacityProblem) -> CapacityProblem:
@@ -102,7 +112,7 @@ def _with_purchases(context: Context, outcome: Outcome, dated: pl.DataFrame) -> 
 
 def unit_limits(plant: PlantView) -> pl.DataFrame:
     """Every machine, with the `least` and the `most` units that the catalogue and `given/selection` allow."""
-    return _pinned(plant, _machines(plant)) if len(plant["given.selection"]) else _machines(plant)
+    return _pinned(plant, _machines(plant)) if plant["given.selection"].height else _machines(plant)
 
 
 def _machines(context: PlantView) -> pl.DataFrame:
@@ -218,10 +228,15 @@ STAGE = Stage(
     "selection",
     reads=(
         *READS,
-        *LIMIT_READS,
+        "input.machines:price",
+        "input.machines:owned",
+        "input.machines:max_units",
         "input.machines:run_cost",
+        "input.flows:origin",
         # The work is taken step by step, but a selection is read beside its workload.
         "workload",
+        "planned_loads",
+        "given.selection",
         "given.loading:unit",
         "current.loading:unit",
     ),

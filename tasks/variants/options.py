@@ -16,7 +16,7 @@ from cellwright.schemas.catalog import RESULT_TABLES, TABLES
 from cellwright.schemas.plant import Frames
 from cellwright.solvers.variants.problem import VariantProblem
 from cellwright.tasks import Context
-from cellwright.tasks.selection import LIMIT_READS, unit_limits
+from cellwright.tasks.selection import unit_limits
 
 # What the stages `demand` and `selection` will see. Of that, the stage itself reads the input.
 _PRICING = Declaration(
@@ -26,10 +26,11 @@ _PRICING = Declaration(
         *BATCH_READS,
         *LOAD_READS,
         *TIME_READS,
-        *LIMIT_READS,
         "demand",
         "input.parts",
-        "input.machines:run_cost",
+        "input.machines",
+        "input.flows:origin",
+        "given.selection",
     ),
     (*TIME_SETTINGS, "demand", "stations"),
 )
