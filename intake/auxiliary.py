@@ -34,13 +34,15 @@ _DIGITS = 14
 
 
 def at_efficiency(request: Request, routings: pl.DataFrame) -> pl.DataFrame:
-    """The routings with each run time divided by its `efficiency`."""
+    """The routings with each run and charge time divided by its `efficiency`."""
     if "efficiency" not in routings.columns:
         return routings
-    if "run_time" in routings.columns:
-        request.note(f"Run times are divided by {request.headers['efficiency']}.", "run_time")
+    for name in (name for name in ("run_time", "charge_time") if name in routings.columns):
+        request.note(
+            f"{name.removesuffix('_time').title()} times are divided by {request.headers['efficiency']}.", name
+        )
         share = pl.col("efficiency") / pl.when(pl.col("efficiency").max() > _PERCENT_FROM).then(100).otherwise(1)
-        routings = routings.with_columns((pl.col("run_time") / share.fill_null(1)).round_sig_figs(_DIGITS))
+        routings = routings.with_columns((pl.col(name) / share.fill_null(1)).round_sig_figs(_DIGITS))
     return routings.drop("efficiency")
 
 

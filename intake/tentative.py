@@ -18,6 +18,8 @@ from cellwright.intake.vocabulary import LIKELY, OWN, TENTATIVE_TABLES, is_tenta
 from cellwright.schemas.errors import Problem
 from cellwright.schemas.settings import Settings
 
+# From this share on, a scrap rate is more likely in percent.
+_MUCH_SCRAP = 0.25
 _Result = TypeVar("_Result")
 
 
@@ -112,9 +114,15 @@ def warn_of_open_meanings(request: Request, fields: Fields, frame: pl.DataFrame)
             continue
         # A spreadsheet stores 5% as 0.05, whatever the header says.
         unit, largest = parse_unit(field.unit, field.column, request.settings), frame.select(pl.max(name)).item()
-        if unit and unit.name and largest and largest <= unit.size and not field.cells.str.contains("%").any():
-            cure = f"If 0.05 means 5%, set `unit: share` under sources.{request.subject}.columns.{name}."
+        if not unit or not largest or field.cells.str.contains("%").any():
+            continue
+        setting = f"under sources.{request.subject}.columns.{name}"
+        if unit.name and largest <= unit.size:
+            cure = f"If 0.05 means 5%, set `unit: share` {setting}."
             request.warn(f"{field.header} is read in percent, and is at most {100 * largest:g}%. {cure}", name)
+        elif name == "scrap" and not unit.name and field.header != name and largest >= _MUCH_SCRAP:
+            cure = f'If 0.5 means 0.5%, set `unit: "%"` {setting}.'
+            request.warn(f"{field.header} is read as a share, and is up to {largest:.0%}. {cure}", name)
 
 
 def _has_digits(cells: Iterable[str]) -> bool:

@@ -5,10 +5,14 @@ from itertools import islice
 
 import polars as pl
 
-from cellwright.factory.orders import ONE_PERIOD
+from cellwright.factory.orders import DATE_BUCKETS, ONE_PERIOD, by_period
+from cellwright.factory.view import Declaration, PlantView
 from cellwright.intake import limits
 from cellwright.intake.checks import Fault, InputTables, Routing, no_such_step, unknown_names
+from cellwright.schemas.names import listing
 
+_DECLARED = Declaration("calendar", (), ("demand",))
+_DATED = r"^\d{4}(-(\d\d(-\d\d)?|W\d\d|Q\d))?$"
 # (table, the columns that name a row, a column, the one that it needs beside it, what that holds)
 _PAIRS = (
     ("routings", ("part", "variant", "step"), "charge_size", "charge_time", "the time that one charge takes"),
@@ -75,8 +79,25 @@ def _unnamed_variants(tables: InputTables) -> Iterator[Fault]:
 
 
 def calendar_faults(tables: InputTables) -> Iterator[Fault]:
-    """The periods of the calendar that demand lacks."""
-    ordered, listed = tables.names("demand", "period"), tables.names("calendar", "period")
-    if listed and not pl.Series([*ordered, *listed]).str.to_date("%Y-%m-%d", strict=False).count():
-        cure = "write the period as demand does, or delete the row"
-        yield from unknown_names(tables, "calendar", "period", ordered or {ONE_PERIOD}, "demand", cure)
+    """The periods of the calendar that demand lacks. One with dates may run on beyond the demand."""
+    listed = tables.select("calendar", "period").unique()
+    if listed.is_empty():
+        return
+    known, period = _periods_with_demand(tables), pl.col("period")
+    used = pl.any_horizontal(label.is_in(known) for label in (period, *DATE_BUCKETS.values())).fill_null(False)
+    unused = listed.filter(~used)
+    excused = tables.settings.demand.pool_periods | ((unused.height < listed.height) & period.str.contains(_DATED))
+    beyond = set(unused.filter(excused)["period"])
+    cure = f"write it as a period of the demand ({listing(known)}), or delete the row"
+    yield from unknown_names(
+        tables, "calendar", "period", {*known, *beyond, *listed.filter(used)["period"]}, "demand", cure
+    )
+    if beyond:
+        message = f"No period of the demand holds {listing(beyond)}."
+        yield Fault("calendar", {"period": min(beyond)}, message, "Those rows are not used.", warning=True)
+
+
+def _periods_with_demand(tables: InputTables) -> list[str]:
+    """As the stages will name them."""
+    orders = tables.select("demand", "period").unique().with_columns(part=pl.lit("any"), quantity=1.0)
+    return by_period(PlantView(_DECLARED, {}, tables.settings), orders)["period"].to_list() or [ONE_PERIOD]

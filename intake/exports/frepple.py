@@ -124,7 +124,7 @@ class _FreppleModel:
         add(
             "routings",
             sheets["operation"],
-            ("part", "step", "operation", "machine", "run_time (s)", "setup_time (s)"),
+            ("part", "step", "operation", "machine", "run_time (s)", "setup_time (s)", "wait_time (s)"),
             steps,
         )
         add("parts", sheets["operation"], ("part", "batch_size"), [*self._batch_limits(), *self._bought_for_sale()])
@@ -136,7 +136,7 @@ class _FreppleModel:
             add(
                 "bom",
                 sheets["operationmaterial"],
-                ("product", "part", "quantity"),
+                ("product", "part", "quantity", "step"),
                 [row for item in self.routings for row in self._bill(item)],
             )
         if "salesorder" in sheets:
@@ -239,11 +239,13 @@ class _FreppleModel:
         for step, options in enumerate(self.routings[item], 1):
             for option in options:
                 per_piece = option.get("durationperunit", "0") if self._type(option) != "fixed_time" else "0"
+                wait = option.get("postoptime") or option.get("posttime", "")
                 for machine in self._able(option):
                     slower = 100 / (number(self.resources.get(machine, {}).get("efficiency"), 100) or 100)
                     times = (
                         scaled(per_piece, slower / self._output(item, option)),
                         scaled(option.get("duration", "0"), slower),
+                        scaled(wait, 1) if re.search("[1-9]", wait) else "",
                     )
                     yield option, (item, str(step), option.get("name", ""), machine, *times)
 
@@ -330,8 +332,12 @@ class _FreppleModel:
                 )
         operations = list({o[ROW]: o for options in steps for o in self._with_owners(options[0])}.values())
         needs = self._needs(operations)
+        # A material of the whole routing belongs to the first of its steps, and the first step is left blank.
+        consumers = reversed([(o, n) for n, options in enumerate(steps, 1) for o in self._with_owners(options[0])])
+        step_of = {operation.get("name"): str(step) * (step > 1) for operation, step in consumers}
         for flow in needs:
-            yield flow, (item, flow.get("item", ""), scaled(flow["quantity"][1:], 1 / self._output(item, steps[0][0])))
+            quantity = scaled(flow["quantity"][1:], 1 / self._output(item, steps[0][0]))
+            yield flow, (item, flow.get("item", ""), quantity, step_of[flow.get("operation")])
         flows, account = self._flows_of(operations), self.accounts["operationmaterial"]
         spare = [f.get("item", "") for f in flows if f not in needs and f.get("item") != item]
         self.conversion.leave_out(account, "by-products, second choices or fixed amounts", spare)

@@ -20,6 +20,8 @@ _FIELDS = {
     "line": "bomlineids bomlines components orderline orderlines",
     "operation": "operationids operations",
     "centre": "workcenterid workcenter",
+    "consumer": "operationid consumedinoperation",
+    "value": "standardprice cost",
     "minutes": "timecyclemanual manualduration",
     "computed": "timecycle duration durationminutes",
     "capacity": "capacity defaultcapacity",
@@ -37,7 +39,7 @@ _FIELDS = {
     "active": "active",
 }
 _OURS = {name: ours for ours, names in _FIELDS.items() for name in names.split()}
-_LINKS = ("product", "bom", "centre", "unit", "others")
+_LINKS = ("product", "bom", "centre", "unit", "others", "consumer")
 _LINKED_AS = {"work centres": "centre", "products": "product"}
 _VOID_STATES = ("cancel", "cancelled", "canceled")
 _QUOTATIONS = ("draft", "sent", "quotation", "quotation sent")
@@ -108,11 +110,15 @@ def _with_lines(records: Sequence[Record]) -> Iterator[tuple[Record, Record]]:
 
 @dataclass
 class _OdooExport:
-    """The `sheets` of an export by what they hold, and their `conversion`. `names` is by external ID."""
+    """The `sheets` of an export by what they hold, and their `conversion`.
+
+    `names` is by external ID, and `steps` by product, version, and the operation's folded name or ID.
+    """
 
     sheets: Mapping[str, Sheet]
     conversion: Conversion
     names: dict[str, str] = field(default_factory=dict)
+    steps: dict[tuple[str, str, str], str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         tables = {"bills": "bom", "operations": "routings", "work centres": "machines", "products": "parts"}
@@ -154,7 +160,16 @@ class _OdooExport:
         )
         add("routings", sheets.get("operations") or sheets["bills"], headers, self._steps())
         if "bills" in sheets:
-            add("bom", sheets["bills"], ("product", "part", "quantity", "base_quantity", "variant"), self._lines())
+            add(
+                "bom",
+                sheets["bills"],
+                ("product", "part", "quantity", "base_quantity", "step", "variant"),
+                self._lines(),
+            )
+        routed = {product for product, _, _ in self.steps}
+        valued = (r for r in self.records.get("products", ()) if "value" in r and r.get("name") in routed)
+        if "products" in sheets:
+            add("parts", sheets["products"], ("part", "Unit value"), ((r, (r["name"], r["value"])) for r in valued))
         if "work centres" in sheets:
             add(
                 "machines",
@@ -207,6 +222,8 @@ class _OdooExport:
             self.conversion.leave_out(self.accounts["operations"], "archived", archived)
         for (product, version), operations in by_bill.items():
             for step, operation in enumerate(sorted(operations, key=lambda o: number(o.get("sequence"), 0)), 1):
+                for link in filter(None, map(operation.get, ("name", "id"))):
+                    self.steps.setdefault((product, version, fold(link)), str(step))
                 machine = self._name(operation, "centre")
                 centre = self.centres.get(machine, {}) | _part_of(operation, "centre/")
                 minutes, slower = (
@@ -243,6 +260,7 @@ class _OdooExport:
                             self._name(line, "product"),
                             line.get("quantity", ""),
                             head.get("quantity", ""),
+                            self._consuming_step(bill, line),
                             bill[1],
                         ),
                     )
@@ -250,6 +268,14 @@ class _OdooExport:
         self.conversion.leave_out(self.accounts["bills"], "archived", archived)
         order = {bill: position for position, bill in enumerate(self.bills.values())}
         return sorted(rows, key=lambda row: order[row[1][0], row[1][-1]])
+
+    def _consuming_step(self, bill: tuple[str, str], line: Record) -> str:
+        link = line.get("consumer", "")
+        step = self.steps.get((*bill, fold(link)), "")
+        if link and not step:
+            note = f"{bill[0]} has no operation {link}, so its first step consumes {self._name(line, 'product')}."
+            self.conversion.log.warn("bom.step", f"{self.sheets['bills'].place}, row {line[ROW]}: {note}")
+        return step
 
     def _orders(self, model: str) -> Iterator[ConvertedRow]:
         """The lines of the orders in force. Manufacturing orders follow from sales, and so give way to them."""

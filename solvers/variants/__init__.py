@@ -8,7 +8,7 @@ from cellwright.solvers.variants.problem import VariantPlan, VariantProblem
 from cellwright.solvers.variants.search import search
 
 # The model's size at an effort of 1. Beyond either, it is left the parts whose call was closest in the search.
-_MOST_OPTIONS, _MOST_ROWS = 300, 12_000
+_MOST_OPTIONS, _MOST_ROWS = 200, 8_000
 
 
 def solve_variants(problem: VariantProblem, limits: Limits) -> Solved[VariantPlan]:

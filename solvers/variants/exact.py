@@ -12,7 +12,7 @@ from cellwright.solvers.milp import Verdict, solve_model
 from cellwright.solvers.solved import Limits
 from cellwright.solvers.variants.problem import SLACK, VariantPlan, VariantProblem
 
-_NODES = 300
+_NODES = 100
 # The solver's own tolerance would let work pass the usable time by more than SLACK.
 _OPTIONS = {"mip_feasibility_tolerance": SLACK / 100, "primal_feasibility_tolerance": SLACK / 100}
 
@@ -22,6 +22,9 @@ def improve(problem: VariantProblem, start: VariantPlan, free: Flags, limits: Li
     model, plan, verdicts = _build(problem, start, free), start, []
     for name in ("shortfall", "divisions", "cost", "changes", "running_cost"):
         goal = model.component(name)
+        if name == "shortfall" and not problem.worth(start).shortfall:
+            model.lacking.fix(0)
+            continue
         if goal is None:
             continue
         model.objective = pyo.Objective(expr=goal)
@@ -34,6 +37,10 @@ def improve(problem: VariantProblem, start: VariantPlan, free: Flags, limits: Li
             model.lacking.fix(0)
         else:
             model.add_component(f"keep_{name}", pyo.Constraint(expr=goal <= reached + SLACK * max(abs(reached), 1)))
+        if name == "cost" and verdicts[-1].status != "optimal":
+            # Other units at the same price would be as hard to find as cheaper ones were.
+            for machine in model.purchase:
+                model.units[machine].fix()
     return plan, next((verdict for verdict in verdicts if verdict.status != "optimal"), verdicts[-1])
 
 

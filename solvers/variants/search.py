@@ -1,18 +1,26 @@
 """A Lagrangian heuristic: each part leans to its cheapest routing, and a busy machine's time gets dearer."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.solved import Limits
 from cellwright.solvers.variants.problem import VariantPlan, VariantProblem
 
-_ROUNDS = 120
+_ROUNDS = 300
 # A round lets this many times 1 / its number of the parts choose again. If all did, they would swing to and fro.
-_MOBILITY = 3.0
-# The most by which a round multiplies or divides the price of a machine's time, as a power of e.
-_STEP = 1.5
+_MOBILITY = 8.0
+# A machine that is overfull by a share x gets dearer by a factor of e to the power _GAIN x, and at most _STEP.
+_GAIN, _STEP = 1.5, 0.25
 # Beside the dearest price, running costs only break ties.
 _TIE = 1e-4
+# Between these shares of the rounds, one machine after another is rounded to whole units, and the work moves to suit.
+_ROUNDING = (0.15, 0.6)
+# The time of a rounded machine may become this many times as dear as a further unit's.
+_DEAREST = 8.0
+# The search aims this share below the usable time, and overlooks as much above it where the model can buy or move work.
+_MARGIN = 0.02
 
 
 def search(problem: VariantProblem, limits: Limits) -> tuple[VariantPlan, Floats]:
@@ -22,25 +30,33 @@ def search(problem: VariantProblem, limits: Limits) -> tuple[VariantPlan, Floats
     """
     random, (cap, base) = np.random.default_rng(limits.seed), _time_prices(problem)
     prices, part_of_row = np.full(problem.usable.shape, _TIE), problem.part[problem.option]
-    at_hand = np.minimum(problem.free, problem.most).clip(problem.least)[:, None]
-    room = np.multiply(problem.usable, at_hand, np.zeros(prices.shape), where=(at_hand > 0) & (problem.usable > 0))
+    units, rounds = np.minimum(problem.free, problem.most).clip(problem.least), limits.scaled(_ROUNDS)
+    rounded = np.zeros(len(units), bool)
+    lenient = replace(problem, usable=problem.usable * (1 + _MARGIN * np.isinf(problem.most))[:, None])
     plan, closeness = _cheapest(problem, base + prices, keep_today=True)
-    best, best_worth = plan, problem.worth(plan)
-    for number in range(1, limits.scaled(_ROUNDS) + 1):
+    best, best_worth = plan, lenient.worth(plan)
+    for number in range(1, rounds + 1):
         if not limits.seconds_left:
             break
-        excess = problem.loads(plan.done) / room.clip(1e-9) - 1
-        prices = (prices * np.exp(_STEP * (4 * excess).clip(-1, 1) / number**0.25)).clip(_TIE**2)
-        prices *= np.minimum(1, cap / np.where(np.isfinite(problem.usable), prices, 0).sum(axis=1).clip(_TIE**2))[
-            :, None
-        ]
+        needed = problem.loads(plan.done) / problem.usable.clip(1e-9) * (1 + _MARGIN)
+        peak, progress = needed.max(axis=1), (number / rounds - _ROUNDING[0]) / (_ROUNDING[1] - _ROUNDING[0])
+        nearest_first = np.argsort(np.where(rounded, -1, abs(peak - peak.round())), kind="stable")
+        due = nearest_first[: max(0, int(progress * len(units)))]
+        due = due[~rounded[due]]
+        units[due], rounded[due] = peak[due].round().clip(units[due], problem.most[due]), True
+        # A machine whose time has become too dear, and still lacks, gets the unit after all.
+        hopeless = rounded & (prices.sum(axis=1) >= 0.99 * _DEAREST * cap) & (peak > units * (1 + 2 * _MARGIN))
+        units = np.minimum(units + hopeless, problem.most)
+        excess = needed / units.clip(1e-9)[:, None] - 1
+        prices = (prices * np.exp((_GAIN * excess).clip(-_STEP, _STEP))).clip(_TIE / 100)
+        prices *= np.minimum(1, np.where(rounded & ~hopeless, _DEAREST * cap, cap) / prices.sum(axis=1))[:, None]
         wanted, calls = _cheapest(problem, base + prices, keep_today=False)
         moves = random.random(problem.parts) < _MOBILITY / number
         plan = VariantPlan(
             np.where(moves[problem.part], wanted.chosen, plan.chosen),
             np.where(moves[part_of_row], wanted.done, plan.done),
         )
-        if (worth := problem.worth(plan)) < best_worth:
+        if (worth := lenient.worth(plan)) < best_worth:
             best, best_worth, closeness = plan, worth, calls
     return best, closeness
 

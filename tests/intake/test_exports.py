@@ -122,3 +122,25 @@ def test_frepple(saved):
     for said in ("Make hub for hub (not Cast hub)", "only an inquiry: o2", "fixed amounts: bar"):
         assert said in notes(folder, "warning")
     assert set(read_plant(folder).files) == {file.name for file in folder.iterdir()}
+
+
+def test_frepple_gives_the_consuming_step_and_the_wait(tmp_path):
+    operations = textwrap.dedent(FREPPLE["operation"]).replace("maximum", "maximum,post-op time")
+    materials = "operation,item,quantity\nMake hub,oil,-1\nCut,bar,-1\nTurn,pin,-2"
+    save(tmp_path, **FREPPLE | {"operation": operations.replace(",25", ",25,2:00:00"), "operationmaterial": materials})
+    assert rows(tmp_path, "bom", "part", "step") == [("bar", None), ("oil", None), ("pin", "2")]
+    assert rows(tmp_path, "routings", "wait_time") == [(120,), (None,), (None,)]
+
+
+def test_odoo_gives_the_consuming_step_and_the_value(tmp_path):
+    bills = """
+        id,product_tmpl_id,product_qty,bom_line_ids/product_id,bom_line_ids/product_qty,bom_line_ids/operation_id
+        b1,Cart,2,Axle,4,Coat
+        ,,,Bolt,8,Pack
+        b2,Axle,1,Bar,1,
+    """
+    products = "id,name,standard_price\np1,Cart,120\np2,Bolt,0.1"
+    save(tmp_path, **ODOO_IDS | {"mrp.bom": bills, "product.product": products})
+    assert rows(tmp_path, "bom", "part", "step") == [("Bar", None), ("Axle", "2"), ("Bolt", None)]
+    assert rows(tmp_path, "parts") == [("Cart", 120)]
+    assert "Cart has no operation Pack" in notes(tmp_path, "warning")

@@ -115,7 +115,8 @@ def test_only_the_doubtful_column_is_left_unread_and_sources_insist_on_it(tmp_pa
     assert rows(tmp_path, "routings", "scrap") == [(0.05,)]
 
 
-def test_small_numbers_under_a_percent_sign_are_warned_of(tmp_path):
+def test_scrap_that_may_be_off_by_a_hundred_is_warned_of(tmp_path):
+    assert "up to 50%" in notes(save(tmp_path, routings=one_step("Scrap rate", 0.5, 0.1)), "warning")
     assert "at most 0.05%" in notes(save(tmp_path, routings=one_step("Scrap %", 0.05, 0.02)), "warning")
     save(tmp_path, yaml="sources: {routings: {columns: {scrap: {unit: share}}}}")
     assert (rows(tmp_path, "routings", "scrap"), notes(tmp_path, "warning")) == ([(0.05,), (0.02,)], "")
@@ -132,6 +133,14 @@ def test_small_numbers_under_a_percent_sign_are_warned_of(tmp_path):
 def test_another_kind_of_calendar_or_crew_list_is_left_unread(tmp_path, sheet):
     assert set(read_plant(save(tmp_path, routings=ROUTINGS, **sheet)).tables) == {"input.routings"}
     assert "It is left unread" in notes(tmp_path, "warning")
+
+
+def test_a_calendars_dates_fall_into_the_periods_of_the_demand(tmp_path):
+    save(tmp_path, routings=ROUTINGS, demand="date,part,quantity\n2027-01-05,P1,1\n2027-02-17,P2,1")
+    save(tmp_path, calendar="period,capacity\n4 Jan 2027,900\n2027-02,800\n2027-03-01,700")
+    assert rows(tmp_path, "calendar", "period") == [("2027-01-04",), ("2027-02",), ("2027-03-01",)]
+    assert "No period of the demand holds 2027-03-01. Those rows are not used" in notes(tmp_path, "warning")
+    assert "2026-01-04 is not in demand" in refusal(save(tmp_path, calendar="period,capacity\n2026-01-04,900"))
 
 
 def test_a_bare_value_is_read_with_a_warning(tmp_path):
