@@ -14,7 +14,7 @@ from cellwright.intake.headers import Assignment
 from cellwright.intake.request import Fields, Request
 from cellwright.intake.text import is_number, key, shown
 from cellwright.intake.units import parse_unit
-from cellwright.intake.vocabulary import LIKELY, OWN, TENTATIVE_TABLES, is_tentative
+from cellwright.intake.vocabulary import LIKELY, TENTATIVE_TABLES, is_tentative
 from cellwright.schemas.errors import Problem
 from cellwright.schemas.settings import Settings
 
@@ -69,7 +69,7 @@ def put_columns_on_trial(request: Request, assignment: Assignment) -> None:
     """Put the tentative columns on trial, and take those out of the assignment whose cells speak against them."""
     found, block = assignment.found, assignment.block
     required = [column.name for column in request.table.columns if column.required]
-    if all(name in found and found[name].rank == OWN for name in required):
+    if all(name in found and found[name].header.text == name for name in required):
         request.log.on_trial.pop((request.place, None), None)
     elif (request.place, None) in request.log.on_trial and _may_list_days_off(request, assignment):
         message = f"{found['capacity'].header} beside {found['period'].header} may be time off, and not capacity."

@@ -6,7 +6,7 @@ from functools import cached_property
 import polars as pl
 
 from cellwright.checks.variants import confirm_variants, score_purchase
-from cellwright.factory.demand import LOT
+from cellwright.factory.demand import LOT, step_loads
 from cellwright.factory.plans import unknown_names
 from cellwright.factory.steps import STEP, route_steps, step_options
 from cellwright.factory.variants import VARIANT, has_variants, with_names
@@ -163,7 +163,7 @@ def _outcome(context: Context, choice: VariantChoice) -> Outcome:
     outcome = Outcome(solved.status, {"variants": variants}, solved.method, stopped_by=solved.stopped_by)
     plant = as_made(context, variants)
     able = pl.col("machine").is_in(able_machines(plant).implode()).fill_null(False)
-    if not choice.fits(None) or not step_options(plant).select(able.any().over(STEP).all()).item():
+    if not choice.fits(None) or not step_loads(plant).select(able.any().over(STEP).all()).item():
         note = "No choice of variants was found that fits the machines, so the one that lacks the least time is used."
         context.assume("variants", note, "warning")
         return replace(outcome, status="feasible")

@@ -162,3 +162,22 @@ def test_the_frepple_workbooks(shared):
 def test_each_public_file_runs_to_a_layout_unaided(shared, path, units):
     quick = {"effort": 0.01, "layout.method": "search", "cells.method": "search"}
     assert cellwright.solve(shared / "as-saved" / path, "layout", settings=quick)["layout"].height == units
+
+
+@pytest.mark.parametrize(
+    ("field", "headers", "cells", "expected"),
+    [
+        ("SAP | scrap", "AUFAK", "2.5", (0.025,)),
+        ("SAP | least", "ZLPRO,ZEILP", "2,STD", (120,)),
+        ("Epicor | scrap", "EstScrap,EstScrapType", "4,%", (0.04,)),
+        ("Epicor | days", "DaysOut", "2", (2880,)),
+        ("Odoo | whole", "Work Center/Capacity,Manual Duration", "20,60", (20, 60)),
+        (None, "Scrap Factor %,Wait Time,Wait Time Unit of Meas. Code", "10,2,HOURS", (0.1, 120)),
+    ],
+)
+def test_scrap_waits_and_ovens(tmp_path, field, headers, cells, expected):
+    page = (DOCS / "erp.md").read_text(encoding="utf-8")
+    entry = re.search(rf"{re.escape(field)}.*\| `(.*)` \|", page)[1] if field else ""
+    mapping = f"sources: {{routings: {{columns: {{run_time: null, {entry}}}}}}}"
+    save(tmp_path, routings=f"part,step,machine,{headers}\nP,1,M,{cells}", yaml=mapping)
+    assert rows(tmp_path, "routings") == [("P", "1", "M", *expected)]

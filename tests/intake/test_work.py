@@ -128,6 +128,7 @@ def test_scrap_that_may_be_off_by_a_hundred_is_warned_of(tmp_path):
         {"calendar": "Date,Holiday\n2027-01-01,New Year"},
         {"calendar": "Date,Hours\n2027-01-01,8"},
         {"crew": "Name,Phone\nKim,555"},
+        {"crews": "Name,Crew\nKim,Night\nLee,Day"},
     ],
 )
 def test_another_kind_of_calendar_or_crew_list_is_left_unread(tmp_path, sheet):

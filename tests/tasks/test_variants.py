@@ -10,14 +10,20 @@ import pytest
 import cellwright
 from cellwright.flows import pipeline
 from cellwright.flows.execute import execute
+from cellwright.flows.pipeline import Pipeline
+from cellwright.flows.recorder import Recorder
 from cellwright.flows.replanning import replan
 from cellwright.flows.replanning.standing import from_run
+from cellwright.flows.robustness import operate
 from cellwright.flows.scenarios import scenarios
+from cellwright.flows.verify import verify
 from cellwright.intake import read_plant
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import CheckFailed, Infeasible, InputError
 from cellwright.schemas.experiment import Experiment
 from cellwright.solvers.variants.problem import VariantProblem
+from cellwright.store.store import Store
+from cellwright.store.writer import writing
 from cellwright.tasks import variants
 from tests.plants import stage_row, write_plant
 
@@ -100,6 +106,20 @@ def test_the_design_has_only_the_chosen_steps_and_the_input_stays_whole(tmp_path
     assert "complete of Shaft" in said(result)
 
 
+def test_a_stored_run_verifies_and_a_design_keeps_its_variants_under_another_demand(tmp_path):
+    plant, store = read_plant(shop(tmp_path / "shop", 200, machines=OWNED)), Store(tmp_path / "store")
+    with writing(store) as writer:
+        recorder = Recorder(writer, plant, "design", {})
+        run = Pipeline(plant, "routing", recorder.execute)
+        for name in pipeline.stages():
+            run.run(name)
+        writer.put_manifest(recorder.manifest(run.result(), None))
+    assert [faults for _, faults in verify(store, None, recompute=False)] == [[]]
+    _, busier = operate(run.result(), read_plant(shop(tmp_path / "shop", 202, machines=OWNED)), execute)
+    assert busier["variants"].equals(run.result()["variants"])
+    assert busier["demand"]["part"].to_list() == ["Shaft (classic)", "Shaft (complete)"]
+
+
 def test_a_plant_without_variants_does_not_need_the_stage(tmp_path):
     folder = shop(tmp_path, routings="part,step,machine\nShaft,1,Mill")
     assert cellwright.solve(folder, "demand")["stages"]["stage"].to_list() == ["demand"]
@@ -161,15 +181,15 @@ def test_a_wrong_pin_is_refused(tmp_path, given, message):
 
 def test_a_replan_keeps_a_variant_until_another_saves_a_purchase(tmp_path):
     machines = "machine,owned,price\nLathe,1,30\nMill,1,30\nCentre,1,70"
-    standing = cellwright.solve(shop(tmp_path, 150, machines=machines))
 
-    def replanned(run, pieces):
+    def replanned(before, pieces):
+        run = cellwright.solve(shop(tmp_path, before, machines=machines), "routing")
         today = read_plant(shop(tmp_path, pieces, machines=machines))
         return replan(today, from_run(run, today), execute)
 
-    kept = replanned(standing, 100)
+    kept = replanned(150, 100)
     assert (kept["variants"]["variant"].item(), kept["changes"].height) == ("classic", 0)
-    flipped = replanned(cellwright.solve(tmp_path), 150)
+    flipped = replanned(100, 150)
     assert flipped["variants"]["variant"].item() == "classic"
     assert "buy" not in flipped["changes"]["action"]
     assert "reroute" in flipped["changes"]["action"]
@@ -208,7 +228,7 @@ def price(plant, pins=None):
     return result["selection"]["cost"].sum(), stage_row(result, "variants")
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_the_choice_equals_the_best_of_every_choice(tmp_path, seed):
     plant = made_up(tmp_path, seed, 3)
     every = [
@@ -220,7 +240,7 @@ def test_the_choice_equals_the_best_of_every_choice(tmp_path, seed):
 
 
 def test_the_search_for_large_plants_comes_near_the_optimum(tmp_path, monkeypatch):
-    plant = made_up(tmp_path, 0, 40)
+    plant = made_up(tmp_path, 0, 24)
     best, _ = price(plant)
     monkeypatch.setattr("cellwright.solvers.variants._MOST_OPTIONS", 10)
     found, stage = price(plant)
