@@ -53,9 +53,14 @@ def test_routes_use_loaded_machines_within_capacity_and_add_up_to_demand(demo):
     done = work.join(ways.join(demo["loading"], on=["machine", "operation"]), on=["part", "step", "unit"])
     assert done.height == work.height
 
-    done = done.join(demo["demand"].rename({"quantity": "demanded"}), on=["period", "part"])
-    setups = pl.col("setup_time").fill_null(0) * pl.col("batches") / pl.col("demanded")
-    time = pl.col("quantity") * (pl.coalesce("run_time", "own_time", "usual_time") + setups)
+    steps = routings.unique(["part", "step"], maintain_order=True)
+    kept = steps.select("part", "step", kept=(1 - pl.col("scrap").fill_null(0)).cum_prod(reverse=True).over("part"))
+    lots = demo["demand"].join(kept, on="part").join(demo["input.parts"], on="part")
+    lots = lots.select("period", "part", "step", size="batch_size", demanded=pl.col("quantity") / pl.col("kept"))
+    done, pieces = done.join(lots, on=["period", "part", "step"]), pl.col("demanded")
+    setups = pl.col("setup_time").fill_null(0) * (pieces / pl.col("size")).round(9).ceil()
+    charges = (pl.col("charge_time") * (pieces / pl.col("charge_size")).round(9).ceil()).fill_null(0)
+    time = pl.col("quantity") * (pl.coalesce("run_time", "own_time", "usual_time", 0) + (setups + charges) / pieces)
     loads = done.group_by("period", "unit", "machine").agg(load=time.sum()).join(demo["input.machines"], on="machine")
     assert (loads["load"] <= loads["utilization"] * demo.settings.period_length * (1 + 1e-6)).all()
 
@@ -80,6 +85,8 @@ def test_the_comparison_agrees_with_the_routes(demo):
         "trips_between_cells",
         "vehicles",
         "flow_time",
+        "lead_time",
         "running_cost",
+        "holding_cost",
     }
     assert set(demo["comparison"]["baseline"]) == {"current"}

@@ -10,6 +10,7 @@ from pytest import approx
 
 import cellwright
 from cellwright.report.headline import headline
+from cellwright.schemas.results.lead_times import WAITS
 from tests.answers.shops import PERIOD, figures, write_shop
 
 KINDS = list(itertools.product([0, 3], [False, True], [False, True]))
@@ -99,12 +100,17 @@ def test_every_figure_of_the_summary_is_worked_out_again(run):
         "bottleneck_work": peak,
         "growth": PERIOD / peak - 1,
     }
+    lots = run["lead_times"].join(run["demand"], on=["period", "part"])
+    for name in ("lead_time", "work_time", *WAITS):
+        due[name] = lots[name].dot(lots["quantity"]) / lots["quantity"].sum()
+    due["wip"] = due["throughput"] / PERIOD * due["lead_time"]
     if shared := len(cell) - sizes.total():
         due["shared_units"] = shared
     if run["baseline"].height:
         before = travel(run["baseline_layout"], run["baseline_trips"].rows())
         due |= {"travel_before": before, "travel_change": distance / before - 1}
-        due["flow_time_before"] = run["comparison"].filter(measure="flow_time")["before"].item()
+        for name in ("flow_time", "lead_time"):
+            due[f"{name}_before"] = run["comparison"].filter(measure=name)["before"].item()
     for option in run["options"].filter("recommended").iter_rows(named=True):
         layout, trips = (run[name].filter(option=option["option"]) for name in ("option_layouts", "option_trips"))
         due["units_moved"] = moved = layout.join(run["baseline_layout"], on=["unit", "x", "y"], how="anti").height

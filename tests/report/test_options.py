@@ -47,7 +47,8 @@ def test_the_table_and_the_charts_hold_the_business_case(show, row):
     page = show(row)
     assert page.locator("section").first.get_attribute("id") == "options"
     headings, keep, move, _ = table_rows(page, "#options")
-    assert keep == ["Keep today's floor Recommended", "0", "0 EUR", "0 EUR", "–", "0 EUR", "450 m", "1"]
+    lead_times = [f"{time:.3g} min" for time in row["options"]["lead_time"]]
+    assert keep == ["Keep today's floor Recommended", "0", "0 EUR", "0 EUR", "–", "0 EUR", "450 m", lead_times[0], "1"]
     # 150 m less, there and back, at 60 m a minute and 0.60 a minute.
     assert dict(zip(headings, move, strict=True)) == {
         "Option": "Move 1 machine",
@@ -57,6 +58,7 @@ def test_the_table_and_the_charts_hold_the_business_case(show, row):
         "Payback": "1,667 periods",
         "Net gain": "-4,964 EUR",
         "Travel per period": "300 m",
+        "Lead time": lead_times[1],
         "Vehicles (a guess)": "1",
     }
     assert charted(page) == ["Saving per period (EUR)", "Net gain in 12 periods (EUR)"]
@@ -79,7 +81,7 @@ def test_never_is_said_only_of_a_priced_move_that_saves_nothing(show, row):
 )
 def test_what_has_no_price_is_left_out(show, tmp_path, prices, columns, chart):
     page = show(solve_row(tmp_path / "plant", **prices))
-    assert table_rows(page, "#options")[0][2:-2] == columns
+    assert table_rows(page, "#options")[0][2:-3] == columns
     assert charted(page) == [chart]
     assert "never" not in page.inner_text("#options")
 

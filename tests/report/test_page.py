@@ -29,7 +29,7 @@ def view_box(page, plan="after"):
 
 
 def test_the_headline_numbers_are_those_of_the_tables(visit, report, shop):
-    predicted = shop["performance"].filter(resource="plant", method="queueing")
+    predicted = shop["lead_times"]
     expected = {
         "investment": 5000,
         "units": 5,
@@ -38,7 +38,7 @@ def test_the_headline_numbers_are_those_of_the_tables(visit, report, shop):
         "cost": shop["costs"]["cost"].sum() / 2,
         "vehicles": shop["fleet"].filter(resource="vehicles")["count"].max(),
         "throughput": shop["demand"]["quantity"].sum() / 2,
-        "flow_time": predicted.filter(measure="flow_time")["value"].mean(),
+        "lead_time": predicted["lead_time"].dot(predicted["output"]) / predicted["output"].sum(),
     }
     page = visit(report)
     for key, value in expected.items():
@@ -177,7 +177,7 @@ def test_it_prints_without_its_controls(visit, report):
     assert not page.is_visible("nav")
     assert not page.is_visible(".controls")
     assert page.evaluate("document.documentElement.scrollWidth") <= 703
-    assert 3 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 10
+    assert 3 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 12
 
 
 def test_tandem_loops_are_drawn(visit, tmp_path):

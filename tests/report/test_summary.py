@@ -1,6 +1,7 @@
 """The tables `trips`, `loads` and `summary`, against figures worked out by hand."""
 
 import pickle
+from dataclasses import replace
 
 import polars as pl
 import pytest
@@ -9,6 +10,7 @@ import cellwright
 from cellwright.flows import summaries
 from cellwright.report.html import write_report
 from cellwright.schemas.catalog import TABLES
+from cellwright.schemas.overrides import with_overrides
 from tests.plants import write_plant
 from tests.report.shop import SCRIPT, with_tables, write_line
 
@@ -83,7 +85,10 @@ def test_the_tables_doc_lists_every_measure(shop):
     cells = shop["cells"].with_columns(
         cell=pl.when(pl.int_range(pl.len()) == 0).then(pl.lit("Shared")).otherwise("cell")
     )
-    assert set(measures(with_tables(shop, changes=[change], options=[option], cells=cells))) == documented
+    staffing = [{"period": "Jan", "crew": "Day", "work": 9.0, "people": 1}]
+    valued = replace(shop, settings=with_overrides(shop.settings, {"economics.holding_rate": 0.01}))
+    tables = {"cells": cells, "staffing": staffing, "input.parts": shop["input.parts"].with_columns(value=5.0)}
+    assert set(measures(with_tables(valued, changes=[change], options=[option], **tables))) == documented
 
 
 def test_an_infeasible_plant_has_the_tables_and_they_add_no_stage_or_note(tmp_path):
