@@ -17,6 +17,7 @@ from cellwright.report.blocks import (
 )
 from cellwright.report.charts import Bar, curve, ranked_bars
 from cellwright.report.lead_time import SPENT, speedup
+from cellwright.report.markup import tag, together
 from cellwright.report.run import ShownRun, largest_first
 from cellwright.report.wording import percent, rounded
 from cellwright.schemas.names import sort_rows
@@ -78,7 +79,7 @@ def _curve(run: ShownRun) -> Markup | None:
         amount("Lead time", "lead_time", run.units.times(points["lead_time"])),
     )
     how = note("Each step adds the unit that saves most time for its price. Routes and travel stay as they are.")
-    return pair(figure(chart), listed) + how
+    return together(tag("h3", "What more machines would buy"), pair(figure(chart), listed), how)
 
 
 def _queues(run: ShownRun) -> Markup | None:

@@ -83,7 +83,7 @@ def _vehicle_loads(run: ShownRun) -> Markup | None:
 def throughput(run: ShownRun) -> PageSection | None:
     """The curves against pallets, and each method's predictions by period."""
     predictions = (_predictions(run, method) for method in ("queueing", "simulation"))
-    return section("throughput", "Throughput on a fixed number of pallets", _curves(run), predictions)
+    return section("throughput", "Throughput", _curves(run), predictions)
 
 
 def _queueing(run: ShownRun, measure: str) -> pl.DataFrame:
@@ -106,6 +106,7 @@ def _curves(run: ShownRun) -> Markup | None:
         figure(curve(pallets, [time * factor for time in times], ("Pallets", f"Flow time ({symbol})"), used)),
     )
     lead = paragraph(
+        "This is the plant run on a fixed number of pallets, each replaced as it leaves.",
         "More pallets (loads in the plant) raise throughput until the bottleneck is full, then only add queues.",
         f"Demand{run.during(period)} is {counted(busiest['quantity'], 'piece')}.",
         f"The dots mark the {counted(used, 'pallet')} used below." if used else None,

@@ -12,7 +12,7 @@ from tests.plants import write_plant
 
 
 def write_two_lines(folder, crews):
-    """Line A: 2 setups of 50, 600 of turning at half attendance, 200 of drilling. Line B: 400, and an oven left alone."""
+    """Line A: 2 setups of 50, 600 of turning at half attendance, 200 of drilling. Line B: 400, and a lone oven."""
     return write_plant(
         folder,
         {"period_length": 1000, "layout": {"keep_cells": True}},
