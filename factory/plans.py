@@ -52,3 +52,8 @@ def resolve_units(plan: pl.DataFrame, units: pl.DataFrame, table: str, column: s
 def as_given(tables: Frames, *names: str) -> Frames:
     """Those of the named tables that there are, as pins."""
     return {f"given.{name}": TABLES[f"given.{name}"].conform(tables[name]) for name in names if name in tables}
+
+
+def names_a_unit(units: pl.DataFrame) -> pl.Expr:
+    """Whether a plan's `unit` is one of these, or the machine of one."""
+    return pl.col("unit").is_in([*units["unit"], *units["machine"]])

@@ -8,7 +8,7 @@ import polars as pl
 
 from cellwright.factory.arrays import Floats, Ints
 from cellwright.factory.demand import LOT_STEP
-from cellwright.factory.plans import resolve_units
+from cellwright.factory.plans import names_a_unit, resolve_units
 from cellwright.factory.trips import ENDS, part_trips
 from cellwright.factory.view import PlantView
 from cellwright.schemas.sums import total
@@ -43,8 +43,7 @@ def form_queues(plant: PlantView, cells: pl.DataFrame | None, stated: pl.DataFra
 def stated_queues(plant: PlantView, table: str, *, lenient: bool = False) -> pl.DataFrame:
     """The user's `given.queues` or `current.queues`, with its units named in full. `lenient` drops unknown ones."""
     plan, units = plant[table], plant["units"]
-    known = pl.col("unit").is_in([*units["unit"], *units["machine"]])
-    return resolve_units(plan.filter(known) if lenient else plan, units, table)
+    return resolve_units(plan.filter(names_a_unit(units)) if lenient else plan, units, table)
 
 
 def design_queues(plant: PlantView) -> pl.DataFrame:
@@ -84,10 +83,8 @@ def between_all_units(routes: pl.DataFrame) -> pl.DataFrame:
 
 
 def queue_means(matrix: Floats, queue: Ints) -> Floats:
-    """[from, to] over the queues: the mean of a matrix over their points. `queue` is by point, and -1 for none."""
-    order = np.flatnonzero(queue >= 0)
-    order = order[np.argsort(queue[order], kind="stable")]
-    sizes = np.bincount(queue[order])
+    """[from, to] over the queues: the mean of a matrix over their points. `queue` is by point."""
+    order, sizes = np.argsort(queue, kind="stable"), np.bincount(queue)
     starts = np.cumsum(sizes) - sizes
     sums = np.add.reduceat(np.add.reduceat(matrix[np.ix_(order, order)], starts, axis=0), starts, axis=1)
     return np.ascontiguousarray(sums / np.outer(sizes, sizes))

@@ -53,6 +53,8 @@ def _current(context: Context, request: LayoutRequest, queues: pl.DataFrame) -> 
     designed = today.pins.select("unit").join(context["layout"], on="unit", how="left", maintain_order="left")
     if context["layout"].is_empty() or has_moved(today.pins, designed).any():
         return today, todays_queues
+    if not queues.equals(todays_queues):
+        context.assumptions[:] = [note for note in context.assumptions if note.subject != "current.cells"]
     return replace(request, pins=context["layout"].select(today.pins.columns)), queues
 
 

@@ -17,9 +17,9 @@ from cellwright.tasks import Context, Outcome, Stage, lead_times
 from cellwright.tasks.lead_times.network import NamedNetwork, open_network
 from cellwright.tasks.lead_times.visits import routed_itinerary
 
-# Each kind of change is tried for so many subjects, and the curve has so many more units. A plant with more than so
-# many visits in all periods gets fewer in proportion.
-_TRIES, _MORE_UNITS, _FULL_EFFORT_VISITS = 6, 8, 5_000
+# So many batch sizes and setups are tried, and twice as many units. The curve has so many more units. A plant with
+# more than so many visits in all periods gets fewer in proportion.
+_TRIES, _MORE_UNITS, _FULL_EFFORT_VISITS = 6, 6, 5_000
 
 
 def run(context: Context) -> Outcome:
@@ -58,7 +58,7 @@ def _changes(context: Context, named: NamedNetwork, now: Predicted, tries: int) 
     stated = parts.to_frame().join(context["input.parts"], on="part", how="left", maintain_order="left")["batch_size"]
     sizes = floats(stated.fill_null(pl.Series(sizes)))
 
-    unit = best_unit(now, queues["line"].cast(pl.Int64).to_numpy(), np.ones(lines.height), tries)
+    unit = best_unit(now, queues["line"].cast(pl.Int64).to_numpy(), np.ones(lines.height), 2 * tries)
     batch = best_batch_size(now, part, sizes, floats(queues["utilization"].fill_null(1.0)), tries)
     setup = best_setup(now, numbers(named.visits["machine"], machines), tries)
     rows = []

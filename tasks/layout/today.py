@@ -6,6 +6,7 @@ import polars as pl
 
 from cellwright.factory.floor.building import stands_on_sites
 from cellwright.factory.floor.moves import design_moves
+from cellwright.factory.plans import names_a_unit
 from cellwright.factory.queues import form_queues, stated_queues
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import listing
@@ -19,10 +20,10 @@ TODAY_READS = ("current.layout", "current.cells", "current.queues")
 def todays_request(context: Context, request: LayoutRequest) -> tuple[LayoutRequest, pl.DataFrame]:
     """The request with the units pinned where they stand today, and the queues of that floor."""
     today, units = context["current.layout"], request.units
-    if gone := today.filter(~_known(units))["unit"].to_list():
+    if gone := today.filter(~names_a_unit(units))["unit"].to_list():
         note = f"Today's floor has what is no unit of the design, and that is left out: {listing(gone)}."
         context.assume("current.layout", note, "warning")
-    pins = read_pins(context, today.filter(_known(units)), units, "current.layout")
+    pins = read_pins(context, today.filter(names_a_unit(units)), units, "current.layout")
     if pins.is_empty():
         raise InputError("It places no unit of the design.")
     if added := units.join(pins, on="unit", how="anti")["unit"].to_list():
@@ -36,10 +37,6 @@ def standing_units(context: Context) -> pl.Series:
     units = context["units"]
     today = context["current.layout"].filter(pl.col("x").is_not_null() | pl.col("site").is_not_null())["unit"].implode()
     return units.filter(pl.col("unit").is_in(today) | pl.col("machine").is_in(today))["unit"]
-
-
-def _known(units: pl.DataFrame) -> pl.Expr:
-    return pl.col("unit").is_in([*units["unit"], *units["machine"]])
 
 
 def _queues(context: Context, units: pl.DataFrame, pins: pl.DataFrame) -> pl.DataFrame:
