@@ -25,14 +25,8 @@ def solve_variants(problem: VariantProblem, limits: Limits) -> Solved[VariantPla
     proven = whole and verdict.status == "optimal"
     if not proven and problem.budget == np.inf:
         plan = min(plan, start, key=problem.worth)
-    solved = Solved(
-        plan,
-        "optimal",
-        "exact" if whole else "search",
-        problem.spent(problem.units(plan.done)),
-        None,
-        verdict.stopped_by,
-    )
+    method, price = "exact" if whole else "search", problem.spent(problem.units(plan.done))
+    solved = Solved(plan, "optimal", method, price, stopped_by=verdict.stopped_by)
     return solved if proven else solved.unproven()
 
 

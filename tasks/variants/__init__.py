@@ -13,6 +13,7 @@ from cellwright.factory.variants import VARIANT, has_variants, with_names
 from cellwright.schemas.errors import InputError, Problem
 from cellwright.schemas.measures import TOLERANCE
 from cellwright.schemas.names import listing
+from cellwright.schemas.sums import total
 from cellwright.solvers.solved import Solved
 from cellwright.solvers.variants import solve_variants
 from cellwright.solvers.variants.problem import VariantPlan, VariantProblem
@@ -107,15 +108,11 @@ def _given(context: Context, routings: pl.DataFrame) -> pl.DataFrame:
     for part, variant, _ in unknown.sort(VARIANT).rows():
         names = listing(offered.filter(part=part)["variant"])
         cure = f"Choose from {names}." if names else "Remove the row: it has one routing."
-        problems.append(
-            Problem(f"{part} has no variant {variant}.", cure, "given/variants", None, None, "variant", variant)
-        )
+        problems.append(Problem(f"{part} has no variant {variant}.", cure, "given/variants", column="variant"))
     uneven = ((pl.col("share").sum().over("part") - 1).abs() > TOLERANCE / 10) | pl.struct(VARIANT).is_duplicated()
     for part in given.filter(uneven)["part"].unique(maintain_order=True):
         cure = "Give it one row, or one for each variant with shares that add up to 1."
-        problems.append(
-            Problem(f"The rows of {part} do not make all of it once.", cure, "given/variants", None, None, "share")
-        )
+        problems.append(Problem(f"The rows of {part} do not make it once.", cure, "given/variants", column="share"))
     if problems:
         raise InputError(problems)
     return given
@@ -129,11 +126,8 @@ def _lots(context: Context, chosen: pl.DataFrame) -> pl.DataFrame:
     """(period, part, quantity) under this choice, with the shares of a part added up."""
     names = with_names(_table(chosen))
     whole = pl.col("part").replace(names["name"], names["part"])
-    return (
-        as_made(context, _table(chosen))["demand"]
-        .group_by("period", whole, maintain_order=True)
-        .agg(pl.sum("quantity"))
-    )
+    demand = as_made(context, _table(chosen))["demand"]
+    return demand.group_by("period", whole, maintain_order=True).agg(total("quantity"))
 
 
 def _choose(context: Context, options: pl.DataFrame, lots: pl.DataFrame) -> VariantChoice:

@@ -36,7 +36,7 @@ _PRICING = Declaration(
 )
 READS = tuple(read for read in _PRICING.reads if read.partition(":")[0] not in RESULT_TABLES)
 SETTINGS = (*_PRICING.settings, *MONEY_SETTINGS, "selection.budget", "selection.objective")
-# The parts with the most work that may be divided, and the sizes of share that are tried for all their variants.
+# The parts that may be divided, and the sizes of share that are tried for all their variants.
 _MOST_DIVIDED, _MOST_SHARES = 10, 200
 
 
@@ -72,12 +72,9 @@ def as_options(context: Context, options: pl.DataFrame, lots: pl.DataFrame) -> P
 
 
 def with_divisions(context: Context, options: pl.DataFrame, lots: pl.DataFrame) -> pl.DataFrame:
-    """The options, and for the parts with most work, each variant for some whole batches of their busiest period."""
-    times = (
-        step_loads(as_options(context, options, lots))
-        .group_by(option=pl.col("part").cast(pl.UInt32))
-        .agg(pl.max("time"))
-    )
+    """The options, and for the parts with the longest steps, each variant for some whole batches of their busiest period."""
+    loads = step_loads(as_options(context, options, lots))
+    times = loads.group_by(option=pl.col("part").cast(pl.UInt32)).agg(pl.max("time"))
     open_ones = options.with_row_index("option").filter(pl.len().over("group") > 1).join(times, on="option")
     largest = open_ones.sort("time", "option", descending=True)["part"].unique(maintain_order=True).head(_MOST_DIVIDED)
     peaks = lots.filter(pl.col("part").is_in(largest.implode())).group_by("part").agg(pl.max("quantity"))

@@ -166,6 +166,11 @@ def test_where_nothing_fits_the_least_overloaded_variant_gets_the_cure(tmp_path)
     assert "lacks the least time" in said(caught.value.result)
 
 
+def test_where_no_variant_has_a_machine_selection_gives_the_cure(tmp_path):
+    with pytest.raises(Infeasible, match="Lathe"):
+        cellwright.solve(shop(tmp_path, machines=OWNED.replace("1", "0")), "selection")
+
+
 @pytest.mark.parametrize(
     ("given", "message"),
     [
