@@ -1,4 +1,4 @@
-"""What must hold of ovens, breakdowns, crews, the steps of a bill and the calendar."""
+"""What must hold of variants, ovens, breakdowns, crews, the steps of a bill and the calendar."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -9,6 +9,7 @@ from cellwright.factory.orders import DATE_BUCKETS, ONE_PERIOD, by_period
 from cellwright.factory.view import Declaration, PlantView
 from cellwright.intake import limits
 from cellwright.intake.checks import Fault, InputTables, Routing, no_such_step, unknown_names
+from cellwright.intake.text import loose
 from cellwright.schemas.names import listing
 
 _DECLARED = Declaration("calendar", (), ("demand",))
@@ -29,6 +30,7 @@ def work_faults(tables: InputTables) -> Iterator[Fault]:
     yield from islice(_unknown_bom_steps(tables), limits.PROBLEMS_OF_A_KIND)
     yield from _unknown_crews(tables)
     yield from _unnamed_variants(tables)
+    yield from islice(_mistyped_variants(tables), limits.PROBLEMS_OF_A_KIND)
     cure = "leave the machine blank for every machine, or delete the row"
     yield from unknown_names(tables, "calendar", "machine", tables.machines, "machines", cure)
 
@@ -76,6 +78,17 @@ def _unnamed_variants(tables: InputTables) -> Iterator[Fault]:
         named = {part for part, variant in tables.steps if variant}
         for part in [part for part, variant in tables.steps if part in named and not variant][:1]:
             yield Fault("routings", {"part": part}, f"A step of {part} has no variant, though others have.", "Name it.")
+
+
+def _mistyped_variants(tables: InputTables) -> Iterator[Fault]:
+    """A slip such as `A.` for `A` would cut a routing in two, and the shorter half would be chosen."""
+    first: dict[tuple[str, str], str] = {}
+    for (part, variant), steps in tables.steps.items() if tables.names("routings", "variant") else ():
+        other = variant and first.setdefault((part, loose(variant)), variant)
+        if variant and other != variant and set(steps).isdisjoint(tables.steps[part, other]):
+            message = f"{variant} and {other} count as two routings of {part}, and share no step."
+            cure = "If they are one, spell them alike; if not, name them apart."
+            yield Fault("routings", {"part": part, "variant": variant}, message, cure)
 
 
 def calendar_faults(tables: InputTables) -> Iterator[Fault]:

@@ -63,6 +63,7 @@ def test_machines_crews_and_the_calendar(tmp_path):
         ({"routings": one_step("scrap", 5)}, "routings 2 scrap", "Write a share as 0.85 or 85%"),
         ({"routings": one_step("yield", 0.05)}, "routings 2 yield", "leaves almost nothing"),
         ({"routings": "part,step,machine,run_time,wait_time\nP,1,,2,5"}, "routings 2 step", "done outside has a"),
+        ({"routings": one_step("variant", "A", "A.")}, "routings 3 variant", "A. and A count as two routings"),
         ({"machines": "machine,mtbf\nSaw,\nLathe,900"}, "machines 3 mtbf", "Lathe has mtbf but no mttr"),
         ({"machines": "machine,mttr\nSaw,9\nLathe,"}, "machines 2 mttr", "Saw has mttr but no mtbf"),
         ({"bom": "product,part,quantity,step\nP1,P2,1,3"}, "bom 2 step", "P1 has no step 3. Its steps are 1, 2"),
