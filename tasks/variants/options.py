@@ -72,7 +72,7 @@ def as_options(context: Context, options: pl.DataFrame, lots: pl.DataFrame) -> P
 
 
 def with_divisions(context: Context, options: pl.DataFrame, lots: pl.DataFrame) -> pl.DataFrame:
-    """The options, and for the parts with the longest steps, each variant for some whole batches of their busiest period."""
+    """The options, and for the parts with the longest steps, each variant for some whole batches of their peak."""
     loads = step_loads(as_options(context, options, lots))
     times = loads.group_by(option=pl.col("part").cast(pl.UInt32)).agg(pl.max("time"))
     open_ones = options.with_row_index("option").filter(pl.len().over("group") > 1).join(times, on="option")
