@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from cellwright.factory.arrays import Floats
+from cellwright.factory.arrays import Floats, ranges
+from cellwright.solvers.lead_times.arithmetic import ratio, sums
 from cellwright.solvers.lead_times.problem import OpenNetwork
 from cellwright.solvers.lead_times.sources import batches_ordered
-from cellwright.solvers.lead_times.waiting import ratio
 
 # The chance of still waiting is added up over so many times, up to this many standard deviations beyond a mean.
 _POINTS, _DEVIATIONS = 48, 7
 
 
-def component_waits(network: OpenNetwork, time: Floats, variance: Floats, before: Floats, apart: Floats) -> Floats:
+def component_waits(network: OpenNetwork, time: Floats, variance: Floats, before: Floats, queueing: Floats) -> Floats:
     """By stop. The route's `time` and `variance` are by stop too, and so much of the time comes `before` its queue.
 
-    `apart` is by component: the share of its variance that the others for that stop do not have in common with it.
+    `queueing` is by visit: the variance of the wait in its queue.
     """
     stops, lots, components = network.stops, network.lots, network.components
     waits, added = np.zeros(len(time)), np.zeros(len(time))
@@ -23,17 +23,18 @@ def component_waits(network: OpenNetwork, time: Floats, variance: Floats, before
     consuming, group = np.unique(components.stop, return_inverse=True)
     start, count = np.searchsorted(stops.lot, stops.lot[consuming]), len(lots.releases)
     endless = ~np.isfinite(time)
-    time, variance, before = (np.where(np.isfinite(values), values, 0) for values in (time, variance, before))
+    time, before = np.where(endless, 0, time), np.where(endless, 0, before)
     # The last piece comes from a batch ordered just now, or else from one ordered at any time since the one before.
     fresh = np.minimum(batches_ordered(network), 1)[:, None]
     ordered = lots.releases * (1 - lots.output / lots.finished)
     oldest = (1 - fresh) * (network.period_length / ordered[components.lot])[:, None]
+    common = _common_variance(network, queueing)
     for _ in range(len(consuming) + 1):
         earlier = [np.append(0, np.cumsum(values)) for values in (time + waits, variance + added)]
         own, own_variance = (sums[consuming] - sums[start] for sums in earlier)
         own, own_deviation = own + before[consuming], np.sqrt(np.maximum(own_variance, 0))
-        mean = np.bincount(stops.lot, time + waits, count)[components.lot]
-        deviation = np.sqrt(np.bincount(stops.lot, variance + added, count)[components.lot] * apart)
+        mean = sums(stops.lot, time + waits, count)[components.lot]
+        deviation = np.sqrt(np.maximum(sums(stops.lot, variance + added, count)[components.lot] - common, 0))
         end = own + _DEVIATIONS * own_deviation
         np.maximum.at(end, group, mean + _DEVIATIONS * deviation)
         width = end / _POINTS
@@ -48,14 +49,31 @@ def component_waits(network: OpenNetwork, time: Floats, variance: Floats, before
         extra = np.maximum(1 - there - own_late, 0) * width[:, None]
         wait = extra.sum(axis=1)
         spread = (extra * (edges[:, 1:] + edges[:, :-1])).sum(axis=1) - wait * (2 * own + wait)
-        stuck = np.bincount(stops.lot, endless, count)[components.lot]
-        stuck = np.bincount(group, stuck) > 0
+        stuck = sums(group, sums(stops.lot, endless, count)[components.lot]) > 0
         if np.allclose(wait, waits[consuming], rtol=1e-9, atol=0) and endless[consuming[stuck]].all():
             break
         waits[consuming], added[consuming] = wait, np.maximum(spread, -own_variance)
         endless[consuming[stuck]] = True
     waits[consuming[stuck]] = np.inf
     return waits
+
+
+def _common_variance(network: OpenNetwork, queueing: Floats) -> Floats:
+    """By component: the variance that it has in common with the others of its assembly, from the same queues."""
+    visits, components, size = network.visits, network.components, len(network.queues.servers)
+    lot, product = network.stops.lot[visits.stop], network.stops.lot[components.stop]
+    first = np.searchsorted(lot, components.lot)
+    lengths = np.searchsorted(lot, components.lot, "right") - first
+    component, visit = np.repeat(np.arange(len(first)), lengths), ranges(first, lengths)
+    keys, row = np.unique(component * size + visits.queue[visit], return_inverse=True)
+    component, variance = keys // size, sums(row, (visits.share * queueing)[visit])
+    chance = np.minimum(sums(row, visits.share[visit]), 1)
+    _, meeting = np.unique(product[component] * size + keys % size, return_inverse=True)
+    # The others count by how late they may be.
+    weight = sums(component, variance, len(first))
+    others = sums(product, weight)[product] - weight
+    there = sums(meeting, chance * weight[component])[meeting] - chance * weight[component]
+    return sums(component, variance * ratio(there, others[component]), len(first))
 
 
 def _slope(excess: Floats, width: Floats) -> Floats:

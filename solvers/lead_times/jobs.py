@@ -14,7 +14,8 @@ class Jobs:
 
     Times are on the clock. A job takes `time`, with this `variance`. That includes its `setup`, its `repairs`, and
     what it takes however full it is (`fixed`). `piece` is the setup and one piece's time, and `attended` a person's.
-    `overlap` is the chance that a batch is one job, which takes in and sends on its loads one by one.
+    `overlap` is the chance that a batch is one job, which takes in and sends on its loads one by one. A batch
+    shares its job with so many `partners`, on average.
     """
 
     lot: Ints
@@ -28,6 +29,7 @@ class Jobs:
     piece: Floats
     attended: Floats
     overlap: Floats
+    partners: Floats
 
     @property
     def timed(self) -> Flags:
@@ -53,6 +55,7 @@ def visit_jobs(network: OpenNetwork) -> Jobs:
     # Failures come at random during the work, and each repair is exponential.
     variance = 2 * work * down * queues.mttr[queue] + network.exponential * (work * (1 + down)) ** 2
     count, crew = jobs / releases, queues.crew[queue]
+    gathered = np.maximum(1 / count, 1)
     attended = setup + (work - setup) * queues.attended[queue]
     return Jobs(
         lot=lot,
@@ -66,4 +69,5 @@ def visit_jobs(network: OpenNetwork) -> Jobs:
         piece=(setup + visits.charge_time + np.minimum(visits.run_time, run)) * pace,
         attended=np.where(crew >= 0, attended * queues.pace[crew], 0),
         overlap=np.where(oven | (count < 1), 0, np.maximum(2 - count, 0)),
+        partners=gathered - 1 + rounding_variance(gathered) / gathered,
     )

@@ -126,7 +126,7 @@ class OpenNetwork:
         """The same, with these setup times by visit."""
         return replace(self, visits=replace(self.visits, setup_time=times))
 
-    def with_batch_size(self, lots: Flags, size: float) -> Self:
+    def with_batch_size(self, lots: Flags, size: float | Floats) -> Self:
         """The same, with these lots released in batches of this size. A batch that moved whole still does."""
         old, stops, visits = self.lots.releases, self.stops, self.visits
         releases = np.where(lots, np.ceil(self.lots.started / size * (1 - ROUNDING_ERROR)), old)

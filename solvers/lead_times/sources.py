@@ -5,17 +5,36 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints, offsets, ranges
+from cellwright.solvers.lead_times.arithmetic import sums
 from cellwright.solvers.lead_times.jobs import Jobs, rounding_variance
 from cellwright.solvers.lead_times.problem import OpenNetwork
-from cellwright.solvers.lead_times.waiting import ratio
 
 
 @dataclass(frozen=True)
-class Sources:
-    """Independent streams of events, with a row for each stream and each queue to which its events bring `work`.
+class Orders:
+    """Independent streams of events, with a row for each `stream` and `lot` of which an event releases `batches`.
 
     Events come at a `rate`, and `scv` is the squared coefficient of variation of the time between them.
-    `squares` adds up the squared work of the batches that an event brings, each for itself.
+    """
+
+    stream: Ints
+    lot: Ints
+    batches: Floats
+    rate: Floats
+    scv: Floats
+
+    def company(self, network: OpenNetwork) -> Floats:
+        """By lot: the further batches of it that are released with one, on average."""
+        rate = network.lots.releases / network.period_length
+        return np.maximum(sums(self.lot, self.rate * self.batches**2, len(rate)) / rate - 1, 0)
+
+
+@dataclass(frozen=True)
+class WorkStreams:
+    """The same streams, with a row for each `queue` to which an event brings `work`.
+
+    `together` adds up the products of the work of every two different lots in it. Those lots have `offered` the
+    queue so much work per unit of time, by all their streams.
     """
 
     stream: Ints
@@ -23,7 +42,8 @@ class Sources:
     rate: Floats
     scv: Floats
     work: Floats
-    burst: Floats
+    together: Floats
+    offered: Floats
 
 
 def batches_ordered(network: OpenNetwork) -> Floats:
@@ -33,61 +53,86 @@ def batches_ordered(network: OpenNetwork) -> Floats:
     return np.asarray(components.pieces / batch / lots.releases[network.stops.lot[components.stop]])
 
 
-def sources(network: OpenNetwork, jobs: Jobs, work: Floats) -> Sources:
+def orders(network: OpenNetwork) -> Orders:
+    """A release orders its components at once, and they theirs.
+
+    Whole batches are ordered, which is the fraction consumed and a rounding error. That error never adds up, so it
+    counts as a stream of its own at even intervals.
+    """
+    lots, components = network.lots, network.components
+    count, rate = len(lots.releases), lots.releases / network.period_length
+    product, ordered = network.stops.lot[components.stop], batches_ordered(network)
+    rounding = sums(components.lot, rate[product] * rounding_variance(ordered), count)
+    rates = np.concatenate([rate * lots.output / lots.finished, rounding])
+    stream = np.flatnonzero(rates > 0)
+    stream, lot, batches = _exploded(network, stream, stream % count, np.ones(len(stream)), ordered)
+    return Orders(stream, lot, batches, rates[stream], np.where(stream < count, network.arrival_cv**2, 0))
+
+
+def feeders(network: OpenNetwork) -> tuple[Ints, Ints, Floats]:
+    """(stop, lot, weight): the components, to any depth, that a stop may wait for, and how likely each is last."""
+    stops, components, count = network.stops, network.components, len(network.lots.releases)
+    product, fresh = stops.lot[components.stop], np.minimum(batches_ordered(network), 1)
+    weight = fresh / np.maximum(sums(product, fresh, count), 1)[product]
+    return _exploded(network, components.stop, components.lot, weight, weight)
+
+
+def _exploded(network: OpenNetwork, key: Ints, lot: Ints, amount: Floats, each: Floats) -> tuple[Ints, Ints, Floats]:
+    """These rows, and those of the lots' components to any depth, added up by (key, lot). `each` is by component."""
+    components, count = network.components, len(network.lots.releases)
+    product = network.stops.lot[components.stop]
+    order, uses = np.argsort(product, kind="stable"), np.bincount(product, minlength=count)
+    levels = [(key * count + lot, amount)]
+    while len(lot):
+        row, used = np.repeat(np.arange(len(lot)), uses[lot]), order[ranges(offsets(uses)[lot], uses[lot])]
+        keys, at = np.unique(key[row] * count + components.lot[used], return_inverse=True)
+        key, lot, amount = keys // count, keys % count, sums(at, amount[row] * each[used])
+        levels.append((keys, amount))
+    keys, at = np.unique(np.concatenate([keys for keys, _ in levels]), return_inverse=True)
+    return keys // count, keys % count, sums(at, np.concatenate([amount for _, amount in levels]))
+
+
+def work_streams(network: OpenNetwork, jobs: Jobs, released: Orders, work: Floats) -> WorkStreams:
     """`work` is by visit, for one batch that goes there.
 
-    Whole batches of components, and whole jobs of gathered batches, are a fraction of one for each event, and a
-    rounding error. That error never adds up, so it counts as a stream of its own at even intervals.
+    Gathering batches into whole jobs is rounding too, and so a stream for the rest of the route.
     """
-    lots, stops, visits, components = network.lots, network.stops, network.visits, network.components
-    count, rate = len(lots.releases), lots.releases / network.period_length
-    own, scv = rate * lots.output / lots.finished, network.arrival_cv**2
-    product, ordered = stops.lot[components.stop], batches_ordered(network)
-    lot_scv = np.full(count, scv)
-    for _ in range(len(product)):
-        before = lot_scv
-        lot_scv = (own * scv + np.bincount(components.lot, (rate * lot_scv)[product] * ordered**2, count)) / rate
-        if np.array_equal(before, lot_scv):
-            break
-    rounding = np.bincount(components.lot, rate[product] * rounding_variance(ordered), count)
-    sold, rounded, gathering = np.flatnonzero(own > 0), np.flatnonzero(rounding > 0), np.flatnonzero(jobs.count < 1)
-    gathered = 1 / jobs.count[gathering]
-    by_lot, by_stop = offsets(np.bincount(jobs.lot, minlength=count)), np.searchsorted(visits.stop, visits.stop)
-    # An assembly starts when its components are there, and so not together with the other components of its product.
-    waits = np.isin(components.lot, product)
-    order = np.where(waits, 3 * count + np.arange(len(product)), count + product)
-    # (stream, rate, scv, lot, first visit, batches)
-    kinds = (
-        (sold, own[sold], np.full(len(sold), scv), sold, by_lot[sold], np.ones(len(sold))),
-        (order, rate[product], lot_scv[product], components.lot, by_lot[components.lot], ordered),
-        (
-            2 * count + rounded,
-            rounding[rounded],
-            np.zeros(len(rounded)),
-            rounded,
-            by_lot[rounded],
-            np.ones(len(rounded)),
-        ),
-        (
-            3 * count + len(product) + gathering,
-            jobs.rate[gathering] * (gathered - 1) / gathered**2,
-            np.zeros(len(gathering)),
-            jobs.lot[gathering],
-            by_stop[gathering],
-            gathered,
-        ),
-    )
-    stream, rates, scvs, lot, first, batches = (np.concatenate(column) for column in zip(*kinds, strict=True))
-    lengths = by_lot[lot + 1] - first
-    member, visit = np.repeat(np.arange(len(lot)), lengths), ranges(first, lengths)
-    size = len(network.queues.servers)
-    keys, some, row = np.unique(stream[member] * size + visits.queue[visit], return_index=True, return_inverse=True)
-    brought = batches[member] * (visits.share * work)[visit]
-    total = np.bincount(row, brought, len(keys))
-    # Work that comes at the same moment: that of other lots, and of the lot's further batches.
-    _, together = np.unique(member * size + visits.queue[visit], return_inverse=True)
-    alone = np.bincount(together, brought)[together]
-    several = np.where(stream[member] >= 3 * count + len(product), visits.stop[visit] != visits.stop[first[member]], 1)
-    further = np.maximum(batches[member] - 1, 0) * several * ratio(brought, batches[member])
-    burst = np.bincount(row, brought * (total[row] - alone + further), len(keys))
-    return Sources(keys // size, keys % size, rates[member[some]], scvs[member[some]], total, burst)
+    visits, size = network.visits, len(network.queues.servers)
+    gathering = np.flatnonzero(jobs.count < 1)
+    fraction = jobs.count[gathering]
+    stream = np.append(released.stream, released.stream.max() + 1 + gathering)
+    rate = np.append(released.rate, jobs.rate[gathering] * rounding_variance(fraction))
+    scv, batches = np.append(released.scv, 0 * fraction), np.append(released.batches, 1 / fraction)
+    first = np.append(np.searchsorted(jobs.lot, released.lot), np.searchsorted(visits.stop, visits.stop[gathering]))
+    lengths = np.searchsorted(jobs.lot, np.append(released.lot, jobs.lot[gathering]), "right") - first
+    member, visit = np.repeat(np.arange(len(first)), lengths), ranges(first, lengths)
+    keys, row = np.unique(member * size + visits.queue[visit], return_inverse=True)
+    member, queue, brought = keys // size, keys % size, sums(row, (visits.share * work)[visit])
+    offered = brought * (network.lots.releases / network.period_length)[jobs.lot[first]][member]
+    brought = brought * batches[member]
+    # An assembly starts once its components are there, and so not together with anything else that was ordered.
+    at_once = brought * ~np.isin(jobs.lot[first], network.stops.lot[network.components.stop])[member]
+    keys, some, row = np.unique(stream[member] * size + queue, return_index=True, return_inverse=True)
+    total, member = sums(row, brought), member[some]
+    together = sums(row, at_once) ** 2 - sums(row, at_once**2)
+    return WorkStreams(keys // size, keys % size, rate[member], scv[member], total, together, sums(row, offered))
+
+
+def behind_same_lot(network: OpenNetwork, jobs: Jobs, company: Floats, work: Floats) -> Floats:
+    """By visit: the mean wait behind batches of the same lot that were ordered together, or left a job together.
+
+    Each queue spaces them by its time for one, so a later queue holds them up only by as much as it is slower.
+    """
+    stops, visits = network.stops, network.visits
+    if not company.any() and not jobs.partners.any():
+        return np.zeros(len(work))
+    gap, company = visits.share * work / np.maximum(network.queues.servers[visits.queue], 1), company[stops.lot]
+    leaving, widest = sums(visits.stop, visits.share * jobs.partners, len(company)), np.zeros(len(company))
+    np.maximum.at(widest, visits.stop, gap)
+    position, apart = np.arange(len(company)) - np.searchsorted(stops.lot, stops.lot), np.zeros(len(company))
+    for here in np.split(np.argsort(position, kind="stable"), np.cumsum(np.bincount(position))[:-1])[1:]:
+        regrouped = leaving[here - 1] > company[here - 1]
+        company[here] = np.maximum(leaving[here - 1], company[here - 1])
+        apart[here] = np.where(regrouped, 0, np.maximum(apart[here - 1], widest[here - 1]))
+    ahead = np.maximum(company[visits.stop] - jobs.partners, 0) / 2
+    return np.asarray(ahead * np.maximum(gap - apart[visits.stop], 0))

@@ -1,13 +1,13 @@
 """An itinerary and the plant's facts as the solver's open network."""
 
 import math
-from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import TypeVar, get_type_hints
 
 import numpy as np
 import polars as pl
 
-from cellwright.factory.arrays import numbers
+from cellwright.factory.arrays import Flags, Floats, Ints, numbers
 from cellwright.factory.demand import LOAD_READS, LOT, LOT_STEP, step_loads, whole_loads
 from cellwright.factory.resources import TIME_SETTINGS, VEHICLE_READS, period_time
 from cellwright.factory.steps import STEP, route_steps, step_waits
@@ -95,9 +95,8 @@ def open_network(plant: PlantView, itinerary: Itinerary) -> NamedNetwork:
 
 def _arrays(kind: type[Arrays], rows: pl.DataFrame) -> Arrays:
     """The columns that a part of the network has as its fields."""
-    types: dict[Any, Any] = {field.name: field.type for field in fields(kind)}
-    scalars = {name: array.__args__[1].__args__[0] for name, array in types.items()}
-    return kind(**{name: np.array(rows[name].to_numpy(), scalar) for name, scalar in scalars.items()})
+    types = {Ints: np.int64, Floats: np.float64, Flags: np.bool_}
+    return kind(**{name: np.array(rows[name].to_numpy(), types[hint]) for name, hint in get_type_hints(kind).items()})
 
 
 def _numbered(rows: pl.DataFrame, column: str, index: pl.DataFrame, kind: str) -> pl.Series:

@@ -1,6 +1,7 @@
 """Where the work is done and how it gets there, as plain tables: from the routes, or with one queue per machine."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 import polars as pl
@@ -43,6 +44,11 @@ class Itinerary:
     moves: pl.DataFrame = field(default_factory=lambda: pl.DataFrame(schema=_MOVES))
     places: tuple[str, ...] = ()
     empty_time: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+
+    def of_period(self, period: str) -> Self:
+        """The rows of one period."""
+        visits, servers, moves = (rows.filter(period=period) for rows in (self.visits, self.servers, self.moves))
+        return replace(self, visits=visits, servers=servers, moves=moves)
 
 
 def pooled_itinerary(plant: PlantView, shares: pl.DataFrame, units: pl.DataFrame) -> Itinerary:
