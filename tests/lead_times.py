@@ -21,7 +21,7 @@ def predict(folder, routings, demand, evaluation=None, settings=None, **tables):
         "machines": {"machine": machines, "owned": [1] * len(machines)},
         "travel": [{"origin": a, "destination": b, "time": 0} for a, b in combinations_with_replacement(machines, 2)],
     }
-    chosen = {"period_length": PERIOD, "effort": 0.25, "evaluation": {"simulate": True, **(evaluation or {})}}
+    chosen = {"period_length": PERIOD, "effort": 0.2, "evaluation": {"simulate": True, **(evaluation or {})}}
     demand = {"part": list(demand), "quantity": list(demand.values())}
     plant = write_plant(folder, chosen | (settings or {}), routings=routings, demand=demand, **(defaults | tables))
     return cellwright.solve(plant, "lead_times")

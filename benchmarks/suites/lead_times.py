@@ -14,7 +14,6 @@ from benchmarks.generate import generate_plant
 from benchmarks.harness import table
 from benchmarks.shops import generate_shop
 from cellwright.data import examples
-from cellwright.intake.plant import read_plant
 from cellwright.schemas.results.lead_times import WAITS
 from cellwright.solvers.lead_times.formulas import estimate
 from cellwright.solvers.lead_times.simulation import pooled, simulate
@@ -73,9 +72,9 @@ def run(bench):
     )
 
 
-def stage_context(folder, result, settings=None, stage=lead_times.STAGE):
+def stage_context(result, stage=lead_times.STAGE):
     """What a stage saw in this run."""
-    return Context(stage, {name: result[name] for name in stage.columns}, read_plant(folder, settings).settings)
+    return Context(stage, dict(result), result.settings)
 
 
 def _met(kept):
@@ -113,7 +112,7 @@ def _simulated(network):
 
 def _judge(name, words, folder, settings):
     result = cellwright.solve(folder, "lead_times", settings=DESIGN | settings)
-    named = _first_period(stage_context(folder, result, settings))
+    named = _first_period(stage_context(result))
     network, predicted = named.network, estimate(named.network)
     simulated, half, halves = _simulated(network)
     mean = _mean(network, simulated.lead_time)
@@ -175,7 +174,7 @@ def _speed(bench):
     rows = []
     for name, folder, target in plants:
         result = cellwright.solve(folder, "routing", settings=DESIGN | {"time_limit": 2})
-        context, closed = (stage_context(folder, result, stage=stage.STAGE) for stage in (lead_times, evaluation))
+        context, closed = (stage_context(result, stage.STAGE) for stage in (lead_times, evaluation))
         whole, baseline = _seconds(lead_times.run, context), _seconds(evaluation.run, closed)
         alone = _seconds(estimate, open_network(context, routed_itinerary(context)).network)
         periods = result["demand"].select(pl.n_unique("period")).item()

@@ -31,7 +31,7 @@ def component_waits(network: OpenNetwork, time: Floats, variance: Floats, before
     common = _common_variance(network, queueing)
     for _ in range(len(consuming) + 1):
         earlier = [np.append(0, np.cumsum(values)) for values in (time + waits, variance + added)]
-        own, own_variance = (sums[consuming] - sums[start] for sums in earlier)
+        own, own_variance = (so_far[consuming] - so_far[start] for so_far in earlier)
         own, own_deviation = own + before[consuming], np.sqrt(np.maximum(own_variance, 0))
         mean = sums(stops.lot, time + waits, count)[components.lot]
         deviation = np.sqrt(np.maximum(sums(stops.lot, variance + added, count)[components.lot] - common, 0))

@@ -50,8 +50,13 @@ def machine_waits(
     streams = work_streams(network, jobs, released, work)
     variance = _stream_variance(streams, own, offered, if_waiting * servers / (servers - busy))
     unsmoothed = own + sums(streams.queue, variance, size)
-    # Work that comes in bursts finds several servers busy more often: Hayward's approximation.
-    peakedness = np.clip(ratio(unsmoothed, squares), 1, servers)
+    matrices = QueueMatrices(network, offered > 0)
+    covariance = matrices.covariance(streams.stream, streams.queue, np.sqrt(variance), own)
+    upstream = matrices.upstream(jobs, jobs.rate * work, offered)
+
+    # Work that comes in bursts finds several servers busy more often: Hayward's approximation. A return is no burst.
+    returns = matrices.by_queue(upstream.diagonal(axis1=1, axis2=2))
+    peakedness = np.clip(ratio(unsmoothed, squares * (1 + returns)), 1, servers)
     chance = chance_of_waiting(servers / peakedness, busy / peakedness)
     job_scv = np.maximum(ratio(squares * by_queue(job_rate * jobs.timed), offered**2) - 1, 0)
     per_variance = if_waiting * chance * fixed_time_factor(servers / peakedness, busy / peakedness, job_scv)
@@ -59,16 +64,12 @@ def machine_waits(
     together = sums(streams.queue, streams.rate * streams.together, size)
     per_variance += ratio(together, 2 * offered * servers * unsmoothed)
 
-    matrices = QueueMatrices(network, offered > 0)
-    covariance = matrices.covariance(streams.stream, streams.queue, np.sqrt(variance), own)
-    upstream = matrices.upstream(jobs, jobs.rate * work, offered)
     met = matrices.by_queue(smoothed_variance(covariance, upstream, matrices.vectors(per_variance)))
     wait = per_variance * met
     # Those that wait at all do so for an exponential time.
     spread = np.maximum(ratio(2 * wait**2, chance) - wait**2, 0)
-    return MachineWaits(
-        np.where(overloaded(network.queues.servers, offered), np.inf, wait), spread, ratio(met, squares)
-    )
+    wait[overloaded(network.queues.servers, offered)] = np.inf
+    return MachineWaits(wait, spread, ratio(met, squares))
 
 
 def _stream_variance(streams: WorkStreams, own: Floats, offered: Floats, memory_per_variance: Floats) -> Floats:

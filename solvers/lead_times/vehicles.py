@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
-from cellwright.solvers.lead_times.arithmetic import sums
+from cellwright.solvers.lead_times.arithmetic import ratio, sums
 from cellwright.solvers.lead_times.jobs import Jobs
 from cellwright.solvers.lead_times.problem import LOADS_IN_VIEW, OpenNetwork
 from cellwright.solvers.lead_times.sources import Orders
@@ -51,9 +51,9 @@ def transport(network: OpenNetwork, jobs: Jobs, released: Orders) -> Haulage:
         busy[queue], waiting = _chain(rate, time, vehicles)
         trip[rows] = loaded + busy[queue] / rate - loaded @ share
         travel[queue] = trips[rows] @ moves.distance[rows]
-        wait[queue] = (
-            waiting / rate * (trip[rows] ** 2 @ share) * (1 + network.exponential) / (2 * (trip[rows] @ share) ** 2)
-        )
+        # The chain has exponential times. Others wait by their second moment, as in M/G/1.
+        second_moment = trip[rows] ** 2 @ share * (1 + network.exponential)
+        wait[queue] = waiting / rate * second_moment / (2 * (busy[queue] / rate) ** 2)
         if np.isfinite(waiting):
             # The loads of a release, and of the components that it orders, all call at once: M[X]/G/c.
             lot, each = stops.lot[moves.stop[rows[entering[rows]]]], busy[queue] / rate / vehicles
@@ -100,7 +100,7 @@ def _empty_runs(empty_time: Floats, starts: Floats, ends: Floats, stays: Floats)
     as_far = np.cumsum(chance[:, ::-1], axis=1)[:, ::-1].ravel()
     further = (np.diff(np.take_along_axis(times, order, axis=1), prepend=0) * ends[ends > 0, None]).ravel()
     runs = np.exp(np.outer(_CHOICES, np.log(as_far))) @ further
-    alone = stays @ empty_time.diagonal() + (ends - stays) @ empty_time @ (starts - stays) / (1 - stays.sum())
+    alone = stays @ empty_time.diagonal() + ratio((ends - stays) @ empty_time @ (starts - stays), 1 - stays.sum())
     return np.asarray(np.minimum(np.interp(np.log(np.arange(1, LOADS_IN_VIEW + 1)), np.log(_CHOICES), runs), alone))
 
 

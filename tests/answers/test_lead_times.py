@@ -126,7 +126,7 @@ def test_a_machine_with_half_the_period_is_half_as_fast(tmp_path):
 def test_a_vehicle_runs_empty_from_where_it_last_stopped(tmp_path):
     """The doors are 30 m apart, with the saw between them. The vehicle waits at the saw, and must come back to In."""
     zones = "name,kind,x,y,width,depth\nIn,input,0,5,0,0\nOut,output,30,5,0,0"
-    settings = {"transport": {"speed": 10}, "layout": {"width": 30, "depth": 10, "aisle_width": 0}}
+    settings = {"transport": {"speed": 10}, "layout": {"width": 30, "depth": 10}}
     floor = {"zones": zones, "given_layout": "unit,x,y\nSaw#1,10,5", "travel": None, "settings": settings}
     result = predict(tmp_path, "part,step,machine,run_time\nA,1,Saw,1", {"A": 1}, EVEN, **floor)
     assert row_of(result, "A", "simulation")["move_time"] == approx(3 + 1 + 2, rel=0.001)

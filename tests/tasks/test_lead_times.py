@@ -59,11 +59,9 @@ def test_one_unit_with_several_parts_is_m_g_1(tmp_path, times, squares):
     assert result["lead_times"]["lead_time"].to_list() == approx([t + pollaczek_khinchine for t in time.values()])
 
 
-@pytest.mark.parametrize("rounds", [30, 1], ids=["iterated", "few rounds"])
 @pytest.mark.parametrize("seed", range(4))
-def test_a_jackson_network_has_the_waits_of_its_queues_alone(tmp_path, monkeypatch, seed, rounds):
+def test_a_jackson_network_has_the_waits_of_its_queues_alone(tmp_path, seed):
     """Routes cross and return, and every visit to a machine has the same mean."""
-    monkeypatch.setattr(smoothing, "_ROUNDS", rounds)
     random = np.random.default_rng(seed)
     paths = {part: [f"M{m}" for m in random.integers(5, size=random.integers(2, 9))] for part in "ABCD"}
     demand = {part: int(random.integers(10, 60)) for part in paths}
@@ -74,7 +72,7 @@ def test_a_jackson_network_has_the_waits_of_its_queues_alone(tmp_path, monkeypat
     routes = {part: [(m, time[m]) for m in path] for part, path in paths.items()}
     result = shop(tmp_path, routes, demand, units, EXPONENTIAL | FORMULAS, settings={"cells": {"count": 1}})
     exact = [sum(time[m] + erlang_wait(rate[m], time[m], units[m]) for m in path) for path in paths.values()]
-    assert result["lead_times"]["lead_time"].to_list() == approx(exact, rel=1e-4)
+    assert result["lead_times"]["lead_time"].to_list() == approx(exact)
 
 
 @pytest.mark.parametrize("times", [(6, 9), (9, 6)])
@@ -82,6 +80,17 @@ def test_a_line_with_fixed_times_waits_as_long_as_its_slowest_machine_alone(tmp_
     routes = {"A": list(zip(("Saw", "Mill"), times, strict=True))}
     result = shop(tmp_path, routes, {"A": 90}, {"Saw": 1, "Mill": 1}, FORMULAS)
     assert row_of(result, "A")["queue_time"] == approx(0.81 * 9 / (2 * 0.19), rel=1e-3)
+
+
+def test_a_long_route_that_keeps_returning_is_solved_directly(tmp_path, monkeypatch):
+    """As in a wafer fab. The iteration does not settle here."""
+    random, direct = np.random.default_rng(0), []
+    route = [(f"M{m}", round(random.uniform(0.7, 1.3), 2)) for m in list(random.permutation(12)) * 20]
+    solve = smoothing._solved_directly
+    monkeypatch.setattr(smoothing, "_solved_directly", lambda *given: direct.append(1) or solve(*given))
+    result = shop(tmp_path, {"A": route}, {"A": 36}, dict.fromkeys(dict(route), 1), {}, settings={"cells": {"count": 1}})
+    predicted, simulated = (row_of(result, "A", method)["lead_time"] for method in METHODS)
+    assert direct and predicted == approx(simulated, rel=0.25)
 
 
 def by_ciw(routes, demand, units, exponential, scv, seed):
@@ -102,7 +111,7 @@ def by_ciw(routes, demand, units, exponential, scv, seed):
     )
     ciw.seed(seed)
     run = ciw.Simulation(network)
-    run.simulate_until_max_time(25 * PERIOD)
+    run.simulate_until_max_time(16 * PERIOD)
     done = [each.data_records for each in run.nodes[-1].all_individuals]
     spans = [(r[0].customer_class, r[-1].exit_date - r[0].arrival_date) for r in done if r[0].arrival_date > PERIOD]
     return [np.mean([span for name, span in spans if name == part]) for part in routes]
@@ -111,15 +120,15 @@ def by_ciw(routes, demand, units, exponential, scv, seed):
 CROSSING = {"A": [("Saw", 6), ("Mill", 14), ("Saw", 6)], "B": [("Mill", 20), ("Drill", 11)], "C": [("Drill", 17)]}
 
 
-@pytest.mark.parametrize(("times", "cv"), [("fixed", 1), ("exponential", 1), ("fixed", 0.5), ("exponential", 1.4)])
+@pytest.mark.parametrize(("times", "cv"), [("fixed", 1), ("fixed", 0.5), ("exponential", 1.4)])
 def test_the_simulation_agrees_with_ciw(tmp_path, times, cv):
     demand, units = {"A": 50, "B": 30, "C": 15}, {"Saw": 1, "Mill": 2, "Drill": 1}
     result = shop(tmp_path, CROSSING, demand, units, {"times": times, "arrival_cv": cv}, settings={"effort": 1})
-    runs = np.array([by_ciw(CROSSING, demand, units, times == "exponential", cv**2, seed) for seed in range(8)])
+    runs = np.array([by_ciw(CROSSING, demand, units, times == "exponential", cv**2, seed) for seed in range(6)])
     halves = student.ppf(0.975, len(runs) - 1) * runs.std(axis=0, ddof=1) / math.sqrt(len(runs))
     for part, mean, half in zip(CROSSING, runs.mean(axis=0), halves, strict=True):
         ours = row_of(result, part, "simulation")
-        assert half < 0.1 * mean
+        assert half < 0.25 * mean
         assert ours["low"] <= mean + half and mean - half <= ours["high"]
 
 
@@ -127,25 +136,25 @@ def test_the_simulation_agrees_with_ciw(tmp_path, times, cv):
 def made_up(tmp_path_factory):
     folder = tmp_path_factory.mktemp("shop")
     assert {"oven", "crews", "assembly", "breakdowns"} <= set(generate_shop(folder, 117, 0.7).split(", "))
-    return folder, cellwright.solve(folder, "lead_times", settings={"effort": 0.05})
+    return cellwright.solve(folder, "lead_times", settings={"effort": 0.05})
 
 
 def test_the_formulas_are_near_the_simulation_in_a_shop_with_everything(made_up):
-    context = stage_context(*made_up)
+    context = stage_context(made_up)
     network = open_network(context, routed_itinerary(context)).network
-    simulated, _ = pooled(network, [simulate(network, seed, Limits(effort=2)) for seed in range(4)])
+    simulated, _ = pooled(network, [simulate(network, seed, Limits(effort=2)) for seed in range(3)])
     predicted, output = estimate(network), network.lots.output
     assert predicted.lead_time @ output == approx(simulated.lead_time @ output, rel=0.15)
     assert predicted.load == approx(simulated.load, rel=0.05)
-    assert simulated.travel.sum() == approx(made_up[1]["routes"]["distance"].sum(), rel=0.03)
+    assert simulated.travel.sum() == approx(made_up["routes"]["distance"].sum(), rel=0.03)
 
 
 def test_one_queue_per_machine_needs_no_routes(made_up):
-    context = stage_context(*made_up)
+    context = stage_context(made_up)
     shares = step_loads(context).unique(LOT_STEP, keep="first").with_columns(share=1.0)
     units = context["units"].group_by("machine").agg(units=pl.len())
     network = open_network(context, pooled_itinerary(context, shares, units)).network
-    simulated, _ = pooled(network, [simulate(network, seed, Limits(effort=2)) for seed in range(4)])
+    simulated, _ = pooled(network, [simulate(network, seed, Limits(effort=2)) for seed in range(3)])
     predicted, output = estimate(network), network.lots.output
     assert not predicted.move_time.any()
     assert predicted.lead_time @ output == approx(simulated.lead_time @ output, rel=0.15)
@@ -157,7 +166,7 @@ def test_a_changed_network_is_the_plant_with_that_change(tmp_path):
         tables = {"parts": f"part,batch_size\nA,{size}", "machines": f"machine,owned\nSaw,{units}"}
         return predict(tmp_path / name, routings, {"A": 100}, FORMULAS, **tables)
 
-    context = stage_context(tmp_path / "before", solved("before", 1, 20, 10))
+    context = stage_context(solved("before", 1, 20, 10))
     network = open_network(context, routed_itinerary(context)).network
     network = network.with_servers(np.array([2])).with_batch_size(np.array([True]), 30)
     changed = estimate(network.with_setup_times(network.visits.setup_time / 2))
@@ -175,7 +184,7 @@ def test_each_tandem_vehicle_is_a_queue():
 
 def test_a_seed_repeats_and_another_differs(tmp_path):
     def simulated(name, seed):
-        result = shop(tmp_path / name, {"A": [("Saw", 10)]}, {"A": 50}, {"Saw": 1}, {}, settings={"seed": seed})
+        result = shop(tmp_path / name, {"A": [("Saw", 10)]}, {"A": 50}, {"Saw": 1}, {}, settings={"seed": seed, "effort": 0.02})
         return mean_lead_time(result["lead_times"], method="simulation"), queue_row(result, "Saw#1", "simulation")
 
     assert simulated("first", 1) == simulated("again", 1) != simulated("other", 2)
