@@ -28,7 +28,7 @@ DESIGN = {"effort": 0.05}
 # The log behind the machine shop spans about a quarter, and each of its work orders is one batch.
 QUARTER = {"period_length": 90 * 24 * 60}
 # Runs go on until the 95% intervals of the mean lead time and of every load are this narrow, within these counts.
-PRECISION, FEWEST_RUNS, MOST_RUNS = 0.03, 4, 12
+PRECISION, FEWEST_RUNS, MOST_RUNS = 0.03, 4, 10
 
 
 @dataclass
@@ -66,7 +66,7 @@ def run(bench):
         "The formulas against the simulation. Errors are shares of the simulation's figure, and ± is its 95% interval. "
         "Each plant has four designs: its own, one more unit where work waits longest, batches twice as large, and "
         "half the setup time with batches two thirds as large. A pair counts if its simulated lead times differ by a "
-        "tenth. A cause is given where the lead time is off by 10%, or a load by 3%.\n\n"
+        "tenth. A cause is given where the lead time is off by 10% (the waits that are off), or a load by 3%.\n\n"
         f"{table(['measure', 'found', 'target', 'met'], [[*row[:3], _met(row[3])] for row in targets])}\n\n"
         f"{table(header, [each.row for each in judged])}\n\n{_speed(bench)}"
     )
@@ -127,8 +127,11 @@ def _judge(name, words, folder, settings):
         gaps = {wait: _mean(network, getattr(predicted, wait) - getattr(simulated, wait)) / mean for wait in WAITS}
         causes += [f"{wait} {gap:+.0%}" for wait, gap in gaps.items() if abs(gap) > abs(error) / 4]
     if abs(loads[worst]) > 0.03:
-        chance = abs(loads[worst]) <= 0.03 + halves[worst]
-        causes.append(f"{named.queues['queue'][worst]}: {'within 3% of the interval' if chance else 'the formulas'}")
+        # Of all the work, the formulas estimate only the empty running.
+        queue, cause = named.queues.row(worst, named=True), "chance"
+        if abs(loads[worst]) > halves[worst]:
+            cause = "empty running" if queue["kind"] == "vehicle" else "outside the interval"
+        causes.append(f"{queue['queue']}: {cause}")
     figures = [f"{predicted.load.max():.0%}", f"{mean:,.0f} ± {half:.0%}", f"{error:+.1%}", f"{travel:+.1%}"]
     figures += [f"{loads[worst]:+.1%} ± {halves[worst]:.1%}", f"{sum(pairs)} of {len(pairs)}"]
     return Judged([name, words, *figures, "; ".join(causes)], error, loads[worst], travel, pairs)
@@ -151,7 +154,7 @@ def _both(network):
     predicted = estimate(network)
     if predicted.load.max() >= 1:
         return None
-    simulated = pooled(network, [simulate(network, seed, Limits()) for seed in range(3)])[0]
+    simulated = pooled(network, [simulate(network, seed, Limits()) for seed in range(2)])[0]
     return _mean(network, predicted.lead_time), _mean(network, simulated.lead_time)
 
 

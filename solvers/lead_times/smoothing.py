@@ -5,7 +5,7 @@ mean wait. Work for queue j that is still held up at queue i is B[j, i] Z[i]. Wi
 released, (I + B) dZ = -Z / W dt + dN, whose covariance solves a Lyapunov equation. A queue's variance of Z, over
 W / 2, is the variance of the work as it meets it. That gives W again, so both are found together.
 
-The result is exact for Jackson networks, and for two machines in line with fixed times.
+The solution is exact for Jackson networks, and for two machines in line with fixed times.
 """
 
 from collections.abc import Iterator
@@ -102,7 +102,8 @@ def smoothed_variance(covariance: Floats, upstream: Floats, wait_per_variance: F
             quicker = wait[:, None, :] / (wait[:, :, None] + wait[:, None, :])
             flow, weight = reflection @ (quicker * scaled), own[:, :, None] * quicker
             scaled += (noise - flow - flow.swapaxes(1, 2)) / (weight + weight.swapaxes(1, 2))
-            scaled[:, queue, queue] = variance = np.maximum(scaled[:, queue, queue], 0)
+            # With fixed times, no wait at all also solves the equation, so a variance must not drop there at once.
+            scaled[:, queue, queue] = variance = np.maximum(scaled[:, queue, queue], variance / 2)
         settled = abs(wait_per_variance * variance - wait).sum(axis=1) <= _UNSETTLED * wait.sum(axis=1)
     for period in np.flatnonzero(~settled & (wait_per_variance * start).any(axis=1)):
         variance[period] = _solved_directly(reflection[period], noise[period], wait_per_variance[period], start[period])

@@ -75,7 +75,7 @@ def test_a_jackson_network_has_the_waits_of_its_queues_alone(tmp_path, seed):
     assert result["lead_times"]["lead_time"].to_list() == approx(exact)
 
 
-@pytest.mark.parametrize("times", [(6, 9), (9, 6)])
+@pytest.mark.parametrize("times", [(2.5, 9), (6, 9), (8, 9), (9, 6)])
 def test_a_line_with_fixed_times_waits_as_long_as_its_slowest_machine_alone(tmp_path, times):
     routes = {"A": list(zip(("Saw", "Mill"), times, strict=True))}
     result = shop(tmp_path, routes, {"A": 90}, {"Saw": 1, "Mill": 1}, FORMULAS)
