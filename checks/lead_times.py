@@ -22,7 +22,7 @@ def confirm_lead_times(plant: PlantView, lead_times: pl.DataFrame, queue_times: 
     queues = work.group_by(_QUEUE).agg(pl.sum("work_time")).join(machines, on=_QUEUE, how="left")
     down = (pl.col("mttr") / pl.col("mtbf")).fill_null(0.0)
     load = pl.col("work_time") * (1 + down) * pl.col("pace") / length / pl.col("servers")
-    _require(queues, "queue", "the utilisation law", _close(pl.col("load"), load))
+    _require(queues, "queue", "the utilisation law", _close(pl.col("load"), load) | (pl.col("servers") == 0))
     _require(queue_times, "queue", "the limit of its time", pl.col("wait").is_null() | (pl.col("load") < 1))
 
     met = work.join(machines, on=_QUEUE).group_by(LOT).agg(endless=pl.col("wait").is_null().any())

@@ -102,9 +102,8 @@ def _arrays(kind: type[Arrays], rows: pl.DataFrame) -> Arrays:
 def _numbered(rows: pl.DataFrame, column: str, index: pl.DataFrame, kind: str) -> pl.Series:
     """The number of the queue that each row names, or -1."""
     named = rows.select("period", name=column)
-    return named.join(index.filter(kind=kind), ["period", "name"], "left", maintain_order="left")["number"].fill_null(
-        -1
-    )
+    named = named.join(index.filter(kind=kind), on=["period", "name"], how="left", maintain_order="left")
+    return named["number"].fill_null(-1)
 
 
 def _queues(plant: PlantView, servers: pl.DataFrame, length: float) -> pl.DataFrame:
@@ -118,15 +117,17 @@ def _queues(plant: PlantView, servers: pl.DataFrame, length: float) -> pl.DataFr
     crews = crews.join(plant["input.crews"].drop_nulls("size"), on="crew", maintain_order="left")
     # People who each work for less time than their machines take turns, so fewer are there at once.
     together = pl.col("size") * pl.col("capacity").fill_null(length)
-    present = (together / pl.col("time") - TOLERANCE).ceil().clip(upper_bound=pl.col("size")).cast(pl.Int64)
+    present = (together / pl.col("time") * (1 - TOLERANCE)).ceil().fill_nan(0).clip(0, pl.col("size")).cast(pl.Int64)
     crews = crews.select(
         "period", kind=pl.lit("crew"), queue="crew", resource="crew", servers=present, time=together / present
     )
+    working = pl.col("time").fill_nan(0.0) > 0
     return pl.concat([queues, crews], how="diagonal_relaxed").with_columns(
         pl.col("mtbf").fill_null(math.inf),
         pl.col("mttr").fill_null(0.0),
         pl.col("attended").fill_null(1.0),
-        pace=(length / pl.col("time")).fill_nan(1.0),
+        servers=pl.when(working).then("servers").otherwise(0),
+        pace=pl.when(working).then(length / pl.col("time")).otherwise(1.0),
     )
 
 

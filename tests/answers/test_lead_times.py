@@ -196,7 +196,7 @@ def test_a_component_for_a_later_step_is_made_meanwhile(tmp_path):
 
 
 def test_a_large_batch_of_components_serves_the_next_assembly_from_stock(tmp_path):
-    """Every other batch waits 100 for 40 pins, and the rest 30 for the covers. The formulas take any age of an order."""
+    """Every other batch waits 100 for 40 pins, and the rest 30 for the covers. The formulas spread an order's age."""
     result = assembly(tmp_path, pin_batch=40)
     assert row_of(result, "A", "simulation")["component_time"] == approx((100 + 30) / 2, rel=0.002)
     assert row_of(result, "A")["component_time"] == approx((100 + 30 + 70**2 / 2 / 250) / 2, rel=0.002)

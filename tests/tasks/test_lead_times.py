@@ -88,7 +88,9 @@ def test_a_long_route_that_keeps_returning_is_solved_directly(tmp_path, monkeypa
     route = [(f"M{m}", round(random.uniform(0.7, 1.3), 2)) for m in list(random.permutation(12)) * 20]
     solve = smoothing._solved_directly
     monkeypatch.setattr(smoothing, "_solved_directly", lambda *given: direct.append(1) or solve(*given))
-    result = shop(tmp_path, {"A": route}, {"A": 36}, dict.fromkeys(dict(route), 1), {}, settings={"cells": {"count": 1}})
+    result = shop(
+        tmp_path, {"A": route}, {"A": 36}, dict.fromkeys(dict(route), 1), {}, settings={"cells": {"count": 1}}
+    )
     predicted, simulated = (row_of(result, "A", method)["lead_time"] for method in METHODS)
     assert direct and predicted == approx(simulated, rel=0.25)
 
@@ -184,7 +186,9 @@ def test_each_tandem_vehicle_is_a_queue():
 
 def test_a_seed_repeats_and_another_differs(tmp_path):
     def simulated(name, seed):
-        result = shop(tmp_path / name, {"A": [("Saw", 10)]}, {"A": 50}, {"Saw": 1}, {}, settings={"seed": seed, "effort": 0.02})
+        result = shop(
+            tmp_path / name, {"A": [("Saw", 10)]}, {"A": 50}, {"Saw": 1}, {}, settings={"seed": seed, "effort": 0.02}
+        )
         return mean_lead_time(result["lead_times"], method="simulation"), queue_row(result, "Saw#1", "simulation")
 
     assert simulated("first", 1) == simulated("again", 1) != simulated("other", 2)
