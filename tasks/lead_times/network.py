@@ -1,13 +1,13 @@
 """An itinerary and the plant's facts as the solver's open network."""
 
 import math
-from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import TypeVar, get_type_hints
 
 import numpy as np
 import polars as pl
 
-from cellwright.factory.arrays import numbers
+from cellwright.factory.arrays import Flags, Floats, Ints, numbers
 from cellwright.factory.demand import LOAD_READS, LOT, LOT_STEP, step_loads, whole_loads
 from cellwright.factory.resources import TIME_SETTINGS, VEHICLE_READS, period_time
 from cellwright.factory.steps import STEP, route_steps, step_waits
@@ -95,17 +95,15 @@ def open_network(plant: PlantView, itinerary: Itinerary) -> NamedNetwork:
 
 def _arrays(kind: type[Arrays], rows: pl.DataFrame) -> Arrays:
     """The columns that a part of the network has as its fields."""
-    types: dict[Any, Any] = {field.name: field.type for field in fields(kind)}
-    scalars = {name: array.__args__[1].__args__[0] for name, array in types.items()}
-    return kind(**{name: np.array(rows[name].to_numpy(), scalar) for name, scalar in scalars.items()})
+    types = {Ints: np.int64, Floats: np.float64, Flags: np.bool_}
+    return kind(**{name: np.array(rows[name].to_numpy(), types[hint]) for name, hint in get_type_hints(kind).items()})
 
 
 def _numbered(rows: pl.DataFrame, column: str, index: pl.DataFrame, kind: str) -> pl.Series:
     """The number of the queue that each row names, or -1."""
     named = rows.select("period", name=column)
-    return named.join(index.filter(kind=kind), ["period", "name"], "left", maintain_order="left")["number"].fill_null(
-        -1
-    )
+    named = named.join(index.filter(kind=kind), on=["period", "name"], how="left", maintain_order="left")
+    return named["number"].fill_null(-1)
 
 
 def _queues(plant: PlantView, servers: pl.DataFrame, length: float) -> pl.DataFrame:
@@ -119,15 +117,17 @@ def _queues(plant: PlantView, servers: pl.DataFrame, length: float) -> pl.DataFr
     crews = crews.join(plant["input.crews"].drop_nulls("size"), on="crew", maintain_order="left")
     # People who each work for less time than their machines take turns, so fewer are there at once.
     together = pl.col("size") * pl.col("capacity").fill_null(length)
-    present = (together / pl.col("time") - TOLERANCE).ceil().clip(upper_bound=pl.col("size")).cast(pl.Int64)
+    present = (together / pl.col("time") * (1 - TOLERANCE)).ceil().fill_nan(0).clip(0, pl.col("size")).cast(pl.Int64)
     crews = crews.select(
         "period", kind=pl.lit("crew"), queue="crew", resource="crew", servers=present, time=together / present
     )
+    working = pl.col("time").fill_nan(0.0) > 0
     return pl.concat([queues, crews], how="diagonal_relaxed").with_columns(
         pl.col("mtbf").fill_null(math.inf),
         pl.col("mttr").fill_null(0.0),
         pl.col("attended").fill_null(1.0),
-        pace=(length / pl.col("time")).fill_nan(1.0),
+        servers=pl.when(working).then("servers").otherwise(0),
+        pace=pl.when(working).then(length / pl.col("time")).otherwise(1.0),
     )
 
 
