@@ -14,35 +14,35 @@ import numpy as np
 import polars as pl
 
 from cellwright.checks import Score
-from cellwright.checks.facts import above, confirm, confirmed_loads, confirmed_usable_time, differs
-from cellwright.factory.arrays import floats, ints, numbers
+from cellwright.checks.facts import above, confirm, confirmed_loads, differs
+from cellwright.checks.time import confirmed_unit_time, overtime_for
+from cellwright.factory.arrays import floats, ints
 from cellwright.factory.demand import LOT_STEP, periods
 from cellwright.factory.money import present_worth
 from cellwright.factory.orders import in_period
+from cellwright.factory.resources import capacity_cure
 from cellwright.factory.steps import step_options
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import CheckFailed, Violation
 from cellwright.schemas.measures import TOLERANCE, figure, figure_at_least
-from cellwright.schemas.names import in_order, listing
+from cellwright.schemas.names import in_order, listing, sort_rows
 from cellwright.schemas.plant import Frames
 
 
 class _AlikeUnits(NamedTuple):
-    """A group of units of one machine that hold the same operations. `name` is for messages, `usable` one unit's."""
+    """A group of units of one machine that hold the same operations. `name` is for messages."""
 
     name: str
     machine: str
     units: list[str]
     operations: set[str]
-    utilization: float
-    usable: float
 
 
 def score_selection(plant: PlantView, tables: Frames, shares: pl.DataFrame) -> Score:
     """The purchase cost of `selection`, `units` and `packing`; for `total_cost`, with the shares' running cost."""
     counts, (groups, work) = score_counts(plant, tables), _packed(plant, tables, shares)
     broken = (*counts.violations, *_over_budget(plant, tables), *_loading_violations(plant, groups, work))
-    running = _running_cost(plant, work) if plant.settings.selection.objective == "total_cost" else 0.0
+    running = _running_cost(plant, groups, work) if plant.settings.selection.objective == "total_cost" else 0.0
     return Score(counts.objective + running, broken)
 
 
@@ -53,20 +53,17 @@ def confirm_overloaded(plant: PlantView, tables: Frames, shares: pl.DataFrame) -
     broken += score_counts(plant, tables).violations if plant["given.selection"].is_empty() else ()
     if other := [violation for violation in broken if violation.limit != "capacity"]:
         raise CheckFailed(f"The overloaded design breaks a limit that no overtime cures. {other[0]}")
-    facts = [(number, len(group.units), group.usable, group.utilization) for number, group in enumerate(groups)]
-    busy = work.group_by("period", "machine", "group").agg(busy=(pl.col("share") * pl.col("time")).sum())
-    busy = busy.join(pl.DataFrame(facts, ["group", "units", "usable", "utilization"], orient="row"), on="group")
-    room = pl.col("units") * pl.col("usable")
+    busy = _busy(plant, groups, work)
     found = busy.group_by("period", "machine").agg(
-        pl.first("utilization"),
-        lack=(pl.col("busy") - room).clip(0).sum(),
+        pl.first("share"),
+        pl.sum("lack"),
         scale=pl.sum("busy"),
-        needed=(pl.col("busy") / pl.col("units") / pl.col("utilization")).max(),
+        needed=(pl.col("each") / pl.col("share") - pl.col("overtime")).max(),
     )
     rows = found.join(tables["overloads"], on=["period", "machine"], how="full", coalesce=True)
     stated = pl.col("shortfall").fill_null(0.0)
     wrong = (stated - pl.col("lack")).abs() > TOLERANCE * pl.col("scale")
-    wrong |= differs(pl.col("overtime").fill_null(0.0) * pl.col("utilization"), stated)
+    wrong |= differs(pl.col("overtime").fill_null(0.0) * pl.col("share"), stated)
     # The capacity is rounded up to four digits.
     wrong |= (above(pl.col("needed"), pl.col("capacity")) | (pl.col("capacity") > 1.002 * pl.col("needed"))) & (
         stated > 0
@@ -86,12 +83,22 @@ def _packed(plant: PlantView, tables: Frames, shares: pl.DataFrame) -> tuple[lis
     return groups, work
 
 
-def _running_cost(plant: PlantView, work: pl.DataFrame) -> float:
-    """That of the mean period, in each period of the horizon."""
-    rates = work.join(plant["input.machines"], on="machine").select(
-        pl.col("share") * pl.col("time") * pl.col("run_cost")
+def _busy(plant: PlantView, groups: list[_AlikeUnits], work: pl.DataFrame) -> pl.DataFrame:
+    """By period and group: its work is `busy`, or `each` for one of its `units`, and it lacks the time `lack`."""
+    sizes = pl.Series([len(group.units) for group in groups], dtype=pl.Int64)
+    busy = work.group_by("period", "machine", "group").agg(busy=(pl.col("share") * pl.col("time")).sort().sum())
+    busy = confirmed_unit_time(plant, sort_rows(busy, ["group", "period"]))
+    return busy.with_columns(units=sizes.gather(busy["group"])).with_columns(
+        each=pl.col("busy") / pl.col("units"), lack=(pl.col("busy") - pl.col("units") * pl.col("with_overtime")).clip(0)
     )
-    return math.fsum(rates.to_series().drop_nulls()) / max(1, len(periods(plant))) * present_worth(plant)
+
+
+def _running_cost(plant: PlantView, groups: list[_AlikeUnits], work: pl.DataFrame) -> float:
+    """That of the mean period, overtime included, in each period of the horizon."""
+    rates = plant["input.machines"].select("machine", pl.col("run_cost", "overtime_cost").fill_null(0.0))
+    overtime = overtime_for(pl.col("each")) * pl.col("units") * pl.col("overtime_cost")
+    costs = _busy(plant, groups, work).join(rates, on="machine").select(pl.col("busy") * pl.col("run_cost") + overtime)
+    return math.fsum(costs.to_series()) / max(1, len(periods(plant))) * present_worth(plant)
 
 
 def score_loading(plant: PlantView, tables: Frames, shares: pl.DataFrame) -> Score:
@@ -152,10 +159,9 @@ def _groups(plant: PlantView, units: pl.DataFrame, loading: pl.DataFrame) -> lis
     loaded = loading.lazy().group_by("unit").agg(pl.col("operation").sort())
     alike = units.lazy().join(loaded, on="unit", how="left", maintain_order="left")
     alike = alike.group_by("machine", "operation", maintain_order=True).agg("unit")
-    groups = confirmed_usable_time(plant, alike.collect())["machine", "unit", "operation", "utilization", "usable"]
     return [
-        _AlikeUnits(listing(members), machine, members, set(operations or ()), utilization, usable)
-        for machine, members, operations, utilization, usable in groups.iter_rows()
+        _AlikeUnits(listing(members), machine, members, set(operations or ()))
+        for machine, operations, members in alike.collect().iter_rows()
     ]
 
 
@@ -248,7 +254,9 @@ def _undone(plant: PlantView, groups: list[_AlikeUnits], work: pl.DataFrame) -> 
     done = np.bincount(job[ints(work["row"])], floats(work["share"]), loads.height)[job] >= 1 - TOLERANCE
     if done.all():
         return
-    at_hand = pl.col("machine").is_in([group.machine for group in groups if group.usable])
+    has_time = confirmed_unit_time(plant, loads.select("period", "machine"))["usable"] > 0
+    loads, at_hand = loads.with_columns(has_time), pl.col("machine").is_in([group.machine for group in groups])
+    at_hand &= pl.col("usable")
     ways = loads.filter(~done).filter(at_hand | ~at_hand.any().over(LOT_STEP))
     for name, machines in ways.group_by("operation", maintain_order=True).agg(pl.col("machine").drop_nulls()).rows():
         cure = f"{name} is in demand, and no unit does it. Load it on a unit of {listing(machines)}."
@@ -257,16 +265,11 @@ def _undone(plant: PlantView, groups: list[_AlikeUnits], work: pl.DataFrame) -> 
 
 def _overloaded(plant: PlantView, groups: list[_AlikeUnits], work: pl.DataFrame) -> Iterator[Violation]:
     """The groups whose work takes more than their usable time, each in its worst period."""
-    labels = periods(plant)
-    busy = np.zeros((len(groups), len(labels)))
-    np.add.at(busy, (ints(work["group"]), numbers(work["period"], labels)), floats(work["share"] * work["time"]))
-    for group, times in zip(groups, busy, strict=True):
-        time, count = float(times.max(initial=0)), len(group.units)
-        if time > count * group.usable * (1 + TOLERANCE):
-            lack, when = time - count * group.usable, in_period(labels[times.argmax()])
-            cure = (
-                f"The work on {group.name} needs {figure(lack)} {plant.settings.time_unit} more{when}. "
-                f"Load some of it on another unit as well, or set machines.capacity of {group.machine} to "
-                f"{figure_at_least(time / count / group.utilization)}."
-            )
-            yield Violation("capacity", group.name, lack, cure)
+    over = _busy(plant, groups, work).filter(pl.col("each") > pl.col("with_overtime") * (1 + TOLERANCE))
+    for (number,), rows in over.partition_by("group", as_dict=True).items():
+        name, (period, lack) = groups[number].name, rows["period", "lack"].row(rows["lack"].arg_max() or 0)
+        cure = (
+            f"The work on {name} needs {figure(lack)} {plant.settings.time_unit} more{in_period(period)}. Load some "
+            f"of it on another unit as well, or set {capacity_cure(plant, rows.rename({'each': 'needed'}))}."
+        )
+        yield Violation("capacity", name, lack, cure)

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import polars as pl
 
 from cellwright.checks import Score
-from cellwright.checks.facts import able_units, confirmed_loads, confirmed_moves, confirmed_usable_time, steps_in_plant
+from cellwright.checks.facts import able_units, confirmed_loads, confirmed_moves, steps_in_plant
+from cellwright.checks.time import confirmed_unit_time
 from cellwright.factory.demand import LOT, LOT_STEP
 from cellwright.factory.steps import STEP
 from cellwright.factory.trips import chart_moves
@@ -179,9 +180,10 @@ def _loading(plant: PlantView, work: pl.LazyFrame) -> Iterator[Violation]:
 
 
 def _capacity(plant: PlantView, work: pl.LazyFrame) -> Iterator[Violation]:
-    limited = confirmed_usable_time(plant, plant["units"]).lazy().filter(pl.col("usable").is_finite())
+    units = confirmed_unit_time(plant, plant["demand"].select("period").unique().join(plant["units"], how="cross"))
+    limited = units.lazy().select("period", "unit", usable="with_overtime").filter(pl.col("usable").is_finite())
     rates = confirmed_loads(plant).lazy().select(*LOT_STEP, "machine", rate=pl.col("time") / pl.col("quantity"))
-    timed = work.join(limited.select("unit", "usable"), on="unit").join(rates, on=[*LOT_STEP, "machine"])
+    timed = work.join(limited, on=["period", "unit"]).join(rates, on=[*LOT_STEP, "machine"])
     busy = (pl.col("quantity") * pl.col("rate")).sort().sum()
     loads = timed.group_by("unit", "period", "machine", "usable").agg(busy=busy)
     over = loads.filter(pl.col("busy") > pl.col("usable") * (1 + 10 * TOLERANCE))

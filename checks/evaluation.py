@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from cellwright.checks.facts import confirmed_moves
-from cellwright.factory.resources import period_time
+from cellwright.checks.time import confirmed_period_time, confirmed_unit_time
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import CheckFailed
 from cellwright.schemas.measures import TOLERANCE
@@ -30,30 +30,34 @@ def _loads(plant: PlantView) -> dict[tuple[str, float, int, float], list[tuple[s
     """
     routes, fleet, loops = plant["routes"].lazy(), plant["fleet"].lazy(), plant["tandem_times"].drop_nulls("vehicle")
     units = routes.group_by("period", "unit", resource="machine").agg(time=pl.sum("work_time"))
-    machines = units.group_by("period", "resource").agg(pl.sum("time"), most=pl.max("time")).filter(pl.col("time") > 0)
-    margins = plant["input.machines"].lazy().select(resource="machine", margin="utilization")
-    machines = machines.join(margins, on="resource", how="left")
+    units = units.filter(pl.col("time") > 0).join(fleet, on=["period", "resource"]).with_columns(machine="resource")
+    # A unit in overtime is full. The others have the time that the fleet has without any.
+    regular = pl.min_horizontal(pl.col("available") / pl.col("count"), "usable")
+    full = (pl.col("time") / regular).clip(upper_bound=pl.when(pl.col("overtime") > 0).then(1.0).otherwise(math.inf))
+    by_machine = confirmed_unit_time(plant, units.collect()).lazy().group_by("period", "resource")
+    machines = by_machine.agg(full=full.sum() / pl.first("count"), most=full.max(), margin=pl.first("utilization"))
     vehicles = fleet.filter(resource=FLEET).join(machines, on="period", how="semi")
-    vehicles = vehicles.with_columns(time="load", margin=plant.settings.transport.utilization)
+    vehicles = vehicles.with_columns(
+        full=pl.col("load") / pl.col("available"), margin=plant.settings.transport.utilization
+    )
     if loops.height:
         site = dict(plant["cells"].join(plant["tandem"], on="cell")["unit", "site"].iter_rows())
         legs = routes.with_columns(pl.col("from_unit", "unit").replace(site))
         legs = legs.join(loops.lazy(), left_on=["from_unit", "unit"], right_on=["origin", "destination"])
         busy = legs.group_by("period", "vehicle").agg(busy=pl.col("trips").dot("time"))
         vehicles = vehicles.join(busy.group_by("period").agg(pl.max("busy")), on="period")
-        vehicles = vehicles.with_columns(time=pl.col("busy") * pl.col("count"))
+        vehicles = vehicles.with_columns(full=pl.col("busy") * pl.col("count") / pl.col("available"))
     rows = pl.concat([machines.join(fleet, on=["period", "resource"]), vehicles], how="diagonal")
     entering = confirmed_moves(plant).lazy().filter(position=1).group_by("period").agg(pallets=pl.sum("loads_in"))
     consumed = plant["deliveries"].select("period", -pl.col("quantity"))
     made = pl.concat([plant["demand"]["period", "quantity"], consumed])
     leaving = made.lazy().group_by("period").agg(pieces=pl.sum("quantity"))
-    rows = rows.filter(pl.col("time") > 0).join(entering, on="period").join(leaving, on="period")
-    length = pl.coalesce(period_time(plant), "makespan")
-    per_time = pl.col("margin").fill_null(1.0) / pl.col("available") * pl.col("makespan") / length
-    peak = pl.coalesce(pl.col("most") * pl.col("count"), "time") * per_time
-    found = rows.select(
-        "period", "pieces", "pallets", "resource", length=length, load=pl.col("time") * per_time, peak=peak
-    )
+    rows = rows.filter(pl.col("full").fill_nan(0) > 0).join(entering, on="period").join(leaving, on="period")
+    lengths = {period: confirmed_period_time(plant, period) for period in plant["fleet"]["period"].unique()}
+    length = pl.coalesce(pl.col("period").replace_strict(lengths, return_dtype=pl.Float64), "makespan")
+    of_period = pl.col("margin") * pl.col("makespan") / length
+    load, peak = pl.col("full") * of_period, pl.coalesce("most", "full") * of_period
+    found = rows.select("period", "pieces", "pallets", "resource", length=length, load=load, peak=peak)
     return found.collect().rows_by_key(["period", "pieces", "pallets", "length"])
 
 

@@ -3,13 +3,11 @@
 Solvers and evaluators start from the same facts, so a fault in one would fool both. Evaluators take them from here.
 """
 
-import math
-
 import polars as pl
 
 from cellwright.factory.demand import LOAD_READS, LOT, LOT_STEP, step_loads
 from cellwright.factory.derived import derived_from
-from cellwright.factory.resources import vehicle_time, with_size, with_usable_time
+from cellwright.factory.resources import with_size
 from cellwright.factory.steps import LOADED_READS, STEP, step_options, step_order
 from cellwright.factory.trips import MOVE_READS, step_moves
 from cellwright.factory.view import PlantView
@@ -165,25 +163,6 @@ def confirmed_moves(plant: PlantView) -> pl.DataFrame:
     wrong_in = _not_the_fewest("loads_in", _QUANTITY, size_in) | _not_the_fewest("trips_in", entering, size_in)
     confirm("A move", rows, wrong | ((pl.col("position") == 1) & wrong_in))
     return moves
-
-
-def confirmed_usable_time(plant: PlantView, machines: pl.DataFrame) -> pl.DataFrame:
-    """`with_usable_time`: these rows, each with the (capacity, utilization, usable) of one unit of its machine."""
-    found = with_usable_time(plant, machines)
-    stated = found.select("machine", "usable").join(plant["input.machines"], on="machine", how="left")
-    time = pl.coalesce("capacity", plant.settings.period_length or math.inf) * pl.coalesce("utilization", 1.0)
-    confirm("A machine's usable time", stated, differs(pl.col("usable"), time))
-    return found
-
-
-def confirmed_vehicle_time(plant: PlantView) -> float:
-    """One vehicle's usable time per period."""
-    transport, found = plant.settings.transport, vehicle_time(plant).usable
-    capacities = plant["input.machines"].join(plant["units"], on="machine", how="semi")["capacity"].drop_nulls()
-    time = transport.capacity or plant.settings.period_length or max(capacities, default=0) or math.inf
-    if not math.isclose(found, time * transport.utilization):
-        raise CheckFailed(f"A vehicle's usable time, {found}, does not follow from the plant's settings.")
-    return found
 
 
 def confirmed_sizes(plant: PlantView, machines: pl.DataFrame) -> pl.DataFrame:

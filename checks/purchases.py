@@ -5,7 +5,8 @@ Where steps have alternatives, a shortfall must lie between the work that only i
 
 import polars as pl
 
-from cellwright.checks.facts import above, confirm, confirmed_loads, confirmed_usable_time, differs
+from cellwright.checks.facts import above, confirm, confirmed_loads, differs
+from cellwright.checks.time import confirmed_unit_time
 from cellwright.factory.demand import LOT_STEP, periods
 from cellwright.factory.view import PlantView
 from cellwright.schemas.plant import Frames
@@ -24,9 +25,9 @@ def confirm_purchases(plant: PlantView, tables: Frames) -> None:
     loads = confirmed_loads(plant).lazy().select(*LOT_STEP, "machine", "time").join(selection.lazy(), "machine", "semi")
     sole = pl.col("time") * (pl.len().over(LOT_STEP) == 1)
     work = loads.with_columns(sole=sole).group_by("period", "machine").agg(pl.sum("sole"), possible=pl.sum("time"))
-    bought = confirmed_usable_time(plant, selection.filter(pl.col("bought") > 0))
-    rows = bought.select("machine", "usable", owned=pl.col("units") - pl.col("bought"))
+    rows = selection.filter(pl.col("bought") > 0).select("machine", owned=pl.col("units") - pl.col("bought"))
     rows = rows.join(pl.DataFrame({"period": labels}), how="cross", maintain_order="left_right")
+    rows = confirmed_unit_time(plant, rows).select(*rows.columns, usable="with_overtime")
     overtime = tables["overloads"].select("period", "machine", overtime="shortfall")
     for table in (purchases.drop("reason"), work.collect(), overtime):
         rows = rows.join(table, on=["period", "machine"], how="left", maintain_order="left")

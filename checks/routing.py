@@ -9,12 +9,13 @@ import numpy as np
 import polars as pl
 
 from cellwright.checks import Score
-from cellwright.checks.facts import able_units, above, confirm, confirmed_loads, confirmed_moves, differs, step_time
+from cellwright.checks.facts import able_units, above, confirmed_loads, confirmed_moves, differs, step_time
+from cellwright.checks.time import confirmed_resources
 from cellwright.checks.travel import confirmed_busy_time, confirmed_travel
 from cellwright.factory.arrays import Floats
-from cellwright.factory.demand import LOT, LOT_STEP
+from cellwright.factory.demand import LOT, LOT_STEP, periods
 from cellwright.factory.queues import design_queues
-from cellwright.factory.resources import resources
+from cellwright.factory.resources import capacity_cure
 from cellwright.factory.steps import STEP
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import Violation
@@ -32,7 +33,10 @@ _QUANTITY, _LOAD = pl.col("quantity"), pl.col("load")
 def evaluate(plant: PlantView, routes: pl.DataFrame, fleet: pl.DataFrame, costs: pl.DataFrame) -> Score:
     """The cost of these routes with this fleet, each limit that they break, and each figure that they misstate."""
     tandem, moves = plant["tandem_times"].drop_nulls("vehicle"), _moves_due(plant)
-    rates, rows = _confirmed_resources(plant, tandem["vehicle"].n_unique()), _recomputed(plant, routes, moves)
+    rates, rows = (
+        confirmed_resources(plant, tandem["vehicle"].n_unique(), periods(plant)),
+        _recomputed(plant, routes, moves),
+    )
     limits, vehicles = _limits(fleet, rates), _vehicle_loads(rows, tandem)
     totals = _totals(plant, rows, limits, rates)
     units = rows.group_by("period", "unit", resource="machine", maintain_order=True).agg(total("load")).drop_nulls()
@@ -57,7 +61,7 @@ def evaluate(plant: PlantView, routes: pl.DataFrame, fleet: pl.DataFrame, costs:
 
 def evaluate_chart(plant: PlantView, fleet: pl.DataFrame, costs: pl.DataFrame) -> Score:
     """`evaluate` for the vehicles of a from-to chart. A machine's trip takes the mean time over its units."""
-    ways, rates = confirmed_travel(plant), _confirmed_resources(plant, 0)
+    ways, rates = confirmed_travel(plant), confirmed_resources(plant, 0, fleet["period"])
     time, points = confirmed_busy_time(plant, ways), {name: [index] for name, index in ways.index.items()}
     for unit, machine in plant["units"].iter_rows():
         points.setdefault(machine, []).append(ways.index[unit])
@@ -72,29 +76,6 @@ def evaluate_chart(plant: PlantView, fleet: pl.DataFrame, costs: pl.DataFrame) -
 def _score(totals: pl.DataFrame, *checks: Iterable[Violation]) -> Score:
     violations = tuple(violation for check in checks for violation in islice(check, _MOST_OF_A_KIND))
     return Score(math.fsum(totals["cost"]), violations)
-
-
-def _confirmed_resources(plant: PlantView, tandem_vehicles: int) -> pl.DataFrame:
-    """`resources`, with the counts, times and cost rates that the machines' table and the settings state."""
-    found, settings, transport = resources(plant, tandem_vehicles), plant.settings, plant.settings.transport
-    machines = plant["units"]["machine"].value_counts(name="units").join(plant["input.machines"], "machine", "left")
-    period = settings.period_length or max(machines["capacity"].drop_nulls(), default=0) or math.inf
-    vehicles = {"machine": FLEET, "units": tandem_vehicles or transport.max_vehicles or math.inf}
-    vehicles |= transport.model_dump() | {"capacity": transport.capacity or period}
-    stated = pl.concat([machines, pl.DataFrame([vehicles])], how="diagonal_relaxed")
-    capacity, share = pl.coalesce("capacity", settings.period_length or math.inf), pl.coalesce("utilization", 1.0)
-    by_time = pl.coalesce("run_cost", "startup_cost").is_null().all() & (settings.routing.overhead_cost is None)
-    due = {
-        "units": pl.col("units"),
-        "usable": capacity * share,
-        "pace": pl.when(capacity.is_between(period, math.inf, "none")).then(period / capacity).otherwise(1) / share,
-        "run_cost": pl.coalesce("run_cost", by_time.cast(pl.Float64)),
-        "startup_cost": pl.coalesce("startup_cost", 0.0),
-    }
-    both = stated.join(found, left_on="machine", right_on="resource", how="full", suffix="_found")
-    both = both.rename({"usable": "usable_found", "pace": "pace_found"})
-    confirm("A resource", both, pl.any_horizontal(differs(pl.col(f"{name}_found"), due[name]) for name in due))
-    return found
 
 
 def _moves_due(plant: PlantView) -> pl.DataFrame:
@@ -191,7 +172,7 @@ def _queues_even(plant: PlantView, rows: pl.DataFrame, limits: pl.DataFrame) -> 
 
 def _limits(fleet: pl.DataFrame, rates: pl.DataFrame) -> pl.DataFrame:
     """The fleet with its resources' facts, and `room`: one unit's usable time within the makespan."""
-    limits = fleet.join(rates, on="resource", maintain_order="left").rename({"load": "stated_load"})
+    limits = fleet.join(rates, on=_RESOURCE, maintain_order="left").rename({"load": "stated_load"})
     return limits.with_columns(room=pl.min_horizontal("usable", pl.col("makespan") / pl.col("pace")))
 
 
@@ -337,7 +318,8 @@ def _units_have_time(plant: PlantView, units: pl.DataFrame, limits: pl.DataFrame
     for period, resource, lacking, load, usable, pace in short.iter_rows():
         needs = f"{resource} needs {figure(lacking)} {plant.settings.time_unit} more: move that work elsewhere, or"
         if load > usable * (1 + TOLERANCE):
-            limit, cure = "capacity", f"{needs} raise its capacity x utilization to {math.ceil(load)}."
+            needed = pl.DataFrame({"period": [period], "machine": resource, "needed": load})
+            limit, cure = "capacity", f"{needs} set {capacity_cure(plant, needed)}."
         else:
             limit, cure = "makespan", f"{needs} set the makespan to {math.ceil(load * pace)}."
         yield Violation(limit, f"{resource}, period {period}", lacking, cure)

@@ -3,7 +3,6 @@
 The table names machines. A step is done by its machine's units in one `cell`, or by all of them where that is null.
 """
 
-import math
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -11,10 +10,12 @@ import numpy as np
 import polars as pl
 
 from cellwright.checks import Score
-from cellwright.checks.facts import confirmed_loads, confirmed_moves, confirmed_usable_time, confirmed_vehicle_time
+from cellwright.checks.facts import confirmed_loads, confirmed_moves
+from cellwright.checks.time import confirmed_unit_time, confirmed_vehicle_time
 from cellwright.checks.travel import confirmed_travel
 from cellwright.factory.arrays import Floats, numbers, offsets
 from cellwright.factory.demand import LOT, LOT_STEP
+from cellwright.factory.resources import capacity_cure
 from cellwright.factory.steps import STEP
 from cellwright.factory.travel import Travel
 from cellwright.factory.view import PlantView
@@ -123,36 +124,44 @@ def _capable(options: pl.DataFrame, listed: pl.DataFrame) -> Iterator[Violation]
 def _capacity(plant: PlantView, working: pl.DataFrame, done: pl.DataFrame) -> Iterator[Violation]:
     """A machine's `working` units pool their time: all of them, or in a tandem system those of one cell."""
     key = _PLACE if len(plant["tandem"]) else ["machine"]
-    pools = confirmed_usable_time(plant, working.group_by(key).agg(units=pl.n_unique("unit")))
-    pools = pools.with_columns(name=pl.concat_str(key, separator=" in "), usable=pl.col("usable") * pl.col("units"))
+    pools = working.group_by(key).agg(units=pl.n_unique("unit"))
     loads = done.group_by(*key, "period").agg(load=pl.col("time").sort().sum()).join(pools, on=key)
+    loads = confirmed_unit_time(plant, loads).with_columns(
+        name=pl.concat_str(key, separator=" in "), usable=pl.col("with_overtime") * pl.col("units")
+    )
+    needs = sort_rows(loads.filter(pl.col("load") > pl.col("usable")), ["period"])
+    needs = needs.select("name", "period", "machine", needed=pl.col("load") / pl.col("units"))
     for row in sort_rows(_worst_overloads(loads), key).iter_rows(named=True):
-        capacity = figure_at_least(row["load"] / row["units"] / row["utilization"])
-        cure = f"{_shortage(plant, row)} Set the capacity of {row['machine']} to {capacity}."
+        cure = f"{_shortage(plant, row)} Set {capacity_cure(plant, needs.filter(name=row['name']))}."
         yield Violation("capacity", row["name"], row["lack"], cure)
 
 
 def _vehicles(plant: PlantView, done: pl.DataFrame) -> Iterator[Violation]:
     """The vehicles of a tandem system, each of which a move between two sites keeps busy for a time."""
     tandem, settings = plant["tandem"], plant.settings
-    if tandem.is_empty() or math.isinf(usable := confirmed_vehicle_time(plant)):
+    if tandem.is_empty():
         return
+    usable = {period: confirmed_vehicle_time(plant, period) for period in done["period"].unique()}
     sites = [*tandem["site"], settings.stations.input, settings.stations.output]
     done = done.with_columns(place=numbers(done["cell"], tandem["cell"]))
     for (vehicle,), own in plant["tandem_times"].drop_nulls("vehicle").group_by("vehicle", maintain_order=True):
         time = {(origin, destination): time for origin, destination, _, time in own.iter_rows()}
         times = np.array([[time.get((origin, destination), 0.0) for destination in sites] for origin in sites])
         busy = done.select("period", load=_carrying(done, times)).group_by("period").sum()
-        loads = busy.with_columns(name=pl.lit(vehicle), usable=usable)
+        loads = busy.with_columns(
+            name=pl.lit(vehicle), usable=pl.col("period").replace_strict(usable, return_dtype=pl.Float64)
+        )
         for row in _worst_overloads(loads).iter_rows(named=True):
-            capacity = figure_at_least(row["load"] / settings.transport.utilization)
+            capacity = figure_at_least(max(loads["load"]) / settings.transport.utilization)
             cure = f"With this order, {_shortage(plant, row)} Set transport.capacity to {capacity}."
             yield Violation("vehicles", vehicle, row["lack"], cure)
 
 
 def _worst_overloads(loads: pl.DataFrame) -> pl.DataFrame:
     """Of rows with (name, period, load, usable), each overloaded resource's worst, with the time that it `lack`s."""
-    over = loads.filter(pl.col("load") > pl.col("usable") * (1 + TOLERANCE)).sort(-pl.col("load"), "period")
+    over = loads.filter(pl.col("load") > pl.col("usable") * (1 + TOLERANCE)).sort(
+        pl.col("usable") - pl.col("load"), "period"
+    )
     return over.unique("name", keep="first").with_columns(lack=pl.col("load") - pl.col("usable"))
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from cellwright.checks.facts import above, confirm, confirmed_loads, confirmed_moves, confirmed_usable_time, differs
+from cellwright.checks.facts import above, confirm, confirmed_loads, confirmed_moves, differs
+from cellwright.checks.time import confirmed_unit_time, overtime_for
 from cellwright.checks.travel import point_range
 from cellwright.factory.demand import LOT, LOT_STEP
 from cellwright.factory.trips import ENDS, station_names
@@ -69,9 +70,11 @@ def confirm_loads(plant: PlantView, loads: pl.DataFrame) -> None:
     else:
         _confirm_totals("A unit's work", loads, stated, ["period", "unit"], "work")
     confirm("A queue's even work", loads, differs(pl.col("work"), pl.col("work").mean().over("period", "queue")))
-    rows = loads.join(confirmed_usable_time(plant, plant["units"]).select("unit", limit="usable"), on="unit")
-    share = pl.when(pl.col("limit") > 0).then(pl.col("work") / pl.col("limit")).otherwise(0.0)
-    wrong_time = differs(pl.col("usable").fill_null(float("inf")), pl.col("limit"))
+    rows = confirmed_unit_time(plant, loads.rename({"usable": "stated", "overtime": "worked"}))
+    overtime = overtime_for(pl.col("work"))
+    limit = pl.col("usable") + overtime * pl.col("share")
+    share = pl.when(limit > 0).then(pl.col("work") / limit).otherwise(0.0)
+    wrong_time = differs(pl.col("stated").fill_null(float("inf")), limit) | differs(pl.col("worked"), overtime)
     confirm("A unit's load", rows, wrong_time | differs(pl.col("load").fill_null(0.0), share))
 
 

@@ -16,14 +16,14 @@ from cellwright.checks.facts import (
     confirmed_loads,
     confirmed_moves,
     confirmed_sizes,
-    confirmed_usable_time,
-    confirmed_vehicle_time,
 )
+from cellwright.checks.time import confirmed_unit_time, confirmed_vehicle_time
 from cellwright.checks.travel import confirm_within, site_range, stated, stated_speed
 from cellwright.factory.arrays import Floats, floats, ints, numbers
 from cellwright.factory.demand import LOT_STEP, periods
 from cellwright.factory.floor.tables import given_floor
 from cellwright.factory.plans import resolve_units
+from cellwright.factory.resources import capacity_cure
 from cellwright.factory.steps import STEP
 from cellwright.factory.trips import ENDS, station_names
 from cellwright.factory.view import PlantView
@@ -98,11 +98,11 @@ def _during(all_periods: list[str], period: str) -> str:
 
 
 def _placed_units(plant: PlantView, tables: Frames) -> pl.DataFrame:
-    """(unit, machine, cell, site, usable, utilization, width, depth), in the order of `cells`."""
+    """(unit, machine, cell, site, width, depth), in the order of `cells`."""
     units = tables["cells"].join(tables["tandem"].select("cell", "site"), on="cell", maintain_order="left")
     if sorted(units["unit", "machine"].rows()) != sorted(plant["units"]["unit", "machine"].rows()):
         raise CheckFailed("The tables cells and tandem do not put each of the plant's units on one site.")
-    return confirmed_sizes(plant, confirmed_usable_time(plant, units))
+    return confirmed_sizes(plant, units)
 
 
 def _allocated_work(plant: PlantView, allocation: pl.DataFrame, units: pl.DataFrame) -> pl.DataFrame:
@@ -272,22 +272,27 @@ def _unit_capacity(plant: PlantView, units: pl.DataFrame, work: pl.DataFrame) ->
     load = np.zeros((len(names), units.height))
     time = floats((work["share"] * work["time"]).fill_null(0))
     np.add.at(load, (numbers(work["period"], names), numbers(work["unit"], units["unit"])), time)
-    peak, machines, sites = load.max(axis=0), units["machine"].to_numpy(), units["site"].to_numpy()
-    for machine in dict.fromkeys(machines[peak > floats(units["usable"]) * (1 + TOLERANCE) + TOLERANCE]):
-        unit = int(np.where(machines == machine, peak, 0).argmax())
-        period, pool = int(load[:, unit].argmax()), (machines == machine) & (sites == sites[unit])
-        where, lacking = f"{machine} on {sites[unit]}", (load[period, pool] - units["usable"][unit]).clip(min=0).sum()
+    every = pl.DataFrame({"period": names}).join(units.select("machine"), how="cross", maintain_order="left_right")
+    usable = floats(confirmed_unit_time(plant, every)["with_overtime"]).reshape(load.shape)
+    lack = np.where(load > usable * (1 + TOLERANCE) + TOLERANCE, load - usable, 0)
+    needs = every.with_columns(needed=load.ravel()).filter(lack.ravel() > 0)
+    machines, sites = units["machine"].to_numpy(), units["site"].to_numpy()
+    for machine in dict.fromkeys(machines[lack.any(axis=0)]):
+        unit = int(np.where(machines == machine, lack.max(axis=0), 0).argmax())
+        period, pool = int(lack[:, unit].argmax()), (machines == machine) & (sites == sites[unit])
+        where, lacking = f"{machine} on {sites[unit]}", lack[period, pool].sum()
         cure = f"{where} needs {figure(lacking)} more time{_during(names, names[period])}, as a step never splits "
-        cure += "across cells. Bring more of its units together, or keep them with given/selection and set its "
-        cure += f"capacity in machines to {figure_at_least(peak[unit] / units['utilization'][unit])}."
+        cure += "across cells. Bring more of its units together, or keep them with given/selection and set "
+        cure += f"{capacity_cure(plant, needs.filter(machine=machine))}."
         yield Violation("capacity", where, float(lacking), cure)
 
 
 def _vehicle_capacity(plant: PlantView, vehicles: list[str], load: Floats) -> Iterator[Violation]:
-    usable = confirmed_vehicle_time(plant)
-    for name, by_period in zip(vehicles, load.T, strict=True):
-        if (busy := float(by_period.max())) > usable * (1 + TOLERANCE):
-            names, enough = periods(plant), load.max() / plant.settings.transport.utilization
-            cure = f"{name} is busy for {figure(busy)}{_during(names, names[by_period.argmax()])}, "
-            cure += f"and has {figure(usable)}. Set transport.capacity to {figure_at_least(enough)}."
-            yield Violation("vehicles", name, busy - usable, cure)
+    names = periods(plant)
+    usable = np.array([confirmed_vehicle_time(plant, name) for name in names])
+    for name, busy in zip(vehicles, load.T, strict=True):
+        if (busy > usable * (1 + TOLERANCE)).any():
+            worst, enough = int((busy - usable).argmax()), load.max() / plant.settings.transport.utilization
+            cure = f"{name} is busy for {figure(busy[worst])}{_during(names, names[worst])}, "
+            cure += f"and has {figure(usable[worst])}. Set transport.capacity to {figure_at_least(enough)}."
+            yield Violation("vehicles", name, float(busy[worst] - usable[worst]), cure)

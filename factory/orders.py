@@ -12,7 +12,7 @@ from cellwright.schemas.sums import total
 ORDERED_READS = ("input.demand", *USE_READS)
 ONE_PERIOD = "all"
 _DATE = pl.col("period").str.to_date("%Y-%m-%d", strict=False)
-_BUCKETS = {
+DATE_BUCKETS = {
     "week": _DATE.dt.strftime("%G-W%V"),
     "month": _DATE.dt.strftime("%Y-%m"),
     "quarter": pl.format("{}-Q{}", _DATE.dt.year(), _DATE.dt.quarter()),
@@ -44,7 +44,7 @@ def _by_period(plant: PlantView, orders: pl.DataFrame) -> pl.DataFrame:
     bucket = settings.period or ("week" if len(dates) > 1 and dates.dt.weekday().n_unique() == 1 else "month")
     if len(dates) and settings.period is None:
         plant.assume("demand.period", f"Dated demand is added up by {bucket}.")
-    labels = labels.with_columns(bucket=pl.coalesce(_BUCKETS[bucket], "period", pl.lit(ONE_PERIOD)))
+    labels = labels.with_columns(bucket=pl.coalesce(DATE_BUCKETS[bucket], "period", pl.lit(ONE_PERIOD)))
     bucketed = orders.join(labels, on="period", nulls_equal=True, maintain_order="left")
     return _by_lot(bucketed.select("part", "quantity", period="bucket"))
 

@@ -10,7 +10,7 @@ from cellwright.factory.arrays import ints, numbers
 from cellwright.factory.demand import LOAD_READS, LOT, LOT_STEP, step_loads
 from cellwright.factory.orders import ONE_PERIOD
 from cellwright.factory.queues import queue_means, queue_trips
-from cellwright.factory.resources import TIME_READS, with_usable_time
+from cellwright.factory.resources import TIME_READS, overtime_worked, with_unit_time
 from cellwright.factory.travel import DISTANCE_READS, point_distances
 from cellwright.factory.trips import ENDS, MOVE_READS, chart_moves, station_names
 from cellwright.factory.view import PlantView
@@ -68,12 +68,12 @@ def unit_loads(plant: PlantView) -> pl.DataFrame:
     """The `loads` table: every unit in every period. It has no rows until the work has been given to units."""
     done = plant["routes"] if len(plant["routes"]) or plant["allocation"].is_empty() else _allocated_work(plant)
     work = done.group_by("period", "unit").agg(pl.first("queue"), work=total("work_time"))
-    units = work.select("period").unique().join(with_usable_time(plant, plant["units"]), how="cross")
-    loads = units.join(work, on=["period", "unit"], how="left").with_columns(
-        pl.col("work").fill_null(0.0), usable=pl.when(pl.col("usable").is_finite()).then("usable")
-    )
-    share = pl.when(pl.col("usable") > 0).then(pl.col("work") / pl.col("usable"))
-    return loads.select("period", "unit", "machine", "work", "usable", queue=pl.coalesce("queue", "unit"), load=share)
+    units = with_unit_time(plant, work.select("period").unique().join(plant["units"], how="cross"))
+    loads = units.join(work, on=["period", "unit"], how="left").with_columns(pl.col("work").fill_null(0.0))
+    loads = loads.with_columns(overtime=overtime_worked(pl.col("work")), queue=pl.coalesce("queue", "unit"))
+    usable = pl.when(pl.col("usable").is_finite()).then(pl.col("usable") + pl.col("overtime") * pl.col("share"))
+    load = pl.when(usable > 0).then(pl.col("work") / usable)
+    return loads.select("period", "unit", "machine", "queue", "work", "overtime", usable=usable, load=load)
 
 
 def _allocated_work(plant: PlantView) -> pl.DataFrame:

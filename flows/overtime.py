@@ -7,12 +7,9 @@ from cellwright.schemas.plant import Frames
 
 
 def with_overtime(tables: Frames) -> Frames:
-    """The tables, with each machine of `overloads` at the capacity that its worst period needs."""
+    """The tables, with a row of `calendar` for each of `overloads`."""
     if "overloads" not in tables or tables["overloads"].is_empty():
         return tables
-    catalogue = TABLES["input.machines"]
-    # Every machine gets a row: a catalogue that lists only some would say that the others do not exist.
-    needed = tables["overloads"].group_by("machine").agg(pl.max("capacity"))
-    needed = tables["selection"].select("machine").join(needed, on="machine", how="left")
-    machines = tables.get("input.machines", catalogue.empty()).update(needed, on="machine", how="full")
-    return {**tables, "input.machines": catalogue.conform(machines)}
+    calendar, needed = TABLES["input.calendar"], tables["overloads"].select("period", "capacity", "machine")
+    others = tables.get("input.calendar", calendar.empty()).join(needed, on=["period", "machine"], how="anti")
+    return {**tables, "input.calendar": calendar.conform(pl.concat([others, needed]))}

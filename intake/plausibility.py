@@ -10,7 +10,7 @@ from cellwright.factory.resources import (
     TIME_READS,
     TIME_SETTINGS,
     with_size,
-    with_usable_time,
+    with_unit_time,
 )
 from cellwright.factory.view import Declaration, PlantView
 from cellwright.intake.draft import Draft
@@ -71,7 +71,7 @@ def count_warnings(tables: Frames, settings: Settings) -> Iterator[Assumption]:
     if not {"input.machines", "input.routings", "input.demand"} <= set(tables):
         return
     owned = tables["input.machines"].filter(pl.col("owned") > 0).select("machine", "owned")
-    owned = with_usable_time(PlantView(_DECLARED, tables, settings), owned)
+    owned = with_unit_time(PlantView(_DECLARED, tables, settings), owned.with_columns(period=pl.lit(None, pl.String)))
     owned = owned.filter(pl.col("usable").is_finite(), pl.col("usable") > 0)
     if owned.is_empty():
         return

@@ -110,7 +110,7 @@ class ShownRun:
         The provisional loads of a run without routes are not shown.
         """
         loads = self["loads"].clear() if self["routes"].is_empty() else self["loads"]
-        work, usable = total("work"), pl.first("usable") * pl.len()
+        work, usable = total("work"), pl.when(pl.count("usable") > 0).then(total("usable"))
         load = pl.when(usable > 0).then(work / usable)
         sums = loads.group_by("machine", "period").agg(work, usable, load=load, each=work / pl.len())
         return sort_rows(sums.filter(pl.col("work") > 0), ["machine", "period"])

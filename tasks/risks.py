@@ -5,15 +5,16 @@ from dataclasses import replace
 import polars as pl
 
 from cellwright.factory.arrays import floats, numbers
-from cellwright.factory.demand import LOAD_READS, LOT, batch_sizes, periods, step_loads
-from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, with_usable_time
+from cellwright.factory.demand import LOAD_READS, LOT, batch_sizes, periods
+from cellwright.factory.resources import TIME_READS, TIME_SETTINGS
+from cellwright.factory.scaled_time import scaled_loads, with_longest_time
 from cellwright.factory.steps import STEP
 from cellwright.schemas.names import listing
 from cellwright.solvers.capacity.sharing import group_sizes, on_groups
 from cellwright.solvers.risks import assess
 from cellwright.solvers.risks.problem import RisksProblem
 from cellwright.tasks import LIMITS, Context, Outcome, Stage
-from cellwright.tasks.selection.problem import alike_units, runs, work_of, workable
+from cellwright.tasks.selection.problem import alike_units, runs, work_of
 
 
 def run(context: Context) -> Outcome:
@@ -21,17 +22,18 @@ def run(context: Context) -> Outcome:
     demand, units, loading = context["demand"], context["units"], context["loading"]
     if demand.is_empty():
         return Outcome.skipped("No routed part has demand.")
-    catalogue = with_usable_time(context, units.select("machine").unique(maintain_order=True))
+    catalogue = with_longest_time(context, units.select("machine").unique(maintain_order=True))
     machines, operations = catalogue["machine"].to_list(), loading["operation"].unique(maintain_order=True).to_list()
     labels = periods(context)
-    loads = step_loads(context).filter(workable(catalogue), pl.col("operation").is_in(operations))
+    loads = scaled_loads(context, catalogue).filter("possible", pl.col("operation").is_in(operations))
     plan, names = alike_units(units, loading, machines, operations)
     work, rows = on_groups(work_of(loads, labels, machines, operations), plan)
     usable = catalogue["usable"].to_numpy()[[group.machine for group in plan]]
     size = loads.select(STEP).join(batch_sizes(context), on=STEP, maintain_order="left")["batch_size"]
+    setup_time = loads["setup_time"] * loads["scale"]
     run_time, setup = (
         replace(work, time=floats(time)[rows]).in_units(usable).time
-        for time in (loads["time"] - loads["batches"] * loads["setup_time"], loads["setup_time"])
+        for time in (loads["time"] - loads["batches"] * setup_time, setup_time)
     )
     problem = RisksProblem(
         work=work.plain().in_units(usable),

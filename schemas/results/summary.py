@@ -25,8 +25,11 @@ TABLES = (
             MACHINE,
             label("queue", "Units with one queue share a waiting line, and its work evenly."),
             Column("work", "number", "Run and setup time.", required=True, measure="time"),
-            Column("usable", "number", "The time that may be planned; null if unlimited.", measure="time"),
+            Column(
+                "usable", "number", "The time to plan, with the overtime worked; null if unlimited.", measure="time"
+            ),
             Column("load", "number", "Work over usable time.", measure="share"),
+            Column("overtime", "number", "The part of `machines.overtime` that is worked.", measure="time"),
         ),
         key=("period", "unit"),
     ),

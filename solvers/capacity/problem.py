@@ -20,6 +20,9 @@ class Machine:
     `usable` is one unit's time in a period, `operations` are those that it can do, and `slots` its magazine's size.
     `known` is a loading that the user has: the operations of each unit, by its number. `run_cost` is what one
     unit of time at work in one of the periods adds to the running cost over the horizon.
+
+    By period: times in the work are `scale` times the true ones, and the share `regular` of `usable` is no overtime.
+    `overtime_cost` is as `run_cost`, for the time at work beyond that share.
     """
 
     name: str
@@ -34,6 +37,9 @@ class Machine:
     max_units: float = math.inf
     pinned: bool = False
     run_cost: float = 0.0
+    scale: tuple[float, ...] = ()
+    regular: tuple[float, ...] = ()
+    overtime_cost: float = 0.0
 
 
 class Operation(NamedTuple):
@@ -88,6 +94,26 @@ class CapacityProblem:
     def run_costs(self) -> Floats:
         """By machine."""
         return np.array([machine.run_cost for machine in self.machines], float)
+
+    @cached_property
+    def scale(self) -> Floats:
+        """By period and machine: a time in the work over the true time."""
+        return self._by_period([machine.scale for machine in self.machines])
+
+    @cached_property
+    def regular(self) -> Floats:
+        """By period and machine: the share of the usable time that is no overtime."""
+        return self._by_period([machine.regular for machine in self.machines])
+
+    @cached_property
+    def overtime_costs(self) -> Floats:
+        """By period and machine: the further cost of one unit of the work's time in overtime. Zero if it has none."""
+        costs: Floats = np.array([machine.overtime_cost for machine in self.machines]) / self.scale * (self.regular < 1)
+        return costs
+
+    def _by_period(self, values: list[tuple[float, ...]]) -> Floats:
+        ones = (1.0,) * self.work.periods
+        return np.array([its or ones for its in values], float).reshape(len(values), len(ones)).T
 
     @cached_property
     def least(self) -> Ints:

@@ -13,7 +13,8 @@ from cellwright.solvers.capacity.sharing import group_sizes, on_groups, usable_b
 
 def row_costs(problem: CapacityProblem) -> Floats:
     """The running cost of each row of the work, if it does its whole job."""
-    return problem.work.time * problem.run_costs[problem.work.resource]
+    work = problem.work
+    return work.time * (problem.run_costs / problem.scale)[work.period, work.resource]
 
 
 def cheapest_sharing(problem: CapacityProblem, plan: UnitPlan) -> Sharing | None:
@@ -22,7 +23,8 @@ def cheapest_sharing(problem: CapacityProblem, plan: UnitPlan) -> Sharing | None
     if offered.jobs < problem.work.jobs:
         return None
     work, merged_row = offered.plain().merged()
-    costs = work.time * problem.run_costs[[group.machine for group in plan]][work.resource]
+    machines = [group.machine for group in plan]
+    costs = work.time * (problem.run_costs / problem.scale)[:, machines][work.period, work.resource]
     room, shares = group_sizes(plan) * usable_by_group(problem, plan), np.zeros(len(work))
     shares[work.best_rows(costs)] = 1
     # Rounding errors may take a resource past its time, but that must never be the cheaper way.

@@ -130,7 +130,7 @@ class RoutingRelaxation:
         """Better prices, from these. The ascent ends early at a value of `enough`."""
         resources = self.problem.resources
         room = self.problem.room(start.makespan)
-        low, high, break_even = start.least * room, start.most * room, resources.startup_cost / room
+        low, high, break_even = start.least * room, start.most * room, resources.startup_cost / room.clip(1e-100)
         price = np.where(start.least < start.most, np.maximum(start.price, break_even), start.price)
         best = self._at(start, price * (start.most > 0))
         average = best.load

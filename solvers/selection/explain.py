@@ -188,7 +188,7 @@ def _shortage(problem: CapacityProblem, cured: Ints, more: Ints, index: int) -> 
     if len(np.unique(work.job[sharing.row])) < work.jobs:
         cure = f"No unit of the plant can do the work of {name}. It takes {more[index]} {name}: {remedy}."
         return Violation("capability", name, float(more[index]), cure)
-    lack = time_needed(problem, plan, sharing)[0].sum(axis=1)
+    lack = (time_needed(problem, plan, sharing)[0] / problem.scale).sum(axis=1)
     if not lack.any():
         cure = f"The magazines cannot hold the tools for the work of {name}. It takes {more[index]} more: {remedy}."
         return Violation("capability", name, float(more[index]), cure)

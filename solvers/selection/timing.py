@@ -75,32 +75,33 @@ def _in_section(section: CapacityProblem, usable: Floats, limits: Limits, cheape
             needed = final if plan is None else unit_counts(section, plan)
         for machine in np.flatnonzero(needed > at_hand).tolist():
             units = int(needed[machine] - at_hand[machine])
-            yield Purchase(period, machine, units, *_without(now, section.usable, needed, machine, units, tooled))
+            lack, reason = _without(now, section.usable, needed, machine, units, tooled)
+            yield Purchase(period, machine, units, float(f"{lack / section.scale[period, machine]:.9g}"), reason)
         at_hand = needed
     for machine in np.flatnonzero(final > at_hand).tolist():
         yield Purchase(None, machine, int(final[machine] - at_hand[machine]), 0.0, "spare")
 
 
 def _without(
-    problem: CapacityProblem, regular: Floats, counts: Ints, machine: int, units: int, tooled: bool
+    problem: CapacityProblem, allowed: Floats, counts: Ints, machine: int, units: int, tooled: bool
 ) -> tuple[float, PurchaseReason]:
     """The least work that these units of the machine must do, if all others do what they can; and why they are needed.
 
-    `regular` is the machines' usable time without overtime.
+    `allowed` is the machines' usable time within the plant's limits.
     """
     from cellwright.solvers.capacity.simplex import unsolvable
 
     work = problem.work.take(counts[problem.work.resource] > 0).plain().merged()[0]
     own = np.arange(len(counts)) == machine
     left = counts - units * own
-    room = left * np.where(left > 0, np.where(own, regular, problem.usable), 0)
+    room = left * np.where(left > 0, np.where(own, allowed, problem.usable), 0)
     sale = TimeForSale.by_resource(np.where(own, 1, _LAST_RESORT), np.full(len(counts), np.inf))
     if (found := cheapest_with_extra_time(work, room, sale)) is None:
         raise unsolvable()
     lack = float(found.taken[machine])
-    shortfall = float(f"{lack:.9g}") if room[machine] + lack > room[machine] * FULL else 0.0
+    shortfall = lack if room[machine] + lack > room[machine] * FULL else 0.0
     sole = not left[machine] and bool((work.choices[work.resource == machine] == 1).any())
-    explained = max(int(whole_units(np.array(shortfall / max(regular[machine], 1e-300)))), sole or shortfall > 0)
+    explained = max(int(whole_units(np.array(shortfall / max(allowed[machine], 1e-300)))), sole or shortfall > 0)
     if tooled and explained < units:
         return shortfall, "tooling"
     return shortfall, "capability" if sole else "time" if shortfall else "spare"

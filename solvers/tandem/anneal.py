@@ -54,7 +54,8 @@ class TandemData(NamedTuple):
     """The problem as plain arrays. The first eight are as in `TandemWork`, where `need` is time in units of the kind.
 
     `jobs[first_job[kind * periods + period]:...]` are that period's jobs which can use the kind.
-    `times[layer, origin, destination]` has the service time in layer 0, and then each vehicle's.
+    `times[layer, origin, destination]` has the service time in layer 0, and then each vehicle's,
+    which counts `vehicle_scale[period]` times.
     `area` and `movable` are by kind, and the three after them by site. Areas are in those of an average unit.
     Crowding counts `space_weight` times as much as overload. `crowding_tried` is the share of moves that add to it
     and are tried all the same.
@@ -71,6 +72,7 @@ class TandemData(NamedTuple):
     first_job: Ints
     jobs: Ints
     times: Floats
+    vehicle_scale: Floats
     area: Floats
     movable: Flags
     site_units: Floats
@@ -119,7 +121,8 @@ def _add_trips(data: TandemData, state: TandemState, job: int, sign: float) -> N
     for step in range(data.first_step[job], last + 1):
         stop = state.site[step] if step < last else sites + 1
         for layer in range(len(data.times)):
-            state.busy[period, layer] += sign * trips * data.times[layer, origin, stop]
+            scale = data.vehicle_scale[period] if layer else 1.0
+            state.busy[period, layer] += sign * trips * data.times[layer, origin, stop] * scale
         if step < last:
             origin, trips = stop, data.trips_out[step]
 

@@ -49,7 +49,8 @@ def cannot_fit(problem: TandemProblem) -> bool:
         return True
     if not math.isfinite(transport.time.usable) or not len(transport.busy):
         return False
-    loads = (least_time(problem, busy).max() for busy in (transport.busy.mean(axis=0), *transport.busy))
+    vehicles = (transport.busy.mean(axis=0), *transport.busy)
+    loads = ((least_time(problem, busy) * problem.vehicle_scale).max() for busy in vehicles)
     return any(load > transport.time.usable * (1 + TOLERANCE) for load in loads)
 
 

@@ -205,7 +205,7 @@ def _vehicle_capacity(model: Model, problem: TandemProblem) -> Rows:
     for period in range(problem.work.period_count):
         legs = [leg for leg in model.legs if leg[0] == period]
         for busy in problem.transport.busy:
-            yield _travel(busy, legs) <= usable + model.slack["vehicles", 0]
+            yield _travel(busy * problem.vehicle_scale[period], legs) <= usable + model.slack["vehicles", 0]
 
 
 FAMILIES = (

@@ -35,7 +35,8 @@ def with_lighter_peak(problem: TandemProblem, plan: TandemPlan, limits: Limits) 
 
     too_little, utilization = problem.transport.time
     for _ in range(_BISECTIONS):
-        enough = float(vehicle_load(problem, design_of(problem, plan)).max()) / utilization
+        load = vehicle_load(problem, design_of(problem, plan)) * problem.vehicle_scale[:, None]
+        enough = float(load.max()) / utilization
         middle = max((too_little + enough) / 2, _LEAST_SHARE * enough)
         if lighter := solve_search(problem.with_vehicle_capacity(middle), limits).plan:
             plan = lighter

@@ -121,12 +121,14 @@ class TandemSpace:
 class TandemTransport:
     """Times per trip between stops, and the `time` that each vehicle has in a period.
 
-    `service[origin, destination]` is the paper's f, and `busy[vehicle, origin, destination]` its g.
+    `service[origin, destination]` is the paper's f, and `busy[vehicle, origin, destination]` its g. A vehicle's load
+    counts `scale` times, by period where the periods differ in length.
     """
 
     service: Floats
     busy: Floats
     time: WorkingTime
+    scale: Floats | float = 1.0
 
 
 @dataclass(frozen=True)
@@ -162,6 +164,11 @@ class TandemProblem:
         """[step, site]: whether a unit that can do the step may stand there."""
         hosts: Flags = np.logical_or.reduceat(self.may_stand[self.work.kind], self.work.first_option[:-1])
         return hosts
+
+    @cached_property
+    def vehicle_scale(self) -> Floats:
+        """By period: the factor on a vehicle's load."""
+        return np.ones(self.work.period_count) * self.transport.scale
 
     def with_vehicle_capacity(self, capacity: float) -> Self:
         """The same problem, but for each vehicle's time per period."""

@@ -150,7 +150,7 @@ class _PlacementRater:
         trips = np.bincount(pair, self.trips, periods * stops * stops).reshape(periods, stops, stops)
         held, covered = (np.bincount(unit_site, weights, stops - 2) for weights in (None, kinds.area[kinds.of_unit]))
         broken = (
-            np.einsum("pod,vod->pv", trips, transport.busy) > transport.time.usable * _SLACK,
+            np.einsum("pod,vod,p->pv", trips, transport.busy, problem.vehicle_scale) > transport.time.usable * _SLACK,
             held > space.room,
             covered > space.area * _SLACK,
             ~problem.may_stand[kinds.of_unit, unit_site],

@@ -120,6 +120,7 @@ def _kernel_data(problem: TandemProblem, space_weight: float, crowding_tried: fl
         first_job=np.searchsorted(entries // jobs, np.arange(len(kinds.count) * periods + 1)),
         jobs=entries % jobs,
         times=np.ascontiguousarray(np.concatenate([transport.service[None], limited / transport.time.usable])),
+        vehicle_scale=problem.vehicle_scale,
         area=kinds.area / unit_area,
         movable=kinds.cell == FREE,
         site_units=space.room,

@@ -8,8 +8,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from cellwright.factory.arrays import Floats, Ints, floats, ints, numbers
-from cellwright.factory.demand import LOT, LOT_STEP, periods, step_loads
-from cellwright.factory.resources import with_usable_time
+from cellwright.factory.demand import LOT, LOT_STEP, periods
+from cellwright.factory.scaled_time import scaled_loads, with_longest_time
 from cellwright.factory.steps import STEP, loaded_options, part_weights
 from cellwright.factory.trips import ENDS, chart_moves, step_moves
 from cellwright.schemas.errors import InputError
@@ -156,15 +156,15 @@ class CellsNumbering:
     def _numbered_options(self, quantity: Floats) -> CellsOptions:
         """An option is open where the pins list it without a quantity, or leave its step alone and it has time."""
         options, step = self._options, ints(self._options["step_no"])
-        loads = step_loads(self._context).select(*LOT_STEP, "machine", "time").join(options, on=[*STEP, "machine"])
+        loads = scaled_loads(self._context, options).select(*LOT_STEP, "machine", "time", "possible")
+        loads = loads.join(options, on=[*STEP, "machine"])
         time = self._matrix(loads, "option_no", "time")
         listed = self._pins.allocation.join(options, on=[*STEP, "unit"]).with_columns(yes=True)
         pieces = self._matrix(listed.drop_nulls("quantity"), "option_no", "quantity")
         pinned = np.divide(pieces, quantity[:, step], out=pieces, where=pieces > 0)
         sharing = self._matrix(listed.filter(pl.col("quantity").is_null()), "option_no", "yes", False)
         left_alone = ((quantity > 0) & ~self._matrix(listed, "step_no", "yes", False))[:, step]
-        has_time = options["unit"].is_in(self._units.filter(pl.col("usable") > 0)["unit"].implode()).to_numpy()
-        able = options["loaded"].to_numpy() & (has_time | (time == 0))
+        able = options["loaded"].to_numpy() & self._matrix(loads, "option_no", "possible", True)
         return CellsOptions(step, ints(options["group_no"]), time, pinned, sharing | (left_alone & able))
 
     def _pinned(self) -> tuple[Ints, Ints]:
@@ -187,7 +187,7 @@ class CellsNumbering:
 def _grouped(context: Context, singled_out: pl.Series) -> pl.DataFrame:
     """The units with `usable` and `group_no`, in the order of machines. A unit that the user names is its own group."""
     units = context["units"]
-    units = with_usable_time(context, units) if len(context["input.routings"]) else units.with_columns(usable=np.inf)
+    units = with_longest_time(context, units) if len(context["input.routings"]) else units.with_columns(usable=np.inf)
     operations = context["loading"].group_by("unit").agg(pl.col("operation").sort())
     alone = pl.when(pl.col("unit").is_in(singled_out.implode())).then("unit").alias("alone")
     alike = sort_rows(units.join(operations, on="unit", how="left").with_columns(alone), ["machine", "unit"])

@@ -59,7 +59,7 @@ def _pallets(context: Context, period: EvaluatedPeriod, needed: int | None) -> i
 
 
 def _note_unmet(context: Context, periods: list[EvaluatedPeriod]) -> None:
-    if periods and period_time(context) is None:
+    if periods and not any(period_time(context, period.name) for period in periods):
         note = "Without period_length the period is the makespan, in which the bottleneck can never wait."
         context.assume("period_length", f"{note} So no number of pallets meets demand within it.")
         return

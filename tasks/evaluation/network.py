@@ -8,7 +8,7 @@ import polars as pl
 
 from cellwright.factory.assembly import shipped
 from cellwright.factory.demand import LOT, LOT_STEP, step_loads
-from cellwright.factory.resources import period_time, with_catalogue
+from cellwright.factory.resources import period_time, unit_times
 from cellwright.factory.trips import step_moves
 from cellwright.schemas.names import sort_rows
 from cellwright.schemas.results.routes import FLEET
@@ -60,20 +60,23 @@ class EvaluatedPeriod:
 def read_periods(context: Context) -> list[EvaluatedPeriod]:
     """The periods in which some machine has work."""
     visits = station_visits(context)
-    share = (pl.col("available") / pl.col("count") / pl.col("makespan")).fill_nan(1.0)
+    # A queue whose work passes its regular time has just the overtime that it takes.
+    machine, each = pl.col("kind") == "machine", pl.col("available") / pl.col("count")
+    worked = pl.max_horizontal(pl.min_horizontal(each, "usable"), pl.col("time") / pl.col("units"))
+    share = (pl.when(machine, pl.col("overtime") > 0).then(worked).otherwise(each) / pl.col("makespan")).fill_nan(1.0)
     servers = pl.when(pl.col("line").is_null()).then("count").otherwise("units")
     stations = visits.group_by("period", *_STATION).agg(pl.col("time").sort().sum(), units=pl.n_unique("unit"))
     stations = stations.join(context["fleet"], on=["period", "resource"], maintain_order="left")
-    stations = with_catalogue(context, stations.with_columns(machine="resource"), "utilization")
-    margin = pl.when(kind="machine").then("utilization").otherwise(context.settings.transport.utilization)
-    stations = stations.with_columns(servers=servers, share=(share / margin.fill_null(1.0)))
+    times = unit_times(context, context["units"]).rename({"machine": "resource"})
+    stations = stations.join(times, on=["period", "resource"], how="left", maintain_order="left")
+    margin = pl.when(machine).then("utilization").otherwise(context.settings.transport.utilization)
+    stations = stations.with_columns(servers=servers, share=(share / margin))
     stations = sort_rows(stations, ["period", "resource", "line"])
     entering = step_moves(context).filter(position=1).select(*LOT, "batches", pallets="loads_in")
     lots = shipped(context).rename({"quantity": "pieces"}).join(entering, on=LOT, maintain_order="left")
     lots_in, visits_in = (rows.partition_by("period", as_dict=True, include_key=False) for rows in (lots, visits))
-    length = period_time(context)
     return [
-        EvaluatedPeriod(key[0], length or rows["makespan"][0], lots_in[key], rows, visits_in[key])
+        EvaluatedPeriod(key[0], period_time(context, key[0]) or rows["makespan"][0], lots_in[key], rows, visits_in[key])
         for key, rows in stations.partition_by("period", as_dict=True).items()
         if "machine" in rows["kind"]
     ]

@@ -6,10 +6,12 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import polars as pl
 
 from cellwright.checks.routing import evaluate
+from cellwright.factory.calendar import calendar_rows
 from cellwright.factory.demand import periods
-from cellwright.factory.resources import TIME_READS, VEHICLE_READS
+from cellwright.factory.resources import TIME_READS, VEHICLE_READS, period_time
 from cellwright.factory.steps import OPTION_READS
 from cellwright.factory.travel import TRAVEL_READS, VEHICLE_SETTINGS, needs_no_layout
 from cellwright.factory.trips import MOVE_READS
@@ -45,7 +47,7 @@ def run(context: Context, *, brief: bool = False, allocated: bool = False) -> Ou
     ]
     if stranded := _stranded(every):
         return Outcome("infeasible", violations=stranded)
-    _note_makespan(context, plant)
+    _note_makespan(context, every)
     if context["given.routes"].is_empty():
         return _outcome(context, plant, every, solve_periods(context, plant, every, allocated=allocated), brief=brief)
     try:
@@ -121,10 +123,11 @@ def _stranded(every: Sequence[RoutingPeriod]) -> tuple[Violation, ...]:
     return tuple(Violation("loading", f"{part}, step {step}", 1, cure) for part, step in steps)
 
 
-def _note_makespan(context: Context, plant: RoutingPlant) -> None:
+def _note_makespan(context: Context, every: Sequence[RoutingPeriod]) -> None:
     routing = context.settings.routing
-    if routing.makespan is None and routing.overhead_cost is None and context.settings.period_length is None:
-        source = "the largest capacity" if plant.period_time else "the time of the busiest unit"
+    listed = calendar_rows(context).filter(pl.col("machine").is_null(), pl.col("capacity") > 0).height == len(every)
+    if routing.makespan is None and routing.overhead_cost is None and not (context.settings.period_length or listed):
+        source = "the largest capacity" if period_time(context) else "the time of the busiest unit"
         context.assume("routing.makespan", f"Without period_length or an overhead cost, the makespan is {source}.")
 
 
@@ -154,6 +157,7 @@ STAGE = Stage(
         *VEHICLE_READS,
         "input.machines:run_cost",
         "input.machines:startup_cost",
+        "input.machines:overtime_cost",
         "input.machines:price",
         "input.flows",
         "loading",

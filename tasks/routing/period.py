@@ -9,6 +9,7 @@ import polars as pl
 
 from cellwright.factory.arrays import Floats, floats, ints, offsets, ranges
 from cellwright.factory.demand import whole_loads
+from cellwright.factory.resources import period_time
 from cellwright.factory.steps import STEP
 from cellwright.schemas.results.routes import FLEET
 from cellwright.solvers.routing.problem import COUNTLESS, RoutingNetwork, RoutingProblem, UnitQuota, whole_trips
@@ -43,7 +44,8 @@ def routing_period(plant: RoutingPlant, name: str, pins: FleetPins, ends: pl.Dat
     """
     layers, routing = plant.layers.filter(period=name), plant.view.settings.routing
     network, makespan = _network(plant, layers, ends), pins.makespan or routing.makespan
-    problem = RoutingProblem(network, plant.place_resources, plant.period_time or 0.0, makespan, routing.overhead_cost)
+    length = period_time(plant.view, name) or 0.0
+    problem = RoutingProblem(network, plant.place_resources(name), length, makespan, routing.overhead_cost)
     problem = replace(problem, provisional=_provisional(plant, layers, problem))
     if plant.tandem_times.is_empty():
         return RoutingPeriod(name, layers, _with_enough_vehicles(_pinned(problem, pins.counts)), pins)
@@ -86,7 +88,7 @@ def _network(plant: RoutingPlant, layers: pl.DataFrame, ends: pl.DataFrame) -> R
         pool=ints(places["pool"]),
         stop=ints(places["stop"]),
         travel=plant.travel,
-        vehicles=plant.place_resources.kind.tolist().index("vehicle"),
+        vehicles=places.height,
     )
 
 

@@ -8,9 +8,10 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Floats, Ints, floats
+from cellwright.factory.calendar import calendar_rows
 from cellwright.factory.demand import LOT, LOT_STEP, part_unit_load
 from cellwright.factory.queues import design_queues, queue_means
-from cellwright.factory.resources import period_time, resources
+from cellwright.factory.resources import resources
 from cellwright.factory.steps import STEP, step_options
 from cellwright.factory.travel import Travel, busy_time, travel
 from cellwright.factory.trips import step_moves
@@ -30,14 +31,25 @@ class RoutingPlant:
 
     def __init__(self, view: PlantView) -> None:
         ways = travel(view)
-        self.view, self.period_time = view, period_time(view)
+        self.view = view
         self.layers, self.options, self.points = _layers(view), step_options(view), _points(view, ways)
         self.tandem_times = view["tandem_times"].drop_nulls("vehicle")
-        self.resources = resources(view, self.tandem_times["vehicle"].n_unique())
+        loops, listed = (
+            self.tandem_times["vehicle"].n_unique(),
+            calendar_rows(view)["period"].unique(maintain_order=True),
+        )
+        self.resources, self._by_period = (
+            resources(view, loops),
+            {name: resources(view, loops, name) for name in listed},
+        )
         starts, stations = np.arange(len(ways.points)), view.settings.stations
         starts[ways.index[stations.output]] = ways.index[stations.input]
         self.distance, self.busy_time = ways.distance[starts], busy_time(view, ways)[starts]
         self.origins = self.points["unit"].gather(starts)
+
+    def resources_in(self, period: str) -> pl.DataFrame:
+        """The resources in this period. `resources` has those of a usual one."""
+        return self._by_period.get(period, self.resources)
 
     @cached_property
     def members(self) -> list[list[int]]:
@@ -69,12 +81,15 @@ class RoutingPlant:
         """`place`, and the `points` row of its first member."""
         return self.points[[members[0] for members in self.members]].with_row_index("place")
 
-    @cached_property
-    def place_resources(self) -> RoutingResources:
-        """The solver's resources: the places and then the vehicles. A station costs nothing and has no limit."""
+    def by_place(self, period: str) -> pl.DataFrame:
+        """The rows of `resources_in` for the places, and then for the vehicles. Those of the stations are null."""
         rows = pl.DataFrame({"resource": [*self.places["machine"].fill_null(""), FLEET]})
-        rows = rows.join(self.resources, on="resource", how="left", maintain_order="left")
-        vehicles = min(self.resources.filter(kind="vehicle")["units"].item(), COUNTLESS)
+        return rows.join(self.resources_in(period), on="resource", how="left", maintain_order="left")
+
+    def place_resources(self, period: str) -> RoutingResources:
+        """The solver's resources: the places and then the vehicles. A station costs nothing and has no limit."""
+        rows = self.by_place(period)
+        vehicles = min(rows["units"][-1], COUNTLESS)
         most = np.array([*map(len, self.members), vehicles], float)
         always_on = rows.select((pl.col("kind") == "machine") & (pl.col("startup_cost") == 0)).to_series()
         return RoutingResources(

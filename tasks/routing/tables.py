@@ -86,7 +86,8 @@ def _routes(plant: RoutingPlant, routed: RoutedPeriod, *, all_pairs: bool) -> pl
 
 def _fleet(plant: RoutingPlant, period: RoutingPeriod, plan: RoutingPlan) -> pl.DataFrame:
     """The plant's resources, each with the counts and loads of its workstations together."""
-    resources, names = period.problem.resources, plant.resources["resource"]
+    resources, rows = period.problem.resources, plant.resources_in(period.name)
+    names = rows["resource"]
     counted = resources.kind != "station"
     row = numbers(pl.Series(resources.name[counted]), names)
     counts, load = np.bincount(row, plan.counts[counted]), np.bincount(row, plan.load[counted])
@@ -94,4 +95,4 @@ def _fleet(plant: RoutingPlant, period: RoutingPeriod, plan: RoutingPlan) -> pl.
         [period.pins.counts.get(name, count) for name, count in zip(names, counts, strict=True)], np.int64
     )
     makespan = pl.lit(plan.makespan, pl.Float64)
-    return plant.resources.with_columns(period=pl.lit(period.name), count=counts, makespan=makespan, load=load)
+    return rows.with_columns(period=pl.lit(period.name), count=counts, makespan=makespan, load=load)

@@ -184,7 +184,7 @@ def _overloaded(context: Context, problem: CapacityProblem, rows: Ints, failed: 
         context, tables, work_shares(contested, rows, tables["units"], tables["packing"], lambda *_: sharing)
     )
     note = f"The rest is designed as if {listing(tables['overloads']['machine'])} worked the overtime in overloads."
-    context.assume("overloads", f"{note} Loads and risks count none.")
+    context.assume("overloads", f"{note} Loads and risks leave it out.")
     violations = with_overtime_cure(context, failed.violations, tables["overloads"])
     stopped_by = failed.stopped_by if context.limits.seconds_left else "time_limit"
     outcome = replace(failed, tables=tables, violations=violations, stopped_by=stopped_by)
@@ -210,6 +210,7 @@ STAGE = Stage(
         "input.machines:owned",
         "input.machines:max_units",
         "input.machines:run_cost",
+        "input.machines:overtime_cost",
         "input.flows:origin",
         # The work is taken step by step, but a selection is read beside its workload.
         "workload",

@@ -7,7 +7,7 @@ import polars as pl
 
 from cellwright.factory.money import horizon
 from cellwright.factory.orders import in_period
-from cellwright.factory.resources import with_catalogue
+from cellwright.factory.resources import with_catalogue, with_unit_time
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.names import listing
@@ -70,14 +70,22 @@ def warn_of_running_cost(context: Context, problem: CapacityProblem, cheapest: S
 def with_overtime_cure(
     context: Context, violations: tuple[Violation, ...], overloads: pl.DataFrame
 ) -> tuple[Violation, ...]:
-    """Each machine's overtime in its worst period, beside the cure that names the machine, or else the last one."""
-    worst = overloads.sort("overtime", descending=True, maintain_order=True)
-    worst = worst.group_by("machine", maintain_order=True).agg(pl.first("period", "overtime"), pl.max("capacity"))
+    """Each machine's overtime in its worst period, beside the cure that names the machine, or else the last one.
+
+    Each period that the calendar sets is named by itself.
+    """
+    listed = with_unit_time(context, overloads.select("period", "machine"))["in_calendar"]
+    worst = overloads.with_columns(own=pl.when(listed).then("period")).sort(
+        "overtime", descending=True, maintain_order=True
+    )
+    worst = worst.group_by("machine", "own", maintain_order=True).agg(
+        pl.first("period", "overtime"), pl.max("capacity")
+    )
     place = {violation.where: index for index, violation in enumerate(violations)}
     cures: list[list[str]] = [[] for _ in violations]
-    for machine, period, overtime, capacity in worst.iter_rows():
+    for machine, own, period, overtime, capacity in worst.iter_rows():
         time = f"{figure(overtime)} {context.settings.time_unit} on {machine}{in_period(period)}"
-        cures[place.get(machine, -1)].append(f"{time} (machines.capacity {capacity:.15g})")
+        cures[place.get(machine, -1)].append(f"{time} ({'calendar' if own else 'machines'}.capacity {capacity:.15g})")
     return tuple(
         replace(violation, cure=f"{violation.cure} Or work overtime: {_first_few(its)}.") if its else violation
         for violation, its in zip(violations, cures, strict=True)
@@ -85,5 +93,5 @@ def with_overtime_cure(
 
 
 def _first_few(cures: list[str], most: int = 3) -> str:
-    rest = [f"and on {len(cures) - most} more machines, as the table overloads has it"] if len(cures) > most else []
+    rest = [f"and {len(cures) - most} more, as the table overloads has it"] if len(cures) > most else []
     return ", ".join([*cures[:most], *rest])

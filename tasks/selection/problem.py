@@ -7,11 +7,11 @@ from typing import Any
 import polars as pl
 
 from cellwright.factory.arrays import Ints, floats, ints, numbers
-from cellwright.factory.demand import LOAD_READS, LOT_STEP, periods, step_loads
-from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, with_catalogue, with_usable_time
+from cellwright.factory.demand import LOAD_READS, LOT_STEP, periods
+from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, capacity_cure, with_catalogue
+from cellwright.factory.scaled_time import scaled_loads, time_scales, with_longest_time
 from cellwright.factory.steps import step_options
 from cellwright.schemas.errors import Violation
-from cellwright.schemas.measures import figure_at_least
 from cellwright.schemas.names import in_order, listing, unit_name
 from cellwright.solvers.capacity.problem import CapacityProblem, Machine, Operation, Sharing, Tool, UnitGroup, UnitPlan
 from cellwright.solvers.capacity.sharing import share_work
@@ -35,13 +35,6 @@ def runs(frame: pl.DataFrame, columns: list[str]) -> Ints:
     return ints(frame.select(pl.struct(columns).rle_id()).to_series())
 
 
-def workable(machines: pl.DataFrame) -> pl.Expr:
-    """The rows of `step_loads` that these machines (machine, usable) could take on, given enough units."""
-    machine, stopped = pl.col("machine"), machines.filter(pl.col("usable") == 0)["machine"]
-    able = machine.is_in(machines["machine"].implode()) & ~(machine.is_in(stopped.implode()) & (pl.col("time") > 0))
-    return able.fill_null(False)
-
-
 def work_of(loads: pl.DataFrame, labels: list[str], machines: list[str], operations: list[str]) -> Work:
     """Rows of `step_loads`, all on these machines, as arrays. `labels` are the periods."""
     return Work(
@@ -63,18 +56,23 @@ def capacity_problem(
     The other columns of `limits` are fields of `Machine`. Ways to do a step on any other machine are left out.
     `known` is a user's loading.
     """
-    options, loads, labels = step_options(context), step_loads(context), periods(context)
+    options, loads, labels = step_options(context), scaled_loads(context, limits), periods(context)
     names = limits["machine"].to_list()
     operations = list(dict.fromkeys([*options["operation"].unique(maintain_order=True), *more_operations]))
     numbered = options.select("machine", operation=numbers(options["operation"], operations))
     able = dict(numbered.group_by("machine").agg("operation").iter_rows())
-    table = with_catalogue(context, with_usable_time(context, limits), "magazine_slots")
+    table = with_catalogue(context, with_longest_time(context, limits), "magazine_slots")
     fields = table.select(*limits.columns, "usable", slots="magazine_slots").rename({"machine": "name"})
+    regular = (pl.col("usable") / pl.col("with_overtime")).fill_nan(1.0)
+    by_period = time_scales(context, limits).group_by("machine").agg("scale", regular=regular)
+    times: dict[str, Any] = {
+        name: {"scale": tuple(scale), "regular": tuple(share)} for name, scale, share in by_period.iter_rows()
+    }
     machines = tuple(
-        Machine(**row, operations=frozenset(able.get(row["name"], ())), known=loaded)
+        Machine(**row, **times.get(row["name"], {}), operations=frozenset(able.get(row["name"], ())), known=loaded)
         for row, loaded in zip(_stated(fields), by_unit(known, names, operations), strict=True)
     )
-    possible = loads.select(workable(table)).to_series()
+    possible = loads["possible"]
     problem = CapacityProblem(
         machines,
         *_tooling(context, operations),
@@ -83,7 +81,7 @@ def capacity_problem(
         work=work_of(loads.filter(possible), labels, names, operations),
         periods=tuple(labels),
         time_unit=context.settings.time_unit,
-        dead_ends=() if possible.all() else _dead_ends(loads, table),
+        dead_ends=() if possible.all() else _dead_ends(context, loads, table),
     )
     return problem, ints(possible.arg_true())
 
@@ -136,19 +134,22 @@ def plan_tables(problem: CapacityProblem, plan: UnitPlan) -> tuple[pl.DataFrame,
     return units.drop("operation"), loading
 
 
-def _dead_ends(loads: pl.DataFrame, machines: pl.DataFrame) -> tuple[Violation, ...]:
-    """Operations that no machine can do, and work whose only machines have no time at all."""
-    stuck = loads.filter(~workable(machines).any().over(LOT_STEP))
+def _dead_ends(context: Context, loads: pl.DataFrame, machines: pl.DataFrame) -> tuple[Violation, ...]:
+    """Operations that no machine can do, and work whose only machines have no time in its period."""
+    stuck = loads.filter(~pl.col("possible").any().over(LOT_STEP))
     cure = "No machine can do {0}. Add a row for {0} to capabilities, or name a machine in its rows of routings."
     orphans = in_order(stuck.filter(pl.col("machine").is_null())["operation"])
     violations = [Violation("capability", name, 1, cure.format(name)) for name in orphans]
-    times = stuck.unique(LOT_STEP, keep="first", maintain_order=True).group_by("machine", "period")
-    peaks = times.agg(pl.col("time").sort().sum()).group_by("machine").agg(pl.max("time"))
-    stopped = machines.join(peaks, on="machine", maintain_order="left")
-    for name, time, utilization, least in stopped.select("machine", "time", "utilization", "least").iter_rows():
-        needed = figure_at_least(time / utilization / max(least, 1))
-        cure = f"{name} has work, and no time for it. Set machines.capacity of {name} to {needed}."
-        violations.append(Violation("capacity", name, time, cure))
+    # With time for the longest step that has a setup, no batch is divided, and so none gets more setups.
+    time, firsts = pl.col("time"), stuck.unique(LOT_STEP, keep="first", maintain_order=True)
+    sums = firsts.group_by("machine", "period", maintain_order=True).agg(
+        time.sort().sum(), longest=time.filter(pl.col("setup_time") > 0).max()
+    )
+    stopped = machines.select("machine", "least").join(sums, on="machine", maintain_order="left_right")
+    stopped = stopped.with_columns(needed=pl.max_horizontal(time / pl.col("least").clip(1), "longest"))
+    for (name,), rows in stopped.partition_by("machine", as_dict=True).items():
+        cure = f"{name} has work, and no time for it. Set {capacity_cure(context, rows)}."
+        violations.append(Violation("capacity", str(name), max(rows["time"]), cure))
     return tuple(violations)
 
 

@@ -5,7 +5,7 @@ import polars as pl
 
 from cellwright.factory.arrays import Floats
 from cellwright.factory.orders import ONE_PERIOD
-from cellwright.factory.resources import with_usable_time
+from cellwright.factory.resources import with_capacity_for
 from cellwright.factory.steps import step_options
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.measures import figure_at_least
@@ -38,13 +38,18 @@ def purchases(context: Context, problem: CapacityProblem, plan: UnitPlan, usable
 
 def overloads(context: Context, problem: CapacityProblem, lacking: Floats, needed: Floats) -> pl.DataFrame:
     """From the time that each machine is `lacking`, and that its fullest unit `needed`, by period and machine."""
-    names = problem.names[0]
-    utilization = with_usable_time(context, pl.DataFrame({"machine": names}))["utilization"].to_numpy()
+    periods, machines = np.nonzero(lacking > 0)
+    needs = pl.DataFrame(
+        {
+            "period": pl.Series(problem.periods).gather(periods),
+            "machine": pl.Series(problem.names[0]).gather(machines),
+            "shortfall": (lacking / problem.scale)[periods, machines],
+            "needed": (needed / problem.scale)[periods, machines],
+        }
+    )
     rows = []
-    for period, machine in np.argwhere(lacking > 0).tolist():
-        times = lacking[period, machine], lacking[period, machine] / utilization[machine]
-        shortfall, overtime, capacity = (
-            float(f"{t:.10g}") for t in (*times, needed[period, machine] / utilization[machine])
-        )
-        rows.append((problem.periods[period], names[machine], shortfall, overtime, float(figure_at_least(capacity))))
+    for row in with_capacity_for(context, needs).iter_rows(named=True):
+        times = row["shortfall"], row["shortfall"] / row["share"], row["enough"]
+        shortfall, overtime, capacity = (float(f"{time:.10g}") for time in times)
+        rows.append((row["period"], row["machine"], shortfall, overtime, float(figure_at_least(capacity))))
     return pl.DataFrame(rows, TABLES["overloads"].types, orient="row")

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from cellwright.checks.sequencing import evaluate
+from cellwright.factory.arrays import numbers
 from cellwright.factory.demand import LOAD_READS, LOT, LOT_STEP
 from cellwright.factory.resources import TIME_READS, TIME_SETTINGS
 from cellwright.factory.travel import TRAVEL_READS, TRAVEL_SETTINGS, needs_no_layout
@@ -85,7 +86,8 @@ def _may_split(context: Context, numbering: SequencingNumbering) -> bool:
     counted_out = (units["len"] > units["owned"].fill_null(0)).any()
     if counted_out or not numbering.steps["free"].all() or not context["tandem"].is_empty():
         return True
-    options = numbering.options.with_columns(room=numbering.capacity[numbering.options["pool"].to_numpy()])
+    options, rooms = numbering.options, np.array(list(numbering.capacity.values()))
+    options = options.with_columns(room=rooms[numbers(options["period"], list(numbering.capacity)), options["pool"]])
     return bool(options.select((pl.col("time") > pl.col("room")).all().over(LOT_STEP).any()).item())
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Floats, floats, ints
-from cellwright.factory.demand import LOT_STEP, step_loads
-from cellwright.factory.resources import vehicle_time, with_usable_time
+from cellwright.factory.demand import LOT_STEP, periods, step_loads
+from cellwright.factory.resources import vehicle_time, with_unit_time
 from cellwright.factory.steps import STEP, precedences
 from cellwright.factory.travel import Travel, travel
 from cellwright.factory.trips import step_moves
@@ -22,7 +22,7 @@ class SequencingNumbering:
 
     - `steps`: period, part, step, position, free, trips_in, trips
     - `options`: period, part, step, machine, pool, place, time; in the order of the steps
-    - `capacity`: the usable time of each pool
+    - `capacity`: by period, the usable time of each pool
     """
 
     def __init__(self, context: Context) -> None:
@@ -38,7 +38,10 @@ class SequencingNumbering:
         options = options.join(pools, on=pool_key, maintain_order="left")
         self.steps = step_moves(context).select(*LOT_STEP, "position", "free", "trips_in", "trips")
         self.options = options.select(*LOT_STEP, "machine", "pool", "place", "time")
-        self.capacity = floats(with_usable_time(context, pools)["usable"] * pools["units"])
+        labels = pl.DataFrame({"period": periods(context)})
+        rooms = with_unit_time(context, labels.join(pools, how="cross", maintain_order="left_right"))
+        by_period = floats(rooms["with_overtime"] * rooms["units"]).reshape(labels.height, -1)
+        self.capacity = dict(zip(labels["period"], by_period, strict=True))
         stations = [context.settings.stations.input, context.settings.stations.output]
         self._after, self._travel = precedences(context), _between_places(times, places, units, stations)
         self._vehicle_capacity, self._vehicle_time = _vehicles(context, places, stations)
@@ -65,9 +68,9 @@ class SequencingNumbering:
             pool=ints(options["pool"]),
             place=ints(options["place"]),
             time=floats(options["time"]),
-            capacity=self.capacity,
+            capacity=self.capacity[steps["period"][0]],
             travel=self._travel,
-            vehicle_capacity=self._vehicle_capacity,
+            vehicle_capacity=self._vehicle_capacity[steps["period"][0]],
             vehicle_time=self._vehicle_time,
         )
 
@@ -101,10 +104,11 @@ def _between_places(times: Travel, places: pl.DataFrame, units: pl.DataFrame, st
     return between
 
 
-def _vehicles(context: Context, places: pl.DataFrame, stations: list[str]) -> tuple[float, Floats]:
-    """A tandem vehicle's usable time, and if that is limited [vehicle, from, to]: how long each move keeps it busy."""
-    usable = vehicle_time(context).usable
-    vehicles = context["tandem_times"].drop_nulls("vehicle").filter(pl.lit(usable).is_finite()).partition_by("vehicle")
+def _vehicles(context: Context, places: pl.DataFrame, stations: list[str]) -> tuple[dict[str, float], Floats]:
+    """A tandem vehicle's usable time by period, and if that is limited [vehicle, from, to]: its time for each move."""
+    usable = {period: vehicle_time(context, period).usable for period in periods(context)}
+    limited = bool(np.isfinite(list(usable.values())).any())
+    vehicles = context["tandem_times"].drop_nulls("vehicle").filter(limited).partition_by("vehicle")
     sites = places.join(context["tandem"], on="cell", how="left", maintain_order="left")["site"]
     at = np.array([*sites, *stations], object)
     times = np.zeros((len(vehicles), len(at), len(at)))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from cellwright.checks.facts import confirmed_vehicle_time
+from cellwright.checks.time import confirmed_vehicle_time
 from cellwright.factory.assembly import shipped
 from cellwright.factory.cells import IN_A_CELL, with_crossings
 from cellwright.factory.guesses import GUESS_READS, fleet_guesses
@@ -92,7 +92,7 @@ def _operation(plant: PlantView, trips: pl.DataFrame) -> Figures:
 
 def _bottleneck(plant: PlantView, loads: pl.DataFrame) -> Figures:
     """The fullest machine in its fullest period, else the busiest. A provisional allocation names none."""
-    usable = pl.first("usable") * pl.len()
+    usable = pl.when(pl.count("usable") > 0).then(total("usable"))
     machines = loads.group_by("machine", "period").agg(total("work"), usable, units=pl.len()).filter(pl.col("work") > 0)
     if machines.is_empty() or plant["routes"].is_empty():
         return

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Floats
+from cellwright.factory.demand import periods
 from cellwright.factory.floor.tables import doors, floor_distances, floor_of, given_floor
 from cellwright.factory.resources import vehicle_time
 from cellwright.factory.travel import listed, loaded_speed, site_distances
@@ -68,7 +69,11 @@ def read_transport(context: Context, times: TandemTimes, sites: tuple[str, ...])
     """The times between these sites and the stations, and each vehicle's time per period."""
     stations = context.settings.stations
     at = [times.stops.index(stop) for stop in (*sites, stations.input, stations.output)]
-    return TandemTransport(times.service[np.ix_(at, at)], times.busy[:, at][:, :, at], vehicle_time(context))
+    by_period = [vehicle_time(context, period) for period in periods(context)]
+    limited = [time for time in by_period if np.isfinite(time.capacity)]
+    longest = max(limited or by_period)
+    scale = np.array([1.0 if time == longest else longest.capacity / time.capacity for time in by_period])
+    return TandemTransport(times.service[np.ix_(at, at)], times.busy[:, at][:, :, at], longest, scale)
 
 
 def _service(travel: pl.DataFrame, stops: list[str], sites: int) -> Floats:

@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import floats, ints, numbers
-from cellwright.factory.demand import LOT_STEP, periods, step_loads
-from cellwright.factory.resources import with_size, with_usable_time
+from cellwright.factory.demand import LOT_STEP, periods
+from cellwright.factory.resources import with_size
+from cellwright.factory.scaled_time import scaled_loads, with_longest_time
 from cellwright.factory.steps import STEP
 from cellwright.factory.trips import step_moves
 from cellwright.schemas.names import in_order, rank
@@ -46,7 +47,7 @@ def read_shop(context: Context, cells: pl.DataFrame, allocation: pl.DataFrame) -
 def _units(context: Context, cells: pl.DataFrame, allocation: pl.DataFrame) -> pl.DataFrame:
     """The units with their `kind`, kind by kind. A unit that the given allocation names is a kind of its own."""
     loaded = context["loading"].group_by("unit").agg("operation")
-    units = with_size(context, with_usable_time(context, context["units"])).with_row_index("row")
+    units = with_size(context, with_longest_time(context, context["units"])).with_row_index("row")
     for more in (loaded, cells.select("unit", "cell")):
         units = units.join(more, on="unit", how="left", maintain_order="left")
     named = pl.when(pl.col("unit").is_in(allocation["unit"].implode())).then("unit").alias("named")
@@ -61,12 +62,12 @@ def _options(context: Context, steps: pl.DataFrame, sample: pl.DataFrame, alloca
     its quantity is left open, what the others leave.
     """
     loaded = sample.select("unit", "machine", "kind", "operation").explode("operation")
-    options = step_loads(context).join(loaded, on=["machine", "operation"])
+    options = scaled_loads(context, sample).join(loaded, on=["machine", "operation"])
     options = options.join(steps.select(*LOT_STEP, "index"), on=LOT_STEP)
     pins = allocation.with_columns(open=pl.col("quantity").is_null()).rename({"quantity": "pinned"})
     options = options.join(pins, on=[*LOT_STEP, "unit"], how="left")
     listed, pinned, is_open = pl.col("open").is_not_null(), pl.col("pinned"), pl.col("open")
-    options = options.filter(listed | ~listed.any().over("index")).sort("index", "time", "kind")
+    options = options.filter(listed | (~listed.any().over("index") & pl.col("possible"))).sort("index", "time", "kind")
     fixed = pinned.sum().over("index")
     whole = pl.when(is_open.any().over("index")).then("quantity").otherwise(fixed)
     most = (pl.when(is_open).then(whole - fixed).otherwise(pinned) / whole).fill_null(1.0).fill_nan(1.0)

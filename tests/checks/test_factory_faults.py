@@ -53,7 +53,7 @@ FAULTS = {
     "trips doubled": ("trips.step_moves", times("trips", 2)),
     "trips in doubled": ("trips.step_moves", times("trips_in", 2)),
     "trips between units times ten": ("trips.part_trips", times("trips", 10)),
-    "usable time doubled": ("resources.with_usable_time", times("usable", 2)),
+    "usable time doubled": ("resources.with_unit_time", times("usable", 2)),
     "a vehicle's time doubled": ("resources.vehicle_time", lambda time: time._replace(capacity=2 * time.capacity)),
     "the period doubled": ("resources.period_time", lambda time: 2 * time),
     "cost rates times ten": ("resources.resources", times("run_cost", 10)),
