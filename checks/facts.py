@@ -5,7 +5,15 @@ Solvers and evaluators start from the same facts, so a fault in one would fool b
 
 import polars as pl
 
-from cellwright.factory.demand import LOAD_READS, LOT, LOT_STEP, step_loads
+from cellwright.factory.demand import (
+    LOAD_READS,
+    LOT,
+    LOT_STEP,
+    SETUP_KEY,
+    WHOLE_BATCH_READS,
+    step_loads,
+    whole_batch_loads,
+)
 from cellwright.factory.derived import derived_from
 from cellwright.factory.resources import with_size
 from cellwright.factory.steps import LOADED_READS, STEP, step_options, step_order
@@ -111,8 +119,21 @@ def steps_in_plant(plant: PlantView) -> pl.DataFrame:
 
 @derived_from(LOAD_READS)
 def confirmed_loads(plant: PlantView) -> pl.DataFrame:
-    """`step_loads`, with times that the routings, capabilities or operations state, for the pieces of `step_demand`."""
-    loads, rows = step_loads(plant), plant["input.routings"].lazy()
+    """`step_loads`, which differ from `confirmed_whole_batches` only by the table `setups`."""
+    loads, whole = step_loads(plant), confirmed_whole_batches(plant)
+    if loads is not whole:
+        due = whole.update(plant["setups"].rename({"setups": "batches"}), on=SETUP_KEY)
+        due = due.with_columns(time=step_time(_QUANTITY), found=loads["time"], setups=loads["batches"])
+        confirm(
+            "A step's work", due, differs(pl.col("found"), pl.col("time")) | (pl.col("setups") != pl.col("batches"))
+        )
+    return loads
+
+
+@derived_from(WHOLE_BATCH_READS)
+def confirmed_whole_batches(plant: PlantView) -> pl.DataFrame:
+    """`whole_batch_loads`, with times that the routings, capabilities or operations state, for `step_demand`."""
+    loads, rows = whole_batch_loads(plant), plant["input.routings"].lazy()
     times = {"run": "run_time", "setup": "setup_time", "charge": "charge_time", "charged": "charge_size"}
     ways = loads.lazy().unique([*STEP, "machine"]).select(*STEP, "machine", **times)
     stated = ways.join(rows, on=STEP, suffix="_named")

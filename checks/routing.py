@@ -10,10 +10,11 @@ import polars as pl
 
 from cellwright.checks import Score
 from cellwright.checks.facts import able_units, above, confirmed_loads, confirmed_moves, differs, step_time
-from cellwright.checks.time import confirmed_resources
+from cellwright.checks.setups import with_whole_setups
+from cellwright.checks.time import confirmed_resources, overtime_for
 from cellwright.checks.travel import confirmed_busy_time, confirmed_travel
 from cellwright.factory.arrays import Floats
-from cellwright.factory.demand import LOT, LOT_STEP, periods
+from cellwright.factory.demand import LOT, LOT_STEP, SETUP_KEY, periods
 from cellwright.factory.queues import design_queues
 from cellwright.factory.resources import capacity_cure
 from cellwright.factory.steps import STEP
@@ -30,16 +31,26 @@ _MOST_OF_A_KIND = 10
 _QUANTITY, _LOAD = pl.col("quantity"), pl.col("load")
 
 
-def evaluate(plant: PlantView, routes: pl.DataFrame, fleet: pl.DataFrame, costs: pl.DataFrame) -> Score:
-    """The cost of these routes with this fleet, each limit that they break, and each figure that they misstate."""
+def evaluate(
+    plant: PlantView,
+    routes: pl.DataFrame,
+    fleet: pl.DataFrame,
+    costs: pl.DataFrame,
+    shared_setups: pl.DataFrame | None = None,
+) -> Score:
+    """The cost of these routes with this fleet, each limit that they break, and each figure that they misstate.
+
+    The (period, unit) of `shared_setups` pay for setups in proportion to their pieces, as the run has stated.
+    """
     tandem, moves = plant["tandem_times"].drop_nulls("vehicle"), _moves_due(plant)
     rates, rows = (
         confirmed_resources(plant, tandem["vehicle"].n_unique(), periods(plant)),
         _recomputed(plant, routes, moves),
     )
-    limits, vehicles = _limits(fleet, rates), _vehicle_loads(rows, tandem)
-    totals = _totals(plant, rows, limits, rates)
+    rows = with_whole_setups(plant, rows, shared_setups)
     units = rows.group_by("period", "unit", resource="machine", maintain_order=True).agg(total("load")).drop_nulls()
+    limits, vehicles = _limits(fleet, rates, units), _vehicle_loads(rows, tandem)
+    totals = _totals(plant, rows, limits, rates)
     return _score(
         totals,
         _demand_met(rows, moves),
@@ -67,7 +78,10 @@ def evaluate_chart(plant: PlantView, fleet: pl.DataFrame, costs: pl.DataFrame) -
         points.setdefault(machine, []).append(ways.index[unit])
     load = math.fsum(trips * time[np.ix_(points[a], points[b])].mean() for a, b, trips in plant["input.flows"].rows())
     rows = fleet.select("period", machine=pl.lit(None, pl.String), load=0.0, travel=load)
-    vehicles, limits = _vehicle_loads(rows, pl.DataFrame()), _limits(fleet, rates)
+    vehicles, limits = (
+        _vehicle_loads(rows, pl.DataFrame()),
+        _limits(fleet, rates, rows.select("period", "load", resource="machine")),
+    )
     totals = _totals(plant, rows, limits, rates)
     in_time = _vehicles_have_time(plant, vehicles, limits, shared=True)
     return _score(totals, _sums_stated(vehicles, limits, totals, costs), in_time)
@@ -128,6 +142,8 @@ def _recomputed(plant: PlantView, routes: pl.DataFrame, moves: pl.DataFrame) -> 
     rows = routes.drop("machine").join(left, on="from_unit", maintain_order="left")
     rows = rows.join(points, on="unit", maintain_order="left").join(moves, on=_MOVE, how="left", maintain_order="left")
     rows = rows.join(able, on=[*STEP, "unit"], how="left", maintain_order="left")
+    if not plant["setups"].is_empty():
+        rows = rows.update(plant["setups"].rename({"setups": "batches"}), on=SETUP_KEY)
     piece_time = step_time(pl.col("pieces")) / pl.col("pieces")
     matrices = confirmed_busy_time(plant, ways), ways.distance
     means = (_with_means(of_period, *matrices) for of_period in rows.partition_by("period", maintain_order=True))
@@ -170,10 +186,22 @@ def _queues_even(plant: PlantView, rows: pl.DataFrame, limits: pl.DataFrame) -> 
         yield Violation("queue", f"{row['queue']}, period {row['period']}", row["most"] - row["least"], cure)
 
 
-def _limits(fleet: pl.DataFrame, rates: pl.DataFrame) -> pl.DataFrame:
-    """The fleet with its resources' facts, and `room`: one unit's usable time within the makespan."""
+def _limits(fleet: pl.DataFrame, rates: pl.DataFrame, units: pl.DataFrame) -> pl.DataFrame:
+    """The fleet with its resources' facts, and `room`: one unit's usable time within the makespan.
+
+    Overtime needs the regular time `in_full` within that. `worked` is what the loads of these `units` take.
+    """
     limits = fleet.join(rates, on=_RESOURCE, maintain_order="left").rename({"load": "stated_load"})
-    return limits.with_columns(room=pl.min_horizontal("usable", pl.col("makespan") / pl.col("pace")))
+    room = pl.min_horizontal("usable", pl.col("makespan") / pl.col("pace"))
+    limits = limits.with_columns(room=room, in_full=~above(pl.col("usable"), room))
+    worked = (
+        units.join(limits, on=_RESOURCE)
+        .group_by(_RESOURCE)
+        .agg(worked=overtime_for(_LOAD).filter("in_full").sort().sum())
+    )
+    return limits.join(worked, on=_RESOURCE, how="left", maintain_order="left").with_columns(
+        pl.col("worked").fill_null(0.0)
+    )
 
 
 def _totals(plant: PlantView, rows: pl.DataFrame, limits: pl.DataFrame, rates: pl.DataFrame) -> pl.DataFrame:
@@ -183,7 +211,8 @@ def _totals(plant: PlantView, rows: pl.DataFrame, limits: pl.DataFrame, rates: p
     running = rows.select("period", processing=_LOAD * rate, travel=pl.col("travel") * run_cost[FLEET])
     startup = (pl.col("count") * pl.col("startup_cost")).sort().sum()
     overhead = pl.col("makespan").max() * (plant.settings.routing.overhead_cost or 0.0)
-    standing = limits.group_by("period").agg(startup=startup, overhead=overhead)
+    overtime = (pl.col("worked") * pl.col("overtime_cost")).sort().sum()
+    standing = limits.group_by("period").agg(startup=startup, overhead=overhead, overtime=overtime)
     items = running.group_by("period").agg(total("processing"), total("travel")).join(standing, on="period")
     return items.unpivot(index="period", variable_name="item", value_name="cost")
 
@@ -312,16 +341,20 @@ def _counts_hold(units: pl.DataFrame, limits: pl.DataFrame) -> Iterator[Violatio
 
 
 def _units_have_time(plant: PlantView, units: pl.DataFrame, limits: pl.DataFrame) -> Iterator[Violation]:
-    late = units.join(limits, on=_RESOURCE, maintain_order="left").filter(above(_LOAD, pl.col("room")))
-    lack = (_LOAD - pl.col("room")).sum().alias("lack")
-    short = late.group_by(_RESOURCE, maintain_order=True).agg(lack, _LOAD.max(), pl.first("usable", "pace"))
-    for period, resource, lacking, load, usable, pace in short.iter_rows():
+    offered = pl.col("overtime") * pl.col("share")
+    most = pl.col("room") + offered * pl.col("in_full")
+    late = units.join(limits, on=_RESOURCE, maintain_order="left").filter(above(_LOAD, most))
+    lack = (_LOAD - most).sum().alias("lack")
+    short = late.group_by(_RESOURCE, maintain_order=True).agg(
+        lack, _LOAD.max(), pl.first("usable", "pace"), full=(pl.col("usable") + offered).first()
+    )
+    for period, resource, lacking, load, usable, pace, full in short.iter_rows():
         needs = f"{resource} needs {figure(lacking)} {plant.settings.time_unit} more: move that work elsewhere, or"
-        if load > usable * (1 + TOLERANCE):
+        if load > full * (1 + TOLERANCE):
             needed = pl.DataFrame({"period": [period], "machine": resource, "needed": load})
             limit, cure = "capacity", f"{needs} set {capacity_cure(plant, needed)}."
         else:
-            limit, cure = "makespan", f"{needs} set the makespan to {math.ceil(load * pace)}."
+            limit, cure = "makespan", f"{needs} set the makespan to {math.ceil(min(load, usable) * pace)}."
         yield Violation(limit, f"{resource}, period {period}", lacking, cure)
 
 
@@ -353,7 +386,9 @@ def _sums_stated(
 ) -> Iterator[Violation]:
     """`fleet` has the sums of these (period, resource, load) and its own usable time, and `costs` has the totals."""
     busy = limits.join(loads.group_by(_RESOURCE).agg(_LOAD.sum()), on=_RESOURCE, how="left")
-    busy = busy.with_columns(_LOAD.fill_null(0), time=pl.col("count") * pl.col("room"))
+    busy = busy.with_columns(
+        _LOAD.fill_null(0), time=pl.col("count") * pl.col("room") + pl.col("worked") * pl.col("share")
+    )
     yield from _misstated("times", busy, _RESOURCE, stated_load="load", available="time")
     items = totals.rename({"cost": "total"}).join(costs, on=["period", "item"], how="left")
     yield from _misstated("costs", items.with_columns(pl.col("cost").fill_null(0)), ["period", "item"], cost="total")

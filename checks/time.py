@@ -95,7 +95,7 @@ def confirmed_resources(plant: PlantView, tandem_vehicles: int, periods: Iterabl
 def _resources_in(plant: PlantView, tandem_vehicles: int, period: str | None) -> pl.DataFrame:
     found, settings, transport = resources(plant, tandem_vehicles, period), plant.settings, plant.settings.transport
     machines = plant["units"]["machine"].value_counts(name="units").with_columns(period=pl.lit(period, pl.String))
-    costs = plant["input.machines"].select("machine", "run_cost", "startup_cost")
+    costs = plant["input.machines"].select("machine", "run_cost", "startup_cost", "overtime_cost")
     machines = confirmed_unit_time(plant, machines).join(costs, on="machine", how="left")
     length = confirmed_period_time(plant, period) or math.inf
     vehicles = {"machine": FLEET, "units": tandem_vehicles or transport.max_vehicles or math.inf, "overtime": 0.0}
@@ -113,5 +113,6 @@ def _resources_in(plant: PlantView, tandem_vehicles: int, period: str | None) ->
     both = stated.join(
         found.select(pl.all().name.suffix("_found")), left_on="machine", right_on="resource_found", how="full"
     )
-    confirm("A resource", both, pl.any_horizontal(differs(pl.col(f"{name}_found"), due[name]) for name in due))
+    wrong = pl.any_horizontal(differs(pl.col(f"{name}_found"), due[name]) for name in due)
+    confirm("A resource", both, wrong | pl.col("overtime_cost").ne_missing(pl.col("overtime_cost_found")))
     return found

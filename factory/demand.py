@@ -10,9 +10,11 @@ from cellwright.schemas.names import listing, rank
 # A lot is a part's demand in one period.
 LOT = ["period", "part"]
 LOT_STEP = [*LOT, "step"]
+SETUP_KEY = [*LOT_STEP, "machine"]
 LOT_SIZE_READS = ("input.parts:batch_size", "input.parts:unit_load")
 BATCH_READS = (*OPTION_READS, *LOT_SIZE_READS)
-LOAD_READS = (*OPTION_READS, "demand:period", "step_demand")
+WHOLE_BATCH_READS = (*OPTION_READS, "demand:period", "step_demand")
+LOAD_READS = (*WHOLE_BATCH_READS, "setups")
 # Pieces that pass a whole number of batches or unit loads by no more than this share do not begin another.
 ROUNDING_ERROR = 1e-12
 _QUANTITY = pl.col("quantity")
@@ -70,8 +72,23 @@ def _batches() -> pl.Expr:
 def step_loads(plant: PlantView) -> pl.DataFrame:
     """`step_options` with (period, quantity, batches, time): the time that the step's pieces take on that machine.
 
-    Setups are shared out with the pieces, so a unit that does a share of the pieces takes that share of the time.
+    `batches` is the number of setups there, in which a batch that is divided among units counts once for each.
     """
+    return with_setups(whole_batch_loads(plant), plant["setups"])
+
+
+def with_setups(loads: pl.DataFrame, setups: pl.DataFrame) -> pl.DataFrame:
+    """`whole_batch_loads` with the numbers of the table `setups`."""
+    if setups.is_empty():
+        return loads
+    more = (pl.col("setups") - pl.col("batches")).fill_null(0)
+    rows = loads.join(setups, on=SETUP_KEY, how="left", maintain_order="left")
+    return rows.with_columns(pl.col("batches") + more, pl.col("time") + more * pl.col("setup_time")).drop("setups")
+
+
+@derived_from(WHOLE_BATCH_READS)
+def whole_batch_loads(plant: PlantView) -> pl.DataFrame:
+    """`step_loads` if no batch were divided."""
     charging = whole_loads(_QUANTITY, pl.col("charge_size")) * pl.col("charge_time")
     time = _QUANTITY * pl.col("run_time") + pl.col("batches") * pl.col("setup_time") + charging
     rows = plant["demand"].select(LOT).join(step_options(plant), on="part", maintain_order="left_right")

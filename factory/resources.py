@@ -17,6 +17,7 @@ TIME_READS = (
     *CALENDAR_READS,
 )
 TIME_SETTINGS = ("period_length",)
+COST_READS = tuple(f"input.machines:{name}" for name in ("run_cost", "startup_cost", "overtime_cost", "price"))
 VEHICLE_READS = ("input.machines:capacity", "units", *CALENDAR_READS)
 VEHICLE_TIME_SETTINGS = (*TIME_SETTINGS, "transport.capacity", "transport.utilization")
 SIZE_READS = ("input.machines:width", "input.machines:depth")
@@ -142,15 +143,16 @@ def vehicle_time(plant: PlantView, period: str | None = None) -> WorkingTime:
 
 
 def resources(plant: PlantView, tandem_vehicles: int = 0, period: str | None = None) -> pl.DataFrame:
-    """(resource, kind, units, usable, share, overtime, pace, run_cost, startup_cost, price) in this or a usual period.
+    """(resource, kind, units, usable, share, overtime, pace, price) and the costs, in this period or a usual one.
 
     `kind` is `machine` or `vehicle`. The times are one unit's, as in `with_unit_time`, and its work takes `pace` times
-    as long on the clock.
+    as long on the clock. The costs are `run_cost`, `startup_cost` and `overtime_cost`. Where no other is given, time
+    stands in for the first, and `by_time` is true.
     """
     transport, time = plant.settings.transport, vehicle_time(plant, period)
     machines = plant["units"].group_by("machine", maintain_order=True).agg(units=pl.len().cast(pl.Float64))
     machines = with_unit_time(plant, machines.with_columns(period=pl.lit(period, pl.String)))
-    machines = with_catalogue(plant, machines, "run_cost", "startup_cost", "price")
+    machines = with_catalogue(plant, machines, "run_cost", "startup_cost", "overtime_cost", "price")
     machines = machines.rename({"machine": "resource"}).with_columns(kind=pl.lit("machine"))
     vehicles = {"resource": FLEET, "kind": "vehicle", "units": tandem_vehicles or transport.max_vehicles or math.inf}
     vehicles |= {"capacity": time.capacity, "share": time.utilization, "usable": time.usable, "overtime": 0.0}
@@ -163,5 +165,5 @@ def resources(plant: PlantView, tandem_vehicles: int = 0, period: str | None = N
     # A unit with more capacity than the period is long does that much more in any part of it.
     speed_up = pl.when(capacity.is_finite() & (capacity > length)).then(length / capacity).otherwise(1.0)
     costs = pl.col("run_cost").fill_null(float(by_time)), pl.col("startup_cost").fill_null(0.0)
-    facts = "resource", "kind", "units", "usable", "share", "overtime", "price"
-    return every.select(*facts, *costs, pace=speed_up / pl.col("share"))
+    facts = "resource", "kind", "units", "usable", "share", "overtime", "overtime_cost", "price"
+    return every.select(*facts, *costs, pace=speed_up / pl.col("share"), by_time=by_time)

@@ -117,6 +117,9 @@ class Routing(Deciding):
     share_queues: bool = Field(
         default=True, description="Like units that stand in one cell share a queue. If not, each has work of its own."
     )
+    share_setups: bool = Field(
+        default=False, description="Units that share a batch share its setup too. If not, each pays its own."
+    )
     overhead_cost: float | None = Field(
         default=None, ge=0, description="Cost per unit of makespan, which is then chosen."
     )

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import floats, numbers
-from cellwright.factory.demand import LOAD_READS, LOT, batch_sizes, periods
+from cellwright.factory.demand import LOAD_READS, LOT, ROUNDING_ERROR, batch_sizes, periods
 from cellwright.factory.resources import TIME_READS, TIME_SETTINGS
 from cellwright.factory.scaled_time import scaled_loads, with_longest_time
 from cellwright.factory.steps import STEP
@@ -31,10 +32,17 @@ def run(context: Context) -> Outcome:
     usable = catalogue["usable"].to_numpy()[[group.machine for group in plan]]
     size = loads.select(STEP).join(batch_sizes(context), on=STEP, maintain_order="left")["batch_size"]
     setup_time = loads["setup_time"] * loads["scale"]
+    batches = floats((loads["quantity"] / size).fill_null(0))[rows]
     run_time, setup = (
         replace(work, time=floats(time)[rows]).in_units(usable).time
         for time in (loads["time"] - loads["batches"] * setup_time, setup_time)
     )
+    if not context.settings.routing.share_setups:
+        # A period's demand in one batch takes another setup for each unit that it fills. A divided batch of a set size
+        # takes its several setups each time.
+        fills = np.divide(run_time, 1 - setup, out=np.zeros_like(setup), where=(setup > 0) & (setup < 1))
+        each = floats(loads["batches"])[rows] / np.ceil(batches * (1 - ROUNDING_ERROR)).clip(1)
+        setup, batches = np.where(batches > 0, setup * each, setup), np.where(batches > 0, batches, fills)
     problem = RisksProblem(
         work=work.plain().in_units(usable),
         counts=group_sizes(plan),
@@ -44,7 +52,7 @@ def run(context: Context) -> Outcome:
         period=numbers(demand["period"], labels),
         run=run_time,
         setup=setup,
-        batches=floats((loads["quantity"] / size).fill_null(0))[rows],
+        batches=batches,
     )
     risks = assess(problem, context.limits)
     if risks.estimated:
@@ -73,7 +81,7 @@ STAGE = Stage(
         "loading",
         "overloads:period",
     ),
-    settings=(*TIME_SETTINGS, *LIMITS),
+    settings=(*TIME_SETTINGS, *LIMITS, "routing.share_setups"),
     writes=("risks",),
     run=run,
 )

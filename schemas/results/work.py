@@ -1,6 +1,6 @@
 """What there is to make."""
 
-from cellwright.schemas.table import OPERATION, PART, PERIOD, STEP, Column, Table, label
+from cellwright.schemas.table import MACHINE, OPERATION, PART, PERIOD, STEP, Column, Table, label
 
 TABLES = (
     Table(
@@ -23,7 +23,7 @@ TABLES = (
             PART,
             STEP,
             Column("quantity", "number", "Pieces.", required=True, strictly=True),
-            Column("batches", "integer", "Setups.", required=True),
+            Column("batches", "integer", "Setups, unless the table `setups` has more.", required=True),
             Column("outside", "flag", "Whether the step is done outside the plant."),
         ),
         key=("period", "part", "step"),
@@ -39,6 +39,12 @@ TABLES = (
             Column("quantity", "number", "Pieces.", required=True, strictly=True),
         ),
         key=("period", "part", "product", "step"),
+    ),
+    Table(
+        "setups",
+        "The steps with a batch that is too long for one unit of a machine. Any other has one setup for each batch.",
+        (PERIOD, PART, STEP, MACHINE, Column("setups", "integer", "One for each share of a batch.", required=True)),
+        key=("period", "part", "step", "machine"),
     ),
     Table(
         "workload",

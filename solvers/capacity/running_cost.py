@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from cellwright.factory.arrays import Floats
+from cellwright.schemas.measures import TOLERANCE
 from cellwright.solvers.capacity.balance import FULL
 from cellwright.solvers.capacity.extra_time import TimeForSale, cheapest_with_extra_time
 from cellwright.solvers.capacity.problem import CapacityProblem, Sharing, UnitPlan
-from cellwright.solvers.capacity.sharing import group_sizes, on_groups, usable_by_group
+from cellwright.solvers.capacity.sharing import busy_time, group_sizes, on_groups, usable_by_group
 
 
 def row_costs(problem: CapacityProblem) -> Floats:
@@ -27,18 +28,34 @@ def cheapest_sharing(problem: CapacityProblem, plan: UnitPlan) -> Sharing | None
     costs = work.time * (problem.run_costs / problem.scale)[:, machines][work.period, work.resource]
     room, shares = group_sizes(plan) * usable_by_group(problem, plan), np.zeros(len(work))
     shares[work.best_rows(costs)] = 1
-    # Rounding errors may take a resource past its time, but that must never be the cheaper way.
-    dear = 1e3 * (1 + problem.run_costs.max(initial=0))
-    rounding = TimeForSale.by_resource(np.full(len(room), dear), room * (FULL - 1))
-    for period in np.flatnonzero((work.table(shares * work.time) > room * FULL).any(axis=1)):
-        own = work.period == period
-        if (found := cheapest_with_extra_time(work.take(own), room, rounding, costs[own])) is None:
+    regular, premium = room * problem.regular[:, machines], problem.overtime_costs[:, machines]
+    free = np.where(premium > 0, regular, room)
+    for period in np.flatnonzero((work.table(shares * work.time) > free * FULL).any(axis=1)):
+        own, priced = work.period == period, premium[period] > 0
+        overtime = np.subtract(room, free[period], out=np.zeros_like(room), where=priced)
+        # Rounding errors may take a resource past its time, but that must never be the cheaper way.
+        dear = 1e3 * (1 + (problem.run_costs / problem.scale[period]).max(initial=0) + premium[period].max())
+        sale = TimeForSale.by_resource(np.where(priced, premium[period], dear), overtime + room * (FULL - 1))
+        if (found := cheapest_with_extra_time(work.take(own), free[period], sale, costs[own])) is None:
             return None
         shares[own] = found.shares
     return Sharing(rows, offered.resource, shares[merged_row])
 
 
+def overtime_work(problem: CapacityProblem, plan: UnitPlan, sharing: Sharing) -> Floats:
+    """By period and machine: the work that is done beyond the regular time."""
+    machines, busy = [group.machine for group in plan], busy_time(problem, plan, sharing)
+    regular = group_sizes(plan) * usable_by_group(problem, plan) * problem.regular[:, machines]
+    beyond = np.zeros_like(problem.regular)
+    np.add.at(beyond.T, machines, np.where(busy > regular * (1 + TOLERANCE), busy - regular, 0).T)
+    return beyond * (problem.regular < 1)
+
+
 def running_cost(problem: CapacityProblem, plan: UnitPlan) -> float:
-    """Infinite if the plan cannot do the work."""
-    sharing = cheapest_sharing(problem, plan)
-    return math.inf if sharing is None else float(sharing.share @ row_costs(problem)[sharing.row])
+    """With that of overtime. Infinite if the plan cannot do the work."""
+    if (sharing := cheapest_sharing(problem, plan)) is None:
+        return math.inf
+    cost = float(sharing.share @ row_costs(problem)[sharing.row])
+    if problem.overtime_costs.any():
+        cost += float((overtime_work(problem, plan, sharing) * problem.overtime_costs).sum())
+    return cost

@@ -16,7 +16,7 @@ class RisksProblem(NamedTuple):
     `pieces` are finished ones. A row's time is for all that enter its step, so a share of a lot takes that share of it.
 
     That time is the row's `run`, and a `setup` for each batch begun. `batches` are its pieces over the batch size, not
-    rounded; without a batch size they are zero, and there is one setup however many pieces there are.
+    rounded, or without one the units that it fills. At zero there is one setup however many pieces there are.
     """
 
     work: Work

@@ -16,8 +16,7 @@ class Leveller:
 
     def __init__(self, problem: RoutingProblem, plan: RoutingPlan, *, may_split: bool) -> None:
         self.problem, self.plan, self._may_split = problem, plan, may_split
-        resources = problem.resources
-        each = np.minimum(resources.usable, (problem.makespan or np.inf) / resources.pace.clip(1e-100))
+        resources, each = problem.resources, problem.unit_room
         on = (resources.kind == "machine") & (resources.least == resources.most) & np.isfinite(each)
         self._room = np.where(on, each, 0) * resources.most
         self._machine = machine = np.unique(resources.name, return_inverse=True)[1]

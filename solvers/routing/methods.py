@@ -125,8 +125,9 @@ def _searched(
 
 def _plainly_too_large(problem: RoutingProblem, splitting: Splitting) -> bool:
     """Whether some step would not fit even if it had the plant to itself."""
-    room = (problem.most_room * problem.resources.most)[problem.network.place]
-    share = np.where(problem.work > 0, room / np.maximum(problem.work, 1e-100), room > 0)
+    units = problem.resources.most[problem.network.place]
+    room = problem.most_room[problem.network.place] * units
+    share = np.where(problem.work > 0, room / np.maximum(problem.work, 1e-100), units > 0)
     together = problem.layer_pool if splitting == "single" else problem.layer
     fits = np.bincount(together, share)[together] >= 1 - SLACK
     return not np.bincount(problem.layer, fits).all()

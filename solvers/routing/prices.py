@@ -29,6 +29,8 @@ _NEGLIGIBLE_COUNT = 0.03
 _FEWEST_STEPS = 10
 # A visit to a place without units costs this many times the dearest plan.
 _BARRIER = 1e3
+# Stands in for the room of a machine that is shut down, as a divisor.
+_NO_ROOM = 1e-100
 
 
 @kernel
@@ -130,7 +132,7 @@ class RoutingRelaxation:
         """Better prices, from these. The ascent ends early at a value of `enough`."""
         resources = self.problem.resources
         room = self.problem.room(start.makespan)
-        low, high, break_even = start.least * room, start.most * room, resources.startup_cost / room.clip(1e-100)
+        low, high, break_even = start.least * room, start.most * room, resources.startup_cost / room.clip(_NO_ROOM)
         price = np.where(start.least < start.most, np.maximum(start.price, break_even), start.price)
         best = self._at(start, price * (start.most > 0))
         average = best.load
@@ -190,7 +192,10 @@ class RoutingRelaxation:
             enough = math.inf if start is relaxed else start.value
             return self.ascend(replace(start, least=least, most=most), enough)
 
-        dual = priced(np.clip(np.ceil(relaxed.load / room - _NEGLIGIBLE_COUNT), relaxed.least, relaxed.most), relaxed)
+        dual = priced(
+            np.clip(np.ceil(relaxed.load / room.clip(_NO_ROOM) - _NEGLIGIBLE_COUNT), relaxed.least, relaxed.most),
+            relaxed,
+        )
         tried = np.zeros(len(room), bool)
         for trials_left in range(trials, 0, -1):
             # At these prices one more unit pays only if its time is worth more than its start-up.
@@ -201,7 +206,7 @@ class RoutingRelaxation:
                 break
             # First come last units that are nearly idle, and further units that would earn most.
             earnings = change * dual.price * room / startup.clip(1e-9)
-            rank = np.where(change < 0, dual.load / room - counts, 1 - earnings)
+            rank = np.where(change < 0, dual.load / room.clip(_NO_ROOM) - counts, 1 - earnings)
             chosen = open_[np.argsort(rank[open_], kind="stable")][: math.ceil(len(open_) / 2 / trials_left)]
             tried[chosen] = True
             trial = priced(np.where(np.isin(np.arange(len(room)), chosen), counts, dual.least), dual)

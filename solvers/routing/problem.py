@@ -163,6 +163,11 @@ class RoutingProblem:
         return max(self.shortest, float((np.minimum(self.resources.usable, self.heaviest) * self.resources.pace).max()))
 
     @cached_property
+    def unit_room(self) -> Floats:
+        """By resource: one unit's time, within the makespan if that is set. It may be infinite."""
+        return np.minimum(self.resources.usable, (self.makespan or np.inf) / self.resources.pace.clip(1e-100))
+
+    @cached_property
     def most_room(self) -> Floats:
         """By resource: one unit's `room` at the longest makespan."""
         return self.room(self.longest)

@@ -46,6 +46,10 @@ def capped(section: CapacityProblem) -> CapacityProblem:
         replace(machine, operations=_operations(work, index)) for index, machine in enumerate(section.machines)
     )
     loads = work.in_units(section.usable)
+    if section.overtime_costs.any():
+        # A unit is of use too if it saves overtime.
+        regular = np.where(section.overtime_costs > 0, section.regular, 1)
+        loads = replace(loads, time=loads.time / regular[work.period, work.resource])
     pairs, pair = np.unique(work.operation * work.resources + work.resource, return_inverse=True)
     by_pair = np.bincount(work.period * len(pairs) + pair, loads.time, work.periods * len(pairs))
     each = np.maximum(1, whole_units(by_pair.reshape(work.periods, len(pairs)).max(axis=0, initial=0)))

@@ -10,7 +10,8 @@ from cellwright.factory.arrays import Floats
 from cellwright.solvers.capacity.model import build, minimise_in_turn, read_plan, start_from
 from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan
 from cellwright.solvers.capacity.running_cost import row_costs
-from cellwright.solvers.capacity.sharing import on_groups
+from cellwright.solvers.capacity.sharing import on_groups, usable_by_group
+from cellwright.solvers.capacity.work import rows_by
 from cellwright.solvers.selection.bounds import rounded_up, total_price
 from cellwright.solvers.solved import Limits, Solved
 
@@ -48,9 +49,28 @@ def least_total_cost(
         model.budget = pyo.Constraint(expr=spent <= problem.budget)
     costs = row_costs(problem)[on_groups(problem.work, groups)[1]].tolist()
     running = pyo.quicksum(cost * model.share[row] for row, cost in enumerate(costs))
-    first, *_ = minimise_in_turn(model, [spent + running, *ties], limits, nodes)
+    first, *_ = minimise_in_turn(
+        model, [spent + running + _overtime_cost(model, problem, groups), *ties], limits, nodes
+    )
     plan = read_plan(model, groups) if first.found else None
     return Solved(plan, first.status, "exact", first.objective, first.bound, first.stopped_by)
+
+
+def _overtime_cost(model: pyo.ConcreteModel, problem: CapacityProblem, groups: UnitPlan) -> Any:
+    """In each period, a group pays for its work beyond its units' regular time."""
+    work, terms = on_groups(problem.work, groups)[0].in_units(usable_by_group(problem, groups)), []
+    model.beyond_regular, model.regular_time = pyo.VarList(domain=pyo.NonNegativeReals), pyo.ConstraintList()
+    for bucket, rows in enumerate(rows_by(work.bucket, work.periods * work.resources)):
+        period, group = divmod(bucket, work.resources)
+        machine = groups[group].machine
+        if len(rows) and (cost := problem.overtime_costs[period, machine]):
+            busy, beyond = (
+                pyo.quicksum(float(work.time[row]) * model.share[row] for row in rows.tolist()),
+                model.beyond_regular.add(),
+            )
+            model.regular_time.add(busy <= float(problem.regular[period, machine]) * model.units[group] + beyond)
+            terms.append(float(cost * problem.usable[machine]) * beyond)
+    return pyo.quicksum(terms)
 
 
 def least_overtime(

@@ -42,7 +42,12 @@ def total_cost(problem: CapacityProblem, plan: UnitPlan) -> float:
 
 
 def has_cheaper_ways(problem: CapacityProblem) -> bool:
-    """Whether some job costs less to run in one way than in another. If not, the least price is the least total."""
+    """Whether some job costs less to run in one way than in another, or overtime has a cost.
+
+    If not, the least price is the least total.
+    """
+    if problem.overtime_costs[problem.work.period, problem.work.resource].any():
+        return True
     costs = row_costs(problem)
     return bool(len(costs)) and bool((costs > problem.work.least(costs)[problem.work.job] * (1 + _SAME)).any())
 

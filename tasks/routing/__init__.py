@@ -8,16 +8,17 @@ from functools import partial
 import numpy as np
 import polars as pl
 
+from cellwright.checks import Score
 from cellwright.checks.routing import evaluate
 from cellwright.factory.calendar import calendar_rows
-from cellwright.factory.demand import periods
-from cellwright.factory.resources import TIME_READS, VEHICLE_READS, period_time
-from cellwright.factory.steps import OPTION_READS
+from cellwright.factory.demand import LOAD_READS, periods
+from cellwright.factory.overtime import OVERTIME_SETTINGS
+from cellwright.factory.resources import COST_READS, TIME_READS, VEHICLE_READS, period_time
 from cellwright.factory.travel import TRAVEL_READS, VEHICLE_SETTINGS, needs_no_layout
 from cellwright.factory.trips import MOVE_READS
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.names import listing
-from cellwright.schemas.plant import Plant
+from cellwright.schemas.plant import Frames, Plant
 from cellwright.solvers.routing.explain import RoutingCures
 from cellwright.solvers.routing.problem import RoutingPlan
 from cellwright.solvers.routing.sizing import breaks_pieces, splits_steps
@@ -27,8 +28,10 @@ from cellwright.tasks.routing.chart import chart_fleet
 from cellwright.tasks.routing.delivery import delivered, ends_are_settled, likeliest_ends
 from cellwright.tasks.routing.given import BrokenRoutes, check_names, fleet_pins, given_plan
 from cellwright.tasks.routing.guesses import note_guesses
+from cellwright.tasks.routing.notes import note_overtime, shared_setups
 from cellwright.tasks.routing.period import RoutingPeriod, routing_period
 from cellwright.tasks.routing.plant import RoutingPlant
+from cellwright.tasks.routing.setups import WholeSetups
 from cellwright.tasks.routing.solve import solve_periods
 from cellwright.tasks.routing.switched_on import RoutedPeriod, has_choice_of_units, switched_on
 from cellwright.tasks.routing.tables import plan_tables
@@ -54,13 +57,30 @@ def run(context: Context, *, brief: bool = False, allocated: bool = False) -> Ou
         plans = [given_plan(plant, period, context.limits) for period in every]
     except BrokenRoutes as broken:
         return Outcome("infeasible", method="given", violations=broken.violations)
-    tables = plan_tables(plant, _completed(plant, every, plans))
+    tables, score = _scored(context, plant, _completed(plant, every, plans))
     note_guesses(context, tables["routes"], tables["fleet"])
-    return Outcome.given(evaluate(context, **tables), tables)
+    return Outcome.given(score, tables)
 
 
 def _completed(plant: RoutingPlant, every: Sequence[RoutingPeriod], plans: Sequence[RoutingPlan]) -> list[RoutedPeriod]:
-    return [switched_on(plant, *delivered(plant, *each)) for each in zip(every, plans, strict=True)]
+    """Each plan with its deliveries, its whole setups, its overtime and the units that stay on."""
+    routed = []
+    for period, plan in (delivered(plant, *each) for each in zip(every, plans, strict=True)):
+        paid = WholeSetups(plant, period, plan).paid()
+        if paid is period and not period.overtime.time.any():
+            routed.append(switched_on(plant, period, plan, period.overtime.time))
+        else:
+            problem, sized, worked, _ = paid.overtime.settled(paid.problem, plan.moves)
+            routed.append(switched_on(plant, replace(paid, problem=problem), sized, worked))
+    return routed
+
+
+def _scored(
+    context: Context, plant: RoutingPlant, routed: Sequence[RoutedPeriod], *, brief: bool = False
+) -> tuple[Frames, Score]:
+    tables = plan_tables(plant, routed, brief=brief)
+    note_overtime(context, plant, routed)
+    return tables, evaluate(context, **tables, shared_setups=shared_setups(context, plant, routed))
 
 
 def _outcome(
@@ -75,8 +95,7 @@ def _outcome(
     if len(plans) < len(every):
         return _failed(context, plant, every, results)
     routed = _completed(plant, every, plans)
-    tables = plan_tables(plant, routed, brief=brief)
-    score = evaluate(context, **tables)
+    tables, score = _scored(context, plant, routed, brief=brief)
     _note_splits(context, every, plans)
     note_guesses(context, tables["routes"], tables["fleet"])
     broken = {violation.limit for violation in score.violations}
@@ -85,6 +104,8 @@ def _outcome(
         # What given/fleet, the tandem cells or the deliveries settled is beyond the solver's reach.
         return Outcome("infeasible", tables, results[0].method, score.objective, violations=score.violations)
     solved = replace(_together(results), objective=math.fsum(each.plan.cost for each in routed))
+    if any(each.period.setups_added.any() for each in routed):
+        solved = solved.unproven(solved.bound if (solved.bound or 0) <= score.objective else None)
     exact = settled and not any(has_choice_of_units(plant, period) for period in every)
     return Outcome.checked(solved if exact else solved.unproven(), score, tables)
 
@@ -105,7 +126,7 @@ def _failed(
     solved = min((solved for _, solved in failures), key=lambda solved: solved.status != "infeasible")
     if solved.stopped_by == "time_limit":
         return Outcome.failed(solved, "No routes were found in time. Raise time_limit, or use method auto.")
-    failing = {period.name: period.problem for period, _ in failures}
+    failing = {period.name: period.overtime.all_worked(period.problem) for period, _ in failures}
     pinned = {name for period, _ in failures for name in period.pins.counts}
     pinned |= {"makespan" for period, _ in failures if period.pins.makespan}
     catalogue, settings = {row["resource"]: row for row in plant.resources.to_dicts()}, context.settings
@@ -150,15 +171,12 @@ def _ignores(plant: Plant) -> tuple[str, ...]:
 STAGE = Stage(
     "routing",
     reads=(
-        *OPTION_READS,
         *MOVE_READS,
         *TIME_READS,
         *TRAVEL_READS,
         *VEHICLE_READS,
-        "input.machines:run_cost",
-        "input.machines:startup_cost",
-        "input.machines:overtime_cost",
-        "input.machines:price",
+        *COST_READS,
+        *LOAD_READS,
         "input.flows",
         "loading",
         "cells:cell",
@@ -170,7 +188,7 @@ STAGE = Stage(
         "given.routes",
         "given.fleet",
     ),
-    settings=(*LIMITS, *VEHICLE_SETTINGS, "routing", "transport"),
+    settings=(*LIMITS, *VEHICLE_SETTINGS, *OVERTIME_SETTINGS, "routing", "transport"),
     writes=("routes", "fleet", "costs"),
     run=run,
     ignores=_ignores,

@@ -34,7 +34,7 @@ def chart_fleet(context: Context) -> Outcome:
     room = min(vehicles["usable"].item(), makespan / vehicles["pace"].item())
     needed = math.ceil(load / room * (1 - TOLERANCE))
     count = int(pins.counts.get(FLEET, min(needed, vehicles["units"].item())))
-    fleet = vehicles.with_columns(period=pl.lit(ONE_PERIOD), count=count, makespan=makespan, load=load)
+    fleet = vehicles.with_columns(period=pl.lit(ONE_PERIOD), count=count, makespan=makespan, load=load, beyond=0.0)
     tables = {"fleet": fleet_rows(fleet), "costs": cost_rows(fleet, settings.routing.overhead_cost)}
     for violation in evaluate_chart(context, **tables).violations:
         if count >= needed or violation.limit != "vehicles":

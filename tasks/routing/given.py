@@ -7,6 +7,7 @@ path names a machine, the solver chooses among its units.
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -18,8 +19,10 @@ from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.names import listing
 from cellwright.schemas.sums import total
 from cellwright.solvers.routing.methods import closest_plan, solve_routing
+from cellwright.solvers.routing.overtime import weigh_overtime
 from cellwright.solvers.routing.problem import RoutingPlan
 from cellwright.solvers.routing.sizing import plan_of
+from cellwright.solvers.routing.within_cells import KeptRoutes
 from cellwright.solvers.solved import Limits
 from cellwright.tasks.routing.period import FleetPins, RoutingPeriod
 from cellwright.tasks.routing.plant import RoutingPlant
@@ -89,7 +92,9 @@ def given_plan(plant: RoutingPlant, period: RoutingPeriod, limits: Limits) -> Ro
     """The cheapest plan on the given routes, or the least overloaded. Raises `BrokenRoutes` if there is none."""
     nodes, finished = map(np.array, _GivenRoutes(plant, period).paths())
     paths = period.problem.excerpt(nodes, finished)
-    plan = solve_routing(paths, plant.view.settings.routing.split, "auto", limits).plan or closest_plan(paths, limits)
+    solve = partial(solve_routing, split=plant.view.settings.routing.split, method="auto", limits=limits)
+    found = weigh_overtime(paths, period.overtime, KeptRoutes(solve(paths)), lambda wider, _: KeptRoutes(solve(wider)))
+    plan = found.solved.plan or closest_plan(period.overtime.all_worked(paths), limits)
     # Paths that meet on a branch share its trips, so the plan is sized again.
     return plan_of(period.problem, plan.moves.among(nodes))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,9 @@ from cellwright.factory.arrays import Floats, floats, ints, offsets, ranges
 from cellwright.factory.demand import whole_loads
 from cellwright.factory.resources import period_time
 from cellwright.factory.steps import STEP
+from cellwright.schemas.measures import TOLERANCE
 from cellwright.schemas.results.routes import FLEET
+from cellwright.solvers.routing.overtime import OvertimeOffer
 from cellwright.solvers.routing.problem import COUNTLESS, RoutingNetwork, RoutingProblem, UnitQuota, whole_trips
 from cellwright.tasks.routing.plant import RoutingPlant
 
@@ -28,13 +30,19 @@ class FleetPins:
 
 @dataclass(frozen=True)
 class RoutingPeriod:
-    """`layers` has a row for each of the problem's layers. `tandem_load` is the tandem vehicles' time, if any."""
+    """`layers` has a row for each of the problem's layers. `tandem_load` is the tandem vehicles' time, if any.
+
+    Once there is a plan that splits steps, `setups_added` and `setups_lacking` are those of `WholeSetups`.
+    """
 
     name: str
     layers: pl.DataFrame
     problem: RoutingProblem
     pins: FleetPins
+    overtime: OvertimeOffer
     tandem_load: float | None = None
+    setups_added: Floats = field(default_factory=lambda: np.zeros(0))
+    setups_lacking: Floats = field(default_factory=lambda: np.zeros(0))
 
 
 def routing_period(plant: RoutingPlant, name: str, pins: FleetPins, ends: pl.DataFrame) -> RoutingPeriod:
@@ -47,8 +55,9 @@ def routing_period(plant: RoutingPlant, name: str, pins: FleetPins, ends: pl.Dat
     length = period_time(plant.view, name) or 0.0
     problem = RoutingProblem(network, plant.place_resources(name), length, makespan, routing.overhead_cost)
     problem = replace(problem, provisional=_provisional(plant, layers, problem))
+    overtime = _overtime(plant.by_place(name), problem)
     if plant.tandem_times.is_empty():
-        return RoutingPeriod(name, layers, _with_enough_vehicles(_pinned(problem, pins.counts)), pins)
+        return RoutingPeriod(name, layers, _with_enough_vehicles(_pinned(problem, pins.counts)), pins, overtime)
     # Each step keeps its cell, so the vehicles' loads are settled: they only keep the makespan from being short.
     loads, resources = _tandem_loads(plant, layers, problem, ends), problem.resources
     pins = replace(pins, counts={**pins.counts, FLEET: plant.tandem_times["vehicle"].n_unique()})
@@ -56,7 +65,16 @@ def routing_period(plant: RoutingPlant, name: str, pins: FleetPins, ends: pl.Dat
     problem = replace(problem, shortest=float(loads.max(initial=0) * pace[network.vehicles]))
     usable[network.vehicles], pace[network.vehicles] = math.inf, 0
     problem = _pinned(problem.with_resources(usable=usable, pace=pace), pins.counts)
-    return RoutingPeriod(name, layers, problem, pins, float(loads.sum()))
+    return RoutingPeriod(name, layers, problem, pins, overtime, float(loads.sum()))
+
+
+def _overtime(resources: pl.DataFrame, problem: RoutingProblem) -> OvertimeOffer:
+    """Overtime follows the regular time, so a unit has none if the makespan is set to end before that."""
+    time, cost = pl.col("overtime") * pl.col("share"), pl.col("overtime_cost") / pl.col("share")
+    offers = resources.select(time=time, cost=cost).fill_null(0.0)
+    usable, costs = problem.resources.usable, floats(offers["cost"])
+    in_time = np.isfinite(usable) & (problem.unit_room >= usable * (1 - TOLERANCE / 10))
+    return OvertimeOffer(floats(offers["time"]) * in_time, costs, (costs == 0) | resources["by_time"].any())
 
 
 def _network(plant: RoutingPlant, layers: pl.DataFrame, ends: pl.DataFrame) -> RoutingNetwork:
@@ -76,7 +94,12 @@ def _network(plant: RoutingPlant, layers: pl.DataFrame, ends: pl.DataFrame) -> R
         inside = (places["cell"].gather(nodes["place"]) == layers["kept_cell"].gather(layer)).fill_null(True)
         nodes, layer = nodes.filter(inside), layer[inside.to_numpy()]
     pieces = floats(layers["quantity"])[layer]
-    setups_per_piece = floats(layers["batches"])[layer] / pieces
+    setups = floats(layers["batches"])[layer]
+    if (divided := plant.view["setups"].filter(period=layers["period"][0])).height:
+        ways = layers.select(STEP)[layer].with_columns(places["machine"].gather(nodes["place"]))
+        setups = np.fmax(
+            setups, floats(ways.join(divided, [*STEP, "machine"], "left", maintain_order="left")["setups"])
+        )
     charging = whole_trips(pieces / floats(nodes["charge_size"])) * floats(nodes["charge_time"]) / pieces
     return RoutingNetwork(
         first_layer=np.append(np.flatnonzero(ints(layers["position"]) == 0), layers.height),
@@ -84,7 +107,7 @@ def _network(plant: RoutingPlant, layers: pl.DataFrame, ends: pl.DataFrame) -> R
         pieces=floats(layers["quantity"]),
         unit_load=floats(layers["unit_load"]),
         place=ints(nodes["place"]),
-        piece_time=floats(nodes["run_time"]) + floats(nodes["setup_time"]) * setups_per_piece + charging,
+        piece_time=floats(nodes["run_time"]) + floats(nodes["setup_time"]) * (setups / pieces) + charging,
         pool=ints(places["pool"]),
         stop=ints(places["stop"]),
         travel=plant.travel,

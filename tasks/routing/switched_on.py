@@ -13,19 +13,23 @@ from cellwright.tasks.routing.plant import RoutingPlant
 
 @dataclass(frozen=True)
 class RoutedPeriod:
-    """A period's plan. `working` has, by place, the points that share its work; the travel times are their means."""
+    """A period's plan. `working` has, by place, the points that share its work; the travel times are their means.
+
+    `overtime` is, by resource, the work that is done in overtime.
+    """
 
     period: RoutingPeriod
     plan: RoutingPlan
     working: list[list[int]]
+    overtime: Floats
 
 
-def switched_on(plant: RoutingPlant, period: RoutingPeriod, plan: RoutingPlan) -> RoutedPeriod:
+def switched_on(plant: RoutingPlant, period: RoutingPeriod, plan: RoutingPlan, overtime: Floats) -> RoutedPeriod:
     """The units that stay on are those with the least travel. The plan is sized again for their trips."""
     counts, working, problem = _counts(period, plan), list(plant.members), period.problem
     partly_on = [place for place, units in enumerate(working) if 0 < counts[place] < len(units)]
     if not partly_on:
-        return RoutedPeriod(period, plan, working)
+        return RoutedPeriod(period, plan, working, overtime)
     trips, place = np.zeros_like(plant.travel), problem.network.place
     np.add.at(trips, (place[plan.moves.source], place[plan.moves.target]), trips_of(problem, plan.moves))
     for queue in partly_on:
@@ -35,7 +39,7 @@ def switched_on(plant: RoutingPlant, period: RoutingPeriod, plan: RoutingPlan) -
         travel = plant.busy_time[np.ix_(units, points)] @ out + into @ plant.busy_time[np.ix_(points, units)]
         working[queue] = sorted(units[np.argsort(travel.round(6), kind="stable")[: counts[queue]]].tolist())
     problem = replace(problem, network=problem.network._replace(travel=plant.mean_between(plant.busy_time, working)))
-    return RoutedPeriod(replace(period, problem=problem), plan_of(problem, plan.moves), working)
+    return RoutedPeriod(replace(period, problem=problem), plan_of(problem, plan.moves), working, overtime)
 
 
 def has_choice_of_units(plant: RoutingPlant, period: RoutingPeriod) -> bool:

@@ -7,10 +7,8 @@ import polars as pl
 
 from cellwright.factory.arrays import Ints, numbers, offsets
 from cellwright.schemas.plant import Frames
-from cellwright.solvers.routing.problem import RoutingPlan
 from cellwright.solvers.routing.sizing import trips_of
 from cellwright.solvers.routing.spread import between_all_pairs, dealt_out, pair_counts
-from cellwright.tasks.routing.period import RoutingPeriod
 from cellwright.tasks.routing.plant import RoutingPlant
 from cellwright.tasks.routing.switched_on import RoutedPeriod
 
@@ -23,7 +21,7 @@ def plan_tables(plant: RoutingPlant, every: Sequence[RoutedPeriod], *, brief: bo
     routes, fleets, costs = [], [], []
     added = sum((pair_counts(each.period.problem, each.plan.moves, _sizes(each)) - 1).sum() for each in every)
     for routed in every:
-        period, fleet = routed.period, _fleet(plant, routed.period, routed.plan)
+        period, fleet = routed.period, _fleet(plant, routed)
         routes.append(_routes(plant, routed, all_pairs=not brief and added <= MOST_ADDED_ROWS))
         costs.append(cost_rows(fleet, period.problem.overhead_cost))
         if period.tandem_load is not None:
@@ -33,10 +31,15 @@ def plan_tables(plant: RoutingPlant, every: Sequence[RoutedPeriod], *, brief: bo
 
 
 def fleet_rows(fleet: pl.DataFrame) -> pl.DataFrame:
-    """From rows of `factory.resources.resources` with (period, count, makespan, load). Unneeded vehicles get none."""
+    """From rows of `factory.resources.resources` with (period, count, makespan, load, beyond).
+
+    `beyond` is the load in overtime. Unneeded vehicles get no row.
+    """
     each = pl.min_horizontal("usable", pl.col("makespan") / pl.col("pace"))
     present = fleet.filter((pl.col("kind") != "vehicle") | (pl.col("count") > 0) | (pl.col("load") > 0))
-    return present.select("period", "resource", "count", "makespan", "load", available=pl.col("count") * each)
+    return present.select(
+        "period", "resource", "count", "makespan", "load", available=pl.col("count") * each + pl.col("beyond")
+    )
 
 
 def cost_rows(fleet: pl.DataFrame, overhead_cost: float | None) -> pl.DataFrame:
@@ -49,6 +52,10 @@ def cost_rows(fleet: pl.DataFrame, overhead_cost: float | None) -> pl.DataFrame:
         travel=running.filter(kind="vehicle").sum(),
         overhead=pl.first("makespan") * (overhead_cost or 0.0),
     )
+    if fleet["overtime"].max():
+        items = items.with_columns(
+            fleet.select(overtime=(pl.col("beyond") / pl.col("share") * pl.col("overtime_cost")).sum())
+        )
     return items.unpivot(index="period", variable_name="item", value_name="cost")
 
 
@@ -84,8 +91,9 @@ def _routes(plant: RoutingPlant, routed: RoutedPeriod, *, all_pairs: bool) -> pl
     )
 
 
-def _fleet(plant: RoutingPlant, period: RoutingPeriod, plan: RoutingPlan) -> pl.DataFrame:
+def _fleet(plant: RoutingPlant, routed: RoutedPeriod) -> pl.DataFrame:
     """The plant's resources, each with the counts and loads of its workstations together."""
+    period, plan = routed.period, routed.plan
     resources, rows = period.problem.resources, plant.resources_in(period.name)
     names = rows["resource"]
     counted = resources.kind != "station"
@@ -94,5 +102,6 @@ def _fleet(plant: RoutingPlant, period: RoutingPeriod, plan: RoutingPlan) -> pl.
     counts = np.array(
         [period.pins.counts.get(name, count) for name, count in zip(names, counts, strict=True)], np.int64
     )
+    beyond = np.bincount(row, routed.overtime[counted])
     makespan = pl.lit(plan.makespan, pl.Float64)
-    return rows.with_columns(period=pl.lit(period.name), count=counts, makespan=makespan, load=load)
+    return rows.with_columns(period=pl.lit(period.name), count=counts, makespan=makespan, load=load, beyond=beyond)

@@ -8,8 +8,9 @@ from cellwright.checks.capacity import confirm_overloaded, excess_of, score_coun
 from cellwright.checks.purchases import confirm_purchases
 from cellwright.factory.arrays import Ints
 from cellwright.factory.money import MONEY_SETTINGS, horizon, present_worth
+from cellwright.factory.overtime import OVERTIME_SETTINGS
 from cellwright.factory.plans import unknown_names
-from cellwright.factory.resources import with_catalogue
+from cellwright.factory.resources import with_catalogue, with_unit_time
 from cellwright.factory.steps import step_options
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError, Problem
@@ -26,16 +27,34 @@ from cellwright.solvers.selection.overloaded import overloaded_plan
 from cellwright.solvers.selection.total_cost import lower_total_cost
 from cellwright.solvers.solved import Solved
 from cellwright.tasks import LIMITS, Context, Outcome, Stage
-from cellwright.tasks.selection.advice import warn_of_full_machines, warn_of_running_cost, with_overtime_cure
-from cellwright.tasks.selection.problem import READS, SETTINGS, alike_units, capacity_problem, plan_tables, work_shares
-from cellwright.tasks.selection.purchases import overloads, purchases
+from cellwright.tasks.selection.advice import (
+    note_overtime,
+    warn_of_full_machines,
+    warn_of_running_cost,
+    with_overtime_cure,
+)
+from cellwright.tasks.selection.problem import (
+    READS,
+    SETTINGS,
+    alike_units,
+    capacity_problem,
+    plan_tables,
+    with_times_of,
+    work_shares,
+)
+from cellwright.tasks.selection.purchases import overloads, purchases, setups_of_units
 
 # More than any factory has: a sign of times and capacities in different units.
 _ABSURD_UNITS = 100_000
 
 
 def run(context: Context) -> Outcome:
-    """Choose the units, or score those of `given/selection`."""
+    """Choose the units, or score those of `given/selection`. Only an overloaded plant changes `setups`."""
+    outcome = _select(context)
+    return replace(outcome, tables={"setups": context["setups"], **outcome.tables})
+
+
+def _select(context: Context) -> Outcome:
     settings, machines = context.settings.selection, _machines(context)
     given = not context["given.selection"].is_empty()
     known = context["current.loading" if context["given.loading"].is_empty() else "given.loading"]
@@ -63,6 +82,7 @@ def run(context: Context) -> Outcome:
     outcome = Outcome.given(score, tables) if given else Outcome.checked(solved, score, tables)
     outcome = _with_purchases(context, outcome, purchases(context, problem, plan))
     warn_of_full_machines(context, problem, plan)
+    note_overtime(context, problem, plan)
     if by_price and not given:
         warn_of_running_cost(context, problem, solved)
     return outcome
@@ -73,11 +93,18 @@ def _with_run_costs(context: Context, problem: CapacityProblem) -> CapacityProbl
     weight = present_worth(context) / max(1, len(problem.periods))
     rates = dict(context["input.machines"].select("machine", "run_cost").drop_nulls().iter_rows())
     if context.settings.selection.objective == "total_cost":
-        note = f"Total cost is the price, and machines.run_cost over {figure(horizon(context))} periods of mean demand."
+        running = "machines.run_cost" + " and overtime_cost" * bool(context["input.machines"]["overtime_cost"].count())
+        note = f"Total cost is the price, and {running} over {figure(horizon(context))} periods of mean demand."
         context.assume("selection.objective", note)
         if unrated := set(problem.names[0]) - set(rates):
             context.assume("machines.run_cost", f"A machine without a run cost runs for nothing: {listing(unrated)}.")
-    machines = tuple(replace(each, run_cost=weight * rates.get(each.name, 0.0)) for each in problem.machines)
+    names = pl.DataFrame({"machine": problem.names[0], "period": None}, {"machine": pl.String, "period": pl.String})
+    costs = with_catalogue(context, with_unit_time(context, names), "overtime_cost")
+    premiums = (costs["overtime_cost"] / costs["share"]).fill_null(0.0)
+    machines = tuple(
+        replace(each, run_cost=weight * rates.get(each.name, 0.0), overtime_cost=weight * premium)
+        for each, premium in zip(problem.machines, premiums, strict=True)
+    )
     return replace(problem, machines=machines)
 
 
@@ -179,6 +206,12 @@ def _overloaded(context: Context, problem: CapacityProblem, rows: Ints, failed: 
     lacking, needed = time_needed(contested, plan, sharing)
     if not lacking.any():
         return failed
+    if (setups := setups_of_units(context, problem, plan, lacking)) is not None:
+        fewer = context.with_tables({"setups": setups})
+        lighter = with_times_of(fewer, problem, rows)
+        spread = share_with_overtime(contested_only(lighter), plan, context.limits)
+        if (times := time_needed(lighter, plan, spread))[0].any():
+            context, problem, sharing, (lacking, needed), tables["setups"] = fewer, lighter, spread, times, setups
     tables["overloads"] = overloads(context, problem, lacking, needed)
     confirm_overloaded(
         context, tables, work_shares(contested, rows, tables["units"], tables["packing"], lambda *_: sharing)
@@ -218,8 +251,8 @@ STAGE = Stage(
         "given.loading:unit",
         "current.loading:unit",
     ),
-    settings=(*SETTINGS, *LIMITS, *MONEY_SETTINGS, "selection", "stations"),
-    writes=("selection", "purchases", "overloads", "units", "packing"),
+    settings=(*SETTINGS, *LIMITS, *MONEY_SETTINGS, *OVERTIME_SETTINGS, "selection", "stations"),
+    writes=("selection", "purchases", "overloads", "units", "packing", "setups"),
     run=run,
     closing=2,
 )

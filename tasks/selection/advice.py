@@ -7,11 +7,13 @@ import polars as pl
 
 from cellwright.factory.money import horizon
 from cellwright.factory.orders import in_period
+from cellwright.factory.overtime import overtime_note
 from cellwright.factory.resources import with_catalogue, with_unit_time
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import TOLERANCE, figure
 from cellwright.schemas.names import listing
 from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan, unit_counts
+from cellwright.solvers.capacity.running_cost import cheapest_sharing, overtime_work
 from cellwright.solvers.capacity.sections import contested_only
 from cellwright.solvers.capacity.sharing import peak_loads
 from cellwright.solvers.capacity.tooling import filled
@@ -20,6 +22,7 @@ from cellwright.solvers.selection.section import SIDE_EFFORT
 from cellwright.solvers.selection.total_cost import has_cheaper_ways, lower_total_cost
 from cellwright.solvers.solved import Solved
 from cellwright.tasks import Context
+from cellwright.tasks.selection.problem import by_period
 
 # Above this load a machine has no time left for breakdowns, and its queue grows without bound.
 _TOO_FULL = 0.95
@@ -39,6 +42,19 @@ def warn_of_full_machines(context: Context, problem: CapacityProblem, plan: Unit
         which = listing(f"{problem.machines[each].name} ({min(loads[each], 1):.0%})" for each in full)
         note = f"Planned above {_TOO_FULL:.0%} of capacity, with no time for breakdowns or queues: {which}."
         context.assume("machines.utilization", f"{note} Set machines.utilization, such as 0.85.", "warning")
+
+
+def note_overtime(context: Context, problem: CapacityProblem, plan: UnitPlan) -> None:
+    """The least overtime with which these units do the work, if they need any."""
+    if (problem.regular == 1).all():
+        return
+    machines = tuple(replace(each, run_cost=0.0, overtime_cost=1.0) for each in problem.machines)
+    problem = contested_only(replace(problem, machines=machines))
+    if (sharing := cheapest_sharing(problem, plan := filled(problem, plan))) is None:
+        return
+    if (work := overtime_work(problem, plan, sharing) / problem.scale).any():
+        note = f"The machines selected need {overtime_note(context, by_period(problem, work=work))}"
+        context.assume("machines.overtime", note)
 
 
 def warn_of_running_cost(context: Context, problem: CapacityProblem, cheapest: Solved[UnitPlan]) -> None:

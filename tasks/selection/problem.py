@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
 
-from cellwright.factory.arrays import Ints, floats, ints, numbers
-from cellwright.factory.demand import LOAD_READS, LOT_STEP, periods
+from cellwright.factory.arrays import Floats, Ints, floats, ints, numbers
+from cellwright.factory.demand import LOAD_READS, LOT_STEP, periods, step_loads
 from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, capacity_cure, with_catalogue
 from cellwright.factory.scaled_time import scaled_loads, time_scales, with_longest_time
 from cellwright.factory.steps import step_options
@@ -84,6 +85,23 @@ def capacity_problem(
         dead_ends=() if possible.all() else _dead_ends(context, loads, table),
     )
     return problem, ints(possible.arg_true())
+
+
+def with_times_of(context: Context, problem: CapacityProblem, rows: Ints) -> CapacityProblem:
+    """The problem of `capacity_problem`, with the times that these rows of `step_loads` have in another context."""
+    work = problem.work
+    time = floats(step_loads(context)["time"])[rows] * problem.scale[work.period, work.resource]
+    return replace(problem, work=replace(work, time=time))
+
+
+def by_period(problem: CapacityProblem, **columns: Floats) -> pl.DataFrame:
+    """(period, machine) and these columns, which are arrays by period and machine."""
+    periods, machines = (
+        pl.Series("period", problem.periods, pl.String),
+        pl.Series("machine", problem.names[0], pl.String),
+    )
+    keys = periods.to_frame().join(machines.to_frame(), how="cross", maintain_order="left_right")
+    return keys.with_columns(**{name: values.ravel() for name, values in columns.items()})
 
 
 def work_shares(

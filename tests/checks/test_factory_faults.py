@@ -37,6 +37,7 @@ def backwards(order):
     )
 
 
+SAWING = {"period": "all", "part": "P", "step": "1", "machine": "Saw"}
 FAULTS = {
     "a level of the bill counted twice": ("orders.pieces_ordered", times("quantity", 2)),
     "a part's batches lost": ("demand.part_demand", times("batches", 0)),
@@ -49,6 +50,7 @@ FAULTS = {
     "a dropped setup": ("steps.step_options", times("setup_time", 0)),
     "a wrong run time": ("steps.step_options", times("run_time", 0.5)),
     "work halved": ("demand.step_loads", times("time", 0.5)),
+    "a setup too many": ("setups.divided_batches", lambda _: pl.DataFrame([SAWING | {"setups": 3}])),
     "a wrong unit load": ("trips.step_moves", times("unit_load", 2)),
     "trips doubled": ("trips.step_moves", times("trips", 2)),
     "trips in doubled": ("trips.step_moves", times("trips_in", 2)),
