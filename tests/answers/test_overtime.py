@@ -35,6 +35,15 @@ def test_overtime_is_worked_before_a_machine_is_bought(tmp_path):
     assert all("2 hours of overtime in all, on Lathe (period 2), which cost 360 EUR." in note for note in notes["note"])
 
 
+def test_lead_times_count_the_calendar_and_the_overtime_worked_as_working_time(tmp_path):
+    # In period 2, 880 minutes of work take 100 of the overtime, and so the lathe is there for 1,100.
+    calendar, machine = "period,capacity\n3,500", "owned,utilization,overtime\nLathe,1,0.8,300"
+    result = cellwright.solve(
+        write_lathe(tmp_path, {"1": 50, "2": 88, "3": 30}, machine, calendar=calendar), "lead_times"
+    )
+    assert result["queue_times"].filter(kind="machine")["load"].to_list() == pytest.approx([0.5, 880 / 1100, 0.6])
+
+
 def test_an_overload_is_what_overtime_leaves_and_a_shutdown_has_none(tmp_path):
     plant = write_lathe(tmp_path, {"1": 130}, "owned,overtime\nLathe,1,200")
     result = refused(plant).result
