@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from cellwright.checks.facts import confirm
+from cellwright.checks.facts import confirm, differs
 from cellwright.checks.time import confirmed_unit_time
 from cellwright.factory.demand import LOT_STEP, SETUP_KEY
 from cellwright.factory.steps import STEP
@@ -38,7 +38,7 @@ def confirm_setups(plant: PlantView, loads: pl.DataFrame, setups: pl.DataFrame) 
         *LOT_STEP, "machine", "batches", "setups_due"
     )
     rows = rows.join(setups, on=SETUP_KEY, how="full", coalesce=True)
-    confirm("A step's setups", rows, pl.coalesce("setups", "batches") != pl.col("setups_due"))
+    confirm("A step's setups", rows, differs(pl.coalesce("setups", "batches"), pl.col("setups_due")))
 
 
 def with_whole_setups(plant: PlantView, rows: pl.DataFrame, exempt: pl.DataFrame | None) -> pl.DataFrame:

@@ -20,7 +20,7 @@ from cellwright.store.store import Store
 from cellwright.tasks import Outcome
 
 # A record has every setting that its stage read. One that it lacks did not exist yet, and the run worked like this.
-_AS_BEFORE_THEY_EXISTED = {"routing.share_queues": False, "routing.keep_cells": False}
+_AS_BEFORE_THEY_EXISTED = {"routing.share_queues": False, "routing.keep_cells": False, "routing.share_setups": True}
 
 
 def verify(store: Store, run: str | None, recompute: bool) -> Iterator[tuple[str, list[str]]]:

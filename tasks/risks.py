@@ -38,11 +38,11 @@ def run(context: Context) -> Outcome:
         for time in (loads["time"] - loads["batches"] * setup_time, setup_time)
     )
     if not context.settings.routing.share_setups:
-        # A period's demand in one batch takes another setup for each unit that it fills. A divided batch of a set size
-        # takes its several setups each time.
+        # A lot of one batch takes another setup for each unit that it fills. Several divided batches take as many each.
         fills = np.divide(run_time, 1 - setup, out=np.zeros_like(setup), where=(setup > 0) & (setup < 1))
-        each = floats(loads["batches"])[rows] / np.ceil(batches * (1 - ROUNDING_ERROR)).clip(1)
-        setup, batches = np.where(batches > 0, setup * each, setup), np.where(batches > 0, batches, fills)
+        whole = np.ceil(batches * (1 - ROUNDING_ERROR))
+        setup = np.where(whole > 1, setup * floats(loads["batches"])[rows] / whole.clip(1), setup)
+        batches = np.where(whole > 1, batches, np.maximum(batches, fills))
     problem = RisksProblem(
         work=work.plain().in_units(usable),
         counts=group_sizes(plan),

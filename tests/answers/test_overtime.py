@@ -8,6 +8,11 @@ import polars as pl
 import pytest
 
 import cellwright
+from cellwright.flows.execute import execute
+from cellwright.flows.replanning import replan
+from cellwright.flows.replanning.standing import from_run
+from cellwright.flows.summaries import summarised
+from cellwright.intake import read_plant
 from tests.answers.test_working_time import measure, refused, write_lathe
 from tests.plants import stage_row, write_plant
 
@@ -42,6 +47,15 @@ def test_lead_times_count_the_calendar_and_the_overtime_worked_as_working_time(t
         write_lathe(tmp_path, {"1": 50, "2": 88, "3": 30}, machine, calendar=calendar), "lead_times"
     )
     assert result["queue_times"].filter(kind="machine")["load"].to_list() == pytest.approx([0.5, 880 / 1100, 0.6])
+
+
+def test_a_replan_buys_only_when_overtime_no_longer_suffices(tmp_path):
+    machine = "owned,price,overtime\nLathe,1,50,200"
+    design = cellwright.solve(write_lathe(tmp_path, {"1": 90}, machine))
+    for capacity, bought, worked in ((800, 0, 100), (600, 1, 0)):
+        today = read_plant(write_plant(tmp_path, calendar=f"period,capacity\n1,{capacity}"))
+        result = summarised(replan(today, from_run(design, today), execute), execute)
+        assert (result["changes"].filter(action="buy").height, sum(overtime(result).values())) == (bought, worked)
 
 
 def test_an_overload_is_what_overtime_leaves_and_a_shutdown_has_none(tmp_path):

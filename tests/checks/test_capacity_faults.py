@@ -85,13 +85,14 @@ def test_a_fault_in_the_problem(plant, monkeypatch, stage, fault):
 
 def test_a_dropped_setup(plant, monkeypatch):
     run_only = pl.col("quantity") * pl.col("run_time")
-    spoil(monkeypatch, translation, "step_loads", lambda loads: loads.with_columns(time=run_only))
+    spoil(monkeypatch, translation, "scaled_loads", lambda loads: loads.with_columns(time=run_only))
     with pytest.raises(CheckFailed, match="G#1 needs 10 minutes more"):
         cellwright.solve(plant, "selection")
 
 
 def test_a_dropped_step(plant, monkeypatch):
-    spoil(monkeypatch, translation, "workable", lambda able: able & (pl.col("operation") != "grind"))
+    possible = pl.col("possible") & (pl.col("operation") != "grind")
+    spoil(monkeypatch, translation, "scaled_loads", lambda loads: loads.with_columns(possible))
     monkeypatch.setattr(translation, "_dead_ends", lambda *_: ())
     with pytest.raises(CheckFailed, match="grind is in demand"):
         cellwright.solve(plant, "selection")

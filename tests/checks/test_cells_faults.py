@@ -14,6 +14,7 @@ def two_lines(folder, setup=5, **tables):
     """P needs 8 + 5 minutes of a saw that has 10, so 3/13 of its 8 trips come from the saw in Q's cell."""
     return write_plant(
         folder,
+        {"routing": {"share_setups": True}},
         routings=f"part,step,machine,run_time,setup_time\nP,1,Saw,1,{setup}\nP,2,Mill,1,0\nQ,1,Saw,1,0\nQ,2,Press,1,0",
         machines="machine,owned,capacity\nSaw,2,10\nMill,1,20\nPress,1,20",
         **{"demand": "part,quantity\nP,8\nQ,6"} | tables,
@@ -37,8 +38,8 @@ def test_the_sound_plant(tmp_path):
 @pytest.mark.parametrize(
     ("fact", "column", "objective", "words"),
     [
-        ("step_loads", {"time": pl.col("quantity") * pl.col("run_time")}, "moves", "capacity"),
-        ("with_usable_time", {"usable": pl.col("usable") * 2}, "moves", "capacity"),
+        ("scaled_loads", {"time": pl.col("quantity") * pl.col("run_time")}, "moves", "capacity"),
+        ("with_longest_time", {"usable": pl.col("usable") * 2}, "moves", "capacity"),
         ("step_moves", {"trips": pl.col("trips") // 2}, "moves", "claims"),
         ("step_moves", {"quantity": pl.col("quantity") / 2}, "moves", "demand"),
         ("part_weights", {"weight": pl.col("weight") * 10}, "exceptional", "claims"),

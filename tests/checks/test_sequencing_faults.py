@@ -48,7 +48,7 @@ def test_the_sound_plant(tmp_path):
         ("step_loads", lambda loads: loads.with_columns(time=pl.col("quantity") * pl.col("run_time")), "claims"),
         ("step_moves", lambda moves: moves.with_columns(trips=1), "claims"),
         ("step_moves", lambda moves: moves.with_columns(trips_in=1), "claims"),
-        ("with_usable_time", lambda pools: pools.with_columns(pl.col("usable") * 2), "capacity"),
+        ("with_unit_time", lambda pools: pools.with_columns(pl.col("with_overtime") * 2), "capacity"),
     ],
     ids=["travel x 10", "dropped setup", "wrong unit load", "wrong unit load in", "usable time doubled"],
 )

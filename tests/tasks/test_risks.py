@@ -120,10 +120,14 @@ def test_growth_with_setups_is_the_most_that_fits(tmp_path, seed):
         parts={"part": range(5), "batch_size": sizes},
     )
 
+    def time_of(pieces, size, run, setup):
+        """A batch has a setup for each unit that it fills."""
+        batches = np.diff([*np.arange(0, pieces, size or pieces), pieces])
+        return run * pieces + setup * np.ceil(run * batches / (100 - setup)).clip(1).sum() + 1e-6
+
     def fits(multiple, capacity):
         for pieces in demand * multiple:
-            batches = [np.ceil(n / (size or n)) for n, size in zip(pieces, sizes, strict=True)]
-            timed = [(p, step, m, run * pieces[p] + setup * batches[p] + 1e-6) for p, step, m, run, setup in ways]
+            timed = [(p, step, m, time_of(pieces[p], sizes[p], run, setup)) for p, step, m, run, setup in ways]
             if most(timed, np.ones(5), capacity, same_mix=True) < 1:
                 return False
         return True

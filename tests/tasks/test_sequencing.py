@@ -181,7 +181,7 @@ def test_a_part_too_long_for_the_dynamic_programme_finds_its_line(tmp_path):
         ({"P1": "2:2 1:5"}, "steps", "Step 3 of P1 is listed 0 times"),
         ({"P1": "2:2 1:5 3:4 3:4"}, "steps", "Step 3 of P1 is listed 2 times"),
         ({"P1": "2:5 1:5 3:4"}, "capability", "M5 cannot do step 2 of P1"),
-        ({"P1": "2:1 1:5 3:4"}, "capacity", "M1 needs 250 minutes more. Set the capacity of M1 to 1050."),
+        ({"P1": "2:1 1:5 3:4"}, "capacity", "M1 needs 250 minutes more. Set machines.capacity of M1 to 1050."),
         ({"P1": "3:4 2:2 1:5"}, "precedence", "Step 3 of P1 must come after step 1"),
     ],
 )

@@ -235,7 +235,7 @@ def test_given_cells_that_cannot_carry_the_work_name_the_machine(tmp_path):
     plant = ko(tmp_path, given_cells=cell_rows(apart), given_selection="machine,units\nM1,1\nM2,2\nM3,1\nM4,3\nM5,1")
     (violation,) = refusal(plant, {"transport.capacity": 999}).violations
     assert (violation.limit, violation.amount) == ("capacity", pytest.approx(30))
-    assert violation.cure.endswith("set its capacity in machines to 510.")
+    assert violation.cure.endswith(f"set machines.capacity of {violation.where.split()[0]} to 510.")
     plant = write_plant(plant, machines="machine,capacity\nM1,\nM2,\nM3,\nM4,510\nM5,")
     assert solve(plant, {"transport.capacity": 999})[1]["status"] == "optimal"
 
