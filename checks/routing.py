@@ -43,11 +43,8 @@ def evaluate(
     The (period, unit) of `shared_setups` pay for setups in proportion to their pieces, as the run has stated.
     """
     tandem, moves = plant["tandem_times"].drop_nulls("vehicle"), _moves_due(plant)
-    rates, rows = (
-        confirmed_resources(plant, tandem["vehicle"].n_unique(), periods(plant)),
-        _recomputed(plant, routes, moves),
-    )
-    rows = with_whole_setups(plant, rows, shared_setups)
+    rates = confirmed_resources(plant, tandem["vehicle"].n_unique(), periods(plant))
+    rows = with_whole_setups(plant, _recomputed(plant, routes, moves), shared_setups)
     units = rows.group_by("period", "unit", resource="machine", maintain_order=True).agg(total("load")).drop_nulls()
     limits, vehicles = _limits(fleet, rates, units), _vehicle_loads(rows, tandem)
     totals = _totals(plant, rows, limits, rates)
@@ -78,10 +75,8 @@ def evaluate_chart(plant: PlantView, fleet: pl.DataFrame, costs: pl.DataFrame) -
         points.setdefault(machine, []).append(ways.index[unit])
     load = math.fsum(trips * time[np.ix_(points[a], points[b])].mean() for a, b, trips in plant["input.flows"].rows())
     rows = fleet.select("period", machine=pl.lit(None, pl.String), load=0.0, travel=load)
-    vehicles, limits = (
-        _vehicle_loads(rows, pl.DataFrame()),
-        _limits(fleet, rates, rows.select("period", "load", resource="machine")),
-    )
+    vehicles = _vehicle_loads(rows, pl.DataFrame())
+    limits = _limits(fleet, rates, vehicles)
     totals = _totals(plant, rows, limits, rates)
     in_time = _vehicles_have_time(plant, vehicles, limits, shared=True)
     return _score(totals, _sums_stated(vehicles, limits, totals, costs), in_time)
@@ -194,14 +189,10 @@ def _limits(fleet: pl.DataFrame, rates: pl.DataFrame, units: pl.DataFrame) -> pl
     limits = fleet.join(rates, on=_RESOURCE, maintain_order="left").rename({"load": "stated_load"})
     room = pl.min_horizontal("usable", pl.col("makespan") / pl.col("pace"))
     limits = limits.with_columns(room=room, in_full=~above(pl.col("usable"), room))
-    worked = (
-        units.join(limits, on=_RESOURCE)
-        .group_by(_RESOURCE)
-        .agg(worked=overtime_for(_LOAD).filter("in_full").sort().sum())
-    )
-    return limits.join(worked, on=_RESOURCE, how="left", maintain_order="left").with_columns(
-        pl.col("worked").fill_null(0.0)
-    )
+    overtime = overtime_for(_LOAD).filter("in_full").sort().sum()
+    worked = units.join(limits, on=_RESOURCE).group_by(_RESOURCE).agg(worked=overtime)
+    limits = limits.join(worked, on=_RESOURCE, how="left", maintain_order="left")
+    return limits.with_columns(pl.col("worked").fill_null(0.0))
 
 
 def _totals(plant: PlantView, rows: pl.DataFrame, limits: pl.DataFrame, rates: pl.DataFrame) -> pl.DataFrame:
@@ -386,9 +377,8 @@ def _sums_stated(
 ) -> Iterator[Violation]:
     """`fleet` has the sums of these (period, resource, load) and its own usable time, and `costs` has the totals."""
     busy = limits.join(loads.group_by(_RESOURCE).agg(_LOAD.sum()), on=_RESOURCE, how="left")
-    busy = busy.with_columns(
-        _LOAD.fill_null(0), time=pl.col("count") * pl.col("room") + pl.col("worked") * pl.col("share")
-    )
+    time = pl.col("count") * pl.col("room") + pl.col("worked") * pl.col("share")
+    busy = busy.with_columns(_LOAD.fill_null(0), time=time)
     yield from _misstated("times", busy, _RESOURCE, stated_load="load", available="time")
     items = totals.rename({"cost": "total"}).join(costs, on=["period", "item"], how="left")
     yield from _misstated("costs", items.with_columns(pl.col("cost").fill_null(0)), ["period", "item"], cost="total")

@@ -144,8 +144,10 @@ def _visits_by_move(period: EvaluatedPeriod, routes: pl.DataFrame) -> dict[int, 
     rows = rows.join(routes, on="move", maintain_order="left")
     setup, setups = pl.when(kind="machine").then("setup_time").fill_null(0.0), pl.col("setups").fill_null(0)
     whole = pl.col("time") * pl.col("entering") / pl.col("quantity")
-    per_pallet = ((whole - setup * setups) / pl.col("pallets")).clip(0) / pl.col("share")
-    per_batch = setup * (setups / pl.col("batches")) / pl.col("share")
+    # A queue with the full batches of a split step has fewer setups than its share of them.
+    setting_up = pl.min_horizontal(setup * setups, whole)
+    per_pallet = (whole - setting_up) / pl.col("pallets") / pl.col("share")
+    per_batch = setting_up / pl.col("batches") / pl.col("share")
     visits = defaultdict(list)
     for move, *visit in rows.select("move", "station", time=per_pallet, setup=per_batch).iter_rows():
         visits[move].append(StationVisit(*visit))

@@ -84,9 +84,10 @@ def test_a_fault_in_the_problem(plant, monkeypatch, stage, fault):
 
 
 def test_a_dropped_setup(plant, monkeypatch):
+    """Grinding takes 60 minutes and two setups of 50, and the one G that is then selected has 100."""
     run_only = pl.col("quantity") * pl.col("run_time")
     spoil(monkeypatch, translation, "scaled_loads", lambda loads: loads.with_columns(time=run_only))
-    with pytest.raises(CheckFailed, match="G#1 needs 10 minutes more"):
+    with pytest.raises(CheckFailed, match="G#1 needs 60 minutes more"):
         cellwright.solve(plant, "selection")
 
 
