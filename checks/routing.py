@@ -9,12 +9,14 @@ import numpy as np
 import polars as pl
 
 from cellwright.checks import Score
-from cellwright.checks.facts import able_units, above, confirm, confirmed_loads, confirmed_moves, differs, step_time
+from cellwright.checks.facts import able_units, above, confirmed_loads, confirmed_moves, differs, step_time
+from cellwright.checks.setups import with_whole_setups
+from cellwright.checks.time import confirmed_resources, overtime_for
 from cellwright.checks.travel import confirmed_busy_time, confirmed_travel
 from cellwright.factory.arrays import Floats
-from cellwright.factory.demand import LOT, LOT_STEP
+from cellwright.factory.demand import LOT, LOT_STEP, SETUP_KEY, periods
 from cellwright.factory.queues import design_queues
-from cellwright.factory.resources import resources
+from cellwright.factory.resources import capacity_cure
 from cellwright.factory.steps import STEP
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import Violation
@@ -29,13 +31,23 @@ _MOST_OF_A_KIND = 10
 _QUANTITY, _LOAD = pl.col("quantity"), pl.col("load")
 
 
-def evaluate(plant: PlantView, routes: pl.DataFrame, fleet: pl.DataFrame, costs: pl.DataFrame) -> Score:
-    """The cost of these routes with this fleet, each limit that they break, and each figure that they misstate."""
+def evaluate(
+    plant: PlantView,
+    routes: pl.DataFrame,
+    fleet: pl.DataFrame,
+    costs: pl.DataFrame,
+    shared_setups: pl.DataFrame | None = None,
+) -> Score:
+    """The cost of these routes with this fleet, each limit that they break, and each figure that they misstate.
+
+    The (period, unit) of `shared_setups` pay for setups in proportion to their pieces, as the run has stated.
+    """
     tandem, moves = plant["tandem_times"].drop_nulls("vehicle"), _moves_due(plant)
-    rates, rows = _confirmed_resources(plant, tandem["vehicle"].n_unique()), _recomputed(plant, routes, moves)
-    limits, vehicles = _limits(fleet, rates), _vehicle_loads(rows, tandem)
-    totals = _totals(plant, rows, limits, rates)
+    rates = confirmed_resources(plant, tandem["vehicle"].n_unique(), periods(plant))
+    rows = with_whole_setups(plant, _recomputed(plant, routes, moves), shared_setups)
     units = rows.group_by("period", "unit", resource="machine", maintain_order=True).agg(total("load")).drop_nulls()
+    limits, vehicles = _limits(fleet, rates, units), _vehicle_loads(rows, tandem)
+    totals = _totals(plant, rows, limits, rates)
     return _score(
         totals,
         _demand_met(rows, moves),
@@ -57,13 +69,14 @@ def evaluate(plant: PlantView, routes: pl.DataFrame, fleet: pl.DataFrame, costs:
 
 def evaluate_chart(plant: PlantView, fleet: pl.DataFrame, costs: pl.DataFrame) -> Score:
     """`evaluate` for the vehicles of a from-to chart. A machine's trip takes the mean time over its units."""
-    ways, rates = confirmed_travel(plant), _confirmed_resources(plant, 0)
+    ways, rates = confirmed_travel(plant), confirmed_resources(plant, 0, fleet["period"])
     time, points = confirmed_busy_time(plant, ways), {name: [index] for name, index in ways.index.items()}
     for unit, machine in plant["units"].iter_rows():
         points.setdefault(machine, []).append(ways.index[unit])
     load = math.fsum(trips * time[np.ix_(points[a], points[b])].mean() for a, b, trips in plant["input.flows"].rows())
     rows = fleet.select("period", machine=pl.lit(None, pl.String), load=0.0, travel=load)
-    vehicles, limits = _vehicle_loads(rows, pl.DataFrame()), _limits(fleet, rates)
+    vehicles = _vehicle_loads(rows, pl.DataFrame())
+    limits = _limits(fleet, rates, vehicles)
     totals = _totals(plant, rows, limits, rates)
     in_time = _vehicles_have_time(plant, vehicles, limits, shared=True)
     return _score(totals, _sums_stated(vehicles, limits, totals, costs), in_time)
@@ -72,29 +85,6 @@ def evaluate_chart(plant: PlantView, fleet: pl.DataFrame, costs: pl.DataFrame) -
 def _score(totals: pl.DataFrame, *checks: Iterable[Violation]) -> Score:
     violations = tuple(violation for check in checks for violation in islice(check, _MOST_OF_A_KIND))
     return Score(math.fsum(totals["cost"]), violations)
-
-
-def _confirmed_resources(plant: PlantView, tandem_vehicles: int) -> pl.DataFrame:
-    """`resources`, with the counts, times and cost rates that the machines' table and the settings state."""
-    found, settings, transport = resources(plant, tandem_vehicles), plant.settings, plant.settings.transport
-    machines = plant["units"]["machine"].value_counts(name="units").join(plant["input.machines"], "machine", "left")
-    period = settings.period_length or max(machines["capacity"].drop_nulls(), default=0) or math.inf
-    vehicles = {"machine": FLEET, "units": tandem_vehicles or transport.max_vehicles or math.inf}
-    vehicles |= transport.model_dump() | {"capacity": transport.capacity or period}
-    stated = pl.concat([machines, pl.DataFrame([vehicles])], how="diagonal_relaxed")
-    capacity, share = pl.coalesce("capacity", settings.period_length or math.inf), pl.coalesce("utilization", 1.0)
-    by_time = pl.coalesce("run_cost", "startup_cost").is_null().all() & (settings.routing.overhead_cost is None)
-    due = {
-        "units": pl.col("units"),
-        "usable": capacity * share,
-        "pace": pl.when(capacity.is_between(period, math.inf, "none")).then(period / capacity).otherwise(1) / share,
-        "run_cost": pl.coalesce("run_cost", by_time.cast(pl.Float64)),
-        "startup_cost": pl.coalesce("startup_cost", 0.0),
-    }
-    both = stated.join(found, left_on="machine", right_on="resource", how="full", suffix="_found")
-    both = both.rename({"usable": "usable_found", "pace": "pace_found"})
-    confirm("A resource", both, pl.any_horizontal(differs(pl.col(f"{name}_found"), due[name]) for name in due))
-    return found
 
 
 def _moves_due(plant: PlantView) -> pl.DataFrame:
@@ -147,6 +137,8 @@ def _recomputed(plant: PlantView, routes: pl.DataFrame, moves: pl.DataFrame) -> 
     rows = routes.drop("machine").join(left, on="from_unit", maintain_order="left")
     rows = rows.join(points, on="unit", maintain_order="left").join(moves, on=_MOVE, how="left", maintain_order="left")
     rows = rows.join(able, on=[*STEP, "unit"], how="left", maintain_order="left")
+    if not plant["setups"].is_empty():
+        rows = rows.update(plant["setups"].rename({"setups": "batches"}), on=SETUP_KEY)
     piece_time = step_time(pl.col("pieces")) / pl.col("pieces")
     matrices = confirmed_busy_time(plant, ways), ways.distance
     means = (_with_means(of_period, *matrices) for of_period in rows.partition_by("period", maintain_order=True))
@@ -189,10 +181,18 @@ def _queues_even(plant: PlantView, rows: pl.DataFrame, limits: pl.DataFrame) -> 
         yield Violation("queue", f"{row['queue']}, period {row['period']}", row["most"] - row["least"], cure)
 
 
-def _limits(fleet: pl.DataFrame, rates: pl.DataFrame) -> pl.DataFrame:
-    """The fleet with its resources' facts, and `room`: one unit's usable time within the makespan."""
-    limits = fleet.join(rates, on="resource", maintain_order="left").rename({"load": "stated_load"})
-    return limits.with_columns(room=pl.min_horizontal("usable", pl.col("makespan") / pl.col("pace")))
+def _limits(fleet: pl.DataFrame, rates: pl.DataFrame, units: pl.DataFrame) -> pl.DataFrame:
+    """The fleet with its resources' facts, and `room`: one unit's usable time within the makespan.
+
+    Overtime needs the regular time `in_full` within that. `worked` is what the loads of these `units` take.
+    """
+    limits = fleet.join(rates, on=_RESOURCE, maintain_order="left").rename({"load": "stated_load"})
+    room = pl.min_horizontal("usable", pl.col("makespan") / pl.col("pace"))
+    limits = limits.with_columns(room=room, in_full=~above(pl.col("usable"), room))
+    overtime = overtime_for(_LOAD).filter("in_full").sort().sum()
+    worked = units.join(limits, on=_RESOURCE).group_by(_RESOURCE).agg(worked=overtime)
+    limits = limits.join(worked, on=_RESOURCE, how="left", maintain_order="left")
+    return limits.with_columns(pl.col("worked").fill_null(0.0))
 
 
 def _totals(plant: PlantView, rows: pl.DataFrame, limits: pl.DataFrame, rates: pl.DataFrame) -> pl.DataFrame:
@@ -202,7 +202,8 @@ def _totals(plant: PlantView, rows: pl.DataFrame, limits: pl.DataFrame, rates: p
     running = rows.select("period", processing=_LOAD * rate, travel=pl.col("travel") * run_cost[FLEET])
     startup = (pl.col("count") * pl.col("startup_cost")).sort().sum()
     overhead = pl.col("makespan").max() * (plant.settings.routing.overhead_cost or 0.0)
-    standing = limits.group_by("period").agg(startup=startup, overhead=overhead)
+    overtime = (pl.col("worked") * pl.col("overtime_cost")).sort().sum()
+    standing = limits.group_by("period").agg(startup=startup, overhead=overhead, overtime=overtime)
     items = running.group_by("period").agg(total("processing"), total("travel")).join(standing, on="period")
     return items.unpivot(index="period", variable_name="item", value_name="cost")
 
@@ -331,15 +332,20 @@ def _counts_hold(units: pl.DataFrame, limits: pl.DataFrame) -> Iterator[Violatio
 
 
 def _units_have_time(plant: PlantView, units: pl.DataFrame, limits: pl.DataFrame) -> Iterator[Violation]:
-    late = units.join(limits, on=_RESOURCE, maintain_order="left").filter(above(_LOAD, pl.col("room")))
-    lack = (_LOAD - pl.col("room")).sum().alias("lack")
-    short = late.group_by(_RESOURCE, maintain_order=True).agg(lack, _LOAD.max(), pl.first("usable", "pace"))
-    for period, resource, lacking, load, usable, pace in short.iter_rows():
+    offered = pl.col("overtime") * pl.col("share")
+    most = pl.col("room") + offered * pl.col("in_full")
+    late = units.join(limits, on=_RESOURCE, maintain_order="left").filter(above(_LOAD, most))
+    lack = (_LOAD - most).sum().alias("lack")
+    short = late.group_by(_RESOURCE, maintain_order=True).agg(
+        lack, _LOAD.max(), pl.first("usable", "pace"), full=(pl.col("usable") + offered).first()
+    )
+    for period, resource, lacking, load, usable, pace, full in short.iter_rows():
         needs = f"{resource} needs {figure(lacking)} {plant.settings.time_unit} more: move that work elsewhere, or"
-        if load > usable * (1 + TOLERANCE):
-            limit, cure = "capacity", f"{needs} raise its capacity x utilization to {math.ceil(load)}."
+        if load > full * (1 + TOLERANCE):
+            needed = pl.DataFrame({"period": [period], "machine": resource, "needed": load})
+            limit, cure = "capacity", f"{needs} set {capacity_cure(plant, needed)}."
         else:
-            limit, cure = "makespan", f"{needs} set the makespan to {math.ceil(load * pace)}."
+            limit, cure = "makespan", f"{needs} set the makespan to {math.ceil(min(load, usable) * pace)}."
         yield Violation(limit, f"{resource}, period {period}", lacking, cure)
 
 
@@ -371,7 +377,8 @@ def _sums_stated(
 ) -> Iterator[Violation]:
     """`fleet` has the sums of these (period, resource, load) and its own usable time, and `costs` has the totals."""
     busy = limits.join(loads.group_by(_RESOURCE).agg(_LOAD.sum()), on=_RESOURCE, how="left")
-    busy = busy.with_columns(_LOAD.fill_null(0), time=pl.col("count") * pl.col("room"))
+    time = pl.col("count") * pl.col("room") + pl.col("worked") * pl.col("share")
+    busy = busy.with_columns(_LOAD.fill_null(0), time=time)
     yield from _misstated("times", busy, _RESOURCE, stated_load="load", available="time")
     items = totals.rename({"cost": "total"}).join(costs, on=["period", "item"], how="left")
     yield from _misstated("costs", items.with_columns(pl.col("cost").fill_null(0)), ["period", "item"], cost="total")

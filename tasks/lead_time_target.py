@@ -11,7 +11,7 @@ import polars as pl
 
 from cellwright.factory.arrays import Floats, Ints, ints, numbers
 from cellwright.factory.demand import LOT_STEP, step_loads
-from cellwright.factory.resources import with_usable_time
+from cellwright.factory.resources import with_catalogue
 from cellwright.schemas.errors import InputError, Violation
 from cellwright.schemas.measures import figure, figure_at_least
 from cellwright.schemas.names import listing
@@ -116,12 +116,12 @@ class _PooledPlant:
         """The table `planned_loads`."""
         problem, shares = self._problem, self.shares(counts)
         loads = problem.work.in_units(problem.usable)
-        peak = loads.table(shares * loads.time).max(axis=0) / np.maximum(counts, 1)
+        peak = (loads.table(shares * loads.time) / problem.regular).max(axis=0) / np.maximum(counts, 1)
         sharing = np.bincount(loads.resource, loads.choices > 1, len(counts)) > 0
-        table = with_usable_time(
-            self._context, pl.DataFrame({"machine": problem.names[0], "units": counts, "load": peak})
+        table = with_catalogue(
+            self._context, pl.DataFrame({"machine": problem.names[0], "units": counts, "load": peak}), "utilization"
         )
-        allowed = (pl.col("utilization") * (pl.col("load") + _LEEWAY).clip(upper_bound=1)).round(6)
+        allowed = (pl.coalesce("utilization", 1.0) * (pl.col("load") + _LEEWAY).clip(upper_bound=1)).round(6)
         table = table.select("machine", "units", "load", utilization=pl.when(pl.Series(sharing)).then(allowed))
         return table.with_columns(lead_time=self.delay(counts).lead_time).filter(counts > 0)
 

@@ -163,6 +163,12 @@ class RoutingProblem:
         return max(self.shortest, float((np.minimum(self.resources.usable, self.heaviest) * self.resources.pace).max()))
 
     @cached_property
+    def unit_room(self) -> Floats:
+        """By resource: one unit's time, within the makespan if that is set. It may be infinite."""
+        within = (self.makespan or np.inf) / self.resources.pace.clip(1e-100)
+        return np.asarray(np.minimum(self.resources.usable, within))
+
+    @cached_property
     def most_room(self) -> Floats:
         """By resource: one unit's `room` at the longest makespan."""
         return self.room(self.longest)
@@ -181,7 +187,8 @@ class RoutingProblem:
         pace = self.resources.pace
         within = np.where(pace > 0, makespan / np.where(pace > 0, pace, 1), math.inf)
         room: Floats = np.minimum(np.minimum(self.resources.usable, self.heaviest), within)
-        return room
+        # It is a divisor, so a machine that is shut down has next to none.
+        return room.clip(1e-100)
 
     def by_resource(self, places: Ints, amounts: Floats) -> Floats:
         """The sum of each resource's amounts."""

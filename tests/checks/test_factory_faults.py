@@ -37,6 +37,7 @@ def backwards(order):
     )
 
 
+SAWING = {"period": "all", "part": "P", "step": "1", "machine": "Saw"}
 FAULTS = {
     "a level of the bill counted twice": ("orders.pieces_ordered", times("quantity", 2)),
     "a part's batches lost": ("demand.part_demand", times("batches", 0)),
@@ -49,11 +50,12 @@ FAULTS = {
     "a dropped setup": ("steps.step_options", times("setup_time", 0)),
     "a wrong run time": ("steps.step_options", times("run_time", 0.5)),
     "work halved": ("demand.step_loads", times("time", 0.5)),
+    "a setup too many": ("setups.divided_batches", lambda _: pl.DataFrame([SAWING | {"setups": 3}])),
     "a wrong unit load": ("trips.step_moves", times("unit_load", 2)),
     "trips doubled": ("trips.step_moves", times("trips", 2)),
     "trips in doubled": ("trips.step_moves", times("trips_in", 2)),
     "trips between units times ten": ("trips.part_trips", times("trips", 10)),
-    "usable time doubled": ("resources.with_usable_time", times("usable", 2)),
+    "usable time doubled": ("resources.with_unit_time", times("usable", 2)),
     "a vehicle's time doubled": ("resources.vehicle_time", lambda time: time._replace(capacity=2 * time.capacity)),
     "the period doubled": ("resources.period_time", lambda time: 2 * time),
     "cost rates times ten": ("resources.resources", times("run_cost", 10)),
