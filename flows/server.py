@@ -13,6 +13,7 @@ from pathlib import Path
 import psutil
 from filelock import FileLock, Timeout
 
+from cellwright import operating_system
 from cellwright.flows import NO_TELEMETRY
 from cellwright.schemas.errors import CellwrightError
 
@@ -55,7 +56,7 @@ def life_lock() -> FileLock:
 def last_server() -> Server | None:
     """What the last server announced, whether or not it still runs."""
     try:
-        return Server(**json.loads((home() / "server.json").read_bytes()))
+        return Server(**json.loads(operating_system.read(home() / "server.json")))
     except (OSError, ValueError, TypeError):
         return None
 
@@ -65,7 +66,7 @@ def announce(server: Server) -> None:
     scratch = home() / "server.new"
     with open(scratch, "w", encoding="utf-8", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
         json.dump(asdict(server), file)
-    scratch.replace(home() / "server.json")
+    operating_system.replace(scratch, home() / "server.json")
 
 
 def running() -> Server | None:
@@ -131,8 +132,7 @@ def _start(idle_minutes: float) -> Server:
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
-            start_new_session=True,
-            creationflags=getattr(subprocess, "DETACHED_PROCESS", 0),
+            **operating_system.apart_from_terminal(),
         )
     _wait_until(lambda: process.poll() is not None or _running() is not None, _START_SECONDS)
     if server := _running():

@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from multiprocessing.connection import wait
 
+from cellwright import operating_system
 from cellwright.flows.execute import StageRun, execute
 from cellwright.flows.fingerprint import stage_code
 from cellwright.flows.pipeline import stage_named
@@ -63,7 +64,7 @@ def solve(job: StageJob) -> StageRun:
 @contextmanager
 def local_workers(count: int | None) -> Iterator[Workers]:
     """A pool of processes, by default one for each core."""
-    count = count or thread_count()
+    count = operating_system.pool_size(count or thread_count())
     pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_follow_parent)
 
     def solve_in_pool(job: StageJob) -> StageRun:

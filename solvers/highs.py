@@ -1,7 +1,7 @@
 """Runs HiGHS on a model's matrices: in this process, or in one of its own that can be ended at the deadline.
 
 HiGHS's own time limit is no guarantee: a phase of a large solve may run on past it.
-This file is also that other process's program, so it imports nothing of ours.
+This file is also that other process's program, so that part imports nothing of ours.
 """
 
 import math
@@ -82,10 +82,12 @@ def solve_here(job: Job, seconds_left: Callable[[], float], report: Callable[[An
 
 def solve_apart(job: Job, seconds_left: Callable[[], float]) -> Answer:
     """In another process. If that overruns, the answer is the best solution that it had reported."""
+    from cellwright.operating_system import apart_from_terminal
+
     answers, pipe = [Answer("kTimeLimit")], subprocess.PIPE
-    # With -P this folder stays off the path. In a session of its own, the process does not hear the user's Ctrl-C.
+    # With -P this folder stays off the path. Apart from the terminal, the process does not hear the user's Ctrl-C.
     command = [sys.executable, "-P", __file__]
-    process: Any = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
+    process: Any = subprocess.Popen(command, stdin=pipe, stdout=pipe, **apart_from_terminal())
 
     def converse() -> None:
         with suppress(EOFError, OSError, pickle.UnpicklingError):

@@ -6,9 +6,10 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
+from cellwright import operating_system
 from cellwright.schemas.errors import InputError
 from cellwright.store.manifest import Damaged, Manifest
-from cellwright.store.store import Store, read_manifest
+from cellwright.store.store import Store, entries, read_manifest
 from cellwright.store.writer import claims
 
 
@@ -42,7 +43,7 @@ def remove(store: Store, shown: Garbage) -> Garbage:
             if path.is_dir():
                 shutil.rmtree(path)
             else:
-                path.unlink()
+                operating_system.remove(path)
     return removed
 
 
@@ -59,7 +60,7 @@ def _garbage(store: Store, drop: set[str], keep: int | None) -> Garbage:
         needed |= {manifest.run, manifest.seal, *manifest.files.values(), *manifest.stored_tables()}
         needed |= {stage.key for stage in manifest.stages}
     dropped = tuple(run for run in paths if run not in kept)
-    files = (path for folder in ("cache", "reports", "tables", "files") for path in (store.root / folder).glob("*"))
+    files = (path for folder in ("cache", "reports", "tables", "files") for path in entries(store.root / folder))
     unneeded = (*(paths[run] for run in dropped), *(path for path in files if path.stem not in needed), *abandoned)
     return Garbage(dropped, unneeded, sum(map(_size, unneeded)))
 

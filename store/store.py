@@ -11,6 +11,7 @@ import polars as pl
 from filelock import FileLock
 from pydantic import ValidationError
 
+from cellwright import operating_system
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError, nearest
 from cellwright.schemas.plant import Result
@@ -19,6 +20,8 @@ from cellwright.store.manifest import FORMAT, Damaged, Manifest, StageRecord, sh
 from cellwright.store.parquet import decode
 
 _HASH = re.compile(r"[0-9a-f]{64}")
+# What file managers leave in a folder: .DS_Store and ._* on macOS, and the other two on Windows.
+_LITTER = re.compile(r"\.|(thumbs\.db|desktop\.ini)$", re.IGNORECASE)
 
 
 class Store:
@@ -37,7 +40,7 @@ class Store:
 
     def _check_format(self) -> None:
         try:
-            written = int(json.loads(self.marker.read_bytes())["format"])
+            written = int(json.loads(operating_system.read(self.marker))["format"])
         except (ValueError, KeyError, TypeError):
             raise Damaged(f'{self.marker} cannot be read. It should hold {{"format": {FORMAT}}}.') from None
         if written > FORMAT:
@@ -89,7 +92,7 @@ class Store:
     def cached(self, key: str) -> StageRecord | None:
         """The record filed under this key. Raises `Damaged` if there is one that cannot be trusted."""
         try:
-            content = self.cache_path(key).read_bytes()
+            content = operating_system.read(self.cache_path(key))
         except FileNotFoundError:
             return None
         record = StageRecord.model_validate(unseal(content, "Its cache entry"))
@@ -97,7 +100,7 @@ class Store:
 
     def manifest_paths(self) -> dict[str, Path]:
         """The file of each run's manifest, by run id, newest first."""
-        paths = sorted((self.root / "runs").glob("*-*.json"), reverse=True)
+        paths = reversed(entries(self.root / "runs", "*-*.json"))
         return {path.stem.rpartition("-")[2]: path for path in paths}
 
     def find(self, run: str) -> str:
@@ -130,8 +133,13 @@ class Store:
 
     def accepted(self) -> dict[str, str]:
         """The id of each plant's standing run, by the plant's name."""
-        entries = (unseal(path.read_bytes(), str(path)) for path in sorted((self.root / "accepted").glob("*.json")))
-        return {entry["plant"]: entry["run"] for entry in entries}
+        found = (unseal(path.read_bytes(), str(path)) for path in entries(self.root / "accepted", "*.json"))
+        return {entry["plant"]: entry["run"] for entry in found}
+
+
+def entries(folder: Path, pattern: str = "*") -> list[Path]:
+    """What the store itself put in one of its folders, in the order of the names."""
+    return sorted((path for path in folder.glob(pattern) if not _LITTER.match(path.name)), key=lambda path: path.name)
 
 
 def table_digest(manifest: Manifest, name: str) -> str:
@@ -154,7 +162,7 @@ def read_manifest(path: Path) -> Manifest:
 def read_checked(path: Path, digest: str, what: str) -> bytes:
     """A file's bytes. Raises `Damaged`, calling it `what`, if it is missing or lacks this hash."""
     try:
-        content = path.read_bytes()
+        content = operating_system.read(path)
     except FileNotFoundError:
         raise Damaged(f"The stored {what} is missing ({path}). Running the plant again restores it.") from None
     if sha256(content) != digest:

@@ -12,10 +12,11 @@ from pathlib import Path
 import polars as pl
 from filelock import FileLock, Timeout
 
+from cellwright import operating_system
 from cellwright.schemas.errors import InputError
 from cellwright.store.manifest import FORMAT, Manifest, Record, StageRecord, body, canonical, seal, sha256
 from cellwright.store.parquet import encode
-from cellwright.store.store import Store
+from cellwright.store.store import Store, entries
 
 _FOLDERS = ("tables", "files", "cache", "runs", "reports", "accepted", "active", "locks")
 
@@ -98,8 +99,7 @@ class Writer:
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
-        scratch.replace(path)
-        _sync_folder(path.parent)
+        operating_system.replace(scratch, path)
 
     def write(self, path: Path, content: bytes) -> None:
         """Write a file whole or not at all."""
@@ -108,7 +108,7 @@ class Writer:
 
     def _put(self, path: Path, digest: str, content: bytes) -> None:
         self.claim(digest)
-        if not path.exists() or path.read_bytes() != content:
+        if not path.exists() or operating_system.read(path) != content:
             self.write(path, content)
         self._stored.add(digest)
 
@@ -146,7 +146,7 @@ def claims(store: Store) -> tuple[set[str], list[Path]]:
     """What live writers use, and the folders that dead ones left. The caller holds the store's lock."""
     claimed: set[str] = set()
     abandoned = []
-    for folder in (store.root / "active").glob("*"):
+    for folder in entries(store.root / "active"):
         try:
             with FileLock(folder / "alive", timeout=0):
                 abandoned.append(folder)
@@ -160,19 +160,10 @@ def _prepare(store: Store) -> None:
     store.root.mkdir(parents=True, exist_ok=True)
     if not store.marker.exists():
         # gc deletes from these folders, so they must never be a user's own.
-        taken = [name for name in ("tables", "files", "cache", "runs", "reports") if any((store.root / name).glob("*"))]
+        taken = [name for name in ("tables", "files", "cache", "runs", "reports") if entries(store.root / name)]
         if taken and not (store.root / "locks").is_dir():
             raise InputError(
                 f"{store.root} is not a store, and has its own {taken[0]}/. Name a new folder with --store."
             )
     for name in reversed(_FOLDERS):
         (store.root / name).mkdir(exist_ok=True)
-
-
-def _sync_folder(folder: Path) -> None:
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

@@ -40,13 +40,20 @@ def init(
         raise InputError(f"{folder} is not an empty folder. Name a new one, so that nothing is overwritten.")
     folder.mkdir(parents=True, exist_ok=True)
     if example:
-        shutil.copytree(examples()[example], folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        _copy_contents(examples()[example], folder)
         print(f"Copied example {example}. Next: cellwright run {folder}")
     else:
         from cellwright.intake import write_template
 
         write_template(folder / "plant.xlsx")
         print(f"Wrote {folder / 'plant.xlsx'}. Fill in its sheet routings, then: cellwright check {folder}")
+
+
+def _copy_contents(source: Path, target: Path) -> None:
+    """Unlike `copytree`, this leaves the modes behind, which are read-only in some installations."""
+    target.mkdir(exist_ok=True)
+    for path in source.iterdir():
+        (_copy_contents if path.is_dir() else shutil.copyfile)(path, target / path.name)
 
 
 @app.command()

@@ -1,11 +1,10 @@
 """Commands for the local Prefect server."""
 
-import os
-import shlex
 from typing import Annotated
 
 import typer
 
+from cellwright import operating_system
 from cellwright.cli.options import StoreOption, say_error
 
 app = typer.Typer(help="Start, stop or find the local Prefect server.", no_args_is_help=True)
@@ -46,7 +45,7 @@ def status(
         print("The local Prefect server is not running.")
     elif env:
         for name, value in local.environment.items():
-            print(f"$env:{name} = '{value}'" if os.name == "nt" else f"export {name}={shlex.quote(value)}")
+            print(operating_system.assignment(name, value))
     else:
         print(f"The local Prefect server is running at {local.url} (process {local.pid}).")
         print(f"Its page asks for a password: the token in {server.home() / 'server.json'}")
