@@ -19,6 +19,7 @@ from cellwright.flows.pipeline import stages
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.plant import Assumption, Frames, Plant, Result
 from cellwright.schemas.settings import Settings
+from cellwright.store.identity import Identity
 from cellwright.store.manifest import Damaged, Kind, Manifest, StageRecord, canonical, differences, sha256
 from cellwright.store.writer import Writer
 from cellwright.tasks import Outcome, Stage
@@ -51,7 +52,8 @@ class Recorder:
 
     def __post_init__(self) -> None:
         self.writer.claim(self.run)
-        earlier = (m for m in self.writer.store.manifests() if m.plant == self.plant.name and m.stages)
+        plant = Identity.of(self.plant)
+        earlier = (m for m in self.writer.store.manifests() if plant.may_be(m.identity) and m.stages)
         self._before = next(earlier, None)
 
     def execute(self, stage: Stage, tables: Frames, settings: Settings, round: int) -> StageRun:
@@ -101,6 +103,7 @@ class Recorder:
             run=self.run,
             kind=self.kind,
             plant=self.plant.name,
+            place=self.plant.place,
             label=self.label,
             parent=self.parent,
             started=self.started,

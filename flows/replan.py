@@ -1,7 +1,7 @@
 """The replan flow: today's data against the standing design, into a list of changes."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
@@ -19,7 +19,9 @@ from cellwright.flows.replanning.standing import Standing, from_current, from_ru
 from cellwright.flows.stage_tasks import TaskRunner
 from cellwright.flows.summaries import summarised
 from cellwright.flows.tracking import finish, named_after_plant, publish_design, read_when_settled
-from cellwright.schemas.plant import Plant, Result
+from cellwright.schemas.plant import Assumption, Plant, Result
+from cellwright.store.acceptance import standing_of
+from cellwright.store.identity import Identity
 from cellwright.store.manifest import file_hashes, sha256
 from cellwright.store.store import Store
 from cellwright.store.writer import writing
@@ -52,13 +54,21 @@ def plan_replan(
 ) -> PlannedReplan:
     """Settings that the standing run overrode stay overridden, unless they are set again."""
     today = read(dict(overrides))
-    if run := start or store.accepted().get(today.name):
-        manifest = store.manifest(run)
-        manifest.require_design()
-        merged = {**manifest.overrides, **overrides}
-        today = today if merged == overrides else read(merged)
-        return PlannedReplan(today, from_run(store.result(manifest), today), merged)
-    return PlannedReplan(today, from_current(today), overrides)
+    accepted = None if start else standing_of(store, today)
+    run = accepted.run if accepted else start
+    if not run:
+        return PlannedReplan(today, from_current(today), overrides)
+    manifest = store.manifest(run)
+    manifest.require_design()
+    merged = {**manifest.overrides_for(today.place), **overrides}
+    today = today if merged == overrides else read(merged)
+    if accepted and not accepted.identity.is_surely(Identity.of(today)):
+        note = (
+            f"Run {run}, read from {accepted.place or 'an unknown place'}, is taken for this plant's, as its name, "
+            f"parts and machines agree. `cellwright accept {run} --plant PLANT` confirms that."
+        )
+        today = replace(today, assumptions=(*today.assumptions, Assumption("name", note, "warning")))
+    return PlannedReplan(today, from_run(store.result(manifest), today), merged)
 
 
 def run_replan(planned: PlannedReplan, store: Store, progress: Progress) -> Result:
@@ -79,7 +89,8 @@ def _one_at_a_time(store: Store, plant: Plant) -> FileLock:
 
 
 def _overtaken(store: Store, planned: PlannedReplan, due: datetime) -> bool:
-    last = next((m for m in store.manifests() if m.kind == "replan" and m.plant == planned.today.name), None)
+    plant = Identity.of(planned.today)
+    last = next((m for m in store.manifests() if m.kind == "replan" and plant.is_surely(m.identity)), None)
     if last is None or last.status != "done":
         return False
     same_files = last.files == file_hashes(planned.today.files)

@@ -79,7 +79,7 @@ def require_all(result: Result) -> Result:
 def run_sweep(planned: Sweep, store: Store, dask: str | None, processes: int | None, progress: Progress) -> Result:
     """Design the scenarios side by side, and store them and the sweep."""
     plant = planned.plant
-    identity = _id(plant.name, file_hashes(plant.files), plant.settings.model_dump(mode="json"), whole_code())
+    identity = _id(plant.place, file_hashes(plant.files), plant.settings.model_dump(mode="json"), whole_code())
     with (
         writing(store) as writer,
         store.lock(f"sweep-{identity}"),

@@ -84,7 +84,8 @@ def _plant(draft: Draft) -> Plant:
     kept = sorted({*(file for files in origins.values() for file in files), *filter(None, [folder.settings_file])})
     draft.log.notes.extend(count_warnings(tables, draft.settings))
     return Plant(
-        name=Path(folder.lone).stem if folder.lone else folder.root.resolve().name,
+        name=draft.settings.name or (Path(folder.lone).stem if folder.lone else folder.root.resolve().name),
+        place=str(folder.root.resolve() / (folder.lone or "")),
         tables=tables,
         settings=draft.settings,
         assumptions=tuple(dict.fromkeys(draft.log.notes)),

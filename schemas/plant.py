@@ -29,6 +29,7 @@ class Plant:
     """A plant as read: conformed, validated tables by full name (`input.routings`), in the plant's units.
 
     `files` holds the original bytes by path relative to the plant, and `origins` the files behind each table.
+    `place` is the full path of its folder or lone file.
     """
 
     name: str
@@ -37,6 +38,7 @@ class Plant:
     assumptions: tuple[Assumption, ...] = ()
     files: Mapping[str, bytes] = field(default_factory=dict, repr=False)
     origins: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    place: str | None = None
 
     def table(self, name: str) -> pl.DataFrame:
         """The table, empty if the plant has none."""

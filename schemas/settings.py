@@ -156,6 +156,9 @@ class Replan(Group):
 class Settings(Group):
     """All of `plant.yaml`."""
 
+    name: str | None = Field(
+        default=None, min_length=1, description="The plant's identity in a store. Default: its folder or file."
+    )
     time_unit: TimeUnit = Field(default="minutes", description="The unit of every time.")
     length_unit: LengthUnit = Field(default="m", description="The unit of every length.")
     currency: str | None = Field(default=None, description="Shown beside sums of money.")

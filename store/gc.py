@@ -4,10 +4,13 @@ import shutil
 from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 from cellwright import operating_system
 from cellwright.schemas.errors import InputError
+from cellwright.store.acceptance import possibly_standing
+from cellwright.store.identity import Identity
 from cellwright.store.manifest import Damaged, Manifest
 from cellwright.store.store import Store, entries, read_manifest
 from cellwright.store.writer import claims
@@ -55,7 +58,7 @@ def _garbage(store: Store, drop: set[str], keep: int | None) -> Garbage:
     if accepted := drop & standing:
         raise InputError(f"Run {min(accepted)} is a standing design. Accept another run of its plant first.")
     manifests = {run: _readable(run, path) for run, path in paths.items() if run not in drop}
-    kept = _kept(manifests, keep, standing | (needed & set(manifests)))
+    kept = _kept(manifests, keep, needed | {entry.run for entry in possibly_standing(store)})
     for manifest in (manifests[run] for run in kept):
         needed |= {manifest.run, manifest.seal, *manifest.files.values(), *manifest.stored_tables()}
         needed |= {stage.key for stage in manifest.stages}
@@ -72,12 +75,14 @@ def _kept(manifests: dict[str, Manifest], keep: int | None, pinned: set[str]) ->
     """
     if keep is None:
         return set(manifests)
-    kept, seen = pinned & set(manifests), Counter[str]()
+    kept, seen = pinned & set(manifests), Counter[Identity]()
+    may_be = cache(Identity.may_be)
     for run, manifest in manifests.items():
         if manifest.kind != "scenario":
-            seen[manifest.plant] += 1
-            if seen[manifest.plant] <= keep:
+            plant = manifest.identity
+            if sum(count for newer, count in seen.items() if may_be(newer, plant)) < keep:
                 kept.add(run)
+                seen[plant] += 1
     scenarios = {run for run, manifest in manifests.items() if manifest.kind == "scenario" and manifest.parent in kept}
     origins = {parent for run in kept if manifests[run].kind == "replan" and (parent := manifests[run].parent)}
     return kept | scenarios | (origins & set(manifests))

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from cellwright.schemas.errors import CellwrightError, InputError
+from cellwright.store.identity import Identity
 
 # Raise this only together with a tested migration: every store that a release wrote must still open.
 FORMAT = 1
@@ -50,6 +51,7 @@ class Manifest(Record):
     run: str
     kind: Kind
     plant: str
+    place: str | None = None
     label: str | None = None
     parent: str | None = None
     started: datetime
@@ -68,6 +70,15 @@ class Manifest(Record):
     # Filled when read from the store: the hash of the manifest as it was written.
     seal: str = Field(default="", exclude=True)
 
+    @property
+    def identity(self) -> Identity:
+        """Which plant the run is of."""
+        return Identity(self.plant, self.settings.get("name") is not None, self.place)
+
+    def overrides_for(self, place: str | None) -> dict[str, Any]:
+        """The overrides that carry over to the plant at this place. `name` does so only to the run's own."""
+        return {key: value for key, value in self.overrides.items() if key != "name" or place == self.place}
+
     def require_design(self) -> None:
         """Raise `InputError` unless the run finished and has a layout."""
         if self.status != "done" or "layout" not in self.tables:
@@ -77,6 +88,26 @@ class Manifest(Record):
         """The name of each table that the run needs, by its hash."""
         sides = [*(side for stage in self.stages for side in (stage.reads, stage.writes)), self.tables]
         return {digest: name for tables in sides for name, digest in tables.items()}
+
+
+class Acceptance(Record):
+    """A run that became a plant's standing design.
+
+    `store` is where the store was then, and `replaces` the `time` of the acceptance that held for the plant before.
+    """
+
+    plant: str
+    run: str
+    time: datetime
+    named: bool = False
+    place: str | None = None
+    store: str | None = None
+    replaces: datetime | None = None
+
+    @property
+    def identity(self) -> Identity:
+        """Which plant the run was accepted for."""
+        return Identity(self.plant, self.named, self.place)
 
 
 def sha256(content: bytes) -> str:

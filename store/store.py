@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,7 +16,8 @@ from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError, nearest
 from cellwright.schemas.plant import Result
 from cellwright.schemas.settings import Settings
-from cellwright.store.manifest import FORMAT, Damaged, Manifest, StageRecord, sha256, unseal
+from cellwright.store.identity import Identity
+from cellwright.store.manifest import FORMAT, Acceptance, Damaged, Manifest, StageRecord, sha256, unseal
 from cellwright.store.parquet import decode
 
 _HASH = re.compile(r"[0-9a-f]{64}")
@@ -131,10 +132,28 @@ class Store:
         tables = self.read_tables(manifest.tables)
         return Result(manifest.plant, settings, tables, manifest.run, report if report.exists() else None)
 
-    def accepted(self) -> dict[str, str]:
-        """The id of each plant's standing run, by the plant's name."""
-        found = (unseal(path.read_bytes(), str(path)) for path in entries(self.root / "accepted", "*.json"))
-        return {entry["plant"]: entry["run"] for entry in found}
+    def acceptances(self) -> list[Acceptance]:
+        """Every acceptance, oldest first, but for those with a later one for what is surely the same plant."""
+        return _latest(self._accepted_ever(), lambda old, new: new.identity.is_surely(old.identity))
+
+    def accepted(self) -> dict[Identity, str]:
+        """The id of each plant's standing run."""
+
+        def replaces(old: Acceptance, new: Acceptance) -> bool:
+            return new.identity.is_surely(old.identity) or new.identity == old.identity or new.replaces == old.time
+
+        return {entry.identity: entry.run for entry in _latest(self._accepted_ever(), replaces)}
+
+    def _accepted_ever(self) -> Iterator[Acceptance]:
+        for path in entries(self.root / "accepted", "*.json"):
+            yield Acceptance.model_validate(unseal(path.read_bytes(), str(path)))
+
+
+def _latest(ever: Iterable[Acceptance], replaces: Callable[[Acceptance, Acceptance], bool]) -> list[Acceptance]:
+    left: list[Acceptance] = []
+    for new in ever:
+        left = [*(old for old in left if not replaces(old, new)), new]
+    return left
 
 
 def entries(folder: Path, pattern: str = "*") -> list[Path]:

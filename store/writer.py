@@ -14,19 +14,13 @@ from filelock import FileLock, Timeout
 
 from cellwright import operating_system
 from cellwright.schemas.errors import InputError
-from cellwright.store.manifest import FORMAT, Manifest, Record, StageRecord, body, canonical, seal, sha256
+from cellwright.schemas.plant import Plant
+from cellwright.store.acceptance import acceptance_of
+from cellwright.store.manifest import FORMAT, Acceptance, Manifest, StageRecord, body, canonical, seal, sha256
 from cellwright.store.parquet import encode
 from cellwright.store.store import Store, entries
 
 _FOLDERS = ("tables", "files", "cache", "runs", "reports", "accepted", "active", "locks")
-
-
-class Acceptance(Record):
-    """A run that became its plant's standing design."""
-
-    plant: str
-    run: str
-    time: datetime
 
 
 class Writer:
@@ -83,14 +77,14 @@ class Writer:
         name = f"{datetime.now(UTC):%Y%m%dT%H%M%S%f}-{manifest.run}.json"
         self.write(self.store.root / "runs" / name, seal(manifest))
 
-    def accept(self, run: str) -> Manifest:
-        """Make the run its plant's standing design."""
+    def accept(self, run: str, plant: Plant | None = None) -> Acceptance:
+        """Make the run the standing design of `plant`, by default of its own."""
         with self.store.lock():
             manifest = self.store.manifest(run)
             manifest.require_design()
-            entry = Acceptance(plant=manifest.plant, run=manifest.run, time=datetime.now(UTC))
+            entry = acceptance_of(self.store, manifest, plant)
             self.write(self.store.root / "accepted" / f"{entry.time:%Y%m%dT%H%M%S%f}.json", seal(entry))
-        return manifest
+        return entry
 
     @contextmanager
     def staged(self, path: Path) -> Iterator[Path]:

@@ -75,16 +75,25 @@ def run(
 
 
 @app.command()
-def accept(run: RunArgument, store: StoreOption = None) -> None:
+def accept(
+    run: RunArgument,
+    plant: Annotated[
+        Path | None, typer.Option("--plant", metavar="PLANT", help="For this plant, if it has moved or has a new name.")
+    ] = None,
+    store: StoreOption = None,
+) -> None:
     """Make a run its plant's standing design, from which replans start."""
+    from cellwright.intake import read_plant
     from cellwright.store.store import Store
     from cellwright.store.writer import writing
 
     place = Store(store)
     place.require()
+    # The plant may need the run's settings to be read at all.
+    settings = place.manifest(run).overrides_for(None)
     with writing(place) as writer:
-        manifest = writer.accept(run)
-    print(printable(f"Run {manifest.run} is the standing design of {manifest.plant}."))
+        accepted = writer.accept(run, read_plant(plant, settings) if plant else None)
+    print(printable(f"Run {accepted.run} is the standing design of {accepted.plant}."))
 
 
 @app.command()

@@ -43,8 +43,9 @@ def from_current(today: Plant) -> Standing:
     tables = {name: today.table(f"current.{name}") for name in _DECISIONS}
     if tables["layout"].is_empty():
         raise InputError(
-            f"Plant {today.name} has no standing design to replan. Accept a run of it (`cellwright accept RUN`), "
-            "name one with --from, or put today's floor in current/layout."
+            f"Plant {today.name} has no standing design to replan. Accept a run of it (`cellwright accept RUN`, "
+            "with `--plant PLANT` if it had another name then), name one with --from, or put today's floor in "
+            "current/layout."
         )
     in_full = pl.when(pl.col("unit") == _MACHINE_OF_UNIT).then(pl.col("unit") + "#1").otherwise("unit")
     tables |= {name: tables[name].with_columns(unit=in_full) for name in _BY_UNIT}
