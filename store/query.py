@@ -16,6 +16,7 @@ from cellwright.schemas.errors import InputError
 from cellwright.schemas.plant import Frames
 from cellwright.store.manifest import Damaged, Manifest
 from cellwright.store.parquet import arrow_schema
+from cellwright.store.statement import require_reading, rows_of
 from cellwright.store.store import Store, read_checked
 
 # Those of the named tables that a run was stored without, and that the caller can derive.
@@ -52,15 +53,13 @@ def query(store: Store, sql: str, unstored: Unstored = lambda *_: {}) -> pl.Data
     settings = {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false", "temp_directory": ""}
     try:
         with duckdb.connect(config={**settings, "python_enable_replacements": "false"}) as connection:
-            statements = connection.extract_statements(sql)
-            if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
-                raise InputError("sql runs one SELECT statement: it cannot change the store or write files.")
+            require_reading(connection, sql)
             connection.register("runs", runs_table(store, manifests).to_arrow())
             sources = _sources(connection, sql)
             derived = {manifest.run: unstored(store, manifest, sources) for manifest in manifests}
             _add_tables(connection, store, manifests, set(re.findall(r"\w+", sql.lower())), derived)
             connection.execute("SET enable_external_access = false; SET lock_configuration = true")
-            return pl.DataFrame(connection.sql(sql).pl())
+            return rows_of(connection.sql(sql))
     except duckdb.Error as error:
         raise InputError(f"The query failed. {error}") from None
 
@@ -68,6 +67,8 @@ def query(store: Store, sql: str, unstored: Unstored = lambda *_: {}) -> pl.Data
 def _sources(connection: DuckDBPyConnection, sql: str) -> set[str]:
     """The names that the query may use as tables. Its parse tree tells the table `trips` from a column of that name."""
     ((tree,),) = connection.execute("SELECT json_serialize_sql(?::VARCHAR)", [sql]).fetchall()
+    if tree.startswith('{"error":true'):  # DuckDB gives no tree for a PIVOT
+        return set(re.findall(r"\w+", sql.lower()))
     return set(re.findall(r'"(?:table_name|value)":"(\w+)"', tree.lower()))
 
 

@@ -2,10 +2,13 @@
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
 
 import polars as pl
-from rich.console import Console
+from rich.cells import cell_len
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -17,6 +20,8 @@ from cellwright.schemas.plant import Result
 from cellwright.solvers.clock import CLOCK
 
 _SHOWN_ROWS, _SHOWN_WARNINGS = 2000, 8
+# The blanks between columns, and the width below which text is not wrapped to make room.
+_GAP, _NARROW = 2, 24
 
 
 def console() -> Console:
@@ -25,8 +30,12 @@ def console() -> Console:
 
 
 def print_json(value: object) -> None:
-    """Dates and paths are printed as text."""
-    print(json.dumps(value, indent=1, default=str))
+    """Dates and paths are printed as text, and decimals, which DuckDB's sums are, as numbers."""
+    print(json.dumps(value, indent=1, default=lambda item: _number(item) if isinstance(item, Decimal) else str(item)))
+
+
+def _number(value: Decimal) -> int | float:
+    return int(value) if value.as_tuple().exponent == 0 else float(value)
 
 
 def print_frame(frame: pl.DataFrame, format: Format) -> None:
@@ -43,18 +52,60 @@ def print_frame(frame: pl.DataFrame, format: Format) -> None:
             say_error(f"These are the first {_SHOWN_ROWS:,} of {frame.height:,} rows; --format csv prints all.")
 
 
+@dataclass
+class _PrintedColumn:
+    """Its `texts` start with the header. It is as wide as the longest, and can give up all beyond `least`."""
+
+    texts: list[str]
+    numeric: bool
+    width: int
+    least: int
+
+    @classmethod
+    def of(cls, name: str, values: Sequence[object]) -> "_PrintedColumn":
+        texts = [printable(name), *map(_cell, values)]
+        width = max(cell_len(line) for text in texts for line in text.expandtabs().split("\n"))
+        longest_word = max((cell_len(word) for text in texts for word in text.split()), default=0)
+        numeric = any(type(value) in (int, float, Decimal) for value in values)
+        return cls(texts, numeric, width, min(width, max(longest_word, _NARROW)))
+
+
 def print_rows(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """As aligned columns, numbers to the right."""
-    table = Table(box=None, pad_edge=False)
-    for index, name in enumerate(header):
-        numeric = any(type(row[index]) in (int, float) for row in rows)
-        table.add_column(Text(printable(name)), justify="right" if numeric else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(_cell(value)) for value in row))
+    """As aligned columns, numbers to the right.
+
+    On a narrow terminal text wraps between words, and the columns that still do not fit follow below, by row number.
+    """
     screen = console()
     if not screen.is_terminal:
         screen.width = 10_000
-    screen.print(table)
+    columns = [_PrintedColumn.of(name, [row[index] for row in rows]) for index, name in enumerate(header)]
+    numbers = _PrintedColumn.of("#", range(1, len(rows) + 1))
+    fits = len(columns) == 1 or _span(column.least for column in columns) <= screen.width
+    for index, block in enumerate([columns] if fits else _blocks(numbers, columns, screen.width)):
+        for _ in range(_span(column.width for column in block) - screen.width):
+            # Only a word that is longer than the line is ever broken.
+            max(block, key=lambda column: (column.width > column.least, column.width)).width -= 1
+        table = Table(box=None, pad_edge=False)
+        for column in block:
+            side: JustifyMethod = "right" if column.numeric else "left"
+            table.add_column(Text(column.texts[0]), justify=side, overflow="fold", max_width=column.width)
+        for row in zip(*(column.texts[1:] for column in block), strict=True):
+            table.add_row(*map(Text, row))
+        screen.print(*[""] * (index > 0), table)
+
+
+def _blocks(first: _PrintedColumn, columns: list[_PrintedColumn], room: int) -> Iterator[list[_PrintedColumn]]:
+    block = [first]
+    for column in columns:
+        if len(block) > 1 and _span(each.least for each in (*block, column)) > room:
+            yield block
+            block = [first]
+        block.append(column)
+    yield block
+
+
+def _span(widths: Iterable[int]) -> int:
+    return sum(width + _GAP for width in widths) - _GAP
 
 
 def _cell(value: object) -> str:

@@ -59,7 +59,7 @@ def show(
 
 @app.command()
 def sql(
-    query: Annotated[str, typer.Argument(metavar="QUERY", help="One SELECT, in DuckDB's SQL.")],
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="One SELECT or PIVOT, in DuckDB's SQL.")],
     format: FormatOption = Format.table,
     store: StoreOption = None,
 ) -> None:
