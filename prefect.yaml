@@ -1,4 +1,5 @@
-# Deployments of the three flows. Set `plant` (and `experiment`) to your own; docs/replanning.md has the commands.
+# Deployments of the three flows, for a Prefect set-up of your own; `cellwright schedule` needs none of this.
+# Set `plant` (and `experiment`) to your own; docs/replanning.md has the commands.
 # Relative paths, and the default store, start from the folder in which you deploy.
 name: cellwright
 
@@ -20,10 +21,7 @@ deployments:
     schedules:
       - cron: "0 5 * * 1"
         timezone: UTC
-    # A worker that was away starts every missed run at once; the first goes ahead, and the others are cancelled.
-    concurrency_limit:
-      limit: 1
-      collision_strategy: CANCEL_NEW
+    # Set no concurrency_limit: a crash can hold its slot for good, and a plant's replans take turns without it.
     work_pool: *pool
 
   - name: sweep

@@ -1,6 +1,7 @@
 """Prefect flows (design, replan, sweep) and the local server that tracks them."""
 
 import os
+import warnings
 
 # Prefect reads these once, as it is imported. A user's own choice stands.
 NO_TELEMETRY = {
@@ -11,3 +12,6 @@ NO_TELEMETRY = {
 }
 for _name, _value in NO_TELEMETRY.items():
     os.environ.setdefault(_name, _value)
+
+# Where the user's home is read-only, the local server keeps its files elsewhere.
+warnings.filterwarnings("ignore", "Failed to create the Prefect home directory")

@@ -3,18 +3,21 @@
 import logging
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import wraps
 from typing import Any, TypeVar
+from uuid import UUID
 
 import httpx
-from prefect import Flow, flow
+from prefect import Flow, flow, get_client
 from prefect import settings as prefect_settings
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import PrefectConsoleHandler
+from prefect.runtime import flow_run
 
-from cellwright.flows import server
+from cellwright.flows import proxies, server
 from cellwright.flows.progress import Progress
+from cellwright.flows.server_database import database_warning
 from cellwright.schemas.errors import CellwrightError
 
 Made = TypeVar("Made")
@@ -34,6 +37,7 @@ def run_as_flow(
     @wraps(deployed.fn)
     def tracked(*arguments: Any, **named: Any) -> None:
         began.append(True)
+        _record_process()
         try:
             made.append(body())
         except CellwrightError as failure:
@@ -41,7 +45,7 @@ def run_as_flow(
             raise
 
     failures: list[CellwrightError] = []
-    with _connected(progress) as url, _quiet(not progress.verbose):
+    with connected(progress) as url, _quiet(not progress.verbose):
         try:
             tracked(**parameters)
         except KeyboardInterrupt:
@@ -50,7 +54,7 @@ def run_as_flow(
         except Exception as error:
             if failures:
                 raise failures[0] from None
-            if not _is_network_error(error):
+            if not is_network_error(error):
                 raise
             if not made:
                 raise CellwrightError(
@@ -61,24 +65,32 @@ def run_as_flow(
     return made[0]
 
 
+def _record_process() -> None:
+    """As a worker does, so that the local server can tell when the run has died."""
+    with suppress(httpx.HTTPError):
+        get_client(sync_client=True).update_flow_run(UUID(flow_run.get_id()), infrastructure_pid=str(os.getpid()))
+
+
 def finish_reporting(seconds: float) -> None:
     """Task records travel in the background, and are lost if the process ends first."""
     EventsWorker.drain_all(timeout=seconds, at_exit=False)
 
 
-def _is_network_error(error: BaseException | None) -> bool:
+def is_network_error(error: BaseException | None) -> bool:
+    """Whether a request that failed is behind the error."""
     return error is not None and (
-        isinstance(error, httpx.HTTPError) or _is_network_error(error.__cause__ or error.__context__)
+        isinstance(error, httpx.HTTPError) or is_network_error(error.__cause__ or error.__context__)
     )
 
 
 @contextmanager
-def _connected(progress: Progress) -> Iterator[str]:
+def connected(progress: Progress) -> Iterator[str]:
+    """Point Prefect at the server that the user has named, else at the local one, and give its address."""
     # Prefect's own five retries take a minute to give up on a server that has died.
     defaults: dict[Any, Any] = {prefect_settings.PREFECT_CLIENT_MAX_RETRIES: 1}
     updates: dict[Any, Any] = {}
     url = prefect_settings.get_current_settings().api.url
-    if not url:
+    if not url or (proxies.on_this_machine(url) and _has_local_token()):
         local = server.ensure(starting=lambda: progress.say(server.STARTING))
         url = local.environment["PREFECT_API_URL"]
         updates = {
@@ -86,16 +98,45 @@ def _connected(progress: Progress) -> Iterator[str]:
             prefect_settings.PREFECT_API_AUTH_STRING: local.token,
             prefect_settings.PREFECT_LOGGING_TO_API_ENABLED: False,
         }
-        _bypass_proxy()
+        if warning := database_warning(server.home()):
+            progress.say(warning)
+    if proxies.on_this_machine(url):
+        proxies.bypass_for(url)
+    else:
+        _require_usable_proxy(url)
     with prefect_settings.temporary_settings(updates, set_defaults=defaults):
         yield url
 
 
-def _bypass_proxy() -> None:
-    """A company proxy cannot reach this machine's loopback, and must not see the token."""
-    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
-    if exempt != "*" and "127.0.0.1" not in exempt.split(","):
-        os.environ["no_proxy"] = f"{exempt},127.0.0.1".lstrip(",")
+def worker_environment() -> dict[str, str]:
+    """Within `connected`: what a process of ours needs, beyond our own environment, to reach the same server."""
+    url = str(prefect_settings.get_current_settings().api.url)
+    variables = {"PREFECT_API_URL": url, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "WARNING"}
+    if token := _token():
+        variables["PREFECT_API_AUTH_STRING"] = token
+    # Such a process sends HTTP to no one else.
+    return variables | ({"no_proxy": "*"} if proxies.on_this_machine(url) else {})
+
+
+def _token() -> str | None:
+    secret = prefect_settings.get_current_settings().api.auth_string
+    return secret.get_secret_value() if secret else None
+
+
+def _has_local_token() -> bool:
+    """A shell that `server status --env` has set up means the local server, even if that has stopped since."""
+    last = server.last_server()
+    return last is not None and last.token == _token()
+
+
+def _require_usable_proxy(url: str) -> None:
+    try:
+        httpx.Client(verify=False).close()  # It sends nothing, and so needs no certificates.
+    except (ImportError, ValueError, httpx.InvalidURL):
+        raise CellwrightError(
+            f"The Prefect server at {url} cannot be reached through the proxy that ALL_PROXY, HTTPS_PROXY or "
+            "HTTP_PROXY names. Name an http:// one, or none, or a socks5:// one after `pip install httpx[socks]`."
+        ) from None
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Any
 from filelock import FileLock
 from prefect import flow
 from prefect.client.schemas.objects import State
+from prefect.events import emit_event
 from prefect.runtime import flow_run
 from prefect.states import Completed
 
@@ -21,6 +22,7 @@ from cellwright.flows.summaries import summarised
 from cellwright.flows.tracking import finish, named_after_plant, publish_design, read_when_settled
 from cellwright.schemas.plant import Assumption, Plant, Result
 from cellwright.store.acceptance import standing_of
+from cellwright.store.attempts import Attempting
 from cellwright.store.identity import Identity
 from cellwright.store.manifest import file_hashes, sha256
 from cellwright.store.store import Store
@@ -42,11 +44,16 @@ def replan(
 ) -> str | State[None] | None:
     """Replan the plant at this path, and return the run's id. A run that a later one has overtaken is skipped."""
     place = Store(store)
-    planned = plan_replan(lambda overrides: read_when_settled(plant, overrides), place, start, settings or {})
-    with writing(place), _one_at_a_time(place, planned.today):
-        if _overtaken(place, planned, flow_run.get_scheduled_start_time()):
-            return Completed(name="Skipped", message="The same replan has run since this one fell due.")
-        return pipeline.require_design(run_replan(planned, place, Progress())).run
+    with writing(place) as writer, Attempting(writer, "replan", named_after_plant(), plant) as attempt:
+        planned = plan_replan(lambda overrides: read_when_settled(plant, overrides), place, start, settings or {})
+        attempt.note(plant=planned.today.name)
+        with _one_at_a_time(place, planned.today):
+            if _overtaken(place, planned, flow_run.get_scheduled_start_time()):
+                return Completed(name="Skipped", message="The same replan has run since this one fell due.")
+            result = _stored_replan(planned, place, Progress())
+        attempt.note(run=result.run)
+        _announce_changes(pipeline.require_design(result))
+        return result.run
 
 
 def plan_replan(
@@ -73,6 +80,10 @@ def plan_replan(
 
 def run_replan(planned: PlannedReplan, store: Store, progress: Progress) -> Result:
     """Find the changes, and store the run."""
+    return pipeline.raise_if_infeasible(_stored_replan(planned, store, progress))
+
+
+def _stored_replan(planned: PlannedReplan, store: Store, progress: Progress) -> Result:
     pipeline.check_solver(planned.today)
     with writing(store) as writer, _one_at_a_time(store, planned.today):
         parent = planned.standing.run.run if planned.standing.run else None
@@ -81,7 +92,21 @@ def run_replan(planned: PlannedReplan, store: Store, progress: Progress) -> Resu
         runner = TaskRunner(recorder, Progress())
         result = finish(recorder, summarised(propose(planned.today, planned.standing, runner), runner))
     publish_design(result)
-    return pipeline.raise_if_infeasible(result)
+    return result
+
+
+def _announce_changes(result: Result) -> None:
+    """An event for Prefect's automations, unless there is nothing to change."""
+    if counts := result.table("changes")["action"].value_counts().sort("action").rows():
+        emit_event(
+            "cellwright.replan.changes",
+            {"prefect.resource.id": f"cellwright.plant.{result.plant}", "prefect.resource.name": result.plant},
+            payload={
+                "run": result.run,
+                "changes": ", ".join(f"{action} {count}" for action, count in counts),
+                "report": str(result.report),
+            },
+        )
 
 
 def _one_at_a_time(store: Store, plant: Plant) -> FileLock:

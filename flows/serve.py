@@ -1,6 +1,7 @@
 """The local server's process: Prefect's own app on loopback, until it has been idle for a while."""
 
 import asyncio
+import logging
 import os
 import socket
 import sys
@@ -9,12 +10,14 @@ from collections import deque
 from dataclasses import replace
 from http import HTTPStatus
 
+import httpx
 import uvicorn
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from cellwright.flows.server import Server, announce, home, last_server, life_lock
 
 _PAUSES = [0.02 * 1.3**attempt for attempt in range(20)]
+_LOOK_FOR_DEAD_RUNS_SECONDS = 30
 
 
 class Activity:
@@ -93,6 +96,22 @@ def _listen(port: int) -> socket.socket:
         return socket.create_server(("127.0.0.1", 0))
 
 
+async def _keep_ending_dead_runs(app: ASGIApp, me: Server) -> None:
+    """Only this machine can reach the server, so all its runs execute here. Asking the app itself is not activity."""
+    from prefect.client.orchestration import PrefectClient
+
+    from cellwright.flows.dead_runs import end_dead_runs
+
+    inside = {"transport": httpx.ASGITransport(app)}
+    async with PrefectClient(f"{me.url}/api", auth_string=me.token, httpx_settings=inside) as client:
+        while True:
+            try:
+                await end_dead_runs(client)
+            except Exception:
+                logging.exception("Looking for dead runs failed, and will be tried again.")
+            await asyncio.sleep(_LOOK_FOR_DEAD_RUNS_SECONDS)
+
+
 async def _serve(last: Server, idle_seconds: float) -> None:
     from prefect.server.api.server import create_app
 
@@ -100,18 +119,21 @@ async def _serve(last: Server, idle_seconds: float) -> None:
     # Accepted connections inherit this; without it every small answer waits 40 ms for an acknowledgement.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     me = Server(os.getpid(), listener.getsockname()[1], last.token)
-    activity = Activity(Patience(create_app(final=True)))
+    app = Patience(create_app(final=True))
+    activity = Activity(app)
     server = uvicorn.Server(uvicorn.Config(activity, log_level="warning", timeout_graceful_shutdown=3))
     serving = asyncio.create_task(server.serve([listener]))
     while not (server.started or serving.done()):
         await asyncio.sleep(0.05)
     if server.started:
         announce(me)
+        looking = asyncio.create_task(_keep_ending_dead_runs(app, me))
         try:
             while not server.should_exit and activity.idle_seconds < idle_seconds:
                 await asyncio.sleep(0.5)
             announce(replace(me, pid=0))
         finally:
+            looking.cancel()
             server.should_exit = True
     await serving
 

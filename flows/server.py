@@ -15,6 +15,7 @@ from filelock import FileLock, Timeout
 
 from cellwright import operating_system
 from cellwright.flows import NO_TELEMETRY
+from cellwright.flows.server_database import database_in, free_slots
 from cellwright.schemas.errors import CellwrightError
 
 IDLE_MINUTES = 30.0
@@ -38,14 +39,36 @@ class Server:
     @property
     def environment(self) -> dict[str, str]:
         """What Prefect's own commands need to reach it."""
-        return {"PREFECT_API_URL": f"{self.url}/api", "PREFECT_API_AUTH_STRING": self.token, **NO_TELEMETRY}
+        exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
+        if exempt != "*" and "127.0.0.1" not in exempt.split(","):
+            exempt = f"{exempt},127.0.0.1".lstrip(",")
+        reach = {"PREFECT_API_URL": f"{self.url}/api", "PREFECT_API_AUTH_STRING": self.token}
+        return reach | NO_TELEMETRY | {"no_proxy": exempt, "NO_PROXY": exempt}
 
 
 def home() -> Path:
     """The server's own folder, apart from any other Prefect database of the user's."""
-    folder = Path(os.environ.get("PREFECT_HOME") or "~/.prefect").expanduser().absolute() / "cellwright"
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    try:
+        folder = _home()
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not _writable(folder):
+            raise PermissionError(f"{folder} is read-only")
+    except OSError as error:
+        cure = "Set PREFECT_HOME to a folder that you can write to."
+        raise CellwrightError(f"The local Prefect server has no place for its files: {error}. {cure}") from None
     return folder
+
+
+def _home() -> Path:
+    if named := os.environ.get("PREFECT_HOME"):
+        return Path(named).expanduser().absolute() / "cellwright"
+    usual = Path.home() / ".prefect" / "cellwright"
+    return usual if _writable(usual) else operating_system.private_temporary_folder() / "cellwright"
+
+
+def _writable(folder: Path) -> bool:
+    """Whether files can be made in it, once it has been made itself."""
+    return os.access(next(path for path in (folder, *folder.parents) if os.access(path, os.F_OK)), os.W_OK)
 
 
 def life_lock() -> FileLock:
@@ -56,7 +79,7 @@ def life_lock() -> FileLock:
 def last_server() -> Server | None:
     """What the last server announced, whether or not it still runs."""
     try:
-        return Server(**json.loads(operating_system.read(home() / "server.json")))
+        return Server(**json.loads(operating_system.read(_home() / "server.json")))
     except (OSError, ValueError, TypeError):
         return None
 
@@ -123,12 +146,13 @@ def _start(idle_minutes: float) -> Server:
     # The port and token outlast a restart, so that a worker or an open page carries on.
     last = last_server() or Server(0, 0, f"cellwright:{secrets.token_urlsafe(24)}")
     announce(Server(0, last.port, last.token))
-    log = home() / "server.log"
+    log, database = home() / "server.log", database_in(home())
+    free_slots(database)
     with log.open("wb") as output:
         process = subprocess.Popen(
             [sys.executable, "-m", "cellwright.flows.serve", str(idle_minutes)],
             cwd=home(),
-            env=_server_environment(last.token),
+            env=_server_environment(last.token, database),
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
@@ -138,16 +162,19 @@ def _start(idle_minutes: float) -> Server:
     if server := _running():
         return server
     process.kill()
-    raise CellwrightError(f"The local Prefect server did not start; {log} says why. Deleting {home()} resets it.")
+    raise CellwrightError(
+        f"The local Prefect server did not start; {log} says why. If {database} is damaged, move it aside. "
+        "No stored run is lost by that, but its automations and what `prefect deploy` scheduled must be made again."
+    )
 
 
-def _server_environment(token: str) -> dict[str, str]:
+def _server_environment(token: str, database: Path) -> dict[str, str]:
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
     return inherited | {
         **NO_TELEMETRY,
         "PREFECT_HOME": str(home().parent),
         "PREFECT_PROFILES_PATH": str(home() / "profiles.toml"),
-        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{home() / 'prefect.db'}",
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"sqlite+aiosqlite:///{database}",
         "PREFECT_SERVER_API_AUTH_STRING": token,
         "PREFECT_SERVER_UI_API_URL": "/api",
         "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home() / "ui"),

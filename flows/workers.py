@@ -65,7 +65,7 @@ def solve(job: StageJob) -> StageRun:
 def local_workers(count: int | None) -> Iterator[Workers]:
     """A pool of processes, by default one for each core."""
     count = operating_system.pool_size(count or thread_count())
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_follow_parent)
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=follow_parent)
 
     def solve_in_pool(job: StageJob) -> StageRun:
         try:
@@ -85,7 +85,7 @@ def local_workers(count: int | None) -> Iterator[Workers]:
         pool.shutdown(cancel_futures=True)
 
 
-def _follow_parent() -> None:
+def follow_parent() -> None:
     """Leave Ctrl-C to the parent, and end when it does, however that happens."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 

@@ -2,7 +2,7 @@
 
 import shutil
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -10,6 +10,7 @@ from pathlib import Path
 from cellwright import operating_system
 from cellwright.schemas.errors import InputError
 from cellwright.store.acceptance import possibly_standing
+from cellwright.store.attempts import failed_attempts
 from cellwright.store.identity import Identity
 from cellwright.store.manifest import Damaged, Manifest
 from cellwright.store.store import Store, entries, read_manifest
@@ -40,7 +41,7 @@ def remove(store: Store, shown: Garbage) -> Garbage:
     with store.lock():
         now = _garbage(store, set(shown.runs) - set(store.accepted().values()), None)
         listed = set(shown.paths)
-        paths = tuple(path for path in now.paths if path in listed)
+        paths = tuple(path for path in (*now.paths, *_old_failures(store, 0)) if path in listed)
         removed = Garbage(now.runs, paths, sum(map(_size, paths)))
         for path in paths:
             if path.is_dir():
@@ -65,6 +66,7 @@ def _garbage(store: Store, drop: set[str], keep: int | None) -> Garbage:
     dropped = tuple(run for run in paths if run not in kept)
     files = (path for folder in ("cache", "reports", "tables", "files") for path in entries(store.root / folder))
     unneeded = (*(paths[run] for run in dropped), *(path for path in files if path.stem not in needed), *abandoned)
+    unneeded += () if keep is None else tuple(_old_failures(store, keep))
     return Garbage(dropped, unneeded, sum(map(_size, unneeded)))
 
 
@@ -86,6 +88,15 @@ def _kept(manifests: dict[str, Manifest], keep: int | None, pinned: set[str]) ->
     scenarios = {run for run, manifest in manifests.items() if manifest.kind == "scenario" and manifest.parent in kept}
     origins = {parent for run in kept if manifests[run].kind == "replan" and (parent := manifests[run].parent)}
     return kept | scenarios | (origins & set(manifests))
+
+
+def _old_failures(store: Store, keep: int) -> Iterator[Path]:
+    """The notes of failed attempts beyond each plant's newest `keep`."""
+    seen = Counter[str]()
+    for path, attempt in failed_attempts(store):
+        seen[attempt.place] += 1
+        if seen[attempt.place] > keep:
+            yield path
 
 
 def _readable(run: str, path: Path) -> Manifest:

@@ -20,7 +20,7 @@ from cellwright.store.manifest import FORMAT, Acceptance, Manifest, StageRecord,
 from cellwright.store.parquet import encode
 from cellwright.store.store import Store, entries
 
-_FOLDERS = ("tables", "files", "cache", "runs", "reports", "accepted", "active", "locks")
+_FOLDERS = ("tables", "files", "cache", "runs", "reports", "accepted", "attempts", "active", "locks")
 
 
 class Writer:
@@ -28,6 +28,7 @@ class Writer:
 
     def __init__(self, store: Store, folder: Path) -> None:
         self.store = store
+        self.name = folder.name
         self._folder = folder
         self._digests: dict[tuple[int, tuple[str, ...]], tuple[weakref.ref[pl.DataFrame], str]] = {}
         self._stored: set[str] = set()
@@ -141,13 +142,27 @@ def claims(store: Store) -> tuple[set[str], list[Path]]:
     claimed: set[str] = set()
     abandoned = []
     for folder in entries(store.root / "active"):
-        try:
-            with FileLock(folder / "alive", timeout=0):
-                abandoned.append(folder)
-        except Timeout:
-            with suppress(FileNotFoundError):
-                claimed.update((folder / "claims").read_text(encoding="ascii").split())
+        if not _is_held(folder / "alive"):
+            abandoned.append(folder)
+            continue
+        with suppress(FileNotFoundError):
+            claimed.update((folder / "claims").read_text(encoding="ascii").split())
     return claimed, abandoned
+
+
+def is_writing(store: Store, name: str) -> bool:
+    """Whether the writer of this name still lives. One who may only read the store cannot tell, and is told no."""
+    with suppress(OSError), store.lock():
+        return any(folder.name == name and _is_held(folder / "alive") for folder in entries(store.root / "active"))
+    return False
+
+
+def _is_held(lock: Path) -> bool:
+    try:
+        with FileLock(lock, timeout=0):
+            return False
+    except Timeout:
+        return True
 
 
 def _prepare(store: Store) -> None:

@@ -27,15 +27,19 @@ def runs(
     format: FormatOption = Format.table,
     store: StoreOption = None,
 ) -> None:
-    """List the stored runs, newest first. Times are UTC."""
+    """List the stored runs and the failed scheduled ones, newest first. Times are UTC."""
     import polars as pl
 
     from cellwright.cli.display import print_frame
+    from cellwright.store.attempts import with_failures
     from cellwright.store.query import runs_table
     from cellwright.store.store import Store
 
     place = Store(store)
     listed = runs_table(place, islice(place.manifests(), limit))
+    listed = with_failures(place, listed).slice(0, limit)
+    if format is Format.table and listed["cause"].is_null().all():
+        listed = listed.drop("cause")
     print_frame(listed.with_columns(pl.col("started").dt.strftime("%Y-%m-%d %H:%M:%S")), format)
 
 

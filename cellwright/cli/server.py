@@ -19,6 +19,7 @@ def start(
     from cellwright.flows import server
 
     print(f"The local Prefect server is at {server.ensure(idle_minutes, lambda: say_error(server.STARTING)).url}")
+    _warn_of_database()
 
 
 @app.command()
@@ -49,3 +50,12 @@ def status(
     else:
         print(f"The local Prefect server is running at {local.url} (process {local.pid}).")
         print(f"Its page asks for a password: the token in {server.home() / 'server.json'}")
+    _warn_of_database()
+
+
+def _warn_of_database() -> None:
+    from cellwright.flows import server
+    from cellwright.flows.server_database import database_warning
+
+    if warning := database_warning(server.home()):
+        say_error(warning)

@@ -1,10 +1,7 @@
 import json
 import os
-import shutil
 import signal
-import sqlite3
 import stat
-from contextlib import closing
 
 import httpx
 import psutil
@@ -36,21 +33,6 @@ def watch(event, arguments):
 
 sys.addaudithook(watch)
 """
-
-
-@pytest.fixture
-def own_server(tmp_path, monkeypatch):
-    """A Prefect home for a test that stops its server. A copy of the shared one's database saves the migrations."""
-    server.ensure()
-    database = server.home() / "prefect.db"
-    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))
-    with closing(sqlite3.connect(database)) as source, closing(sqlite3.connect(server.home() / "prefect.db")) as copy:
-        source.backup(copy)
-        copy.execute("DELETE FROM deployment")
-        copy.commit()
-    yield
-    server.stop()
-    shutil.rmtree(tmp_path / "prefect", ignore_errors=True)
 
 
 def test_the_server_is_on_loopback_and_refuses_a_request_without_its_token():
