@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
+from uuid import UUID
 
 from filelock import FileLock
-from prefect import flow
+from prefect import flow, get_client
 from prefect.client.schemas.objects import State
 from prefect.events import emit_event
 from prefect.runtime import flow_run
@@ -48,7 +49,7 @@ def replan(
         planned = plan_replan(lambda overrides: read_when_settled(plant, overrides), place, start, settings or {})
         attempt.note(plant=planned.today.name)
         with _one_at_a_time(place, planned.today):
-            if _overtaken(place, planned, flow_run.get_scheduled_start_time()):
+            if _overtaken(place, planned, _due()):
                 return Completed(name="Skipped", message="The same replan has run since this one fell due.")
             result = _stored_replan(planned, place, Progress())
         attempt.note(run=result.run)
@@ -111,6 +112,13 @@ def _announce_changes(result: Result) -> None:
 
 def _one_at_a_time(store: Store, plant: Plant) -> FileLock:
     return store.lock(f"replan-{sha256(plant.name.encode())[:16]}")
+
+
+def _due() -> datetime:
+    """When this flow run fell due. Its expected start stays as it first was, even if it has been rescheduled."""
+    states = get_client(sync_client=True).read_flow_run_states(UUID(flow_run.get_id()))
+    times = [state.state_details.scheduled_time for state in states if state.is_scheduled()]
+    return (times and times[-1]) or flow_run.get_scheduled_start_time()
 
 
 def _overtaken(store: Store, planned: PlannedReplan, due: datetime) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 from uuid import UUID
@@ -54,23 +55,25 @@ class Schedule:
         digest = sha256(canonical([str(self.plant), str(self.store.root), self.overrides.get("name")]))
         return f"cellwright-{re.sub('[^A-Za-z0-9]+', '-', self.plant.stem)[:40]}-{digest[:8]}"
 
-    def next_time(self) -> datetime:
+    async def next_time(self) -> datetime:
         """When it next falls due. Raises `InputError` if that is never, or if it cannot be understood."""
         try:
             schedules.CronSchedule(cron="* * * * *", timezone=self.timezone)
         except ValueError:
             raise InputError(f"--timezone {self.timezone} is unknown. Write it as in Europe/Berlin.") from None
         with suppress(ValueError):
-            for due in asyncio.run(schedules.CronSchedule(cron=self.cron, timezone=self.timezone).get_dates(1)):
+            for due in await schedules.CronSchedule(cron=self.cron, timezone=self.timezone).get_dates(1):
                 return due
         raise InputError(
             f'--cron "{self.cron}" names no time. Give minute, hour, day, month and weekday, as in "0 5 * * 1".'
         )
 
-    def check_plant(self) -> None:
-        """Raise what a replan would raise before it begins."""
-        planned = plan_replan(lambda overrides: read_plant(self.plant, overrides), self.store, None, self.overrides)
-        pipeline.check_solver(planned.today)
+    def check(self, with_plant: bool) -> None:
+        """Raise `InputError` for times that never come, and `with_plant` for what a replan would refuse."""
+        asyncio.run(self.next_time())
+        if with_plant:
+            planned = plan_replan(partial(read_plant, self.plant), self.store, None, self.overrides)
+            pipeline.check_solver(planned.today)
 
 
 def keep_running(schedule: Schedule, run_now: bool, progress: Progress) -> NoReturn:
@@ -132,7 +135,7 @@ class _Keeper:
                 deployment = await _deploy(client, self.schedule)
                 self.progress.say(
                     f"Deployed {replan.name}/{self.schedule.name}. It is next due on "
-                    f"{self.schedule.next_time():%A %Y-%m-%d at %H:%M %Z}. Leave this running; Ctrl-C stops it."
+                    f"{await self.schedule.next_time():%A %Y-%m-%d at %H:%M %Z}. Leave this running; Ctrl-C stops it."
                 )
             if self.run_now:
                 await client.create_flow_run_from_deployment(deployment)

@@ -46,9 +46,7 @@ def schedule(
     from cellwright.store.store import Store
 
     planned = Schedule(plant.absolute(), Store(store), cron, timezone, overrides(assignments))
-    planned.next_time()
-    if not no_check:
-        planned.check_plant()
+    planned.check(with_plant=not no_check)
     if starter is None:
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         keep_running(planned, now, TerminalProgress(verbose=False))

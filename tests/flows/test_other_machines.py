@@ -1,9 +1,8 @@
-"""Proxies, read-only folders, another Prefect, and a server that has crashed."""
+"""Proxies, read-only folders, and another Prefect's database."""
 
 import ctypes
 import os
 import shutil
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -15,7 +14,7 @@ import pytest
 from cellwright.flows import server
 from cellwright.store.store import Store
 from tests.checkout import ROOT, SOURCE_FOLDERS
-from tests.processes import ask_prefect, complete, eventually, read_prefect, start
+from tests.processes import ask_prefect, complete, eventually
 
 pytestmark = pytest.mark.server
 
@@ -64,33 +63,6 @@ def test_a_proxy_that_cannot_be_used_for_a_distant_server_is_a_clear_error(works
     _, err = complete("run", workshop, "--store", store, env=distant | {"no_proxy": ""}, code=1)
     assert "ALL_PROXY" in err
     assert "Traceback" not in err
-
-
-def test_after_a_crash_the_shell_starts_the_server_slots_are_free_and_dead_runs_ended(own_server, workshop, store):
-    flow = ask_prefect("flows/", {"name": "limited"})["id"]
-    limit = {"concurrency_limit": 1, "concurrency_options": {"collision_strategy": "CANCEL_NEW"}}
-    deployment = ask_prefect("deployments/", {"name": "limited", "flow_id": flow, **limit})["id"]
-
-    def take_slot():
-        run = ask_prefect(f"deployments/{deployment}/create_flow_run")["id"]
-        return ask_prefect(f"flow_runs/{run}/set_state", {"state": {"type": "PENDING"}})["state"]["type"]
-
-    assert [take_slot(), take_slot()] == ["PENDING", "CANCELLED"]
-    # A run waits for the store's lock, so it is killed while it is running.
-    (store / "locks").mkdir(parents=True)
-    with Store(store).lock():
-        doomed = start("run", workshop, "--store", store)
-        (running,) = eventually(lambda: [r for r in ask_prefect("flow_runs/filter") if r["infrastructure_pid"]])
-        doomed.kill()
-        doomed.communicate()
-    local = server.running()
-    os.kill(local.pid, signal.SIGKILL)
-    eventually(lambda: server.running() is None)
-
-    _, news = complete("run", workshop, "--until", "demand", "--store", store, env=local.environment)
-    assert "Starting a local Prefect server" in news
-    assert take_slot() == "PENDING"
-    eventually(lambda: read_prefect(f"flow_runs/{running['id']}")["state_type"] == "CRASHED")
 
 
 def test_a_newer_prefects_database_is_kept_and_stops_nothing(own_server, workshop, cli):

@@ -1,5 +1,6 @@
 """`cellwright schedule`, with a real server and worker."""
 
+import asyncio
 import os
 import re
 import shutil
@@ -10,9 +11,11 @@ from xml.etree import ElementTree
 
 import psutil
 import pytest
+from prefect import get_client
 
 from cellwright.flows import server
 from cellwright.flows.connection import connected
+from cellwright.flows.dead_runs import end_dead_runs
 from cellwright.flows.progress import Progress
 from cellwright.flows.replan import replan
 from cellwright.store.manifest import sha256
@@ -43,11 +46,22 @@ def test_a_schedule_outlives_the_death_of_server_worker_and_flow_and_tells_of_it
     (notify,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/replanning.md").read_text(encoding="utf-8"), re.S)
     hook = f"http://{listener.address}/hook"
     subprocess.run([sys.executable, "-c", notify, hook], env=os.environ | server.ensure().environment, check=True)
-    started = []
+    started, shell = [], server.running().environment
+    # As earlier releases deployed it: with a limit, whose slot is held when the server dies.
+    limit = {"concurrency_limit": 1, "concurrency_options": {"collision_strategy": "CANCEL_NEW"}}
+    limited = ask_prefect(
+        "deployments/", {"name": "old", "flow_id": ask_prefect("flows/", {"name": "old"})["id"], **limit}
+    )
+
+    def take_slot():
+        run = ask_prefect(f"deployments/{limited['id']}/create_flow_run")["id"]
+        return ask_prefect(f"flow_runs/{run}/set_state", {"state": {"type": "PENDING"}})["state"]["type"]
+
+    assert [take_slot(), take_slot()] == ["PENDING", "CANCELLED"]
 
     def schedule(*arguments, **variables):
         with (tmp_path / "said").open("w") as log:
-            command = ("schedule", workshop, "--cron", "0 5 29 2 *", *arguments)
+            command = ("schedule", workshop, "--cron", f"0 5 * * {datetime.now(UTC) + timedelta(3):%w}", *arguments)
             started.append(psutil.Process(start(*command, env=variables, stdout=log, stderr=log).pid))
         return started[-1]
 
@@ -70,10 +84,12 @@ def test_a_schedule_outlives_the_death_of_server_worker_and_flow_and_tells_of_it
                 victim.kill()
             eventually(lambda: server.running() is None)
 
-        second = schedule()
+        # A shell that `server status --env` has set up names a server that has gone.
+        second = schedule(**shell)
         eventually(lambda: "Skipped" in (tmp_path / "said").read_text())
         assert sorted(run["state_name"] for run in flow_runs("COMPLETED")) == ["Completed", "Skipped"]
         assert read_prefect(f"flow_runs/{doomed['id']}")["state_type"] == "CRASHED"
+        assert take_slot() == "PENDING"
         done, crashed, *_ = cli("runs", "--format", "json").json
         assert (done["status"], done["parent"], done["cause"]) == ("done", DESIGN, None)
         assert (crashed["status"], crashed["plant"], crashed["run"]) == ("crashed", "workshop", None)
@@ -100,10 +116,30 @@ def test_a_schedule_outlives_the_death_of_server_worker_and_flow_and_tells_of_it
 
 
 @pytest.mark.server
+def test_only_runs_whose_process_has_gone_are_ended(workshop, store, cli):
+    by_hand = Store(store).manifest(cli("run", workshop, "--until", "demand", "--json").json["run"]).flow_run
+    assert read_prefect(f"flow_runs/{by_hand}")["infrastructure_pid"] == str(os.getpid())
+    gone = subprocess.Popen([sys.executable, "-c", ""])
+    gone.wait()
+    flow = ask_prefect("flows/", {"name": "other"})["id"]
+    runs = [ask_prefect("flow_runs/", {"flow_id": flow, "state": {"type": "RUNNING"}})["id"] for _ in range(4)]
+
+    async def look():
+        async with get_client() as client:
+            for run, process in zip(runs, (gone.pid, os.getpid(), "docker:1f2e"), strict=False):
+                await client.update_flow_run(run, infrastructure_pid=str(process))
+            await end_dead_runs(client)
+
+    with connected(Progress()):
+        asyncio.run(look())
+    assert [read_prefect(f"flow_runs/{run}")["state_type"] for run in runs] == ["CRASHED", *["RUNNING"] * 3]
+
+
+@pytest.mark.server
 def test_runs_shows_failed_replans_with_their_cause_until_gc_drops_them(workshop, store, cli):
     with connected(Progress()):
-        too_little = {"period_length": 100, "selection.budget": 0}
-        assert replan(str(workshop), str(store), settings=too_little, return_state=True).is_failed()
+        write_workshop(workshop, {"Pin": 2000})
+        assert replan(str(workshop), str(store), settings={"selection.budget": 0}, return_state=True).is_failed()
         write_plant(workshop, demand="part,quantity\nShaft,-3")
         assert replan(str(workshop), str(store), return_state=True).is_failed()
     bad, infeasible, *earlier = cli("runs", "--format", "json").json
@@ -113,7 +149,7 @@ def test_runs_shows_failed_replans_with_their_cause_until_gc_drops_them(workshop
     assert "budget" in infeasible["cause"]
     assert cli("runs", "--limit", 1, "--format", "json").json == [bad]
     assert "demand.csv, row 2" in cli("runs").out
-    assert "Nothing to remove" in cli("gc").out
+    assert "attempts" not in cli("gc").out
     cli("gc", "--keep", 1, "--yes")
     assert [run for run in cli("runs", "--format", "json").json if run["cause"]] == [bad]
 
