@@ -90,7 +90,7 @@ def connected(progress: Progress) -> Iterator[str]:
     defaults: dict[Any, Any] = {prefect_settings.PREFECT_CLIENT_MAX_RETRIES: 1}
     updates: dict[Any, Any] = {}
     url = prefect_settings.get_current_settings().api.url
-    if not url or (proxies.on_this_machine(url) and _has_local_token()):
+    if not url or (proxies.on_this_machine(url) and has_local_token()):
         local = server.ensure(starting=lambda: progress.say(server.STARTING))
         url = local.environment["PREFECT_API_URL"]
         updates = {
@@ -123,8 +123,8 @@ def _token() -> str | None:
     return secret.get_secret_value() if secret else None
 
 
-def _has_local_token() -> bool:
-    """A shell that `server status --env` has set up means the local server, even if that has stopped since."""
+def has_local_token() -> bool:
+    """Whether Prefect is set up for the local server: by `connected`, or by `server status --env` some time ago."""
     last = server.last_server()
     return last is not None and last.token == _token()
 

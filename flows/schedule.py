@@ -25,7 +25,7 @@ from prefect.server.schemas import schedules
 from prefect.workers.process import ProcessWorker
 
 from cellwright.flows import pipeline
-from cellwright.flows.connection import connected, is_network_error, worker_environment
+from cellwright.flows.connection import connected, has_local_token, is_network_error, worker_environment
 from cellwright.flows.dead_runs import end_dead_runs
 from cellwright.flows.progress import Progress
 from cellwright.flows.replan import plan_replan, replan
@@ -140,7 +140,8 @@ class _Keeper:
             if self.run_now:
                 await client.create_flow_run_from_deployment(deployment)
                 self.run_now = False
-            await end_dead_runs(client, deployment)
+            if not has_local_token():  # The local server does this itself.
+                await end_dead_runs(client, deployment)
             await self._report_endings(client, deployment)
 
     def _tend_worker(self, environment: dict[str, str]) -> None:
