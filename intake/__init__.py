@@ -4,7 +4,8 @@
 
 1. `files` and `settings_file` open the folder and read plant.yaml.
 2. `survey`, `discovery` and `by_content` find each table's file or sheet, and `formats` turn that into a grid of text.
-   `exports` converts the tables of frePPLe and Odoo, and `recognition` names what cannot be used.
+   `databases` runs the queries of `sources`, `exports` converts the tables of frePPLe and Odoo, and `recognition` names
+   what cannot be used.
 3. `shapes` weigh the ways to read the grid, and find its records: `block` finds the header, `headers` matches it to our
    columns by the `vocabulary`, `rows` and `totals` drop what is no data, and `fields` gathers each column's cells.
 4. `values` types the cells, with `numbers`, `units` and `dates`. `versions` and `auxiliary` finish a sheet's rows.

@@ -1,6 +1,7 @@
 """Decides which file or sheet holds which table: as `sources` says, by its name, or by what is in it."""
 
 from cellwright.intake.by_content import CORE, core_sheets, likely_table
+from cellwright.intake.databases import Databases
 from cellwright.intake.files import Folder
 from cellwright.intake.findings import Log, Place, Proposal
 from cellwright.intake.grid import Sheet
@@ -17,19 +18,25 @@ from cellwright.schemas.sources import Source
 Picks = dict[str, list[tuple[Sheet, Source]]]
 
 
-def discover(folder: Folder, settings: Settings, log: Log, *, with_likely: bool) -> tuple[Picks, list[Place]]:
+def discover(
+    folder: Folder, settings: Settings, databases: Databases, log: Log, *, with_likely: bool
+) -> tuple[Picks, list[Place]]:
     """The sheets of each table in the folder. A table that is there but cannot be had has none, and `log` says why.
 
     `with_likely`, sheets that only seem to hold a table are picked too. The second result names those.
     """
     survey = Survey(folder, settings, log)
     sources = _sources(survey)
-    survey.sort([source for entries in sources.values() for source in entries])
+    fetched = databases.sheets(sources, folder, log)
+    survey.sort([source for entries in sources.values() for source in entries if not source.query], databases.files)
     picks: Picks = {table: [] for table in sources}
     for table, entries in sources.items():
-        for source in entries:
+        for entry, source in enumerate(entries):
             with log.collecting():
-                picks[table].append((_sheet_of(survey, table, source), source))
+                if sheet := fetched.get((table, entry)) if source.query else _sheet_of(survey, table, source):
+                    picks[table].append((sheet, source))
+        if any(source.query and (table, entry) not in fetched for entry, source in enumerate(entries)):
+            picks[table] = []
     _pick_by_name(survey, picks)
     if not any(table in picks for table in CORE) and not log.problems:
         with log.collecting():

@@ -21,7 +21,7 @@ _START_BYTES = 16_000
 class Folder:
     """A plant's files. `names` are their relative paths, and `contents` has the bytes of those read so far.
 
-    `lone` is the one file that the user pointed at, if any.
+    `lone` is the one file that the user pointed at, if any, and `fetched` has the queries of `sources` and their rows.
     """
 
     root: Path
@@ -29,6 +29,7 @@ class Folder:
     settings_file: str | None
     lone: str | None
     contents: dict[str, bytes] = field(default_factory=dict)
+    fetched: dict[str, bytes] = field(default_factory=dict)
     _stamps: dict[str, tuple[int, int] | None] = field(default_factory=dict)
     _sheets: dict[tuple[str, str | None], list[Sheet]] = field(default_factory=dict)
 

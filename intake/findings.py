@@ -24,6 +24,11 @@ class Place:
     def __str__(self) -> str:
         return self.file if self.sheet is None else f"{self.file}, sheet {self.sheet}"
 
+    @property
+    def files(self) -> tuple[str, ...]:
+        """The names under which a run keeps what was read here."""
+        return (self.file,)
+
     def problem(
         self, message: str, cure: str, row: int | None = None, column: str | None = None, value: str | None = None
     ) -> Problem:
@@ -41,6 +46,24 @@ class Place:
     def as_source(self) -> dict[str, Any]:
         """The keys that name this place in an entry of `sources`."""
         return {"file": self.file} if self.sheet is None else {"file": self.file, "sheet": self.sheet}
+
+
+class QueryPlace(Place):
+    """The rows of a query. `file` is its setting, such as `sources.demand.query`, under which a run keeps it."""
+
+    @property
+    def rows_file(self) -> str:
+        """The name under which a run keeps the rows."""
+        return f"{self.file}.csv"
+
+    @property
+    def files(self) -> tuple[str, ...]:
+        """The query and its rows."""
+        return self.file, self.rows_file
+
+    def as_source(self) -> dict[str, Any]:
+        """Nothing: the entry has its query already."""
+        return {}
 
 
 @dataclass(frozen=True)

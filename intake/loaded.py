@@ -9,7 +9,7 @@ import polars as pl
 from cellwright.intake import limits
 from cellwright.intake.discovery import Picks
 from cellwright.intake.fields import BASE_QUANTITY
-from cellwright.intake.findings import Log, RowAccount
+from cellwright.intake.findings import Log, QueryPlace, RowAccount
 from cellwright.intake.grid import ROW, Sheet
 from cellwright.intake.portion import Portion
 from cellwright.intake.recognition import is_closeness_chart, unusable
@@ -20,6 +20,7 @@ from cellwright.intake.shapes.long import CARRIED_COLUMNS
 from cellwright.intake.text import fold
 from cellwright.intake.vocabulary import short_name
 from cellwright.schemas.catalog import PLANT_TABLES
+from cellwright.schemas.errors import UnsettledInput
 from cellwright.schemas.settings import Settings
 
 # The columns in which each table defines names. These tables are read first: their names show which way a matrix
@@ -93,6 +94,9 @@ def _load(sheet: Sheet, request: Request, lacking: list[str]) -> list[Portion]:
     if frame.is_empty() and FILTERED in request.account.left_out:
         return []
     if frame.is_empty():
+        if request.subject in ("routings", "demand") and isinstance(sheet.place, QueryPlace):
+            cure = "Correct it, or wait until its tables are filled."
+            raise UnsettledInput([sheet.place.problem("The query gives no rows.", cure)])
         if request.subject in ("routings", "demand") and sheet.place.sheet is None:
             raise sheet.place.unsettled("The file has a header but no rows.")
         request.warn("It has no rows, so the plant has no such table.")

@@ -11,6 +11,7 @@ from cellwright.intake.advice import tried_advice
 from cellwright.intake.by_content import CORE
 from cellwright.intake.checks import InputTables, input_faults, stage_faults
 from cellwright.intake.coverage import coverage_faults
+from cellwright.intake.databases import Databases
 from cellwright.intake.discovery import Picks, discover
 from cellwright.intake.draft import Draft
 from cellwright.intake.files import Folder, open_folder
@@ -48,9 +49,9 @@ def read_plant(path: Path, overrides: Mapping[str, Any] | None = None) -> Plant:
     """Read a folder of tables, a plant.yaml, a workbook, a DuckDB file, or a lone routings or from-to file.
 
     `overrides` are settings that replace those of plant.yaml. Raises `InputError` with every problem; `UnsettledInput`
-    if a file is missing, empty or half written.
+    if a file is missing, empty or half written, or a database is away.
     """
-    draft, log = _read(path, overrides)
+    draft, log = _read(path, overrides, Databases())
     if log.problems or draft is None:
         raise (UnsettledInput if log.unsettled else InputError)(dict.fromkeys(log.problems))
     return _plant(draft)
@@ -58,10 +59,11 @@ def read_plant(path: Path, overrides: Mapping[str, Any] | None = None) -> Plant:
 
 def check_plant(path: Path, overrides: Mapping[str, Any] | None = None) -> Findings:
     """All that is wrong with the input that `read_plant` would read, and how it was read. Bad input raises nothing."""
-    draft, log = _read(path, overrides)
+    databases = Databases()
+    draft, log = _read(path, overrides, databases)
     if draft is None:
         return Findings(tuple(dict.fromkeys(log.problems)), tuple(dict.fromkeys(log.notes)), {}, None)
-    suggestion = tried_advice(draft, lambda advised: _read(path, {**(overrides or {}), **advised})[0])
+    suggestion = tried_advice(draft, lambda advised: _read(path, {**(overrides or {}), **advised}, databases)[0])
     draft.record(stage_faults(draft.tables))
     reconciliation = None if log.problems else reconcile(_plant(draft))
     rows = {name: frame.height for name, frame in draft.frames.items()}
@@ -80,28 +82,30 @@ def _plant(draft: Draft) -> Plant:
     folder, tables = draft.folder, draft.conformed()
     origins: dict[str, tuple[str, ...]] = dict.fromkeys(tables, ())
     for portion in draft.portions:
-        origins[portion.table] = tuple(sorted({*origins[portion.table], portion.place.file, *portion.converted_from}))
-    kept = sorted({*(file for files in origins.values() for file in files), *filter(None, [folder.settings_file])})
+        origins[portion.table] = tuple(sorted({*origins[portion.table], *portion.place.files, *portion.converted_from}))
+    used = (file for files in origins.values() for file in files)
+    kept = sorted({*used, *folder.fetched, *filter(None, [folder.settings_file])})
+    contents = folder.contents | folder.fetched
     draft.log.notes.extend(count_warnings(tables, draft.settings))
     return Plant(
         name=Path(folder.lone).stem if folder.lone else folder.root.resolve().name,
         tables=tables,
         settings=draft.settings,
         assumptions=tuple(dict.fromkeys(draft.log.notes)),
-        files={file: folder.contents[file] for file in kept},
+        files={file: contents[file] for file in kept},
         origins=origins,
     )
 
 
-def _read(path: Path, overrides: Mapping[str, Any] | None) -> tuple[Draft | None, Log]:
+def _read(path: Path, overrides: Mapping[str, Any] | None, databases: Databases) -> tuple[Draft | None, Log]:
     """Read as much as can be read, and log all that is wrong. No draft if the folder or its settings cannot be read.
 
     A sheet that only seems to hold a table is left out, with a warning, if reading it makes problems.
     """
-    draft, log, likely = _attempt(path, overrides, with_likely=True)
+    draft, log, likely = _attempt(path, overrides, databases, with_likely=True)
     if not (log.problems and likely):
         return draft, log
-    plainer, plainer_log, _ = _attempt(path, overrides, with_likely=False)
+    plainer, plainer_log, _ = _attempt(path, overrides, databases, with_likely=False)
     if len(set(plainer_log.problems)) >= len(set(log.problems)):
         return draft, log
     reason = next(problem for problem in log.problems if problem not in plainer_log.problems)
@@ -111,14 +115,14 @@ def _read(path: Path, overrides: Mapping[str, Any] | None) -> tuple[Draft | None
 
 
 def _attempt(
-    path: Path, overrides: Mapping[str, Any] | None, *, with_likely: bool
+    path: Path, overrides: Mapping[str, Any] | None, databases: Databases, *, with_likely: bool
 ) -> tuple[Draft | None, Log, list[Place]]:
     """One reading, with or without the sheets that only seem to hold a table. The last result names those."""
     log = Log()
     with log.collecting():
         folder = open_folder(path)
         settings = read_settings(folder, overrides, log)
-        picks, likely = discover(folder, settings, log, with_likely=with_likely)
+        picks, likely = discover(folder, settings, databases, log, with_likely=with_likely)
         return _draft(path, folder, settings, picks, log), log, likely
     return None, log, []
 

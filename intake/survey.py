@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
 from cellwright.intake.exports import convert_export
 from cellwright.intake.files import Folder
@@ -53,10 +53,12 @@ class Survey:
         """The reading of a grid as this table, unaided."""
         return Request(table, grid, Source(), self.settings, self.log)
 
-    def sort(self, sources: list[Source]) -> None:
-        """Sort in the sheets of every file. A text file that one of the `sources` names is left to that entry."""
+    def sort(self, sources: list[Source], queried: set[Path]) -> None:
+        """Sort in the sheets of every file that is not `queried`. A text file named in `sources` is left to that."""
         written, found = {fold(source.file) for source in sources if source.file}, dict[Sheet, Naming]()
         for name in self.folder.names:
+            if queried and (self.folder.root / name).resolve() in queried:
+                continue
             with self.log.collecting():
                 found |= (
                     {} if self._is_ignored(Place(name)) else self._sheets_of(name, in_sources=fold(name) in written)

@@ -1,7 +1,9 @@
 """When two pieces of text are the same name."""
 
+import datetime
 import re
 import unicodedata
+from decimal import Decimal
 from functools import lru_cache
 
 # Follows a fraction that a workbook or database stored as a number, whose point is a decimal point whatever the
@@ -27,6 +29,23 @@ def clean(text: str) -> str:
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
     return " ".join(text.split())
+
+
+def cell_text(value: object) -> str:
+    """The text for a value that a workbook or a database has stored with its type."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        # A whole number loses its `.0`, if it fits a 64-bit integer.
+        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else f"{value!r}{STORED}"
+    if isinstance(value, Decimal):
+        return str(int(value)) if value.is_finite() and value == int(value) else f"{value:f}{STORED}"
+    if isinstance(value, datetime.timedelta):
+        sign, (minutes, seconds) = "-" * (value.days < 0), divmod(abs(value.total_seconds()), 60)
+        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
+    if isinstance(value, list):
+        return ";".join(cell_text(member) for member in value if member is not None)
+    return value.hex() if isinstance(value, bytes) else str(value)
 
 
 def unguarded(text: str) -> str:

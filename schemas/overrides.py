@@ -74,6 +74,9 @@ def path_in(data: Any, location: tuple[int | str, ...]) -> list[str]:
 
 def _problem(key: str, detail: Mapping[str, Any], file: str | None) -> Problem:
     if detail["type"] != "extra_forbidden":
+        if key.endswith(".database") or "://" in repr(detail["input"]):
+            # A database's URL holds a password, and messages are logged.
+            return Problem(f"Setting {key} cannot be used as it is written.", f"{detail['msg']}.", file)
         value = repr(detail["input"])[:80]
         return Problem(f"Setting {key} cannot be {value}.", f"{detail['msg']}.", file, value=value)
     group, _, last = key.rpartition(".")

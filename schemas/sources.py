@@ -1,8 +1,9 @@
 """Settings that say how a user's files are to be read."""
 
-from typing import Literal
+import re
+from typing import Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from cellwright.schemas.group import Group
 
@@ -66,7 +67,12 @@ class Source(Reading, Filtered):
     """Where one table is, and how to read it. `encoding`, `decimal` and `date_order` override `reading`."""
 
     file: str | None = Field(default=None, description="The file, within the plant's folder.")
-    sheet: str | None = Field(default=None, description="The sheet of a workbook, or the table of a database.")
+    sheet: str | None = Field(default=None, description="The sheet of a workbook, or the table of a DuckDB file.")
+    database: str | None = Field(
+        default=None, description="The name of the environment variable that holds the URL of a database."
+    )
+    query: str | None = Field(default=None, description="The SELECT that gives the table from that database.")
+    timeout: float = Field(default=300, gt=0, le=86_400, description="The seconds that the query may take.")
     range: str | None = Field(default=None, description="The cells, header included, such as `B10:I31` or `B10:I`.")
     columns: dict[str, str | ColumnSource | None] = Field(
         default={}, description="For each of our columns: your header, how to read it, or null to go without it."
@@ -91,3 +97,18 @@ class Source(Reading, Filtered):
     unconfirmed: bool = Field(
         default=False, description="Marks an entry that `check` guessed. It is warned of until this is removed."
     )
+
+    @field_validator("database")
+    @classmethod
+    def _name_of_a_variable(cls, name: str | None) -> str | None:
+        if name is not None and not re.fullmatch(r"[A-Za-z_]\w*", name):
+            raise ValueError("put the URL into an environment variable, and write only its name here, such as ERP_URL")
+        return name
+
+    @model_validator(mode="after")
+    def _in_one_place(self) -> Self:
+        if bool(self.database) != bool(self.query):
+            raise ValueError("give both `database` and `query`")
+        if self.query and (self.file or self.sheet):
+            raise ValueError("give either `query`, or `file` and `sheet`")
+        return self

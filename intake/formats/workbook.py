@@ -1,6 +1,5 @@
 """Excel and OpenDocument workbooks, read by calamine."""
 
-import datetime
 import io
 import re
 import zipfile
@@ -15,7 +14,7 @@ from python_calamine import CalamineError, CalamineWorkbook, PasswordError, Shee
 from cellwright.intake import limits
 from cellwright.intake.findings import Log, Place
 from cellwright.intake.grid import Sheet, TextGrid, column_number, from_rows, require_size
-from cellwright.intake.text import STORED, shown
+from cellwright.intake.text import cell_text, shown
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, ElementTree.ParseError, EOFError, OSError, RuntimeError)
@@ -90,7 +89,7 @@ def _grid(place: Place, book: CalamineWorkbook, archive: zipfile.ZipFile | None)
         sheet = book.get_sheet_by_name(name)
         require_size(place, sheet.height, sheet.width, limits.SHEET_CELLS)
         top, left = sheet.start or (0, 0)
-        rows = [[_text(value) for value in row] for row in sheet.to_python()]
+        rows = [[cell_text(value) for value in row] for row in sheet.to_python()]
         merged = sheet.merged_cell_ranges or []
     for (row, column), text in _failed_formulas(markup):
         if 0 <= row - top < len(rows) and column >= left:
@@ -154,13 +153,3 @@ def _spread(rows: list[list[str]], first: _Position, last: _Position) -> None:
         value = covered[0][first[1]]
         for row in covered:
             row[first[1] : last[1] + 1] = [value] * len(row[first[1] : last[1] + 1])
-
-
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        # A whole number loses its `.0`, if it fits a 64-bit integer.
-        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else f"{value!r}{STORED}"
-    if isinstance(value, datetime.timedelta):
-        sign, (minutes, seconds) = "-" * (value.days < 0), divmod(abs(value.total_seconds()), 60)
-        return f"{sign}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}".removesuffix(".000")
-    return str(value)
