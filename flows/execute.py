@@ -9,8 +9,9 @@ import polars as pl
 
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import CheckFailed
-from cellwright.schemas.plant import Frames
+from cellwright.schemas.plant import Assumption, Frames
 from cellwright.schemas.settings import Settings
+from cellwright.solvers.failures import solver_failures
 from cellwright.tasks import Context, Outcome, Stage
 
 # Several stages read the same frame; it is validated once for as long as it lives.
@@ -39,7 +40,10 @@ def execute(stage: Stage, tables: Frames, settings: Settings, round: int = 0) ->
     for name, frame in tables.items():
         _validate(name, frame)
     context = Context(stage, tables, settings)
-    outcome = stage.run(context)
+    with solver_failures() as failures:
+        outcome = stage.run(context)
+    if failures:
+        outcome = _after_failure(outcome, failures[0])
     if undeclared := set(outcome.tables) - set(stage.writes):
         raise CheckFailed(f"Stage {stage.name} does not declare that it writes {', '.join(sorted(undeclared))}.")
     if outcome.status == "infeasible" and not outcome.violations:
@@ -50,6 +54,14 @@ def execute(stage: Stage, tables: Frames, settings: Settings, round: int = 0) ->
     assumptions = tuple(dict.fromkeys((*context.assumptions, *outcome.assumptions)))
     outcome = replace(outcome, tables=written, assumptions=assumptions)
     return StageRun(stage.name, round, outcome, time.perf_counter() - started)
+
+
+def _after_failure(outcome: Outcome, failure: str) -> Outcome:
+    """Whatever plan the stage has still passed its evaluator."""
+    said = f"{failure}, so this result may be poorer than it could be. Run again, or set this stage's method to search."
+    assumptions = (*outcome.assumptions, Assumption("solver", said, "warning"))
+    note = said if outcome.status == "unsolved" else outcome.note
+    return replace(outcome, stopped_by="solver_error", note=note, assumptions=assumptions)
 
 
 def _validate(name: str, frame: pl.DataFrame) -> None:

@@ -89,8 +89,9 @@ class Recorder:
                 writes={name: self.writer.put_table(frame) for name, frame in run.outcome.tables.items()},
                 outcome={k: v for k, v in asdict(replace(run.outcome, tables={})).items() if k != "tables"},
             )
-            # Finding nothing in the time allowed may be the fault of a busy machine.
-            if (run.outcome.status, run.outcome.stopped_by) != ("unsolved", "time_limit"):
+            # A solver's failure, and finding nothing in the time allowed, may be the fault of a busy machine.
+            status, stopped_by = run.outcome.status, run.outcome.stopped_by
+            if stopped_by != "solver_error" and (status, stopped_by) != ("unsolved", "time_limit"):
                 self.writer.put_record(record)
             self.records.append(record)
             return run

@@ -6,22 +6,39 @@ row at a time, swallows Ctrl-C, and redirects the process's output while it solv
 
 import logging
 import math
+import re
+import subprocess
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.common.errors import ApplicationError, InfeasibleConstraintException
+from pyomo.common.tempfiles import TempfileManager
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
 from cellwright.schemas.errors import CellwrightError, InputError
 from cellwright.schemas.results.run import StoppedBy
+from cellwright.solvers.failures import note_failure
 from cellwright.solvers.highs import ONE_AT_A_TIME, Answer, Job, solve_apart, solve_here
 from cellwright.solvers.solved import Limits
 
 # A model with more coefficients than this is solved in a process of its own, which costs a third of a second.
 _LARGE_MODEL = 40_000
 _PROOF_GAP = 1e-9
+# By solver. Their own gaps are too loose for a proof. HiGHS searches otherwise with each count of threads, which it
+# would take from the cores; with a fixed count it repeats itself, also on one core.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "highs": {"mip_rel_gap": _PROOF_GAP, "threads": 2},
+    "gurobi": {"MIPGap": _PROOF_GAP},
+    "cplex": {"mip_tolerances_mipgap": _PROOF_GAP},
+    "xpress": {"miprelstop": _PROOF_GAP},
+}
+# The statuses of HiGHS with which a solve may hold a solution and a bound.
+_STOPPED_BY: dict[str, StoppedBy] = {"kOptimal": "nodes", "kSolutionLimit": "nodes", "kTimeLimit": "time_limit"}
+# The endings of other solvers that say nothing about the model.
+_FAILURES = ("error", "solverFailure", "internalSolverError", "invalidProblem", "licensingProblems", "unbounded")
 
 
 @dataclass(frozen=True)
@@ -64,13 +81,13 @@ def solve_model(
     if not form.columns:
         objective = float(form.c_offset[0]) if len(form.c_offset) else 0.0
         return Verdict("optimal", objective, objective)
-    chosen = {"output_flag": False, "mip_rel_gap": _PROOF_GAP, "random_seed": limits.seed % 2**31, **(options or {})}
+    chosen = {**_OPTIONS["highs"], "output_flag": False, "random_seed": limits.seed % 2**31, **(options or {})}
     if nodes is not None:
         chosen["mip_max_nodes"] = min(nodes, 2**31 - 1)
     job = _job(form, start, chosen)
     answer = _run(job, limits)
-    if answer.status in ("kInfeasible", "kUnboundedOrInfeasible"):
-        # Presolve has been known to call a feasible model infeasible.
+    if answer.status not in (*_STOPPED_BY, "kMemoryLimit"):
+        # Presolve has been known to call a feasible model infeasible, and to end in a solve error.
         answer = _run(job._replace(options=chosen | {"presolve": "off"}), limits)
     return _read_back(answer, form)
 
@@ -134,7 +151,9 @@ def _run(job: Job, limits: Limits) -> Answer:
 def _read_back(answer: Answer, form: Any) -> Verdict:
     if answer.status == "kInfeasible":
         return Verdict("infeasible")
-    stopped_by: StoppedBy = "time_limit" if answer.status == "kTimeLimit" else "nodes"
+    if answer.status not in _STOPPED_BY:
+        return _failed("HiGHS", " ".join(re.findall("[A-Z][a-z]*", answer.status)).lower())
+    stopped_by = _STOPPED_BY[answer.status]
     integer = any(variable.is_integer() for variable in form.columns)
     bound = answer.bound if integer and math.isfinite(answer.bound) else None
     if answer.values is None:
@@ -150,14 +169,44 @@ def _read_back(answer: Answer, form: Any) -> Verdict:
     return Verdict("feasible", objective, bound, stopped_by)
 
 
+def _failed(solver: str, cause: str) -> Verdict:
+    """Neither its solution nor its bound is trusted.
+
+    The caller goes on as if the nodes had run out. Its stage learns of the failure, and ends with `solver_error`.
+    """
+    note_failure(solver, cause)
+    return Verdict("unsolved", stopped_by="nodes")
+
+
+def _call_other(model: pyo.ConcreteModel, limits: Limits) -> Any:
+    family = limits.solver.removeprefix("appsi_").partition("_")[0]
+    with ONE_AT_A_TIME:
+        solver = pyo.SolverFactory(limits.solver)
+        solver.options.update(_OPTIONS.get(family, {}))
+        if family == "highs":
+            # HiGHS refuses any other count of threads than this thread's earlier solves had.
+            highspy.Highs.resetGlobalScheduler(True)
+        files = TempfileManager.push()
+        try:
+            return solver.solve(model, load_solutions=False, timelimit=max(1, int(limits.seconds_left)))
+        finally:
+            # After a failure, Pyomo leaves the model's files behind.
+            while TempfileManager.pop() is not files:
+                pass
+
+
 def _solve_with_other(model: pyo.ConcreteModel, limits: Limits) -> Verdict:
     """Other solvers stop by time alone, and take no start."""
     require_solver(limits.solver)
-    with ONE_AT_A_TIME:
-        solver = pyo.SolverFactory(limits.solver)
-        solver.options.update(_NO_GAP.get(limits.solver.removeprefix("appsi_").partition("_")[0], {}))
-        results = solver.solve(model, load_solutions=False, timelimit=max(1, int(limits.seconds_left)))
+    try:
+        results = _call_other(model, limits)
+    except subprocess.TimeoutExpired:
+        return Verdict("unsolved", stopped_by="time_limit")
+    except ApplicationError:
+        return _failed(limits.solver, "it did not exit normally")
     ending, conditions = results.solver.termination_condition, pyo.TerminationCondition
+    if ending in _FAILURES:
+        return _failed(limits.solver, ending.name)
     if ending in (conditions.infeasible, conditions.infeasibleOrUnbounded):
         return Verdict("infeasible")
     if not len(results.solution) or ending == conditions.intermediateNonInteger:
@@ -172,12 +221,3 @@ def _solve_with_other(model: pyo.ConcreteModel, limits: Limits) -> Verdict:
     if ending == conditions.optimal:
         return Verdict("optimal", objective, objective)
     return Verdict("feasible", objective, None, "time_limit")
-
-
-# Each solver's own name for the gap at which it stops; their defaults are too loose for a proof.
-_NO_GAP = {
-    "highs": {"mip_rel_gap": _PROOF_GAP},
-    "gurobi": {"MIPGap": _PROOF_GAP},
-    "cplex": {"mip_tolerances_mipgap": _PROOF_GAP},
-    "xpress": {"miprelstop": _PROOF_GAP},
-}

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 from cellwright.schemas.table import Column, Table, label
 
 Status = Literal["optimal", "feasible", "computed", "given", "skipped", "infeasible", "unsolved"]
-StoppedBy = Literal["proof", "moves", "nodes", "time_limit"]
+StoppedBy = Literal["proof", "moves", "nodes", "time_limit", "solver_error"]
 NoteKind = Literal["default", "reading", "warning", "advice"]
 
 _STAGE = label("stage", "The stage.")

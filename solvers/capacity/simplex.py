@@ -6,6 +6,7 @@ from typing import Any
 import highspy
 
 from cellwright.schemas.errors import CellwrightError
+from cellwright.solvers.failures import note_failure
 from cellwright.solvers.solved import Limits
 
 # HiGHS hands control back after so many pivots, so that Ctrl-C is heard. It may start afresh, so they grow each time.
@@ -33,6 +34,8 @@ def optimum(highs: Any, limits: Limits | None) -> Any:
             break
     if status == highspy.HighsModelStatus.kTimeLimit:
         raise TimeoutError
+    if status.name not in ("kOptimal", "kInfeasible", "kUnboundedOrInfeasible", "kModelEmpty"):
+        note_failure("HiGHS", highs.modelStatusToString(status).lower())
     return highs.getSolution() if status == highspy.HighsModelStatus.kOptimal else None
 
 
