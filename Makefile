@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 
-.PHONY: demo quick test lint bench docs install
+.PHONY: demo quick test lint bench docs signatures install
 
 demo: $(READY)
 	$(BIN)/cellwright run data/demo
@@ -24,6 +24,9 @@ bench: $(READY)
 
 docs: $(READY)
 	$(BIN)/python docs/make_reference.py
+
+signatures: $(READY)
+	$(BIN)/python -m tests.signatures
 
 install: $(READY)
 

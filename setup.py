@@ -17,6 +17,7 @@ setup(
         "cellwright": ["py.typed"],
         "cellwright.data": ["**/*.csv", "**/*.yaml", "**/*.md"],
         "cellwright.intake": ["words/*.toml", "words/*.md"],
+        "cellwright.solvers": ["signatures.json"],
         "cellwright.report": ["**/*.html", "**/*.css", "**/*.js"],
     },
 )

@@ -1,11 +1,13 @@
 """Starts each flow for a user who is waiting. What can be refused is refused before Prefect is even imported."""
 
 from collections.abc import Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from cellwright.flows import pipeline
+from cellwright.flows.compiling import compiling_ahead, likely_kernels
 from cellwright.flows.progress import Progress
 from cellwright.intake import read_plant
 from cellwright.schemas.plant import Result
@@ -19,15 +21,17 @@ def design(
 ) -> Result:
     """The flow behind `cellwright run`."""
     loaded, place = read_plant(plant, settings), Store(store)
-    pipeline.needed(loaded, until)
+    stages = pipeline.needed(loaded, until)
     pipeline.check_solver(loaded)
 
-    from cellwright.flows.connection import run_as_flow
-    from cellwright.flows.design import design as deployed
-    from cellwright.flows.design import design_plant
+    with compiling_ahead(likely_kernels(loaded, stages), progress):
+        from cellwright.flows.connection import run_as_flow
+        from cellwright.flows.design import design as deployed
+        from cellwright.flows.design import design_plant
 
-    parameters = _parameters(plant, place, settings, until=until)
-    return run_as_flow(deployed, parameters, lambda: design_plant(loaded, place, until, settings, progress), progress)
+        parameters = _parameters(plant, place, settings, until=until)
+        body = partial(design_plant, loaded, place, until, settings, progress)
+        return run_as_flow(deployed, parameters, body, progress)
 
 
 def replan(
@@ -60,7 +64,9 @@ def sweep(
 
     planned, place = plan_sweep(read_plant(plant, settings), experiment, settings), Store(store)
     parameters = _parameters(plant, place, settings, experiment=str(experiment), dask=dask)
-    return run_as_flow(deployed, parameters, lambda: run_sweep(planned, place, dask, processes, progress), progress)
+    kernels = [] if dask else likely_kernels(planned.plant, pipeline.needed(planned.plant, None))
+    with compiling_ahead(kernels, progress):
+        return run_as_flow(deployed, parameters, lambda: run_sweep(planned, place, dask, processes, progress), progress)
 
 
 def _parameters(plant: Path, store: Store, settings: Mapping[str, Any], **others: str | None) -> dict[str, Any]:

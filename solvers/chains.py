@@ -5,14 +5,11 @@ from collections.abc import Callable
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core import event
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from cellwright.factory.arrays import Floats
-from cellwright.solvers.clock import CLOCK
+from cellwright.solvers.compiler import compiled_kernel, register_helper
 from cellwright.solvers.solved import Limits
 from cellwright.solvers.threads import thread_count
 
@@ -24,33 +21,24 @@ StopFlag = NDArray[np.int8]
 HALT, DUE, HURRIED = range(3)
 
 
-class _Compiling(event.Listener):
-    def on_start(self, _: object) -> None:
-        CLOCK.pause()
-
-    def on_end(self, _: object) -> None:
-        CLOCK.resume()
-
-
-event.register("numba:compile", _Compiling())
-
-
 def kernel(function: Function) -> Function:
     """Compile with numba, cached on disk and free of the GIL.
 
     The cache misses a change in another file, so a kernel and every helper that it calls stay in one module.
     """
-    return cast(Function, numba.njit(cache=True, nogil=True)(function))
+    return cast(Function, compiled_kernel(function))
 
 
 def kernel_helper(function: Function) -> Function:
     """A function that kernels call and that allocates nothing. It compiles far sooner than a kernel would."""
-    return register_jitable(_nrt=False, error_model="numpy")(function)
+    register_helper(function)
+    return function
 
 
 def inlined_helper(function: Function) -> Function:
     """A `kernel_helper` that is compiled into its callers. A call would copy every array of the tuples it is passed."""
-    return register_jitable(_nrt=False, error_model="numpy", forceinline=True)(function)
+    register_helper(function, forceinline=True)
+    return function
 
 
 def running() -> StopFlag:

@@ -9,6 +9,7 @@ class Clock:
 
     def __init__(self) -> None:
         self.on_first_pause: Callable[[], None] = lambda: None
+        self._announced = False
         self._depth = 0
         # (seconds lost, the reading at which it stands still), replaced whole because other threads read it.
         self._state: tuple[float, float | None] = (0.0, None)
@@ -18,12 +19,16 @@ class Clock:
         lost, standing = self._state
         return time.monotonic() - lost if standing is None else standing
 
+    def announce(self) -> None:
+        """Compiling has begun, here or in a process that works for this one. Calls `on_first_pause` once."""
+        announced, self._announced = self._announced, True
+        if not announced:
+            self.on_first_pause()
+
     def pause(self) -> None:
         """Stand still until as many calls of `resume`."""
         self._depth += 1
         if self._depth == 1:
-            if not self._state[0]:
-                self.on_first_pause()
             self._state = (self._state[0], self.now())
 
     def resume(self) -> None:
