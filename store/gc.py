@@ -2,13 +2,18 @@
 
 import shutil
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
+from cellwright import operating_system
 from cellwright.schemas.errors import InputError
+from cellwright.store.acceptance import possibly_standing
+from cellwright.store.attempts import failed_attempts
+from cellwright.store.identity import Identity
 from cellwright.store.manifest import Damaged, Manifest
-from cellwright.store.store import Store, read_manifest
+from cellwright.store.store import Store, entries, read_manifest
 from cellwright.store.writer import claims
 
 
@@ -36,13 +41,13 @@ def remove(store: Store, shown: Garbage) -> Garbage:
     with store.lock():
         now = _garbage(store, set(shown.runs) - set(store.accepted().values()), None)
         listed = set(shown.paths)
-        paths = tuple(path for path in now.paths if path in listed)
+        paths = tuple(path for path in (*now.paths, *_old_failures(store, 0)) if path in listed)
         removed = Garbage(now.runs, paths, sum(map(_size, paths)))
         for path in paths:
             if path.is_dir():
                 shutil.rmtree(path)
             else:
-                path.unlink()
+                operating_system.remove(path)
     return removed
 
 
@@ -54,13 +59,14 @@ def _garbage(store: Store, drop: set[str], keep: int | None) -> Garbage:
     if accepted := drop & standing:
         raise InputError(f"Run {min(accepted)} is a standing design. Accept another run of its plant first.")
     manifests = {run: _readable(run, path) for run, path in paths.items() if run not in drop}
-    kept = _kept(manifests, keep, standing | (needed & set(manifests)))
+    kept = _kept(manifests, keep, needed | {entry.run for entry in possibly_standing(store)})
     for manifest in (manifests[run] for run in kept):
         needed |= {manifest.run, manifest.seal, *manifest.files.values(), *manifest.stored_tables()}
         needed |= {stage.key for stage in manifest.stages}
     dropped = tuple(run for run in paths if run not in kept)
-    files = (path for folder in ("cache", "reports", "tables", "files") for path in (store.root / folder).glob("*"))
+    files = (path for folder in ("cache", "reports", "tables", "files") for path in entries(store.root / folder))
     unneeded = (*(paths[run] for run in dropped), *(path for path in files if path.stem not in needed), *abandoned)
+    unneeded += () if keep is None else tuple(_old_failures(store, keep))
     return Garbage(dropped, unneeded, sum(map(_size, unneeded)))
 
 
@@ -71,15 +77,26 @@ def _kept(manifests: dict[str, Manifest], keep: int | None, pinned: set[str]) ->
     """
     if keep is None:
         return set(manifests)
-    kept, seen = pinned & set(manifests), Counter[str]()
+    kept, seen = pinned & set(manifests), Counter[Identity]()
+    may_be = cache(Identity.may_be)
     for run, manifest in manifests.items():
         if manifest.kind != "scenario":
-            seen[manifest.plant] += 1
-            if seen[manifest.plant] <= keep:
+            plant = manifest.identity
+            if sum(count for newer, count in seen.items() if may_be(newer, plant)) < keep:
                 kept.add(run)
+                seen[plant] += 1
     scenarios = {run for run, manifest in manifests.items() if manifest.kind == "scenario" and manifest.parent in kept}
     origins = {parent for run in kept if manifests[run].kind == "replan" and (parent := manifests[run].parent)}
     return kept | scenarios | (origins & set(manifests))
+
+
+def _old_failures(store: Store, keep: int) -> Iterator[Path]:
+    """The notes of failed attempts beyond each plant's newest `keep`."""
+    seen = Counter[str]()
+    for path, attempt in failed_attempts(store):
+        seen[attempt.place] += 1
+        if seen[attempt.place] > keep:
+            yield path
 
 
 def _readable(run: str, path: Path) -> Manifest:

@@ -12,20 +12,15 @@ from pathlib import Path
 import polars as pl
 from filelock import FileLock, Timeout
 
+from cellwright import operating_system
 from cellwright.schemas.errors import InputError
-from cellwright.store.manifest import FORMAT, Manifest, Record, StageRecord, body, canonical, seal, sha256
+from cellwright.schemas.plant import Plant
+from cellwright.store.acceptance import acceptance_of
+from cellwright.store.manifest import FORMAT, Acceptance, Manifest, StageRecord, body, canonical, seal, sha256
 from cellwright.store.parquet import encode
-from cellwright.store.store import Store
+from cellwright.store.store import Store, entries
 
-_FOLDERS = ("tables", "files", "cache", "runs", "reports", "accepted", "active", "locks")
-
-
-class Acceptance(Record):
-    """A run that became its plant's standing design."""
-
-    plant: str
-    run: str
-    time: datetime
+_FOLDERS = ("tables", "files", "cache", "runs", "reports", "accepted", "attempts", "active", "locks")
 
 
 class Writer:
@@ -33,6 +28,7 @@ class Writer:
 
     def __init__(self, store: Store, folder: Path) -> None:
         self.store = store
+        self.name = folder.name
         self._folder = folder
         self._digests: dict[tuple[int, tuple[str, ...]], tuple[weakref.ref[pl.DataFrame], str]] = {}
         self._stored: set[str] = set()
@@ -82,14 +78,14 @@ class Writer:
         name = f"{datetime.now(UTC):%Y%m%dT%H%M%S%f}-{manifest.run}.json"
         self.write(self.store.root / "runs" / name, seal(manifest))
 
-    def accept(self, run: str) -> Manifest:
-        """Make the run its plant's standing design."""
+    def accept(self, run: str, plant: Plant | None = None) -> Acceptance:
+        """Make the run the standing design of `plant`, by default of its own."""
         with self.store.lock():
             manifest = self.store.manifest(run)
             manifest.require_design()
-            entry = Acceptance(plant=manifest.plant, run=manifest.run, time=datetime.now(UTC))
+            entry = acceptance_of(self.store, manifest, plant)
             self.write(self.store.root / "accepted" / f"{entry.time:%Y%m%dT%H%M%S%f}.json", seal(entry))
-        return manifest
+        return entry
 
     @contextmanager
     def staged(self, path: Path) -> Iterator[Path]:
@@ -98,8 +94,7 @@ class Writer:
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
-        scratch.replace(path)
-        _sync_folder(path.parent)
+        operating_system.replace(scratch, path)
 
     def write(self, path: Path, content: bytes) -> None:
         """Write a file whole or not at all."""
@@ -108,7 +103,7 @@ class Writer:
 
     def _put(self, path: Path, digest: str, content: bytes) -> None:
         self.claim(digest)
-        if not path.exists() or path.read_bytes() != content:
+        if not path.exists() or operating_system.read(path) != content:
             self.write(path, content)
         self._stored.add(digest)
 
@@ -146,33 +141,38 @@ def claims(store: Store) -> tuple[set[str], list[Path]]:
     """What live writers use, and the folders that dead ones left. The caller holds the store's lock."""
     claimed: set[str] = set()
     abandoned = []
-    for folder in (store.root / "active").glob("*"):
-        try:
-            with FileLock(folder / "alive", timeout=0):
-                abandoned.append(folder)
-        except Timeout:
-            with suppress(FileNotFoundError):
-                claimed.update((folder / "claims").read_text(encoding="ascii").split())
+    for folder in entries(store.root / "active"):
+        if not _is_held(folder / "alive"):
+            abandoned.append(folder)
+            continue
+        with suppress(FileNotFoundError):
+            claimed.update((folder / "claims").read_text(encoding="ascii").split())
     return claimed, abandoned
+
+
+def is_writing(store: Store, name: str) -> bool:
+    """Whether the writer of this name still lives. One who may only read the store cannot tell, and is told no."""
+    with suppress(OSError), store.lock():
+        return any(folder.name == name and _is_held(folder / "alive") for folder in entries(store.root / "active"))
+    return False
+
+
+def _is_held(lock: Path) -> bool:
+    try:
+        with FileLock(lock, timeout=0):
+            return False
+    except Timeout:
+        return True
 
 
 def _prepare(store: Store) -> None:
     store.root.mkdir(parents=True, exist_ok=True)
     if not store.marker.exists():
         # gc deletes from these folders, so they must never be a user's own.
-        taken = [name for name in ("tables", "files", "cache", "runs", "reports") if any((store.root / name).glob("*"))]
+        taken = [name for name in ("tables", "files", "cache", "runs", "reports") if entries(store.root / name)]
         if taken and not (store.root / "locks").is_dir():
             raise InputError(
                 f"{store.root} is not a store, and has its own {taken[0]}/. Name a new folder with --store."
             )
     for name in reversed(_FOLDERS):
         (store.root / name).mkdir(exist_ok=True)
-
-
-def _sync_folder(folder: Path) -> None:
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
