@@ -1,12 +1,12 @@
 """Where compiled kernels are kept. This is known without loading numba."""
 
 import os
-import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+
+from cellwright import operating_system
 
 
 @cache
@@ -31,11 +31,5 @@ def _places() -> Iterator[Path]:
         caches = os.environ.get("LOCALAPPDATA") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         yield Path(caches, "cellwright")
     with suppress(OSError):
-        if sys.platform == "win32":
-            yield Path(tempfile.gettempdir(), "cellwright")
-        else:
-            # What is in the cache gets run, so no other user may be able to put anything there.
-            folder = Path(tempfile.gettempdir(), f"cellwright-{os.getuid()}")
-            folder.mkdir(mode=0o700, exist_ok=True)
-            if folder.lstat().st_uid == os.getuid() and not folder.lstat().st_mode & 0o077:
-                yield folder
+        # What is in the cache gets run, so no other user may be able to put anything there.
+        yield operating_system.private_temporary_folder() / "kernels"

@@ -2,17 +2,19 @@
 
 import shutil
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
 
 from cellwright import operating_system
 from cellwright.schemas.errors import InputError
 from cellwright.store.acceptance import possibly_standing
 from cellwright.store.attempts import failed_attempts
 from cellwright.store.identity import Identity
-from cellwright.store.manifest import Damaged, Manifest
+from cellwright.store.manifest import Damaged, Manifest, StageRecord
 from cellwright.store.store import Store, entries, read_manifest
 from cellwright.store.writer import claims
 
@@ -27,6 +29,18 @@ class Garbage:
     runs: tuple[str, ...]
     paths: tuple[Path, ...]
     size: int
+
+
+class _StageHashes(BaseModel):
+    key: str
+    reads: dict[str, str]
+    writes: dict[str, str]
+
+
+class _StagesHashes(BaseModel):
+    """What a manifest's stages refer to. Reading their whole records would take three times as long."""
+
+    stages: list[_StageHashes]
 
 
 def find_garbage(store: Store, keep: int | None = None, drop: Collection[str] = ()) -> Garbage:
@@ -60,12 +74,15 @@ def _garbage(store: Store, drop: set[str], keep: int | None) -> Garbage:
         raise InputError(f"Run {min(accepted)} is a standing design. Accept another run of its plant first.")
     manifests = {run: _readable(run, path) for run, path in paths.items() if run not in drop}
     kept = _kept(manifests, keep, needed | {entry.run for entry in possibly_standing(store)})
-    for manifest in (manifests[run] for run in kept):
-        needed |= {manifest.run, manifest.seal, *manifest.files.values(), *manifest.stored_tables()}
-        needed |= {stage.key for stage in manifest.stages}
+    for run in kept:
+        manifest = manifests[run]
+        needed.update((manifest.run, manifest.seal), manifest.files.values(), manifest.tables.values())
+        for stage in _stages(paths[run]):
+            needed.update([stage.key], stage.reads.values(), stage.writes.values())
     dropped = tuple(run for run in paths if run not in kept)
-    files = (path for folder in ("cache", "reports", "tables", "files") for path in entries(store.root / folder))
-    unneeded = (*(paths[run] for run in dropped), *(path for path in files if path.stem not in needed), *abandoned)
+    folders = (store.root / name for name in ("cache", "reports", "tables", "files"))
+    files = (path for folder in folders for path in entries(folder, but=needed))
+    unneeded = (*(paths[run] for run in dropped), *files, *abandoned)
     unneeded += () if keep is None else tuple(_old_failures(store, keep))
     return Garbage(dropped, unneeded, sum(map(_size, unneeded)))
 
@@ -101,10 +118,18 @@ def _old_failures(store: Store, keep: int) -> Iterator[Path]:
 
 def _readable(run: str, path: Path) -> Manifest:
     try:
-        return read_manifest(path)
+        return read_manifest(path, stages=False)
     except Damaged as damage:
         cure = f"Restore it, or --drop {run}."
         raise Damaged(f"{damage} What it needs is unknown, so nothing is removed. {cure}") from None
+
+
+def _stages(path: Path) -> Sequence[_StageHashes | StageRecord]:
+    try:
+        return _StagesHashes.model_validate_json(path.read_bytes()).stages
+    except ValidationError:
+        # pydantic's parser refuses text that is no valid Unicode, as a path may be.
+        return read_manifest(path).stages
 
 
 def _size(path: Path) -> int:

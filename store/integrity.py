@@ -4,31 +4,29 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
-from cellwright.store.manifest import Damaged, Manifest, canonical, differences
+from cellwright.store.manifest import Damaged, Manifest, differences, is_as_written
 from cellwright.store.store import Store, read_checked, read_manifest
 
 
-def rehash(store: Store, run: str, sound: set[Path]) -> tuple[Manifest | None, list[str]]:
-    """The run's manifest, if it can be trusted, and each fault. `sound` gathers the files already found whole."""
-    path = store.manifest_paths()[run]
+def rehash(store: Store, run: str, path: Path, sound: set[tuple[str, str]]) -> tuple[Manifest | None, list[str]]:
+    """The run's manifest at `path`, if it can be trusted, and each fault. `sound` gathers the files found whole."""
     try:
         manifest = read_manifest(path)
     except Damaged as damage:
         return None, [f"{damage} {_changed_values(store, path)}".strip()]
     if manifest.run != run:
         return None, [f"The manifest {path} is that of run {manifest.run}."]
-    content = path.read_bytes()
     faults = []
-    if content != canonical(json.loads(content)):
+    if not is_as_written(path.read_bytes()):
         faults.append(f"The manifest {path} was rewritten, though its values are the same.")
-    expected = {store.table_path(digest): f"table {name}" for digest, name in manifest.stored_tables().items()}
-    expected |= {store.file_path(digest): f"original file {name}" for name, digest in manifest.files.items()}
-    expected[store.file_path(manifest.seal)] = "copy of the manifest"
-    for file, what in expected.items():
+    expected = {("table", digest): f"table {name}" for digest, name in manifest.stored_tables().items()}
+    expected |= {("file", digest): f"original file {name}" for name, digest in manifest.files.items()}
+    expected["file", manifest.seal] = "copy of the manifest"
+    for (kind, digest), what in expected.items():
         try:
-            if file not in sound:
-                read_checked(file, file.stem, what)
-                sound.add(file)
+            if (kind, digest) not in sound:
+                read_checked(store.table_path(digest) if kind == "table" else store.file_path(digest), digest, what)
+                sound.add((kind, digest))
         except Damaged as damage:
             faults.append(str(damage))
     return manifest, faults

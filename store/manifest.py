@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Iterator, Mapping
 from datetime import datetime
 from typing import Any, Literal
@@ -133,6 +134,12 @@ def body(record: Record) -> bytes:
 def seal(record: Record) -> bytes:
     """The record as it is stored: canonical JSON, with the hash of its `body` under `seal`."""
     return canonical(record.model_dump(mode="json") | {"seal": sha256(body(record))})
+
+
+def is_as_written(content: bytes) -> bool:
+    """Whether a sealed record has the very bytes that `seal` gave. Without the seal's line they are its `body`."""
+    line = re.search(rb'\n "seal": "(\w+)",', content)
+    return line is not None and line[1].decode() == sha256(content[: line.start()] + content[line.end() :])
 
 
 def unseal(content: bytes, what: str) -> dict[str, Any]:

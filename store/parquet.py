@@ -1,5 +1,6 @@
-"""Tables as Parquet bytes that depend on their content alone."""
+"""Tables as Parquet bytes, and a hash of their content that outlasts the library which writes those."""
 
+import hashlib
 import io
 
 import polars as pl
@@ -17,12 +18,26 @@ def arrow_schema(types: pl.Schema) -> pa.Schema:
 
 
 def encode(frame: pl.DataFrame) -> bytes:
-    """The table as a Parquet file. Equal tables give equal bytes."""
+    """The table as a Parquet file. Equal tables give equal bytes, but only with one version of pyarrow."""
     # One chunk, since page breaks would otherwise follow the way that threads happened to split the frame.
     table = frame.to_arrow().cast(arrow_schema(frame.schema)).combine_chunks()
     buffer = io.BytesIO()
     pq.write_table(table, buffer, compression="zstd", store_schema=False)
     return buffer.getvalue()
+
+
+def content_hash(frame: pl.DataFrame) -> str:
+    """A hash of the table's column names, types and values."""
+    digest = hashlib.sha256(repr((frame.height, frame.columns)).encode())
+    for column in frame:
+        digest.update(str(_ARROW_TYPES[type(column.dtype)]).encode())
+        digest.update(column.is_null().to_numpy().tobytes())
+        values = column.drop_nulls()
+        if column.dtype == pl.String:
+            digest.update(values.str.join("").item().encode())
+            values = values.str.len_bytes()
+        digest.update(values.to_numpy().tobytes())
+    return digest.hexdigest()
 
 
 def decode(content: bytes) -> pl.DataFrame:

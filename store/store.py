@@ -1,9 +1,10 @@
 """A store's folder, and reading from it. docs/store.md describes the format."""
 
+import fnmatch
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -17,7 +18,17 @@ from cellwright.schemas.errors import InputError, nearest
 from cellwright.schemas.plant import Result
 from cellwright.schemas.settings import Settings
 from cellwright.store.identity import Identity
-from cellwright.store.manifest import FORMAT, Acceptance, Damaged, Manifest, StageRecord, sha256, unseal
+from cellwright.store.manifest import (
+    FORMAT,
+    Acceptance,
+    Damaged,
+    Manifest,
+    StageRecord,
+    canonical,
+    is_as_written,
+    sha256,
+    unseal,
+)
 from cellwright.store.parquet import decode
 
 _HASH = re.compile(r"[0-9a-f]{64}")
@@ -64,7 +75,7 @@ class Store:
 
     def table_path(self, digest: str) -> Path:
         """Where the table with this hash is kept."""
-        return self.root / "tables" / f"{_checked(digest)}.parquet"
+        return self.root / f"tables/{_checked(digest)}.parquet"
 
     def file_path(self, digest: str) -> Path:
         """Where the original file, or the copy of a manifest, with this hash is kept."""
@@ -119,11 +130,11 @@ class Store:
         """The manifest of the run that an id, a prefix or `latest` names."""
         return read_manifest(self.manifest_paths()[self.find(run)])
 
-    def manifests(self) -> Iterator[Manifest]:
-        """Every run's manifest, newest first. Damaged ones are left for `verify` to name."""
+    def manifests(self, *, stages: bool = True) -> Iterator[Manifest]:
+        """Every run's manifest, newest first, as `read_manifest` gives it. `verify` names the damaged ones."""
         for path in self.manifest_paths().values():
             with suppress(Damaged, FileNotFoundError):
-                yield read_manifest(path)
+                yield read_manifest(path, stages=stages)
 
     def result(self, manifest: Manifest) -> Result:
         """The run's settings and all its tables, read from the store."""
@@ -156,9 +167,13 @@ def _latest(ever: Iterable[Acceptance], replaces: Callable[[Acceptance, Acceptan
     return left
 
 
-def entries(folder: Path, pattern: str = "*") -> list[Path]:
-    """What the store itself put in one of its folders, in the order of the names."""
-    return sorted((path for path in folder.glob(pattern) if not _LITTER.match(path.name)), key=lambda path: path.name)
+def entries(folder: Path, pattern: str = "*", but: Container[str] = ()) -> list[Path]:
+    """What the store itself put in one of its folders, in the order of the names, `but` for files with these stems."""
+    try:
+        names = fnmatch.filter(os.listdir(folder), pattern)  # noqa: PTH208 - a Path for each file would be slow
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    return [folder / name for name in sorted(names) if name.rsplit(".", 1)[0] not in but and not _LITTER.match(name)]
 
 
 def table_digest(manifest: Manifest, name: str) -> str:
@@ -170,10 +185,20 @@ def table_digest(manifest: Manifest, name: str) -> str:
     return manifest.tables[name]
 
 
-def read_manifest(path: Path) -> Manifest:
-    """The manifest in this file. Raises `Damaged` if it was changed or lacks a field."""
+def read_manifest(path: Path, *, stages: bool = True) -> Manifest:
+    """The manifest in this file. Raises `Damaged` if it was changed or lacks a field.
+
+    Without `stages`, their records are left out. They are nine tenths of it, and are checked all the same.
+    """
+    content = path.read_bytes()
+    if not is_as_written(content):
+        content = canonical(unseal(content, f"The manifest {path}"))
+    if not stages:
+        # In canonical JSON, only the lines of the outermost fields begin with a single space.
+        before, opening, rest = content.partition(b'\n "stages": [\n')
+        content = before + opening + rest[rest.find(b"\n ]") :]
     try:
-        return Manifest.model_validate(unseal(path.read_bytes(), f"The manifest {path}"))
+        return Manifest.model_validate(json.loads(content))
     except ValidationError:
         raise Damaged(f"The manifest {path} lacks a field.") from None
 

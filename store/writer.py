@@ -17,7 +17,7 @@ from cellwright.schemas.errors import InputError
 from cellwright.schemas.plant import Plant
 from cellwright.store.acceptance import acceptance_of
 from cellwright.store.manifest import FORMAT, Acceptance, Manifest, StageRecord, body, canonical, seal, sha256
-from cellwright.store.parquet import encode
+from cellwright.store.parquet import content_hash, encode
 from cellwright.store.store import Store, entries
 
 _FOLDERS = ("tables", "files", "cache", "runs", "reports", "accepted", "attempts", "active", "locks")
@@ -30,8 +30,8 @@ class Writer:
         self.store = store
         self.name = folder.name
         self._folder = folder
-        self._digests: dict[tuple[int, tuple[str, ...]], tuple[weakref.ref[pl.DataFrame], str]] = {}
-        self._stored: set[str] = set()
+        # By a frame's id: the hash of its stored file under None, and that of the content of some columns under those.
+        self._digests: dict[tuple[int, tuple[str, ...] | None], tuple[weakref.ref[pl.DataFrame], str]] = {}
         self._in_memory = weakref.WeakValueDictionary[str, pl.DataFrame]()
 
     def claim(self, *digests: str) -> None:
@@ -40,16 +40,16 @@ class Writer:
             claims.writelines(f"{digest}\n" for digest in digests)
 
     def digest(self, frame: pl.DataFrame, columns: Sequence[str]) -> str:
-        """The hash that these columns would be stored under."""
-        return self._recall(frame, columns) or self._remember(frame, columns, sha256(encode(frame.select(columns))))
+        """The hash of these columns' content, for a cache key."""
+        names = tuple(columns)
+        return self._recall(frame, names) or self._remember(frame, names, content_hash(frame.select(names)))
 
     def put_table(self, frame: pl.DataFrame) -> str:
         """Store a table, unless this writer has done so, and return its hash."""
-        digest = self._recall(frame, frame.columns)
-        if digest is None or digest not in self._stored:
-            content = encode(frame)
-            digest = self._remember(frame, frame.columns, sha256(content))
+        if (digest := self._recall(frame, None)) is None:
+            digest = sha256(content := encode(frame))
             self._put(self.store.table_path(digest), digest, content)
+            self._remember(frame, None, digest)
         self._in_memory[digest] = frame
         return digest
 
@@ -58,7 +58,7 @@ class Writer:
         if (frame := self._in_memory.get(digest)) is not None:
             return frame
         frame = self.store.read_table(name, digest)
-        self._stored.add(self._remember(frame, frame.columns, digest))
+        self._remember(frame, None, digest)
         return frame
 
     def put_file(self, content: bytes) -> str:
@@ -105,14 +105,13 @@ class Writer:
         self.claim(digest)
         if not path.exists() or operating_system.read(path) != content:
             self.write(path, content)
-        self._stored.add(digest)
 
-    def _recall(self, frame: pl.DataFrame, columns: Sequence[str]) -> str | None:
-        known = self._digests.get((id(frame), tuple(columns)))
+    def _recall(self, frame: pl.DataFrame, columns: tuple[str, ...] | None) -> str | None:
+        known = self._digests.get((id(frame), columns))
         return known[1] if known and known[0]() is frame else None
 
-    def _remember(self, frame: pl.DataFrame, columns: Sequence[str], digest: str) -> str:
-        self._digests[id(frame), tuple(columns)] = weakref.ref(frame), digest
+    def _remember(self, frame: pl.DataFrame, columns: tuple[str, ...] | None, digest: str) -> str:
+        self._digests[id(frame), columns] = weakref.ref(frame), digest
         return digest
 
 

@@ -37,7 +37,7 @@ def lineage(
         place.require()
         if not file.is_file():
             raise InputError(f"{file} is not a file. Name one of a plant's input files.")
-        users = runs_using(place.manifests(), sha256(file.read_bytes()))
+        users = runs_using(place.manifests(stages=False), sha256(file.read_bytes()))
         print_frame(runs_table(place, users), Format.json if json else Format.table)
     elif run is None:
         raise InputError("Name a run and a table, as in `cellwright lineage latest cells`, or give --file.")
@@ -82,9 +82,10 @@ def verify(
     from cellwright.store.store import Store
 
     checked = failed = 0
-    for name, faults in verifying.verify(Store(store), run, recompute):
-        print(printable("\n  ".join([f"{name}  {'FAILED' if faults else 'ok'}", *faults])), flush=True)
-        checked, failed = checked + 1, failed + bool(faults)
+    for name, found in verifying.verify(Store(store), run, recompute):
+        lines = [f"{name}  {'FAILED' if found.faults else 'ok'}", *found.faults, *found.notes]
+        print(printable("\n  ".join(lines)), flush=True)
+        checked, failed = checked + 1, failed + bool(found.faults)
     if failed:
         say_error(f"{failed} of {checked} runs failed verification.")
         raise typer.Exit(1)

@@ -9,6 +9,8 @@ from decimal import Decimal
 import polars as pl
 from rich.cells import cell_len
 from rich.console import Console, JustifyMethod
+from rich.segment import Segment, Segments
+from rich.style import Style
 from rich.table import Table
 from rich.text import Text
 
@@ -69,6 +71,11 @@ class _PrintedColumn:
         numeric = any(type(value) in (int, float, Decimal) for value in values)
         return cls(texts, numeric, width, min(width, max(longest_word, _NARROW)))
 
+    def padded(self) -> Iterator[str]:
+        for text in self.texts:
+            blanks = " " * (self.width - cell_len(text))
+            yield blanks + text if self.numeric else text + blanks
+
 
 def print_rows(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """As aligned columns, numbers to the right.
@@ -85,13 +92,25 @@ def print_rows(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         for _ in range(_span(column.width for column in block) - screen.width):
             # Only a word that is longer than the line is ever broken.
             max(block, key=lambda column: (column.width > column.least, column.width)).width -= 1
-        table = Table(box=None, pad_edge=False)
-        for column in block:
-            side: JustifyMethod = "right" if column.numeric else "left"
-            table.add_column(Text(column.texts[0]), justify=side, overflow="fold", max_width=column.width)
-        for row in zip(*(column.texts[1:] for column in block), strict=True):
-            table.add_row(*map(Text, row))
-        screen.print(*[""] * (index > 0), table)
+        screen.print(*[""] * (index > 0), _one_line_each(block) or _wrapped(block))
+
+
+def _one_line_each(block: list[_PrintedColumn]) -> Segments | None:
+    """The rows, unless a cell must wrap. Rich's own table takes a millisecond for each."""
+    if not all(text.isprintable() and cell_len(text) <= column.width for column in block for text in column.texts):
+        return None
+    header, *rows = ((" " * _GAP).join(cells) for cells in zip(*(column.padded() for column in block), strict=True))
+    return Segments([Segment(header, Style(bold=True)), *map(Segment, rows)], new_lines=True)
+
+
+def _wrapped(block: list[_PrintedColumn]) -> Table:
+    table = Table(box=None, pad_edge=False)
+    for column in block:
+        side: JustifyMethod = "right" if column.numeric else "left"
+        table.add_column(Text(column.texts[0]), justify=side, overflow="fold", max_width=column.width)
+    for row in zip(*(column.texts[1:] for column in block), strict=True):
+        table.add_row(*map(Text, row))
+    return table
 
 
 def _blocks(first: _PrintedColumn, columns: list[_PrintedColumn], room: int) -> Iterator[list[_PrintedColumn]]:

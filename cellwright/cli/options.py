@@ -9,6 +9,8 @@ import typer
 
 from cellwright.schemas.errors import InputError
 
+_CONTROL_CHARACTERS = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160)) if code not in (9, 10)}
+
 
 class Format(StrEnum):
     """How a table is printed."""
@@ -51,4 +53,4 @@ def say_error(message: str) -> None:
 
 def printable(text: str) -> str:
     """Control characters in a user's names must not drive the terminal."""
-    return text.translate({code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160)) if code not in (9, 10)})
+    return text.translate(_CONTROL_CHARACTERS)

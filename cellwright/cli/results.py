@@ -36,7 +36,7 @@ def runs(
     from cellwright.store.store import Store
 
     place = Store(store)
-    listed = runs_table(place, islice(place.manifests(), limit))
+    listed = runs_table(place, islice(place.manifests(stages=False), limit))
     listed = with_failures(place, listed).slice(0, limit)
     if format is Format.table and listed["cause"].is_null().all():
         listed = listed.drop("cause")

@@ -65,7 +65,7 @@ def test_any_changed_value_of_a_manifest_is_named(workshop, store, cli):
             holder = holder[key]
         holder[last] = "forged"
         file.write_text(json.dumps(fields, sort_keys=True, indent=1))
-        (fault,) = rehash(Store(store), run, set())[1]
+        (fault,) = rehash(Store(store), run, file, set())[1]
         assert file.name in fault
         assert last == "seal" or ".".join(map(str, [*parents, last])) + " was" in fault
     assert "FAILED" in cli("verify", run, code=1).out
