@@ -106,6 +106,7 @@ def _curves(run: ShownRun) -> Markup | None:
         figure(curve(pallets, [time * factor for time in times], ("Pallets", f"Flow time ({symbol})"), used)),
     )
     lead = paragraph(
+        "This is the plant run on a fixed number of pallets, each replaced as it leaves.",
         "More pallets (loads in the plant) raise throughput until the bottleneck is full, then only add queues.",
         f"Demand{run.during(period)} is {counted(busiest['quantity'], 'piece')}.",
         f"The dots mark the {counted(used, 'pallet')} used below." if used else None,
