@@ -3,7 +3,8 @@
 import polars as pl
 
 from cellwright.checks import Score
-from cellwright.checks.facts import above, confirm, confirmed_loads, confirmed_usable_time, differs
+from cellwright.checks.facts import above, confirm, confirmed_loads, differs
+from cellwright.checks.time import confirmed_unit_time
 from cellwright.factory.demand import LOT_STEP
 from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import Violation
@@ -25,8 +26,8 @@ def score_purchase(plant: PlantView, units: pl.DataFrame, shares: pl.DataFrame) 
     work = confirmed_loads(plant).join(shares, on=[*LOT_STEP, "machine"], how="left")
     confirm("A step's sharing", work, differs(pl.col("share").sum().over(LOT_STEP), pl.lit(1.0)))
     loads = work.filter(pl.col("share") > 0).group_by("machine", "period").agg((pl.col("time") * pl.col("share")).sum())
-    loads = confirmed_usable_time(plant, loads).join(units, on="machine").sort("machine", "period")
-    available = pl.when(pl.col("units") > 0).then(pl.col("units") * pl.col("usable")).otherwise(0.0)
+    loads = confirmed_unit_time(plant, loads).join(units, on="machine").sort("machine", "period")
+    available = pl.when(pl.col("units") > 0).then(pl.col("units") * pl.col("with_overtime")).otherwise(0.0)
     short = loads.filter((pl.col("units") == 0) | above(pl.col("time"), available))
     violations = tuple(
         Violation("capacity", machine, lacking, f"{machine} cannot do its work in period {period}.")

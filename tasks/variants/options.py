@@ -9,7 +9,7 @@ from cellwright.factory.arrays import floats, ints, numbers
 from cellwright.factory.demand import BATCH_READS, LOAD_READS, LOT_STEP, part_demand, step_demand, step_loads
 from cellwright.factory.money import MONEY_SETTINGS, present_worth
 from cellwright.factory.orders import ORDERED_READS, pieces_ordered
-from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, with_catalogue, with_usable_time
+from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, with_catalogue, with_unit_time
 from cellwright.factory.variants import VARIANT, with_variants
 from cellwright.factory.view import Declaration, PlantView
 from cellwright.schemas.catalog import RESULT_TABLES, TABLES
@@ -116,7 +116,7 @@ def variant_problem(
         machine=numbers(rows["machine"], names),
         period=numbers(rows["period"], periods),
         time=floats(rows["time"]),
-        usable=floats(with_usable_time(plant, cells)["usable"]).reshape(len(names), len(periods)),
+        usable=floats(with_unit_time(plant, cells)["with_overtime"]).reshape(len(names), len(periods)),
         least=ints(machines["least"]),
         most=floats(machines["most"].cast(pl.Float64).fill_null(math.inf)),
         free=floats(
