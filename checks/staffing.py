@@ -39,13 +39,15 @@ def _with_time(plant: PlantView, rows: pl.DataFrame) -> pl.DataFrame:
     """The rows with their crew's `size`, and one person's `time`."""
     stated = plant["input.crews"].select("crew", "size", time="capacity")
     rows = rows.join(stated, on="crew", how="left", maintain_order="left")
-    return rows.with_columns(time=pl.coalesce("time", pl.lit(period_time(plant), pl.Float64)))
+    lengths = {period: period_time(plant, period) for period in rows["period"].unique()}
+    return rows.with_columns(
+        time=pl.coalesce("time", pl.col("period").replace_strict(lengths, return_dtype=pl.Float64))
+    )
 
 
 def _too_small(plant: PlantView, sums: pl.DataFrame) -> Iterator[Violation]:
-    short = sums.filter(above(_WORK, pl.col("size") * pl.col("time"))).sort(
-        "work", descending=True, maintain_order=True
-    )
+    short = sums.filter(above(_WORK, pl.col("size") * pl.col("time")))
+    short = short.sort(_WORK / pl.col("time"), descending=True, maintain_order=True)
     for period, crew, work, size, time in short.unique("crew", keep="first", maintain_order=True).iter_rows():
         lack, needed = work - size * time, math.ceil(work / time * (1 - TOLERANCE))
         longer = f", or crews.capacity to {figure_at_least(work / size)}" if size else ""

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from cellwright.factory.demand import LOAD_READS, LOT_STEP, step_loads
+from cellwright.factory.demand import LOAD_READS, LOT_STEP, periods, step_loads
 from cellwright.factory.resources import VEHICLE_READS, period_time
 from cellwright.factory.view import PlantView
 
@@ -11,10 +11,12 @@ CREW_READS = (*LOAD_READS, *VEHICLE_READS, "input.machines:crew", "input.machine
 
 
 def crews(plant: PlantView) -> pl.DataFrame:
-    """(crew, size, capacity, cost) of each crew that a machine names. Null is an open size, or an unknown time."""
+    """(period, crew, size, capacity, cost) of the crews that machines name. Null is an open size, or an unknown time."""
     named = plant["input.machines"].select("crew").drop_nulls().unique(maintain_order=True)
     listed = named.join(plant["input.crews"], on="crew", how="left", maintain_order="left")
-    return listed.with_columns(capacity=pl.coalesce("capacity", pl.lit(period_time(plant), pl.Float64)))
+    lengths = [(period, period_time(plant, period)) for period in periods(plant)]
+    rows = pl.DataFrame(lengths, {"period": pl.String, "length": pl.Float64}, orient="row").join(listed, how="cross")
+    return rows.with_columns(capacity=pl.coalesce("capacity", "length")).drop("length")
 
 
 def attended_work(plant: PlantView, routes: pl.DataFrame) -> pl.DataFrame:

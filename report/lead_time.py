@@ -56,8 +56,9 @@ def speedup(run: ShownRun, row: Row) -> str:
         return f"halve the setup times of {subject}"
     if subject not in run["units"]["machine"]:
         return "add a vehicle" if subject == FLEET else f"add a person at work to crew {subject}"
-    shares_machine = row["queue"] not in (subject, f"{subject}#1")
-    beside = f" beside {run['queues'].filter(queue=row['queue'])['unit'].first() or row['queue']}" * shares_machine
+    neighbour = next(iter(run["queues"].filter(queue=row["queue"])["unit"]), row["queue"])
+    divided = run["queue_times"].filter(resource=subject)["queue"].n_unique() > 1
+    beside = f" beside {neighbour}" * divided
     return f"add one {subject}{beside}" + (f" for {run.units.money(row['cost'])}" if row["cost"] else "")
 
 

@@ -81,13 +81,13 @@ class _PooledPlant:
         if work.jobs < problem.work.jobs:
             return None
         loads = work.in_units(problem.usable)
-        level = balance(loads, counts, until=0)
-        for found in (lambda: level, lambda: share_among(work, counts, problem.usable)):
-            if (loads.table((its := found()) * loads.time) <= counts * FULL).all():
-                shares = np.zeros(len(able))
-                shares[able] = its
-                return shares
-        return None
+
+        def fit(shares: Floats) -> bool:
+            return bool((loads.table(shares * loads.time) <= counts * FULL).all())
+
+        found, by_row = balance(loads, counts, until=0), np.zeros(len(able))
+        by_row[able] = found if fit(found) else share_among(work, counts, problem.usable)
+        return by_row if fit(by_row[able]) else None
 
     def delay(self, counts: Ints) -> Delay:
         """Of the plant with these units."""
@@ -96,7 +96,8 @@ class _PooledPlant:
         network, way, machine = self._network(counts)
         network = replace(network, visits=replace(network.visits, share=np.maximum(shares[way], 1e-12)))
         predicted = Predicted(network.with_servers(np.where(machine >= 0, counts[machine], network.queues.servers)))
-        return Delay(predicted.mean, np.bincount(machine[machine >= 0], predicted.waiting[machine >= 0], len(counts)))
+        waiting = np.bincount(machine[machine >= 0], predicted.waiting[machine >= 0], len(counts))
+        return Delay(predicted.mean, waiting.astype(float))
 
     def _network(self, counts: Ints) -> tuple[OpenNetwork, Ints, Ints]:
         """That of the machines that have a unit, with the row of the work by visit, and the machine by queue."""
@@ -115,6 +116,7 @@ class _PooledPlant:
     def planned(self, counts: Ints) -> pl.DataFrame:
         """The table `planned_loads`."""
         problem, shares = self._problem, self.shares(counts)
+        assert shares is not None
         loads = problem.work.in_units(problem.usable)
         peak = (loads.table(shares * loads.time) / problem.regular).max(axis=0) / np.maximum(counts, 1)
         sharing = np.bincount(loads.resource, loads.choices > 1, len(counts)) > 0

@@ -34,7 +34,7 @@ def run(context: Context) -> Outcome:
     if not math.isclose(now.mean, stated, rel_tol=TOLERANCE):
         raise CheckFailed(f"The changes start from a lead time of {now.mean}, and lead_times has {stated}.")
     effort = min(1.0, context.settings.effort * _FULL_EFFORT_VISITS / named.visits.height)
-    rows = [row for row in _changes(context, named, now, math.ceil(_TRIES * effort)) if row]
+    rows = _changes(context, named, now, math.ceil(_TRIES * effort))
     speedups = pl.DataFrame(rows, TABLES["speedups"].types).with_columns(saved=now.mean - pl.col("lead_time"))
     curve = _curve(context, named, now, math.ceil(_TRIES * effort / 2), math.floor(_MORE_UNITS * effort**0.5))
     return Outcome("computed", {"speedups": speedups, "lead_time_curve": curve})
@@ -49,7 +49,7 @@ def _lines(context: Context, named: NamedNetwork) -> tuple[pl.DataFrame, pl.Data
     return lines, named.queues.join(lines, on=["kind", "queue"], maintain_order="left")
 
 
-def _changes(context: Context, named: NamedNetwork, now: Predicted, tries: int) -> list[dict[str, Any] | None]:
+def _changes(context: Context, named: NamedNetwork, now: Predicted, tries: int) -> list[dict[str, Any]]:
     lines, queues = _lines(context, named)
     machines, parts = (names.unique(maintain_order=True) for names in (named.visits["machine"], named.lots["part"]))
     part = numbers(named.lots["part"], parts)

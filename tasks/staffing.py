@@ -13,11 +13,14 @@ from cellwright.tasks import Context, Outcome, Stage
 
 def run(context: Context) -> Outcome:
     """Add up the attended work by crew and cell, and round each cell's people up."""
-    if (stated := crews(context)).is_empty() or context["routes"].is_empty():
-        return Outcome.skipped("There are no routes." if stated.height else "No machine names a crew.")
+    if not context["input.machines"]["crew"].count():
+        return Outcome.skipped("No machine names a crew.")
+    if context["routes"].is_empty():
+        return Outcome.skipped("There are no routes.")
+    stated = crews(context)
     work = attended_work(context, context["routes"]).join(context["queues"], on="unit", how="left")
     cells = work.group_by("period", "crew", "cell").agg(pl.col("work").sum().round_sig_figs(10))
-    cells = cells.filter(pl.col("work") > 0).join(stated, on="crew")
+    cells = cells.filter(pl.col("work") > 0).join(stated, on=["period", "crew"])
     cells = cells.with_columns(people=whole_loads(pl.col("work"), pl.col("capacity")))
     staffing = cells.select("period", "crew", "cell", "work", "people", cost=pl.col("people") * pl.col("cost"))
     violations = confirm_staffing(context, staffing)

@@ -39,7 +39,7 @@ def _overloads(run: ShownRun) -> Markup | None:
         return None
     write = run.units.times(overloads["overtime"])
     lead = paragraph(
-        "The work does not fit. The cells, floor, routes and flow times on this page assume this overtime;",
+        "The work does not fit. The cells, floor, routes and lead times on this page assume this overtime;",
         "loads and risks count none.",
     )
     listed = table(

@@ -25,7 +25,13 @@ from cellwright.schemas.names import sort_rows
 from cellwright.schemas.results.routes import FLEET
 from cellwright.schemas.sums import total
 
-_ITEMS = {"processing": "Processing", "travel": "Travel", "startup": "Start-up", "overhead": "Overhead"}
+_ITEMS = {
+    "processing": "Processing",
+    "travel": "Travel",
+    "startup": "Start-up",
+    "overhead": "Overhead",
+    "overtime": "Overtime",
+}
 
 
 def costs(run: ShownRun) -> PageSection | None:

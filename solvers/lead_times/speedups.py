@@ -107,7 +107,7 @@ def best_batch_size(now: Predicted, part: Ints, sizes: Floats, most_load: Floats
     return _best(now, (each for each in tried if (each.after.times.load <= limit).all()))
 
 
-def _largest(values: Floats, count: int) -> list[int]:
+def _largest(values: Floats | Ints, count: int) -> list[int]:
     return [int(each) for each in np.argsort(-values, kind="stable")[:count] if values[each] > 0]
 
 

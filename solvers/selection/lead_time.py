@@ -80,7 +80,9 @@ def cheapest_within(problem: LeadTimeProblem, start: Ints, most_trials: int, lim
 
 
 def _one_more(counts: Ints, machine: int, units: int = 1) -> Ints:
-    return counts + units * (np.arange(len(counts)) == machine)
+    changed = counts.copy()
+    changed[machine] += units
+    return changed
 
 
 def _added(problem: LeadTimeProblem, counts: Ints, limits: Limits) -> tuple[Ints, Delay]:
