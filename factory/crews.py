@@ -11,7 +11,7 @@ CREW_READS = (*LOAD_READS, *VEHICLE_READS, "input.machines:crew", "input.machine
 
 
 def crews(plant: PlantView) -> pl.DataFrame:
-    """(period, crew, size, capacity, cost) of the crews that machines name. Null is an open size, or an unknown time."""
+    """(period, crew, size, capacity, cost) of the crews that machines name. Null is an open size or unknown time."""
     named = plant["input.machines"].select("crew").drop_nulls().unique(maintain_order=True)
     listed = named.join(plant["input.crews"], on="crew", how="left", maintain_order="left")
     lengths = [(period, period_time(plant, period)) for period in periods(plant)]

@@ -70,9 +70,6 @@ def test_wrong_attended_work_fails_the_check(tmp_path, monkeypatch):
         cellwright.solve(write_two_lines(tmp_path, None), "staffing")
 
 
-def test_a_long_period_of_the_calendar_gives_its_people_more_time(tmp_path):
-    plant = write_two_lines(tmp_path, None)
-    write_plant(plant, {"period_length": 500, "layout": {"keep_cells": True}}, calendar="period,capacity\n1,1000")
-    assert cellwright.solve(plant)["staffing"].filter(cell="A")["people"].to_list() == [1, 1]
-    write_plant(plant, calendar=None)
-    assert cellwright.solve(plant)["staffing"].filter(period="1", cell="A")["people"].item() == 2
+def test_a_short_period_of_the_calendar_gives_its_people_less_time(tmp_path):
+    plant = write_plant(write_two_lines(tmp_path, None), calendar="period,machine,capacity\n2,,250\n2,Lathe,1000")
+    assert cellwright.solve(plant, "staffing")["staffing"].filter(cell="A")["people"].to_list() == [1, 2]
