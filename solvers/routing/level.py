@@ -72,11 +72,11 @@ class Leveller:
         if split:
             pieces = min(pieces, min(fits, excess) // problem.gross[node] * problem.gross[node])
         if 0 < pieces <= min(fits, most * excess):
-            plan = plan_of(problem, _shifted(problem, moves, node, int(twin), pieces))
+            plan = plan_of(problem, shifted(problem, moves, node, int(twin), pieces))
             self.plan = self.plan if plan.overload else plan
 
 
-def _shifted(problem: RoutingProblem, moves: RoutingMoves, node: int, twin: int, pieces: float) -> RoutingMoves:
+def shifted(problem: RoutingProblem, moves: RoutingMoves, node: int, twin: int, pieces: float) -> RoutingMoves:
     """The moves with so many of a node's pieces going through its twin instead."""
     quantity, gross = moves.quantity.copy(), problem.gross[moves.target] / problem.gross[node]
     into, out = np.flatnonzero(moves.target == node), np.flatnonzero(moves.source == node)
