@@ -29,13 +29,14 @@ def pieces_ordered(plant: PlantView) -> pl.DataFrame:
     if orders.is_empty():
         plant.assume("demand", "There is no demand table, so one of each part is made.")
         return routed.with_columns(period=pl.lit(ONE_PERIOD), quantity=1.0)
-    needed = _explode(_by_period(plant, orders), component_uses(plant))
+    needed = _explode(by_period(plant, orders), component_uses(plant))
     if bought_in := set(needed["part"]) - set(steps["part"]) - set(plant["input.bom"]["product"]):
         plant.assume("routings", f"Parts without a routing are bought in: {listing(bought_in)}.")
     return needed.join(routed, on="part", how="semi").filter(pl.col("quantity") > 0)
 
 
-def _by_period(plant: PlantView, orders: pl.DataFrame) -> pl.DataFrame:
+def by_period(plant: PlantView, orders: pl.DataFrame) -> pl.DataFrame:
+    """The orders (period, part, quantity) added up in the periods that the settings make of their labels."""
     settings = plant.settings.demand
     if settings.pool_periods:
         return _by_lot(orders.with_columns(period=pl.lit(ONE_PERIOD)))

@@ -12,6 +12,7 @@ from cellwright.schemas.plant import Plant, Result
 from cellwright.tasks import Stage
 
 _MODULES = (
+    "variants",
     "demand",
     "workload",
     "lead_time_target",

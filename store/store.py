@@ -1,9 +1,10 @@
 """A store's folder, and reading from it. docs/store.md describes the format."""
 
+import fnmatch
 import json
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,14 +12,28 @@ import polars as pl
 from filelock import FileLock
 from pydantic import ValidationError
 
+from cellwright import operating_system
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError, nearest
 from cellwright.schemas.plant import Result
 from cellwright.schemas.settings import Settings
-from cellwright.store.manifest import FORMAT, Damaged, Manifest, StageRecord, sha256, unseal
+from cellwright.store.identity import Identity
+from cellwright.store.manifest import (
+    FORMAT,
+    Acceptance,
+    Damaged,
+    Manifest,
+    StageRecord,
+    canonical,
+    is_as_written,
+    sha256,
+    unseal,
+)
 from cellwright.store.parquet import decode
 
 _HASH = re.compile(r"[0-9a-f]{64}")
+# What file managers leave in a folder: .DS_Store and ._* on macOS, and the other two on Windows.
+_LITTER = re.compile(r"\.|(thumbs\.db|desktop\.ini)$", re.IGNORECASE)
 
 
 class Store:
@@ -37,7 +52,7 @@ class Store:
 
     def _check_format(self) -> None:
         try:
-            written = int(json.loads(self.marker.read_bytes())["format"])
+            written = int(json.loads(operating_system.read(self.marker))["format"])
         except (ValueError, KeyError, TypeError):
             raise Damaged(f'{self.marker} cannot be read. It should hold {{"format": {FORMAT}}}.') from None
         if written > FORMAT:
@@ -60,7 +75,7 @@ class Store:
 
     def table_path(self, digest: str) -> Path:
         """Where the table with this hash is kept."""
-        return self.root / "tables" / f"{_checked(digest)}.parquet"
+        return self.root / f"tables/{_checked(digest)}.parquet"
 
     def file_path(self, digest: str) -> Path:
         """Where the original file, or the copy of a manifest, with this hash is kept."""
@@ -89,7 +104,7 @@ class Store:
     def cached(self, key: str) -> StageRecord | None:
         """The record filed under this key. Raises `Damaged` if there is one that cannot be trusted."""
         try:
-            content = self.cache_path(key).read_bytes()
+            content = operating_system.read(self.cache_path(key))
         except FileNotFoundError:
             return None
         record = StageRecord.model_validate(unseal(content, "Its cache entry"))
@@ -97,7 +112,7 @@ class Store:
 
     def manifest_paths(self) -> dict[str, Path]:
         """The file of each run's manifest, by run id, newest first."""
-        paths = sorted((self.root / "runs").glob("*-*.json"), reverse=True)
+        paths = reversed(entries(self.root / "runs", "*-*.json"))
         return {path.stem.rpartition("-")[2]: path for path in paths}
 
     def find(self, run: str) -> str:
@@ -115,11 +130,11 @@ class Store:
         """The manifest of the run that an id, a prefix or `latest` names."""
         return read_manifest(self.manifest_paths()[self.find(run)])
 
-    def manifests(self) -> Iterator[Manifest]:
-        """Every run's manifest, newest first. Damaged ones are left for `verify` to name."""
+    def manifests(self, *, stages: bool = True) -> Iterator[Manifest]:
+        """Every run's manifest, newest first, as `read_manifest` gives it. `verify` names the damaged ones."""
         for path in self.manifest_paths().values():
             with suppress(Damaged, FileNotFoundError):
-                yield read_manifest(path)
+                yield read_manifest(path, stages=stages)
 
     def result(self, manifest: Manifest) -> Result:
         """The run's settings and all its tables, read from the store."""
@@ -128,10 +143,37 @@ class Store:
         tables = self.read_tables(manifest.tables)
         return Result(manifest.plant, settings, tables, manifest.run, report if report.exists() else None)
 
-    def accepted(self) -> dict[str, str]:
-        """The id of each plant's standing run, by the plant's name."""
-        entries = (unseal(path.read_bytes(), str(path)) for path in sorted((self.root / "accepted").glob("*.json")))
-        return {entry["plant"]: entry["run"] for entry in entries}
+    def acceptances(self) -> list[Acceptance]:
+        """Every acceptance, oldest first, but for those with a later one for what is surely the same plant."""
+        return _latest(self._accepted_ever(), lambda old, new: new.identity.is_surely(old.identity))
+
+    def accepted(self) -> dict[Identity, str]:
+        """The id of each plant's standing run."""
+
+        def replaces(old: Acceptance, new: Acceptance) -> bool:
+            return new.identity.is_surely(old.identity) or new.identity == old.identity or new.replaces == old.time
+
+        return {entry.identity: entry.run for entry in _latest(self._accepted_ever(), replaces)}
+
+    def _accepted_ever(self) -> Iterator[Acceptance]:
+        for path in entries(self.root / "accepted", "*.json"):
+            yield Acceptance.model_validate(unseal(path.read_bytes(), str(path)))
+
+
+def _latest(ever: Iterable[Acceptance], replaces: Callable[[Acceptance, Acceptance], bool]) -> list[Acceptance]:
+    left: list[Acceptance] = []
+    for new in ever:
+        left = [*(old for old in left if not replaces(old, new)), new]
+    return left
+
+
+def entries(folder: Path, pattern: str = "*", but: Container[str] = ()) -> list[Path]:
+    """What the store itself put in one of its folders, in the order of the names, `but` for files with these stems."""
+    try:
+        names = fnmatch.filter(os.listdir(folder), pattern)  # noqa: PTH208 - a Path for each file would be slow
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    return [folder / name for name in sorted(names) if name.rsplit(".", 1)[0] not in but and not _LITTER.match(name)]
 
 
 def table_digest(manifest: Manifest, name: str) -> str:
@@ -143,10 +185,20 @@ def table_digest(manifest: Manifest, name: str) -> str:
     return manifest.tables[name]
 
 
-def read_manifest(path: Path) -> Manifest:
-    """The manifest in this file. Raises `Damaged` if it was changed or lacks a field."""
+def read_manifest(path: Path, *, stages: bool = True) -> Manifest:
+    """The manifest in this file. Raises `Damaged` if it was changed or lacks a field.
+
+    Without `stages`, their records are left out. They are nine tenths of it, and are checked all the same.
+    """
+    content = path.read_bytes()
+    if not is_as_written(content):
+        content = canonical(unseal(content, f"The manifest {path}"))
+    if not stages:
+        # In canonical JSON, only the lines of the outermost fields begin with a single space.
+        before, opening, rest = content.partition(b'\n "stages": [\n')
+        content = before + opening + rest[rest.find(b"\n ]") :]
     try:
-        return Manifest.model_validate(unseal(path.read_bytes(), f"The manifest {path}"))
+        return Manifest.model_validate(json.loads(content))
     except ValidationError:
         raise Damaged(f"The manifest {path} lacks a field.") from None
 
@@ -154,7 +206,7 @@ def read_manifest(path: Path) -> Manifest:
 def read_checked(path: Path, digest: str, what: str) -> bytes:
     """A file's bytes. Raises `Damaged`, calling it `what`, if it is missing or lacks this hash."""
     try:
-        content = path.read_bytes()
+        content = operating_system.read(path)
     except FileNotFoundError:
         raise Damaged(f"The stored {what} is missing ({path}). Running the plant again restores it.") from None
     if sha256(content) != digest:

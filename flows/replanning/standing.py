@@ -11,7 +11,7 @@ from cellwright.schemas.names import unit_name
 from cellwright.schemas.plant import Frames, Plant, Result
 
 _MACHINE_OF_UNIT = pl.col("unit").str.replace(r"#[0-9]+$", "")
-_DECISIONS = ("loading", "cells", "tandem", "layout", "queues", "sequences", "routes")
+_DECISIONS = ("variants", "loading", "cells", "tandem", "layout", "queues", "sequences", "routes")
 _BY_UNIT = ("loading", "cells", "layout", "queues")
 
 
@@ -43,8 +43,9 @@ def from_current(today: Plant) -> Standing:
     tables = {name: today.table(f"current.{name}") for name in _DECISIONS}
     if tables["layout"].is_empty():
         raise InputError(
-            f"Plant {today.name} has no standing design to replan. Accept a run of it (`cellwright accept RUN`), "
-            "name one with --from, or put today's floor in current/layout."
+            f"Plant {today.name} has no standing design to replan. Accept a run of it (`cellwright accept RUN`, "
+            "with `--plant PLANT` if it had another name then), name one with --from, or put today's floor in "
+            "current/layout."
         )
     in_full = pl.when(pl.col("unit") == _MACHINE_OF_UNIT).then(pl.col("unit") + "#1").otherwise("unit")
     tables |= {name: tables[name].with_columns(unit=in_full) for name in _BY_UNIT}
@@ -63,7 +64,7 @@ def with_owned_units(today: Plant, standing: Standing) -> Plant:
     )
     tables = {name: frame for name, frame in today.tables.items() if not name.startswith("current.")}
     tables["input.machines"] = TABLES["input.machines"].conform(machines.drop("standing"))
-    for name in _BY_UNIT:
+    for name in (*_BY_UNIT, "variants"):
         tables[f"current.{name}"] = TABLES[f"current.{name}"].conform(standing.table(name))
     return replace(today, tables=tables)
 

@@ -13,6 +13,7 @@ from cellwright.factory.overtime import OVERTIME_SETTINGS
 from cellwright.factory.plans import unknown_names
 from cellwright.factory.resources import with_catalogue, with_unit_time
 from cellwright.factory.steps import step_options
+from cellwright.factory.view import PlantView
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError, Problem
 from cellwright.schemas.measures import figure
@@ -97,9 +98,8 @@ def _select(context: Context) -> Outcome:
 
 def selection_problem(context: Context) -> tuple[CapacityProblem, Ints]:
     """As `capacity_problem`, within the catalogue's limits, the budget and `given/selection`."""
-    machines, budget = _machines(context), context.settings.selection.budget
+    limits, budget = unit_limits(context), context.settings.selection.budget
     known = context["current.loading" if context["given.loading"].is_empty() else "given.loading"]
-    limits = _pinned(context, machines) if context["given.selection"].height else machines
     problem, rows = capacity_problem(context, limits, known)
     _refuse_absurd(problem)
     return problem if budget is None else replace(problem, budget=budget), rows
@@ -137,7 +137,12 @@ def _with_purchases(context: Context, outcome: Outcome, dated: pl.DataFrame) -> 
     return replace(outcome, tables=tables, stopped_by="time_limit" if hurried else outcome.stopped_by)
 
 
-def _machines(context: Context) -> pl.DataFrame:
+def unit_limits(plant: PlantView) -> pl.DataFrame:
+    """Every machine, with the `least` and the `most` units that the catalogue and `given/selection` allow."""
+    return _pinned(plant, _machines(plant)) if plant["given.selection"].height else _machines(plant)
+
+
+def _machines(context: PlantView) -> pl.DataFrame:
     """Every machine named anywhere, with the least and the most units that it may have."""
     stations, catalogue = context.settings.stations, set(context["input.machines"]["machine"])
     routed = not (options := step_options(context)).is_empty()
@@ -161,7 +166,7 @@ def _machines(context: Context) -> pl.DataFrame:
     return machines
 
 
-def _pinned(context: Context, machines: pl.DataFrame) -> pl.DataFrame:
+def _pinned(context: PlantView, machines: pl.DataFrame) -> pl.DataFrame:
     """The machines with the given counts. Of a machine that is not listed, none is bought."""
     given = context["given.selection"]
     problems = unknown_names(given, "selection", machine=machines["machine"])
