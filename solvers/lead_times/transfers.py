@@ -43,7 +43,7 @@ def transfers(network: OpenNetwork, jobs: Jobs, trip: Floats, load: Floats) -> T
     saved = ratio(early * usable, early + usable) if network.exponential else np.minimum(early, usable)
 
     # The time from the first load to the last, as they set out for each stop. Each round carries it one stop further.
-    spread, no_work = np.zeros(count), 1 - by_stop(jobs.timed * 1.0)
+    spread, no_work = np.zeros(count), 1 - by_stop(jobs.timed.astype(float))
     ride = np.flatnonzero((moves.carrier >= 0) & (loads[moves.stop] > 1))
     fleet, stop, split = moves.carrier[ride], moves.stop[ride], np.flatnonzero(jobs.count > 1)
     queue, behind, between = visits.queue[split], np.zeros(len(work)), np.zeros(len(work))
