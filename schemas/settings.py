@@ -117,6 +117,9 @@ class Routing(Deciding):
     share_queues: bool = Field(
         default=True, description="Like units that stand in one cell share a queue. If not, each has work of its own."
     )
+    share_setups: bool = Field(
+        default=False, description="Units that share a batch share its setup too. If not, each pays its own."
+    )
     overhead_cost: float | None = Field(
         default=None, ge=0, description="Cost per unit of makespan, which is then chosen."
     )
@@ -168,6 +171,9 @@ class Replan(Group):
 class Settings(Group):
     """All of `plant.yaml`."""
 
+    name: str | None = Field(
+        default=None, min_length=1, description="The plant's identity in a store. Default: its folder or file."
+    )
     time_unit: TimeUnit = Field(default="minutes", description="The unit of every time.")
     length_unit: LengthUnit = Field(default="m", description="The unit of every length.")
     currency: str | None = Field(default=None, description="Shown beside sums of money.")

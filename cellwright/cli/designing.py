@@ -40,13 +40,20 @@ def init(
         raise InputError(f"{folder} is not an empty folder. Name a new one, so that nothing is overwritten.")
     folder.mkdir(parents=True, exist_ok=True)
     if example:
-        shutil.copytree(examples()[example], folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
+        _copy_contents(examples()[example], folder)
         print(f"Copied example {example}. Next: cellwright run {folder}")
     else:
         from cellwright.intake import write_template
 
         write_template(folder / "plant.xlsx")
         print(f"Wrote {folder / 'plant.xlsx'}. Fill in its sheet routings, then: cellwright check {folder}")
+
+
+def _copy_contents(source: Path, target: Path) -> None:
+    """Unlike `copytree`, this leaves the modes behind, which are read-only in some installations."""
+    target.mkdir(exist_ok=True)
+    for path in source.iterdir():
+        (_copy_contents if path.is_dir() else shutil.copyfile)(path, target / path.name)
 
 
 @app.command()
@@ -68,16 +75,25 @@ def run(
 
 
 @app.command()
-def accept(run: RunArgument, store: StoreOption = None) -> None:
+def accept(
+    run: RunArgument,
+    plant: Annotated[
+        Path | None, typer.Option("--plant", metavar="PLANT", help="For this plant, if it has moved or has a new name.")
+    ] = None,
+    store: StoreOption = None,
+) -> None:
     """Make a run its plant's standing design, from which replans start."""
+    from cellwright.intake import read_plant
     from cellwright.store.store import Store
     from cellwright.store.writer import writing
 
     place = Store(store)
     place.require()
+    # The plant may need the run's settings to be read at all.
+    settings = place.manifest(run).overrides_for(None)
     with writing(place) as writer:
-        manifest = writer.accept(run)
-    print(printable(f"Run {manifest.run} is the standing design of {manifest.plant}."))
+        accepted = writer.accept(run, read_plant(plant, settings) if plant else None)
+    print(printable(f"Run {accepted.run} is the standing design of {accepted.plant}."))
 
 
 @app.command()

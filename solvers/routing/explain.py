@@ -87,7 +87,7 @@ class RoutingCures:
     def _expanded(self, problem: RoutingProblem, kinds: tuple[str, ...]) -> RoutingProblem:
         """Units beyond today's cost their price. A quota's units are all counted, since any of them may be on."""
         most, room = problem.resources.most, problem.most_room
-        growing = np.isin(problem.resources.kind, kinds) & (room > 0) & (most < COUNTLESS)
+        growing = np.isin(problem.resources.kind, kinds) & (problem.resources.usable > 0) & (most < COUNTLESS)
         free = most * growing
         for quota in problem.quotas:
             free[quota.places] = 0

@@ -9,7 +9,15 @@ import polars as pl
 
 from cellwright.factory.arrays import Flags, Floats, Ints, numbers
 from cellwright.factory.demand import LOAD_READS, LOT, LOT_STEP, step_loads, whole_loads
-from cellwright.factory.resources import TIME_SETTINGS, VEHICLE_READS, period_time
+from cellwright.factory.resources import (
+    TIME_READS,
+    TIME_SETTINGS,
+    VEHICLE_READS,
+    overtime_worked,
+    period_time,
+    unit_times,
+    vehicle_time,
+)
 from cellwright.factory.steps import STEP, route_steps, step_waits
 from cellwright.factory.trips import ENDS, MOVE_READS
 from cellwright.factory.view import PlantView
@@ -21,13 +29,20 @@ from cellwright.tasks.lead_times.visits import STOP, Itinerary
 NETWORK_READS = (
     *LOAD_READS,
     *MOVE_READS,
+    *TIME_READS,
     *VEHICLE_READS,
-    *(f"input.machines:{column}" for column in ("mtbf", "mttr", "crew", "attended")),
+    *(f"input.machines:{column}" for column in ("crew", "attended")),
     "input.crews:size",
     "input.crews:capacity",
     "deliveries",
 )
-NETWORK_SETTINGS = (*TIME_SETTINGS, "transport.capacity", "evaluation.times", "evaluation.arrival_cv")
+NETWORK_SETTINGS = (
+    *TIME_SETTINGS,
+    "transport.capacity",
+    "transport.utilization",
+    "evaluation.times",
+    "evaluation.arrival_cv",
+)
 
 Arrays = TypeVar("Arrays", Queues, Lots, Stops, QueueVisits, Moves, Components)
 
@@ -46,10 +61,18 @@ class NamedNetwork:
     visits: pl.DataFrame
 
 
-def working_time(plant: PlantView, queues: pl.DataFrame, length: float) -> pl.Series:
-    """One unit's working time in the period, for rows of (period, machine). `utilization` takes none of it."""
-    capacities = plant["input.machines"].select("machine", "capacity")
-    return queues.join(capacities, on="machine", how="left", maintain_order="left")["capacity"].fill_null(length)
+def working_time(plant: PlantView, queues: pl.DataFrame) -> pl.Series:
+    """One unit's working time in the period, with the overtime that its queue's work takes.
+
+    `queues` are an itinerary's `servers`, with `machine`. Neither `utilization` nor repairs take any of that time.
+    """
+    times = queues.join(
+        unit_times(plant, queues.drop_nulls("machine")), ["period", "machine"], "left", maintain_order="left"
+    )
+    machines = (pl.col("capacity") + overtime_worked(pl.col("work") / pl.col("servers"))).replace(math.inf, None)
+    others = {period: vehicle_time(plant, period).capacity for period in queues["period"].unique()}
+    vehicles = pl.when(kind="vehicle").then(pl.col("period").replace_strict(others, return_dtype=pl.Float64))
+    return times.select(pl.coalesce(machines, vehicles, period_time(plant))).to_series()
 
 
 def open_network(plant: PlantView, itinerary: Itinerary) -> NamedNetwork:
@@ -109,8 +132,7 @@ def _numbered(rows: pl.DataFrame, column: str, index: pl.DataFrame, kind: str) -
 def _queues(plant: PlantView, servers: pl.DataFrame, length: float) -> pl.DataFrame:
     """The machines' and the vehicles' queues, and then those of the crews that have a size."""
     queues = servers.with_columns(machine=pl.when(kind="machine").then("resource"))
-    time = pl.when(kind="machine").then(working_time(plant, queues.select("period", "machine"), length))
-    queues = queues.with_columns(time=time.otherwise(plant.settings.transport.capacity or length))
+    queues = queues.with_columns(time=working_time(plant, queues))
     facts = plant["input.machines"].select("machine", "mtbf", "mttr", "crew", "attended")
     queues = queues.join(facts, on="machine", how="left", maintain_order="left")
     crews = queues.group_by("period", "crew", maintain_order=True).agg(pl.max("time"))

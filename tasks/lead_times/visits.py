@@ -33,7 +33,8 @@ class Itinerary:
 
     - `visits` has (period, part, position, step, machine, queue, share, trips), where `trips` bring the pieces.
       A move without work, such as the last, has no step, machine or queue.
-    - `servers` has (period, kind, queue, resource, servers) for the machines and the vehicles.
+    - `servers` has (period, kind, queue, resource, servers, work) for the machines and the vehicles. `work` is a
+      machine's by the routes; without routes it is null.
     - `moves` has (period, part, position, origin, destination, carrier, share, time, distance) between `places`, which
       are queues and stations. `time` and `distance` are those of one loaded trip on the queue of vehicles `carrier`.
     - `empty_time` is [from, to] over the places.
@@ -59,9 +60,8 @@ def pooled_itinerary(plant: PlantView, shares: pl.DataFrame, units: pl.DataFrame
     visits = visits.select(*STOP, "step", "machine", "share", queue="machine", trips=pl.col("trips") * pl.col("share"))
     servers = visits.select("period", "machine").unique(maintain_order=True)
     servers = servers.join(units, on="machine", maintain_order="left")
-    return Itinerary(
-        visits, servers.select("period", kind=pl.lit("machine"), queue="machine", resource="machine", servers="units")
-    )
+    servers = servers.select("period", kind=pl.lit("machine"), queue="machine", resource="machine", servers="units")
+    return Itinerary(visits, servers.with_columns(work=pl.lit(None, pl.Float64)))
 
 
 def routed_itinerary(plant: PlantView) -> Itinerary:
@@ -83,7 +83,10 @@ def routed_itinerary(plant: PlantView) -> Itinerary:
     visits = pairs.with_columns(machine=pl.when(has_work).then("machine"), queue=pl.when(has_work).then("destination"))
     visits = visits.group_by(*STOP, "step", "machine", "queue", maintain_order=True).agg(total("share"), total("trips"))
     servers = working.group_by("period", "queue", maintain_order=True).agg(
-        kind=pl.lit("machine"), resource=pl.first("machine"), servers=pl.n_unique("unit").cast(pl.Int64)
+        kind=pl.lit("machine"),
+        resource=pl.first("machine"),
+        servers=pl.n_unique("unit").cast(pl.Int64),
+        work=total("work_time"),
     )
     at = tuple(numbers(pairs[end], places) for end in ENDS)
     # The routes count a run back with each trip. Here the empty running follows from where the vehicles are.

@@ -63,6 +63,7 @@ def test_machines_crews_and_the_calendar(tmp_path):
         ({"routings": one_step("scrap", 5)}, "routings 2 scrap", "Write a share as 0.85 or 85%"),
         ({"routings": one_step("yield", 0.05)}, "routings 2 yield", "leaves almost nothing"),
         ({"routings": "part,step,machine,run_time,wait_time\nP,1,,2,5"}, "routings 2 step", "done outside has a"),
+        ({"routings": one_step("variant", "A", "A.")}, "routings 3 variant", "A. and A count as two routings"),
         ({"machines": "machine,mtbf\nSaw,\nLathe,900"}, "machines 3 mtbf", "Lathe has mtbf but no mttr"),
         ({"machines": "machine,mttr\nSaw,9\nLathe,"}, "machines 2 mttr", "Saw has mttr but no mtbf"),
         ({"bom": "product,part,quantity,step\nP1,P2,1,3"}, "bom 2 step", "P1 has no step 3. Its steps are 1, 2"),
@@ -115,7 +116,8 @@ def test_only_the_doubtful_column_is_left_unread_and_sources_insist_on_it(tmp_pa
     assert rows(tmp_path, "routings", "scrap") == [(0.05,)]
 
 
-def test_small_numbers_under_a_percent_sign_are_warned_of(tmp_path):
+def test_scrap_that_may_be_off_by_a_hundred_is_warned_of(tmp_path):
+    assert "up to 50%" in notes(save(tmp_path, routings=one_step("Scrap rate", 0.5, 0.1)), "warning")
     assert "at most 0.05%" in notes(save(tmp_path, routings=one_step("Scrap %", 0.05, 0.02)), "warning")
     save(tmp_path, yaml="sources: {routings: {columns: {scrap: {unit: share}}}}")
     assert (rows(tmp_path, "routings", "scrap"), notes(tmp_path, "warning")) == ([(0.05,), (0.02,)], "")
@@ -127,11 +129,20 @@ def test_small_numbers_under_a_percent_sign_are_warned_of(tmp_path):
         {"calendar": "Date,Holiday\n2027-01-01,New Year"},
         {"calendar": "Date,Hours\n2027-01-01,8"},
         {"crew": "Name,Phone\nKim,555"},
+        {"crews": "Name,Crew\nKim,Night\nLee,Day"},
     ],
 )
 def test_another_kind_of_calendar_or_crew_list_is_left_unread(tmp_path, sheet):
     assert set(read_plant(save(tmp_path, routings=ROUTINGS, **sheet)).tables) == {"input.routings"}
     assert "It is left unread" in notes(tmp_path, "warning")
+
+
+def test_a_calendars_dates_fall_into_the_periods_of_the_demand(tmp_path):
+    save(tmp_path, routings=ROUTINGS, demand="date,part,quantity\n2027-01-05,P1,1\n2027-02-17,P2,1")
+    save(tmp_path, calendar="period,capacity\n4 Jan 2027,900\n2027-02,800\n2027-03-01,700")
+    assert rows(tmp_path, "calendar", "period") == [("2027-01-04",), ("2027-02",), ("2027-03-01",)]
+    assert "No period of the demand holds 2027-03-01. Those rows are not used" in notes(tmp_path, "warning")
+    assert "2026-01-04 is not in demand" in refusal(save(tmp_path, calendar="period,capacity\n2026-01-04,900"))
 
 
 def test_a_bare_value_is_read_with_a_warning(tmp_path):
