@@ -41,7 +41,8 @@ def flow_runs(state):
 def test_a_schedule_outlives_the_death_of_server_worker_and_flow_and_tells_of_it(
     own_server, workshop, store, listener, tmp_path, cli
 ):
-    write_workshop(workshop, {"Pin": 2000})
+    # A lathe must be bought. The tolerance saves the search for moves.
+    write_workshop(workshop, {"Pin": 2000}, replan={"tolerance": 100})
     cli("accept", DESIGN, "--plant", workshop)
     (notify,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/replanning.md").read_text(encoding="utf-8"), re.S)
     hook = f"http://{listener.address}/hook"
@@ -86,7 +87,8 @@ def test_a_schedule_outlives_the_death_of_server_worker_and_flow_and_tells_of_it
 
         # A shell that `server status --env` has set up names a server that has gone.
         second = schedule(**shell)
-        eventually(lambda: "Skipped" in (tmp_path / "said").read_text())
+        for news in ("Deployed", "Completed", "Skipped"):
+            eventually(lambda news=news: news in (tmp_path / "said").read_text())
         assert sorted(run["state_name"] for run in flow_runs("COMPLETED")) == ["Completed", "Skipped"]
         assert read_prefect(f"flow_runs/{doomed['id']}")["state_type"] == "CRASHED"
         assert take_slot() == "PENDING"
