@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from xml.etree import ElementTree
 
@@ -106,11 +107,12 @@ def test_a_schedule_outlives_the_death_of_server_worker_and_flow_and_tells_of_it
         assert "Replan failed: other: Why." in failure
 
         def workers():
-            return [child for child in second.children() if "spawn_main" in " ".join(child.cmdline())]
+            with suppress(psutil.NoSuchProcess):
+                return [child for child in second.children() if "spawn_main" in " ".join(child.cmdline())]
 
         (worker,) = workers()
         worker.kill()
-        (again,) = eventually(lambda: [child for child in workers() if child != worker])
+        (again,) = eventually(lambda: [child for child in workers() or () if child != worker])
         second.terminate()
         assert second.wait(60) == 130
         assert not again.is_running()
