@@ -43,8 +43,8 @@ class Verification:
     @property
     def notes(self) -> list[str]:
         """All that is no fault, in sentences."""
-        skipped = self.not_recomputed.items()
-        return [*self.unconfirmed, *(f"Not recomputed, as {why}: {', '.join(dict.fromkeys(s))}." for why, s in skipped)]
+        lists = {why: ", ".join(dict.fromkeys(names)) for why, names in self.not_recomputed.items()}
+        return [*dict.fromkeys(self.unconfirmed), *(f"Not recomputed, as {why}: {lists[why]}." for why in lists)]
 
     def add(self, other: "Verification") -> None:
         """Take in what was found of one stage."""

@@ -19,7 +19,7 @@ from cellwright.solvers.ahead import SIGNATURES, example, named
 from cellwright.solvers.clock import CLOCK
 from tests.checkout import ROOT
 from tests.processes import eventually
-from tests.signatures import calls, foreseen
+from tests.signatures import calls, foreseen, kind_of
 
 SMALL = ["cells.allocate._to_units", "routing.prices._cheapest_paths"]
 ADDING = """
@@ -52,9 +52,9 @@ def test_what_is_compiled_ahead_is_what_the_run_then_calls(plant):
     assert set(likely) <= set(called)
     assert len(likely) >= 0.75 * len(called) > 0
     for name in likely:
+        assert recorded.get(name) == list(map(kind_of, called[name])), f"{name} has changed. Run `make signatures`."
         type_of = named(name).typeof_pyval
-        same = [type_of(example(kind)) for kind in recorded[name]] == list(map(type_of, called[name]))
-        assert same, f"The arguments of {name} have changed. Run `make signatures`."
+        assert [type_of(example(kind)) for kind in recorded[name]] == list(map(type_of, called[name]))
 
 
 def test_nothing_is_compiled_for_stages_that_need_no_search(workshop):

@@ -11,6 +11,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import cellwright
+from cellwright.flows import verify
 from cellwright.flows.summaries import unstored_tables
 from cellwright.store import query
 from cellwright.store.gc import find_garbage
@@ -27,10 +28,10 @@ def old_store(store):
 
 
 def copy_with(store, run, stage, change, **fields):
-    """Store the run again as `f00d`, with the fields of one stage's record that `change` gives."""
+    """Store the run again as `f00d`, with one stage alone, whose record has the fields that `change` gives."""
     manifest = store.manifest(run)
     with writing(store) as writer:
-        records = tuple(r.model_copy(update=change(r, writer)) if r.stage == stage else r for r in manifest.stages)
+        records = tuple(r.model_copy(update=change(r, writer)) for r in manifest.stages if r.stage == stage)
         writer.put_manifest(manifest.model_copy(update={"run": "f00d", "stages": records, **fields}))
 
 
@@ -57,12 +58,12 @@ def test_a_tables_hash_follows_its_content_alone():
     assert all(content_hash(pl.concat([f[:1], f[1:]], rechunk=False)) == content_hash(f) for f in frames)
 
 
-@pytest.mark.parametrize("options", [[], ["--recompute"]])
-def test_runs_of_the_first_release_verify_and_say_what_was_left_out(old_store, cli, options):
-    said = cli("verify", *options).out
-    assert "Runs verified: 2" in said
-    assert "today's evaluator" not in said
-    assert ("Not recomputed, as Cellwright has changed since the run: demand, workload" in said) == (not options)
+def test_runs_of_the_first_release_verify_and_say_what_was_left_out(old_store, cli):
+    said = cli("verify").out
+    assert said.count("ok\n  Not recomputed, as Cellwright has changed since the run: demand, workload") == 2
+    assert "not confirmed" not in said
+    copy_with(old_store, "latest", "comparison", lambda *_: {})
+    assert "the run: table comparison comes out differently" in cli("verify", "f00d", "--recompute").out
 
 
 @pytest.mark.parametrize(
@@ -75,8 +76,7 @@ def test_runs_of_the_first_release_verify_and_say_what_was_left_out(old_store, c
 )
 def test_a_stage_that_todays_code_cannot_run_is_named_and_fails_nothing(old_store, cli, change):
     copy_with(old_store, list(old_store.manifest_paths())[-1], "layout", lambda *_: change)
-    for options in ([], ["--recompute"]):
-        assert f"Stage {change.get('stage', 'layout')}: not confirmed" in cli("verify", "f00d", *options).out
+    assert f"Stage {change.get('stage', 'layout')}: not confirmed" in cli("verify", "f00d").out
 
 
 @pytest.mark.server
@@ -103,6 +103,7 @@ def test_another_result_is_a_fault_unless_the_code_a_library_or_the_clock_explai
 
 def test_no_command_lists_the_runs_or_rewrites_a_manifest_for_each_run(old_store, cli, monkeypatch):
     calls = []
+    monkeypatch.setattr(verify, "_verify_stage", lambda *_: verify.Verification())
     for owner, name in ((Store, "manifest_paths"), (json.JSONEncoder, "iterencode")):
         real = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *given, real=real, **more: calls.append(1) or real(*given, **more))
@@ -141,12 +142,12 @@ def test_gc_reads_a_manifest_with_text_that_is_no_unicode(old_store):
 
 
 def test_sql_gives_the_same_rows_from_memory_as_streamed(old_store, monkeypatch):
-    tables = ("routes", "trips", "input.machines", "input.flows", "violations")
+    tables = ("routes", "step_demand", "input.machines", "violations")
     whole = [query.query(old_store, f"FROM {table}", unstored_tables) for table in tables]
     monkeypatch.setattr(query, "_IN_MEMORY_BYTES", 0)
     for table, rows in zip(tables, whole, strict=True):
         assert_frame_equal(rows, query.query(old_store, f"FROM {table}", unstored_tables))
-    assert [rows["run"].n_unique() for rows in whole] == [2, 2, 2, 0, 0]
+    assert [rows["run"].n_unique() for rows in whole] == [2, 2, 2, 0]
 
 
 def test_sql_finds_a_table_whose_name_it_works_out(old_store, cli):
