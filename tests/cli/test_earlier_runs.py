@@ -22,7 +22,7 @@ def earlier(store):
 
 def test_show_prints_them(cli):
     steps, trips, loads, summary = (cli("show", DESIGN, name, "--format", "json").json for name in DERIVED)
-    assert steps[0] == {"period": "all", "part": "Cover", "step": "10", "quantity": 250, "batches": 1}
+    assert steps[0] == {"period": "all", "part": "Cover", "step": "10", "quantity": 250, "batches": 1, "outside": False}
     assert [row["trips"] for row in trips if row["part"] == "Cover"] == [250] * 4
     # 250 covers and 150 plates, at 2 minutes each.
     assert [(row["work"], row["usable"]) for row in loads if row["machine"] == "Press"] == [(800, 6000)]
