@@ -66,7 +66,8 @@ def run(bench):
         "The formulas against the simulation. Errors are shares of the simulation's figure, and ± is its 95% interval. "
         "Each plant has four designs: its own, one more unit where work waits longest, batches twice as large, and "
         "half the setup time with batches two thirds as large. A pair counts if its simulated lead times differ by a "
-        "tenth. A cause is given where the lead time is off by 10% (the waits that are off), or a load by 3%.\n\n"
+        "tenth. A cause is given where the lead time is off by 10% (the waits that are off), or a load or the travel "
+        "of the routes by 3%.\n\n"
         f"{table(['measure', 'found', 'target', 'met'], [[*row[:3], _met(row[3])] for row in targets])}\n\n"
         f"{table(header, [each.row for each in judged])}\n\n{_speed(bench)}"
     )
@@ -126,6 +127,10 @@ def _judge(name, words, folder, settings):
     if abs(error) > 0.1:
         gaps = {wait: _mean(network, getattr(predicted, wait) - getattr(simulated, wait)) / mean for wait in WAITS}
         causes += [f"{wait} {gap:+.0%}" for wait, gap in gaps.items() if abs(gap) > abs(error) / 4]
+    if abs(travel) > 0.03:
+        # The formulas give each batch a trip of its own, and the routes fill every load.
+        by_batch = predicted.travel.sum() / simulated.travel.sum() - 1
+        causes.append(f"travel: {by_batch:+.1%} with a trip for each batch, where the routes fill each load")
     if abs(loads[worst]) > 0.03:
         # Of all the work, the formulas estimate only the empty running.
         queue, cause = named.queues.row(worst, named=True), "chance"
