@@ -75,6 +75,19 @@ def working_time(plant: PlantView, queues: pl.DataFrame) -> pl.Series:
     return times.select(pl.coalesce(machines, vehicles, period_time(plant))).to_series()
 
 
+def _routed_setup() -> pl.Expr:
+    """A queue that has a share of a step pays whole setups in `routes`, which its share of the batches then bears."""
+    setups, stated = pl.col("setups"), pl.col("setup_time")
+    usual = pl.col("quantity") * pl.col("run_time") + pl.col("charges") * pl.col("charge_time") + setups * stated
+    more = pl.col("work") / pl.col("share") - usual
+    return (
+        pl.when(more.abs() > usual * 1e-9, stated > 0)
+        .then(stated + more / setups)
+        .otherwise(stated)
+        .alias("setup_time")
+    )
+
+
 def open_network(plant: PlantView, itinerary: Itinerary) -> NamedNetwork:
     """The periods that the itinerary has. The plant must have a period length."""
     length, settings = period_time(plant) or math.nan, plant.settings.evaluation
@@ -87,7 +100,9 @@ def open_network(plant: PlantView, itinerary: Itinerary) -> NamedNetwork:
     visits = visits.with_columns(stop=pl.struct(STOP).rle_id(), lot=pl.struct(LOT).rle_id())
     lots, stops = _lots(plant, visits), _stops(plant, visits)
     work = visits.drop_nulls("step")
-    work = work.with_columns(charges=whole_loads(pl.col("quantity"), pl.col("charge_size")))
+    work = work.with_columns(charges=whole_loads(pl.col("quantity"), pl.col("charge_size"))).with_columns(
+        _routed_setup()
+    )
     moves = itinerary.moves.join(stops.select(*STOP, "stop", "step"), on=STOP, maintain_order="left")
     moves = moves.with_columns(queue=pl.when(pl.col("step").is_not_null()).then("destination"))
     moves = moves.with_columns(

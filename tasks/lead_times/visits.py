@@ -31,8 +31,8 @@ _MOVES = {
 class Itinerary:
     """A `share` is of the pieces at that position of the part's route.
 
-    - `visits` has (period, part, position, step, machine, queue, share, trips), where `trips` bring the pieces.
-      A move without work, such as the last, has no step, machine or queue.
+    - `visits` has (period, part, position, step, machine, queue, share, trips, work), where `trips` bring the pieces.
+      A move without work, such as the last, has no step, machine or queue. Without routes, `work` is null.
     - `servers` has (period, kind, queue, resource, servers, work) for the machines and the vehicles. `work` is a
       machine's by the routes; without routes it is null.
     - `moves` has (period, part, position, origin, destination, carrier, share, time, distance) between `places`, which
@@ -61,7 +61,7 @@ def pooled_itinerary(plant: PlantView, shares: pl.DataFrame, units: pl.DataFrame
     servers = visits.select("period", "machine").unique(maintain_order=True)
     servers = servers.join(units, on="machine", maintain_order="left")
     servers = servers.select("period", kind=pl.lit("machine"), queue="machine", resource="machine", servers="units")
-    return Itinerary(visits, servers.with_columns(work=pl.lit(None, pl.Float64)))
+    return Itinerary(*(rows.with_columns(work=pl.lit(None, pl.Float64)) for rows in (visits, servers)))
 
 
 def routed_itinerary(plant: PlantView) -> Itinerary:
@@ -76,12 +76,15 @@ def routed_itinerary(plant: PlantView) -> Itinerary:
         origin=pl.col("from_unit").replace(queue_of), destination=pl.col("unit").replace(queue_of)
     )
     pairs = rows.group_by(*STOP, *ENDS, maintain_order=True).agg(
-        pl.first("step", "machine", "from_unit", "unit"), *map(total, ("quantity", "trips", "travel_time", "distance"))
+        pl.first("step", "machine", "from_unit", "unit"),
+        *map(total, ("quantity", "trips", "work_time", "travel_time", "distance")),
     )
     pairs = pairs.with_columns(share=pl.col("quantity") / total("quantity").over(STOP)).filter(pl.col("share") > 0)
     has_work = pl.col("step").is_not_null()
     visits = pairs.with_columns(machine=pl.when(has_work).then("machine"), queue=pl.when(has_work).then("destination"))
-    visits = visits.group_by(*STOP, "step", "machine", "queue", maintain_order=True).agg(total("share"), total("trips"))
+    visits = visits.group_by(*STOP, "step", "machine", "queue", maintain_order=True).agg(
+        total("share"), total("trips"), work=total("work_time")
+    )
     servers = working.group_by("period", "queue", maintain_order=True).agg(
         kind=pl.lit("machine"),
         resource=pl.first("machine"),

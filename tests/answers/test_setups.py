@@ -75,3 +75,16 @@ def test_setups_for_which_there_is_no_room_are_stated(tmp_path):
     (note,) = result["assumptions"].filter(subject="routing.share_setups", kind="warning")["note"]
     assert "would lack 50 minutes for whole setups" in note
     assert max(work(result).values()) <= 1000
+
+
+def test_lead_times_have_the_whole_setups_of_a_split_step(tmp_path):
+    """Each machine has half of the one batch: 50 pieces of 10 minutes, and its own setup of 100."""
+    plant = write_plant(
+        tmp_path,
+        {"period_length": 1200},
+        routings="part,step,machine,run_time,setup_time\nP,1,A,10,100\nP,1,B,10,100",
+        demand="part,quantity\nP,100",
+        given_routes="part,step,machine,quantity\nP,1,A,50\nP,1,B,50",
+    )
+    queues = cellwright.solve(plant, "lead_times")["queue_times"].filter(kind="machine")
+    assert queues["load"].to_list() == pytest.approx([0.5, 0.5])
