@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,6 +44,8 @@ def pytest_unconfigure(config):
     if not hasattr(config, "workerinput"):
         from cellwright.flows import server
 
+        if connection := sys.modules.get("cellwright.flows.connection"):
+            connection.finish_reporting(30)
         server.stop()
         shutil.rmtree(os.environ["PREFECT_HOME"], ignore_errors=True)
 

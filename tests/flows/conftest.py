@@ -7,6 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from cellwright.flows import server
+from cellwright.flows.connection import finish_reporting
 
 
 @pytest.fixture
@@ -21,6 +22,8 @@ def own_server(tmp_path, monkeypatch):
         copy.execute("DELETE FROM flow_run")
         copy.commit()
     yield
+    # Records that are still on their way to a stopped server would hold up Python's exit.
+    finish_reporting(30)
     server.stop()
     shutil.rmtree(tmp_path / "prefect", ignore_errors=True)
 
