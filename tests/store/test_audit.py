@@ -172,7 +172,7 @@ def test_lineage_reaches_the_original_files_and_says_why_a_stage_was_recomputed(
     (routing,) = cli("lineage", "latest", "routes", "--json").json["stages"]
     assert (routing["stage"], routing["settings"]["transport.run_cost"]) == ("routing", 2)
     assert routing["solver"].startswith("highs 1.")
-    assert "machines.csv" not in cli("lineage", "latest", "demand").out
+    assert "selection" in tree and "selection" not in cli("lineage", "latest", "demand").out
 
     def users(name):
         return [row["run"] for row in cli("lineage", "--file", workshop / name, "--json").json]
