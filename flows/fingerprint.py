@@ -61,10 +61,10 @@ def solver_version(name: str) -> str:
 
 @cache
 def _source(module: str) -> str | None:
-    """Read as text, so that line endings do not count. The front door holds no maths, and is left out."""
-    if module == "cellwright":
-        return None
+    """Read as text, so that line endings do not count. The front door's own files hold no maths, and are left out."""
     path = _SOURCE.joinpath(*module.split(".")[1:])
+    if module == "cellwright" or (path.parent == _SOURCE and not path.is_dir()):
+        return None
     file = path / "__init__.py" if path.is_dir() else path.with_suffix(".py")
     return file.read_text(encoding="utf-8") if file.is_file() else None
 
