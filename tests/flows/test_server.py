@@ -60,7 +60,7 @@ def test_a_run_outlives_its_server_and_neither_looks_beyond_loopback(own_server,
     _, news = complete("run", workshop, "--until", "demand", env=watched)
     assert news.count("Starting a local Prefect server") == 1
     run = start("run", workshop, "--json", env=watched)
-    assert run.stderr.readline().startswith("demand")
+    assert run.stderr.readline().startswith("variants")
     os.kill(server.running().pid, signal.SIGKILL)
     out, err = run.communicate(timeout=300)
     assert (run.returncode, json.loads(out)["status"]) == (0, "done"), err

@@ -35,7 +35,7 @@ def test_a_steps_own_unit_load_counts_before_routing_as_after(tmp_path, until):
 @pytest.mark.parametrize("until", ["cells", "routing"])
 def test_loads_list_idle_and_unlimited_units_too(tmp_path, until):
     result = cellwright.solve(write_line(tmp_path), until)
-    assert result["loads"].drop("period", "machine").rows() == [
+    assert result["loads"].drop("period", "machine", "overtime").rows() == [
         ("Mill#1", "Mill#1", 300, None, None),
         ("Press#1", "Press#1", 0, 500, 0),
         ("Saw#1", "Saw#1", 220, 800, 0.275),
