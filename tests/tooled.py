@@ -1,6 +1,7 @@
 """Tiny random plants with magazines, and their selection and loading by plain enumeration."""
 
 import itertools
+import math
 import random
 import re
 from dataclasses import dataclass
@@ -149,7 +150,13 @@ class Tooled:
         for column, (j, u) in enumerate(ways):
             (period, quantity, operation, setup), machine = jobs[j], loading[u][0]
             whole[j, column] = 1
-            time[PERIODS.index(period), u, column] = quantity * self.times[operation, machine["machine"]] + setup
+            # A batch that is too long for one unit is divided, and each share has a setup.
+            run, room = (
+                quantity * self.times[operation, machine["machine"]],
+                machine["capacity"] * machine["utilization"],
+            )
+            setups = max(1, math.ceil(run / (room - setup) - 1e-9)) if room > setup else 1
+            time[PERIODS.index(period), u, column] = run + setups * setup
         return whole, time
 
     def _copies(self, operations):

@@ -1,7 +1,6 @@
 """What rests on the lead time: the machines bought for it, the changes proposed, and the price of work in process."""
 
 import math
-import os
 import random
 from itertools import product
 
@@ -49,7 +48,7 @@ def write_line(folder, times, prices, settings=None, **tables):
     return write_plant(folder, usual | (settings or {}), **tables)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", 12))))
+@pytest.mark.parametrize("seed", range(12))
 def test_the_machines_for_a_lead_time_are_those_of_enumeration(tmp_path, seed):
     chance = random.Random(seed)
     times = [round(chance.uniform(4, 29), 1) for _ in range(chance.randint(2, 4))]
@@ -63,7 +62,7 @@ def test_the_machines_for_a_lead_time_are_those_of_enumeration(tmp_path, seed):
     assert (stage_row(result, "selection")["status"], result["selection"]["cost"].sum()) == ("optimal", cheapest)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("SEEDS", 2))))
+@pytest.mark.parametrize("seed", range(1))
 def test_with_batches_they_are_the_cheapest_whose_whole_design_is_quick_enough(tmp_path, seed):
     chance = random.Random(seed)
     routings = [

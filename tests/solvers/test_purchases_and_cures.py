@@ -126,4 +126,6 @@ def test_cures_work_and_none_could_be_smaller(tmp_path, seed):
     assert bool(overtime) == feasible(*changed(tooled, budget, ample))
     if overtime:
         assert feasible(*changed(tooled, budget, overtime))
+    # The overtime counts the setups of divided batches, some of which a longer period would spare.
+    if overtime and raised.value.result["setups"].is_empty():
         assert not feasible(*changed(tooled, budget, {key: 0.97 * value for key, value in overtime.items()}))

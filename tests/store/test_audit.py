@@ -187,7 +187,7 @@ def test_openlineage_events_pair_up_and_chain_by_version(run, cli):
     assert sorted(started) == sorted(set(ended))
     assert all(uuid.UUID(name) for name in started)
     done = {event["job"]["name"]: event for event in events if event["eventType"] == "COMPLETE"}
-    demand, step_demand = done["workshop.design.demand"]["outputs"]
+    _, demand, step_demand = sorted(done["workshop.design.demand"]["outputs"], key=lambda table: table["name"])
     assert demand in done["workshop.design.routing"]["inputs"]
     assert step_demand in done["workshop.design.routing"]["inputs"]
 

@@ -114,7 +114,7 @@ def test_a_stored_run_verifies_and_a_design_keeps_its_variants_under_another_dem
         for name in pipeline.stages():
             run.run(name)
         writer.put_manifest(recorder.manifest(run.result(), None))
-    assert [faults for _, faults in verify(store, None, recompute=False)] == [[]]
+    assert [found.faults for _, found in verify(store, None, recompute=False)] == [[]]
     _, busier = operate(run.result(), read_plant(shop(tmp_path / "shop", 202, machines=OWNED)), execute)
     assert busier["variants"].equals(run.result()["variants"])
     assert busier["demand"]["part"].to_list() == ["Shaft (classic)", "Shaft (complete)"]
