@@ -18,8 +18,8 @@ from cellwright.tasks.lead_times.network import NamedNetwork, open_network
 from cellwright.tasks.lead_times.visits import routed_itinerary
 
 # So many batch sizes and setups are tried, and twice as many units. The curve has so many more units. A plant with
-# more than so many visits in all periods gets fewer in proportion.
-_TRIES, _MORE_UNITS, _FULL_EFFORT_VISITS = 6, 6, 5_000
+# more than so many visits in all periods, or steps in a route, gets fewer in proportion.
+_TRIES, _MORE_UNITS, _FULL_EFFORT_VISITS, _FULL_EFFORT_STEPS = 6, 6, 5_000, 100
 
 
 def run(context: Context) -> Outcome:
@@ -33,7 +33,9 @@ def run(context: Context) -> Outcome:
     now = Predicted(named.network)
     if not math.isclose(now.mean, stated, rel_tol=TOLERANCE):
         raise CheckFailed(f"The changes start from a lead time of {now.mean}, and lead_times has {stated}.")
-    effort = min(1.0, context.settings.effort * _FULL_EFFORT_VISITS / named.visits.height)
+    longest = int(np.bincount(named.network.stops.lot).max())
+    size = max(named.visits.height / _FULL_EFFORT_VISITS, longest / _FULL_EFFORT_STEPS)
+    effort = min(1.0, context.settings.effort / size)
     rows = _changes(context, named, now, math.ceil(_TRIES * effort))
     speedups = pl.DataFrame(rows, TABLES["speedups"].types).with_columns(saved=now.mean - pl.col("lead_time"))
     curve = _curve(context, named, now, math.ceil(_TRIES * effort / 2), math.floor(_MORE_UNITS * effort**0.5))
