@@ -17,22 +17,24 @@ SETUP_READS = (*BATCH_READS, *TIME_READS)
 SETUP_SETTINGS = (*TIME_SETTINGS, "routing.share_setups")
 
 
-def with_setups_for(plant: PlantView, loads: pl.DataFrame, pieces: pl.Expr) -> pl.DataFrame:
-    """Rows of `step_loads`, with the `setups` that so many of their pieces take, and the `room` that one leaves."""
+def with_room(plant: PlantView, loads: pl.DataFrame) -> pl.DataFrame:
+    """Rows of `step_loads`, with their `batch_size`, a unit's time `with_overtime`, and the `room` after a setup."""
     times = unit_times(plant, loads).select("period", "machine", "with_overtime")
     rows = loads.join(times, on=["period", "machine"], how="left", maintain_order="left")
     rows = rows.join(batch_sizes(plant).select(*STEP, "batch_size"), on=STEP, maintain_order="left")
-    room, each = (
-        pl.col("with_overtime") - pl.col("setup_time"),
-        pl.col("run_time") + pl.col("charge_time") / pl.col("charge_size"),
-    )
+    return rows.with_columns(room=pl.col("with_overtime") - pl.col("setup_time"))
+
+
+def setups_for(pieces: pl.Expr) -> pl.Expr:
+    """The setups that so many pieces take, in rows of `with_room`."""
+    room, each = pl.col("room"), pl.col("run_time") + pl.col("charge_time") / pl.col("charge_size")
     size = pl.min_horizontal("batch_size", pieces)
     full = whole_loads(pieces, size) - 1
 
     def shares(batch: pl.Expr) -> pl.Expr:
         return whole_loads(batch * each, pl.when(room > 0).then(room * (1 + TOLERANCE / 10))).fill_null(1).clip(1)
 
-    return rows.with_columns(room=room, setups=full * shares(size) + shares(pieces - full * size))
+    return full * shares(size) + shares(pieces - full * size)
 
 
 def divided_batches(plant: PlantView, loads: pl.DataFrame) -> pl.DataFrame:
@@ -41,7 +43,8 @@ def divided_batches(plant: PlantView, loads: pl.DataFrame) -> pl.DataFrame:
         return pl.DataFrame()
     shortest = unit_times(plant, loads.drop_nulls("machine")).filter(pl.col("with_overtime") > 0)
     long = loads.filter(pl.col("time") > min(shortest["with_overtime"], default=0), pl.col("machine").is_not_null())
-    rows = with_setups_for(plant, long, pl.col("quantity")).filter(pl.col("with_overtime") > 0)
+    rows = with_room(plant, long).with_columns(setups=setups_for(pl.col("quantity")))
+    rows = rows.filter(pl.col("with_overtime") > 0)
     if endless := rows.filter(pl.col("room") <= 0, pl.col("time") > pl.col("with_overtime"))["machine"].to_list():
         note = f"A setup alone takes all of a unit's time on {listing(endless)}, so its units are taken to share it."
         plant.assume("routings.setup_time", note, "warning")

@@ -9,9 +9,10 @@ import polars as pl
 
 from cellwright.factory.arrays import Floats, Ints, floats
 from cellwright.factory.calendar import calendar_rows
-from cellwright.factory.demand import LOT, LOT_STEP, part_unit_load
+from cellwright.factory.demand import LOT, LOT_STEP, part_unit_load, step_loads
 from cellwright.factory.queues import design_queues, queue_means
 from cellwright.factory.resources import resources
+from cellwright.factory.setups import with_room
 from cellwright.factory.steps import STEP, step_options
 from cellwright.factory.travel import Travel, busy_time, travel
 from cellwright.factory.trips import step_moves
@@ -100,6 +101,11 @@ class RoutingPlant:
             usable=floats(rows["usable"].fill_null(math.inf)),
             **{name: floats(rows[name].fill_null(0)) for name in ("pace", "startup_cost", "run_cost")},
         )
+
+    @cached_property
+    def loads_with_setups(self) -> pl.DataFrame:
+        """`with_room` of the ways to do a step that have a setup."""
+        return with_room(self.view, step_loads(self.view).filter(pl.col("setup_time") > 0))
 
     @cached_property
     def nodes(self) -> tuple[pl.DataFrame, pl.DataFrame]:

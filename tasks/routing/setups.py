@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Floats, Ints, floats, ints
-from cellwright.factory.demand import LOT_STEP, SETUP_KEY, step_loads
-from cellwright.factory.setups import with_setups_for
+from cellwright.factory.demand import LOT_STEP, SETUP_KEY
+from cellwright.factory.setups import setups_for
 from cellwright.schemas.measures import TOLERANCE
 from cellwright.solvers.routing.level import shifted
 from cellwright.solvers.routing.problem import SLACK, RoutingMoves, RoutingPlan, RoutingProblem
@@ -71,10 +71,9 @@ def _added_time(plant: RoutingPlant, period: RoutingPeriod, pieces: Floats) -> t
     shares = period.layers.select(LOT_STEP)[problem.layer[nodes]].with_columns(
         machines, node=nodes, pieces=pieces[nodes]
     )
-    loads = step_loads(plant.view).filter(pl.col("setup_time") > 0, period=period.name)
+    shares = shares.join(plant.loads_with_setups.filter(period=period.name), on=SETUP_KEY)
     # A solver's rounding error begins no batch.
-    shares = with_setups_for(plant.view, shares.join(loads, on=SETUP_KEY), pl.col("pieces") * (1 - TOLERANCE))
-    more = pl.col("setups") - pl.col("batches") * pl.col("pieces") / pl.col("quantity")
+    more = setups_for(pl.col("pieces") * (1 - TOLERANCE)) - pl.col("batches") * pl.col("pieces") / pl.col("quantity")
     shares = shares.sort("node").select("node", time=more * pl.col("setup_time"))
     return ints(shares["node"]), floats(shares["time"])
 
