@@ -61,7 +61,8 @@ def pooled_itinerary(plant: PlantView, shares: pl.DataFrame, units: pl.DataFrame
     servers = visits.select("period", "machine").unique(maintain_order=True)
     servers = servers.join(units, on="machine", maintain_order="left")
     servers = servers.select("period", kind=pl.lit("machine"), queue="machine", resource="machine", servers="units")
-    return Itinerary(*(rows.with_columns(work=pl.lit(None, pl.Float64)) for rows in (visits, servers)))
+    unknown = pl.lit(None, pl.Float64)
+    return Itinerary(visits.with_columns(work=unknown), servers.with_columns(work=unknown))
 
 
 def routed_itinerary(plant: PlantView) -> Itinerary:
