@@ -62,7 +62,9 @@ def run(context: Context) -> Outcome:
         proven = cheapest.status == "optimal"
     else:
         proven = found.proven and not tooled and not (found.counts > fewest)[problem.prices == 0].any()
-    planned = plant.planned(found.counts).with_columns(proven=pl.lit(proven))
+    # Nor need the magazines allow the estimate's even loads, so later stages are not held to those.
+    limit = pl.when(not tooled).then("utilization")
+    planned = plant.planned(found.counts).with_columns(limit, proven=pl.lit(proven))
     return Outcome("computed", {"planned_loads": planned}, stopped_by=stopped_by)
 
 

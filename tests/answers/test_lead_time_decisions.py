@@ -106,6 +106,22 @@ def test_routes_do_not_fill_the_machine_that_is_cheaper_to_run(tmp_path):
     )
 
 
+def test_magazines_that_forbid_even_loads_still_get_their_design(tmp_path):
+    """Each magazine holds one operation, so the machines are at 80% and 10%, and not at 45% each."""
+    routings = [
+        {"part": part, "step": 1, "operation": part, "machine": name, "run_time": 10} for part in "PQ" for name in "AB"
+    ]
+    plant = write_plant(
+        tmp_path,
+        {"period_length": PERIOD, "selection": {"lead_time": 100}},
+        routings=routings,
+        operations="operation,slots\nP,1\nQ,1",
+        machines="machine,owned,magazine_slots\nA,1,1\nB,1,1",
+        demand="part,quantity\nP,80\nQ,10",
+    )
+    assert sorted(cellwright.solve(plant, "routing")["loads"]["load"]) == pytest.approx([0.1, 0.8])
+
+
 def test_the_purchase_for_a_lead_time_says_so(tmp_path):
     result = cellwright.solve(write_line(tmp_path, [9], [500], {"selection": {"lead_time": 20}}))
     assert result["purchases"]["units", "reason"].rows() == [(1, "capability"), (1, "lead_time")]
