@@ -28,6 +28,8 @@ def run(context: Context) -> Outcome:
         return Outcome.skipped("The plant has no mean lead time.")
     if (target := context.settings.selection.lead_time) and stated > target * (1 + TOLERANCE):
         note = f"The mean lead time is {figure(stated)} {context.settings.time_unit}, above selection.lead_time."
+        for pooled in context["planned_loads"]["lead_time"].head(1):
+            note += f" Without travel and divided queues it is {figure(pooled)}; more machines did not close the gap."
         context.assume("selection.lead_time", f"{note} The table speedups has what would shorten it.", "warning")
     named = open_network(context, routed_itinerary(context))
     now = Predicted(named.network)
@@ -96,7 +98,7 @@ STAGE = Stage(
     "speedups",
     reads=(
         *lead_times.STAGE.reads,
-        *("lead_times", "selection"),
+        *("lead_times", "selection", "planned_loads:lead_time"),
         *(f"input.machines:{column}" for column in ("price", "max_units", "utilization")),
     ),
     settings=(*lead_times.STAGE.settings, "selection.lead_time", "time_unit"),

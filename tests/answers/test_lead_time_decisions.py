@@ -140,6 +140,14 @@ def test_a_lead_time_out_of_reach_gets_its_cure_and_a_design(tmp_path, limit, cu
     assert figures(cellwright.solve(plant, settings={"selection.lead_time": reachable}))["lead_time"] <= reachable
 
 
+def test_a_target_that_travel_makes_unreachable_buys_nothing_and_says_why(tmp_path):
+    """The work alone takes 2 / (1 - 0.2) twice, and the trip between the machines 3 minutes."""
+    plant = write_line(tmp_path, [2, 2], [9, 9], {"selection": {"lead_time": 6}, "transport": {"speed": 1}})
+    result = cellwright.solve(plant, "speedups")
+    assert result["units"].height == 2
+    assert "divided queues it is 5;" in result["assumptions"].filter(subject="selection.lead_time")["note"].item()
+
+
 def test_the_curve_follows_erlangs_formula(tmp_path):
     result = cellwright.solve(write_line(tmp_path, [9, 6], [500, 100]), "speedups")
     units = {"M0": 1, "M1": 1}
