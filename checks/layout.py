@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from cellwright.checks import Score
+from cellwright.checks.building import confirm_building
 from cellwright.checks.distances import floor_range, rectangles, sealed_rooms
 from cellwright.checks.facts import confirmed_moves, confirmed_sizes
 from cellwright.checks.travel import confirm_within, site_range, stated
@@ -36,7 +37,7 @@ def score_layout(
     Raises `CheckFailed` where the tables are not about this plant's units, pins and building.
     """
     _confirm_units(plant, layout, baseline)
-    _confirm_floor(plant, floor)
+    confirm_building(plant, layout, floor)
     points, settings = [*layout["unit"], *station_names(plant)], plant.settings
     if stands_on_sites(plant):
         distance, broken = _site_distances(plant, layout), list(overfull_sites(plant, layout))
@@ -82,15 +83,6 @@ def _confirm_units(plant: PlantView, layout: pl.DataFrame, baseline: str | None)
     upright, turned = ((abs(placed - size) <= _ALLOWED).all(axis=1) for size in (sizes, sizes[:, ::-1]))
     if not (sound := sound & (upright | (turned & may_turn))).all():
         raise CheckFailed(f"The layout has {units['unit'][int(sound.argmin())]} off its pin, or at a wrong size.")
-
-
-def _confirm_floor(plant: PlantView, floor: pl.DataFrame) -> None:
-    """The floor has the plant's zones, and its building has the walls that the settings give."""
-    sides = np.array([plant.settings.layout.width, plant.settings.layout.depth], float)
-    walls = rectangles(floor.filter(kind="building"))
-    walled = np.isnan(sides).all() or (len(walls) and not (abs(walls[0] - np.outer([0, 1], sides)) > _ALLOWED).any())
-    if not walled or {*plant["input.zones"][floor.columns].rows()} - {*floor.rows()}:
-        raise CheckFailed("The layout's floor lacks a zone or a wall of the plant.")
 
 
 def _kept_cells(plant: PlantView, floor: pl.DataFrame, baseline: str | None) -> pl.Series | None:

@@ -99,6 +99,15 @@ INPUTS = (
             Column("magazine_slots", "integer", "Tool slots of one unit. Default: unlimited."),
             Column("width", "number", "Size along x. Default: 2 m.", measure="length", strictly=True),
             Column("depth", "number", "Size along y. Default: 2 m.", measure="length", strictly=True),
+            Column("area", "number", "Makes it a department, whose shape is chosen.", measure="area", strictly=True),
+            Column("max_aspect", "number", "A department's long side over its short one, at most.", least=1),
+            Column("min_side", "number", "A department's short side, at least.", measure="length"),
+            Column(
+                "access",
+                "text",
+                "The side that needs a way to an aisle: `any` (the default), `front` (along its width) or `none`.",
+                choices=("any", "front", "none"),
+            ),
             Column("run_cost", "number", "Cost per unit of time at work.", measure="money"),
             Column("startup_cost", "number", "Cost of switching one unit on for a period.", measure="money"),
             Column("move_cost", "number", "Cost of moving one unit in a replan.", measure="money"),
@@ -159,8 +168,23 @@ INPUTS = (
     Table(
         "flows",
         "A from-to chart, for a layout without routings.",
-        (*_ENDS, Column("trips", "number", "Trips per period.", required=True)),
+        (
+            *_ENDS,
+            Column("trips", "number", "Trips per period.", required=True),
+            Column("cost", "number", "Per trip and unit of length. Default: 1."),
+        ),
         key=("origin", "destination"),
+    ),
+    Table(
+        "closeness",
+        "Which machines or departments should stand near each other, or far apart.",
+        (
+            label("a", "A machine, unit or station."),
+            label("b", "Another."),
+            label("rating", "Muther's A, E, I, O, U or X, or a number.", required=False),
+            Column("min_distance", "number", "The least gap between their edges.", measure="length"),
+        ),
+        key=("a", "b"),
     ),
     Table(
         "sites",
@@ -208,5 +232,15 @@ INPUTS = (
             Column("depth", "number", "Size along y.", required=True, measure="length"),
         ),
         key=("name",),
+    ),
+    Table(
+        "outline",
+        "The corners of a building that is no rectangle, in their order around it.",
+        (
+            Column("x", "number", "The corner.", required=True, measure="length", least=None),
+            Column("y", "number", "The corner.", required=True, measure="length", least=None),
+        ),
+        key=(),
+        unique=False,
     ),
 )

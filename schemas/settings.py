@@ -1,6 +1,6 @@
 """The settings of `plant.yaml`. Times, lengths and speeds are in the plant's units; None means the stated default."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
@@ -63,22 +63,40 @@ class Cells(Deciding):
     max_size: int | None = Field(default=None, ge=1, description="At most this many units in a cell.")
 
 
+class Drawing(Group):
+    """The building, from a CAD drawing."""
+
+    file: str = Field(min_length=1, description="A DXF in the plant's folder.")
+
+
 class Layout(Deciding):
     """The building, and how units stand in it."""
 
-    shape: Literal["floor", "row", "sites"] | None = Field(
+    shape: Literal["floor", "row", "double_row", "sites"] | None = Field(
         default=None, description="Default: `sites` when there are sites and no tandem system, else `floor`."
     )
     weights: Literal["flow", "dissimilarity"] = Field(default="flow", description="What multiplies each distance.")
-    width: float | None = Field(default=None, gt=0, description="The building along x. Default: unbounded.")
-    depth: float | None = Field(default=None, gt=0, description="The building along y. Default: unbounded.")
+    closeness_weight: float = Field(default=1.0, ge=0, description="How much `closeness` counts against travel.")
+    metric: Literal["rectilinear", "euclidean"] = Field(
+        default="rectilinear", description="How distance is measured where there are no aisles."
+    )
+    width: float | None = Field(default=None, gt=0, description="The building along x. Default: as the units need.")
+    depth: float | None = Field(default=None, gt=0, description="The building along y. Default: as the units need.")
+    drawing: Drawing | None = None
     clearance: float | None = Field(default=None, ge=0, description="The least gap between units. Default: 1 m.")
     rotate: bool = Field(default=True, description="Units may turn by a right angle.")
     keep_cells: bool | Literal["auto"] = Field(
         default="auto", description="Each cell is one rectangle. `auto`: unless cells do not help this plant."
     )
-    aisle_width: float | None = Field(default=None, gt=0, description="Propose aisles this wide where none are drawn.")
+    aisle_width: Annotated[float, Field(ge=0)] | Literal["auto"] | None = Field(
+        default="auto", description="The width of proposed aisles; 0 for none. `auto`: as those drawn, else 3 m."
+    )
     max_moves: int | None = Field(default=None, ge=0, description="Move at most this many of today's units.")
+
+    @property
+    def stated_aisle_width(self) -> float:
+        """`aisle_width` where it is a number, else 0."""
+        return self.aisle_width if isinstance(self.aisle_width, float | int) else 0.0
 
 
 class Transport(Group):

@@ -12,6 +12,9 @@ from cellwright.factory.floor.tables import boxes_of, floor_of
 from cellwright.factory.view import PlantView
 from cellwright.schemas.catalog import TABLES
 
+# What `building` reads besides the settings of `layout`.
+BUILDING_READS = ("input.zones",)
+
 
 def stands_on_sites(plant: PlantView) -> bool:
     """Whether units take the sites. In a tandem system the cells do."""
@@ -24,7 +27,7 @@ def building(plant: PlantView) -> Floor:
     settings = plant.settings.layout
     drawn = floor_of(plant["input.zones"])
     high = (settings.width or np.inf, settings.depth or np.inf)
-    anchored = drawn.zones or settings.aisle_width
+    anchored = drawn.zones or settings.stated_aisle_width
     low = np.where(np.isfinite(high), 0, drawn.boxes()[:, :2].min(axis=0, initial=0) if anchored else -np.inf)
     return Floor((low[0], low[1]), high, drawn.zones)
 

@@ -8,7 +8,15 @@ _RECTANGLE = (
     Column("width", "number", "Size along x, as placed.", required=True, measure="length"),
     Column("depth", "number", "Size along y, as placed.", required=True, measure="length"),
 )
-PLACEMENT = (UNIT, MACHINE, *_RECTANGLE, label("site", "The site that it stands on, if any.", required=False))
+# The sides of a unit. North is towards greater y, and east towards greater x.
+SIDES = ("south", "north", "west", "east")
+PLACEMENT = (
+    UNIT,
+    MACHINE,
+    *_RECTANGLE,
+    label("site", "The site that it stands on, if any.", required=False),
+    Column("facing", "text", "The side at which loads come and go; null on a floor without aisles.", choices=SIDES),
+)
 _FLOOR = (
     label("name", "The zone, aisle or cell."),
     Column("kind", "text", "What it is.", True, choices=("building", "blocked", "aisle", "input", "output", "cell")),

@@ -21,6 +21,7 @@ class FloorProblem:
     once. `pins` holds the box of each pinned unit and NaN for the others. Where `cells` numbers each unit's cell, the
     boxes around the cells keep the clearance too. `start` is a layout worth improving. `band` confines the free units
     to a range of y. If `dissimilar`, more weight means less alike, which only the published method cares about.
+    `least_gaps` lists pairs of units that must stand further apart than the clearance, along x or along y.
     """
 
     sizes: Floats
@@ -34,6 +35,7 @@ class FloorProblem:
     dissimilar: bool = False
     start: Floats | None = None
     band: tuple[float, float] = (-np.inf, np.inf)
+    least_gaps: tuple[tuple[int, int, float], ...] = ()
 
     @property
     def count(self) -> int:

@@ -1,6 +1,6 @@
 """Lays out a request in the plant's shape. The layout and its baseline both come through here."""
 
-from cellwright.factory.floor.building import stands_on_sites
+from cellwright.factory.floor.building import BUILDING_READS, stands_on_sites
 from cellwright.factory.floor.moves import DESIGN_MOVE_READS
 from cellwright.factory.floor.tables import CLEARANCE_SETTINGS
 from cellwright.factory.queues import QUEUE_SETTINGS
@@ -12,7 +12,7 @@ from cellwright.tasks.layout.on_floor import on_floor
 from cellwright.tasks.layout.on_sites import on_sites
 from cellwright.tasks.layout.request import Arrangement, LayoutRequest
 
-ARRANGE_READS = (*SIZE_READS, *DESIGN_MOVE_READS, *DISTANCE_READS, "tandem", "input.sites", "input.zones")
+ARRANGE_READS = (*SIZE_READS, *DESIGN_MOVE_READS, *DISTANCE_READS, "tandem", "input.sites", *BUILDING_READS)
 ARRANGE_SETTINGS = (*LIMITS, *SIZE_SETTINGS, *CLEARANCE_SETTINGS, *DISTANCE_SETTINGS, *QUEUE_SETTINGS, "layout")
 
 

@@ -4,14 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 
 from cellwright.checks.layout import faults
-from cellwright.factory.arrays import Floats, Ints
-from cellwright.factory.floor.building import building, floor_table
+from cellwright.factory.arrays import Floats
+from cellwright.factory.floor.building import floor_table
 from cellwright.factory.floor.geometry import SLACK, Floor, Zone, apart, around, gaps
-from cellwright.factory.floor.tables import boxes_of, clearance, doors
-from cellwright.schemas.errors import InputError, Problem, Violation
+from cellwright.factory.floor.tables import boxes_of
+from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import figure
 from cellwright.schemas.names import listing
 from cellwright.schemas.results.cells import SHARED
@@ -21,6 +20,7 @@ from cellwright.solvers.layout.problem import FloorProblem, without_sealed_rooms
 from cellwright.solvers.layout.solve import solve_floor
 from cellwright.solvers.solved import Limits, Solved
 from cellwright.tasks import Context
+from cellwright.tasks.layout.floor_problem import floor_problem, tandem_homes
 from cellwright.tasks.layout.in_row import as_band, solve_in_row
 from cellwright.tasks.layout.request import Arrangement, LayoutRequest
 
@@ -28,7 +28,7 @@ from cellwright.tasks.layout.request import Arrangement, LayoutRequest
 def on_floor(context: Context, request: LayoutRequest, limits: Limits) -> Arrangement:
     """Solve the most demanding variant of the problem that has room for the units."""
     settings, names = context.settings.layout, request.units["unit"].to_list()
-    problem = _problem(context, request)
+    problem = floor_problem(context, request)
     _note_floor(context, problem.floor)
     if problem.cells is not None and request.keep_cells == "auto" and _pins_mingle(request, problem):
         context.assume("layout.keep_cells", "Cells are not kept together, for the pinned units of several mingle.")
@@ -63,61 +63,9 @@ def on_floor(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
     return Arrangement(replace(solved, violations=(cause,)))
 
 
-def _problem(context: Context, request: LayoutRequest) -> FloorProblem:
-    floor, stations = building(context), context.settings.stations
-    if unplaced := request.pins.filter(pl.col("x").is_null())["unit"].to_list():
-        file = "current/layout" if request.lenient else "given/layout"
-        raise InputError([Problem(f"A site alone does not place {listing(unplaced)}.", "Give x and y.", file)])
-    ends = doors(floor, (stations.input, stations.output))
-    located = np.flatnonzero(~np.isnan(ends[:, 0]))
-    used = np.concatenate([np.arange(request.count), request.count + located])
-    weights = (request.weights + request.weights.T)[np.ix_(used, used)]
-    np.fill_diagonal(weights, 0)
-    start = boxes_of(request.of_units(request.start))
-    problem = FloorProblem(
-        sizes=np.array(request.units.select("width", "depth").to_numpy(), float, order="C"),
-        weights=weights,
-        pins=boxes_of(request.of_units(request.pins)),
-        anchors=ends[located],
-        floor=floor,
-        clearance=clearance(context),
-        rotate=context.settings.layout.rotate,
-        cells=_cell_numbers(request),
-        dissimilar=context.settings.layout.weights == "dissimilarity",
-        start=None if np.isnan(start).any() else start,
-    )
-    return _drawn_to_sites(context, request, problem)
-
-
-def _cell_numbers(request: LayoutRequest) -> Ints | None:
-    return np.unique(request.blocks.to_numpy(), return_inverse=True)[1] if request.keep_cells else None
-
-
-def _homes(context: Context, request: LayoutRequest) -> pl.DataFrame:
-    """The tandem sites with coordinates on which these units belong."""
-    return context["tandem"].drop_nulls(["x", "y"]).join(request.units, on="site", how="semi", maintain_order="left")
-
-
-def _drawn_to_sites(context: Context, request: LayoutRequest, problem: FloorProblem) -> FloorProblem:
-    """In a tandem system, each unit is tied to its cell's site more firmly than to everything else together."""
-    sites = _homes(context, request)
-    home = request.units["site"].to_numpy()[:, None] == sites["site"].to_numpy()
-    if not home.any():
-        if not request.units["site"].is_null().all():
-            context.assume("sites.x", "The sites have no coordinates, so the drawing is schematic.")
-        return problem
-    pulls = problem.weights[: request.count].sum(axis=1)
-    weights = np.pad(problem.weights, (0, sites.height))
-    weights[: request.count, -sites.height :] = home * (2 * pulls + (pulls.mean() or 1))[:, None]
-    weights[-sites.height :] = weights[:, -sites.height :].T
-    return replace(
-        problem, weights=weights, anchors=np.concatenate([problem.anchors, sites.select("x", "y").to_numpy()])
-    )
-
-
 def _variants(context: Context, request: LayoutRequest, problem: FloorProblem) -> Iterator[FloorProblem]:
     """Ever fewer proposed aisles; then, where that is left to us, the same without cells."""
-    width = context.settings.layout.aisle_width
+    width = context.settings.layout.stated_aisle_width
     optional = request.keep_cells == "auto" and problem.cells is not None
     for variant in (problem, replace(problem, cells=None)) if optional else (problem,):
         floors = proposals(variant, width) if width and not variant.floor.has_aisles else [variant.floor]
@@ -142,7 +90,7 @@ def _as_tables(context: Context, request: LayoutRequest, problem: FloorProblem, 
     boxes, cell_of = boxes_of(layout), request.units["cell"]
     cells = [Zone(cell_of[int(units[0])], "cell", tuple(around(boxes[units]))) for units in problem.members]
     cells = [cell for cell in cells if cell.name != SHARED]
-    if len(_homes(context, request)):
+    if len(tandem_homes(context, request)):
         # The solver's objective includes the ties to the sites.
         solved = replace(solved, status="feasible", objective=None, bound=None)
     if problem.floor.has_aisles and cells:
@@ -154,8 +102,8 @@ def _note_floor(context: Context, floor: Floor) -> None:
     settings = context.settings.layout
     if settings.width is None and settings.depth is None:
         context.assume("layout.width", "The floor is unbounded.")
-    if settings.aisle_width and not floor.has_aisles:
-        context.assume("zones", f"No aisles are drawn, so aisles {figure(settings.aisle_width)} wide are proposed.")
+    if settings.stated_aisle_width and not floor.has_aisles:
+        context.assume("zones", f"Aisles {figure(settings.stated_aisle_width)} wide are proposed.")
     elif len(floor.boxes("blocked")) and not floor.has_aisles:
         note = "Without aisles, distances are rectilinear and may cross blocked zones. Draw some, or set aisle_width."
         context.assume("zones", note)
