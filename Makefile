@@ -2,6 +2,8 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+# Fetches a tool at the version named, once, into npm's own cache.
+NPX := npx --yes --prefer-offline
 
 .PHONY: demo quick test lint bench docs signatures install
 
@@ -18,6 +20,8 @@ lint: $(READY)
 	$(BIN)/ruff check . .ci/static
 	$(BIN)/ruff format --check . .ci/static
 	$(BIN)/python .ci/static
+	$(NPX) --package typescript@7.1.2 tsc
+	$(NPX) --package @biomejs/biome@2.6.11 biome check --error-on-warnings
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)

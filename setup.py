@@ -18,6 +18,7 @@ setup(
         "cellwright.data": ["**/*.csv", "**/*.yaml", "**/*.md"],
         "cellwright.intake": ["words/*.toml", "words/*.md"],
         "cellwright.solvers": ["signatures.json"],
+        "cellwright.studio": ["static/*"],
         "cellwright.report": ["**/*.html", "**/*.css", "**/*.js"],
     },
 )

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from cellwright.cli import audit, checking, designing, results, scheduling, server
+from cellwright.cli import audit, checking, designing, results, scheduling, server, studio
 from cellwright.cli.options import StoreOption, say_error
 from cellwright.schemas.errors import CellwrightError, Infeasible, InputError
 
@@ -21,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for group in (checking, designing, scheduling, results, audit):
+for group in (studio, checking, designing, scheduling, results, audit):
     app.add_typer(group.app)
 app.add_typer(server.app, name="server")
 

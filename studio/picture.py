@@ -1,0 +1,49 @@
+"""A sketch in the report's own drawing, with what the page needs to lay its handles over that."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from cellwright.factory.floor.building import building, floor_table
+from cellwright.factory.floor.geometry import around
+from cellwright.factory.floor.tables import BOX, boxes_of
+from cellwright.report.floor import designed_floor
+from cellwright.report.floor_layers import Scale
+from cellwright.report.floor_svg import draw_floor
+from cellwright.report.run import ShownRun
+from cellwright.schemas.catalog import TABLES
+from cellwright.studio.floor import RunFloors, SketchTables
+
+# The heaviest flows between units, of which those of a dragged unit follow it.
+_MOST_LINKS = 3000
+
+
+def picture(floors: RunFloors, tables: SketchTables) -> dict[str, Any]:
+    """`scale` leads from the plant's coordinates to the drawing's. `links` are (unit, unit, width of the line).
+
+    `fixed` are the walls and zones that no sketch can change, to which units snap.
+    """
+    start, result = tables.start, floors.result
+    # The report divides the trips of all periods by their number.
+    trips = start.trips.with_columns(pl.col("trips") * max(1, result.table("demand")["period"].n_unique()))
+    drawn = {"layout": tables.layout, "floor": tables.floor, "queues": start.queues}
+    drawn["trips"] = TABLES["trips"].conform(trips)
+    run = ShownRun(replace(result, tables={**result, **drawn}))
+    floor = designed_floor(run)
+    assert floor is not None
+    scale, (origins, destinations, counts) = Scale.around([floor]), start.flows
+    between_units = np.flatnonzero(np.maximum(origins, destinations) < tables.layout.height)
+    heaviest = between_units[np.argsort(-counts[between_units], kind="stable")[:_MOST_LINKS]]
+    cells = tables.floor.filter(kind="cell").drop("kind") if run.has_cells else pl.DataFrame()
+    fixed = floor_table(building(tables.context))
+    return {
+        "svg": str(draw_floor(run, floor, scale, "Floor plan", {}, xmlns="http://www.w3.org/2000/svg")),
+        "scale": {"left": scale.left, "top": scale.top, "factor": scale.factor},
+        "extent": dict(zip(BOX, around(np.concatenate([boxes_of(tables.layout), boxes_of(tables.floor)])), strict=True)),
+        "fixed": fixed.join(tables.context["input.zones"], on="name", how="anti").to_dicts(),
+        "cells": cells.to_dicts(),
+        "facing": tables.layout["facing"].to_list(),
+        "links": [(int(origins[i]), int(destinations[i]), round(counts[i] * scale.per_trip, 2)) for i in heaviest],
+    }
