@@ -21,7 +21,7 @@ from cellwright.checks.time import confirmed_unit_time, confirmed_vehicle_time
 from cellwright.checks.travel import confirm_within, site_range, stated, stated_speed
 from cellwright.factory.arrays import Floats, floats, ints, numbers
 from cellwright.factory.demand import LOT_STEP, periods
-from cellwright.factory.floor.tables import given_floor
+from cellwright.factory.floor.building import own_floor
 from cellwright.factory.plans import resolve_units
 from cellwright.factory.resources import capacity_cure
 from cellwright.factory.steps import STEP
@@ -163,7 +163,7 @@ def _confirm_derived_times(plant: PlantView, sites: pl.DataFrame, stops: list[st
 
     That is the load which starts where a vehicle waits, and goes to the next stop of its loop.
     """
-    floor, count = given_floor(plant), sites.height
+    floor, count = own_floor(plant), sites.height
     distance = site_range(plant, stops[:count], floor)
     if plant["input.sites"].is_empty():
         drawn = floor_range(plant, np.stack([sites["x", "y"].to_numpy()] * 2, axis=1), floor)

@@ -11,6 +11,7 @@ from cellwright.flows.pipeline import stages
 from cellwright.schemas.inputs import INPUTS
 from cellwright.schemas.overrides import setting_fields
 from cellwright.schemas.results import RESULTS
+from cellwright.schemas.shapes import DRAWN_SHAPES
 from cellwright.schemas.sources import ColumnSource, Source
 
 PAGE = Path(__file__).with_name("reference.md")
@@ -111,7 +112,7 @@ def reference():
         "## Stages\n",
         table(["Stage", "Writes"], writes),
         "## Input tables\n\nRequired columns are bold.\n",
-        *(table_section(t, marked=[c.name for c in t.columns if c.required]) for t in INPUTS),
+        *(table_section(t, marked=[c.name for c in t.columns if c.required]) for t in (*INPUTS, DRAWN_SHAPES)),
         "## Result tables\n\nA table with bold columns may stand in `given/` or `current/`, with just those.\n",
         *(table_section(t, marked=t.decision) for t in RESULTS),
     ]

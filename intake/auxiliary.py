@@ -107,22 +107,18 @@ def with_capacity(request: Request, machines: pl.DataFrame, span: str, in_stated
 
 
 def with_sides(request: Request, machines: pl.DataFrame) -> pl.DataFrame:
-    """The machines with a width and depth where only an `area` is given: a square, unless one side is known."""
+    """The machines with an `area` only where they have no side. With one side, the area gives the other."""
     if "area" not in machines.columns:
         return machines
-    area = pl.when(pl.col("area") > 0).then("area")
+    area, header = pl.when(pl.col("area") > 0).then("area"), request.headers["area"]
     sized = machines.with_columns(pl.lit(None, pl.Float64).alias(n) for n in ("width", "depth") if n not in machines)
     width, depth = pl.col("width"), pl.col("depth")
-    lacking = sized.filter(area.is_not_null() & (width.is_null() | depth.is_null()))
-    if lacking.is_empty():
-        return machines.drop("area")
-    cure = "Give width and depth for other shapes, or set sources.machines.columns.area to null."
-    names = listing(lacking["machine"].drop_nulls())
-    request.warn(
-        f"{request.headers['area']} gives the sides of {names}: a square, unless one side is given. {cure}", "width"
+    free = width.is_null() & depth.is_null()
+    if names := listing(sized.filter(area.is_not_null(), free)["machine"].drop_nulls()):
+        cure = "Give width and depth for a fixed shape, or set sources.machines.columns.area to null."
+        request.note(f"{header} makes a department, whose shape is chosen, of {names}. {cure}", "area")
+    if names := listing(sized.filter(area.is_not_null(), width.is_null() != depth.is_null())["machine"].drop_nulls()):
+        request.note(f"{header} gives the second side of {names}.", "area")
+    return sized.with_columns(
+        width=pl.coalesce(width, area / depth), depth=pl.coalesce(depth, area / width), area=pl.when(free).then(area)
     )
-    sides = {
-        "width": pl.coalesce(width, area / depth, area.sqrt()),
-        "depth": pl.coalesce(depth, area / width, area.sqrt()),
-    }
-    return sized.with_columns(**sides).drop("area")

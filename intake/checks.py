@@ -110,7 +110,7 @@ class InputTables:
 def input_faults(tables: InputTables) -> Iterator[Fault]:
     """All that makes these tables unusable together, and warnings."""
     references = (_unknown_machines, _lookalike_machines, _unknown_parts, _unknown_operations, _unknown_places)
-    for check in (*references, _ambiguous_names, _faulty_steps, _bom_cycle, _too_many_units):
+    for check in (*references, _unknown_neighbours, _ambiguous_names, _faulty_steps, _bom_cycle, _too_many_units):
         yield from check(tables)
 
 
@@ -203,6 +203,13 @@ def _unknown_places(tables: InputTables) -> Iterator[Fault]:
             cure = "add it to one of them, or name it under `stations`"
             for end in _ENDS:
                 yield from unknown_names(tables, table, end, known, "machines, sites or stations", cure, remark)
+
+
+def _unknown_neighbours(tables: InputTables) -> Iterator[Fault]:
+    if rated := tables.names("closeness", "a", "b"):
+        known = tables.machines | tables.stations | _units_of(tables.machines, rated)
+        for end in ("a", "b"):
+            yield from unknown_names(tables, "closeness", end, known, "machines", "add it to machines")
 
 
 def _ambiguous_names(tables: InputTables) -> Iterator[Fault]:

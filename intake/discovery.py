@@ -5,6 +5,7 @@ from cellwright.intake.databases import Databases
 from cellwright.intake.files import Folder
 from cellwright.intake.findings import Log, Place, Proposal
 from cellwright.intake.grid import Sheet
+from cellwright.intake.recognition import may_matter
 from cellwright.intake.survey import Survey
 from cellwright.intake.text import fold
 from cellwright.intake.vocabulary import OWN, short_name, table_named
@@ -38,7 +39,8 @@ def discover(
         if any(source.query and (table, entry) not in fetched for entry, source in enumerate(entries)):
             picks[table] = []
     _pick_by_name(survey, picks)
-    if not any(table in picks for table in CORE) and not log.problems:
+    rated_only = "input.closeness" in picks and not any(map(may_matter, survey.unclaimed))
+    if not any(table in picks for table in CORE) and not rated_only and not log.problems:
         with log.collecting():
             _pick_by_content(survey, picks)
     likely = _pick_likely(survey, picks) if with_likely else []

@@ -42,7 +42,7 @@ class Draft:
     def tables(self) -> InputTables:
         """For the checks. Names cannot be looked up in a table that is unread, so those that need one stay out."""
         needs = {"input.demand": {"input.routings", "input.bom", "input.parts"}, "input.parts": {"input.bom"}}
-        needs |= {f"input.{name}": {"input.sites", "input.machines", *CORE} for name in MOVE_TABLES}
+        needs |= {f"input.{name}": {"input.sites", "input.machines", *CORE} for name in (*MOVE_TABLES, "closeness")}
         needs |= {"input.crews": {"input.machines"}, "input.calendar": {"input.machines", "input.demand", *CORE}}
         usable = (name for name in self.frames if self.unread.isdisjoint({name, *needs.get(name, ())}))
         return InputTables({name: self.frames[name] for name in usable}, self.settings)

@@ -12,11 +12,11 @@ from cellwright.intake.fields import BASE_QUANTITY
 from cellwright.intake.findings import Log, QueryPlace, RowAccount
 from cellwright.intake.grid import ROW, Sheet
 from cellwright.intake.portion import Portion
-from cellwright.intake.recognition import is_closeness_chart, unusable
-from cellwright.intake.request import Request
+from cellwright.intake.recognition import is_closeness_chart
+from cellwright.intake.request import Request, translated
 from cellwright.intake.rows import FILTERED
 from cellwright.intake.shapes import read_shape
-from cellwright.intake.shapes.long import CARRIED_COLUMNS, STEP_BATCH
+from cellwright.intake.shapes.long import CARRIED_COLUMNS, SIZES_BESIDE_CHART, STEP_BATCH
 from cellwright.intake.tentative import put_sheet_on_trial
 from cellwright.intake.text import fold
 from cellwright.intake.vocabulary import short_name
@@ -45,7 +45,7 @@ def load_tables(picks: Picks, settings: Settings, log: Log) -> tuple[list[Portio
     present = unread | {table for table, chosen in picks.items() if not all(sheet.is_unfilled for sheet, _ in chosen)}
     known: dict[str, set[str]] = {}
     for table in sorted(picks, key=[*_DEFINES, *PLANT_TABLES].index):
-        lacking = [name for name in ("input.demand", "input.parts") if name not in present]
+        lacking = [name for name in ("input.demand", "input.parts", "input.machines") if name not in present]
         elsewhere, accounts = cache(partial(_first_cells, picks, table)), []
         for entry, (sheet, source) in enumerate(picks[table]):
             read, account = None, RowAccount(table, sheet.place)
@@ -82,13 +82,15 @@ def _load(sheet: Sheet, request: Request, lacking: list[str]) -> list[Portion]:
         request.note("The sheet has no rows, so the plant has no such table.")
         return []
     if request.subject == "flows" and not request.source.columns and is_closeness_chart(sheet):
-        raise sheet.place.error(unusable(sheet) or "", "")
+        raise sheet.place.error("It holds closeness ratings, and no trips.", "Name it under sources.closeness.")
     if request.source.unconfirmed:
         cure = "Compare what is read with your file, then remove `unconfirmed`."
         request.warn(f"The entry sources.{request.subject} is a guess of `check`{_guessed(request)}. {cure}")
     # A batch size applies wherever it stands, and so is carried even if the plant has a table of parts.
     wanted = {"batch_size", *(name for table in lacking for name in PLANT_TABLES[table].types)}
     carried = tuple(column for column in CARRIED_COLUMNS.get(request.subject, ()) if column.name in wanted)
+    if request.subject == "flows" and "input.machines" in lacking and not request.known.get("part"):
+        carried = SIZES_BESIDE_CHART
     grid = sheet.grid.within(request.source.range) if request.source.range else sheet.grid
     if request.subject == "routings" and grid.cells.height > limits.ROUTING_ROWS + 1:
         message = f"It has {grid.cells.height:,} rows; the limit for routings is {limits.ROUTING_ROWS:,}."
@@ -123,11 +125,13 @@ def _rows_by_table(request: Request, frame: pl.DataFrame, lacking: list[str]) ->
         own = [name for name in (*own, STEP_BATCH) if name in frame.columns and name != "batch_size"]
     carried = [name for name in frame.columns if name not in (ROW, *own)]
     # In a wide table or a matrix, a row without a step or quantity holds what is said of the part as a whole.
-    marker = {"routings": "step", "demand": "quantity"}.get(request.subject)
+    marker = {"routings": "step", "demand": "quantity", "flows": "trips" * bool(carried)}.get(request.subject)
     records = frame.drop_nulls(marker) if marker and frame[marker].has_nulls() else frame
     if request.subject == "routings" and "unit_load" in own and not records["unit_load"].count():
         carried.append("unit_load")
     yield request.name, records[[ROW, *own]].rename({STEP_BATCH: "batch_size"}, strict=False)
+    if request.subject == "flows" and carried:
+        yield "input.machines", _places_of_chart(request, frame)
     for table in ("input.demand", "input.parts"):
         columns = [n for n in carried if n in PLANT_TABLES[table].types and (table in lacking or n == "batch_size")]
         if facts := [name for name in columns if name != "period"]:
@@ -137,3 +141,19 @@ def _rows_by_table(request: Request, frame: pl.DataFrame, lacking: list[str]) ->
                 rows = rows.with_columns(pl.col(facts).fill_null(pl.col(facts).drop_nulls().first().over("part")))
                 rows = rows.unique(["part", *facts], keep="first", maintain_order=True)
             yield table, rows
+
+
+def _places_of_chart(request: Request, frame: pl.DataFrame) -> pl.DataFrame:
+    """(ROW, machine, area) for each place of a from-to chart that has a column of areas."""
+    request.note("It also gives machines: area.")
+    ends = [end for end in ("origin", "destination") if end in frame.columns]
+    places = pl.concat(frame.select(ROW, "area", machine=end) for end in ends).drop_nulls("machine")
+    stations = {fold(request.settings.stations.input), fold(request.settings.stations.output)}
+    folded = translated(places["machine"], fold)
+    sized = places.with_columns(pl.when(pl.col("area") > 0).then("area"), folded=folded).filter(~folded.is_in(stations))
+    return (
+        sized.sort("area", nulls_last=True, maintain_order=True)
+        .unique("folded", keep="first")
+        .drop("folded")
+        .sort(ROW, "machine")
+    )

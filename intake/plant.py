@@ -11,12 +11,14 @@ import polars as pl
 from cellwright.intake.advice import tried_advice
 from cellwright.intake.by_content import CORE
 from cellwright.intake.checks import InputTables, input_faults, stage_faults
+from cellwright.intake.closeness import CLOSENESS, complete_closeness
 from cellwright.intake.coverage import coverage_faults
 from cellwright.intake.databases import Databases
 from cellwright.intake.discovery import Picks, discover
 from cellwright.intake.draft import Draft
 from cellwright.intake.files import Folder, open_folder
 from cellwright.intake.findings import Log, Place, RowAccount
+from cellwright.intake.floor_checks import floor_faults
 from cellwright.intake.joining import complete_across_tables
 from cellwright.intake.loaded import load_tables
 from cellwright.intake.outliers import unit_warnings
@@ -77,7 +79,9 @@ def check_plant(path: Path, overrides: Mapping[str, Any] | None = None) -> Findi
 def check_tables(tables: Mapping[str, pl.DataFrame], settings: Settings) -> list[Problem]:
     """The problems between tables that `read_plant` refuses, for a plant that was changed in memory."""
     changed = InputTables(tables, settings)
-    faults = (fault for fault in (*input_faults(changed), *work_faults(changed)) if not fault.warning)
+    faults = (
+        fault for fault in (*input_faults(changed), *work_faults(changed), *floor_faults(changed)) if not fault.warning
+    )
     return [Problem(fault.message, fault.cure, fault.table, None, None, *fault.cell) for fault in faults]
 
 
@@ -134,19 +138,20 @@ def _attempt(
 def _draft(path: Path, folder: Folder, settings: Settings, picks: Picks, log: Log) -> Draft:
     portions, unread = load_tables(picks, settings, log)
     draft = Draft(folder, settings, one_spelling(portions, settings, log), unread, log)
+    complete_closeness(draft)
     complete_across_tables(draft)
     settle_repeats(draft)
     for name in draft.frames:
         log.problems.extend(draft.duplicates(name))
     tables = draft.tables
-    draft.record((*input_faults(tables), *work_faults(tables)))
+    draft.record((*input_faults(tables), *work_faults(tables), *floor_faults(tables)))
     if not log.problems:
         draft.record(coverage_faults(tables))
         settle_period(draft)
         draft.record(calendar_faults(draft.tables))
         log.notes.extend(coordinate_warnings(draft))
     log.notes.extend(note for portion in draft.portions for note in unit_warnings(portion, settings))
-    if not any(name in draft.frames for name in CORE) and not log.problems:
+    if not any(name in draft.frames for name in (*CORE, CLOSENESS)) and not log.problems:
         cure = "Add a file or sheet named routings (part, step, machine) or flows, or name yours under `sources`."
         log.problems.append(Problem("The plant has no routings and no flows.", cure, str(path)))
         log.unsettled = True

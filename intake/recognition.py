@@ -33,11 +33,6 @@ def may_hold_tables(file: str) -> bool:
 
 def unusable(sheet: Sheet) -> str | None:
     """What to say of a sheet that is of a known kind which no stage can use; None for any other."""
-    if is_closeness_chart(sheet):
-        return (
-            "It is a chart of closeness ratings (A, E, I, O, U, X), and those are not read. "
-            "Write a weight for each rating, such as 16, 8, 4, 2, 0 and 0, and name the chart flows."
-        )
     if _is_changeover_table(sheet):
         return (
             "It is a table of changeover times, and setups that depend on the sequence are not read. "

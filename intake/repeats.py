@@ -62,6 +62,11 @@ def _added(draft: Draft, name: str, frame: pl.DataFrame, keys: list[str]) -> pl.
     draft.note(
         name.removeprefix("input."), repeats, f"Lines of one pair are added up: {pairs}.{cure}", warning=doubtful
     )
+    if "cost" in frame.columns:
+        # The pair's cost is the mean over its trips. A line without one costs 1.
+        cost, trips = pl.col("cost"), pl.col(amount)
+        mean = ((cost.fill_null(1) * trips).sum() / trips.sum()).fill_nan(None)
+        frame = frame.with_columns(cost=pl.when(cost.n_unique() > 1).then(mean).otherwise(cost).over(keys))
     others = pl.exclude(*keys, amount).first()
     return frame.group_by(keys, maintain_order=True).agg(pl.col(amount).sum(), others)[frame.columns]
 

@@ -15,7 +15,7 @@ from cellwright.intake.text import fold
 from cellwright.schemas.names import listing
 from cellwright.schemas.settings import Settings
 
-_PLACES = ("machine", "site", "origin", "destination", "unit", "from_unit", "resource")
+_PLACES = ("machine", "site", "origin", "destination", "unit", "from_unit", "resource", "a", "b")
 # The columns that share names, and the tables whose spelling counts first.
 _KINDS = (
     (("part", "product"), ("routings", "bom", "parts")),

@@ -9,12 +9,12 @@ from cellwright.intake.files import Folder
 from cellwright.intake.findings import Log, Place
 from cellwright.intake.formats import DATABASES, SINGLE_TABLES, WORKBOOKS
 from cellwright.intake.grid import Sheet, TextGrid
-from cellwright.intake.recognition import drawing, may_hold_tables, may_matter, unusable
+from cellwright.intake.recognition import drawing, is_closeness_chart, may_hold_tables, may_matter, unusable
 from cellwright.intake.request import Request
 from cellwright.intake.shapes import readings
 from cellwright.intake.shapes.scoring import ENOUGH
 from cellwright.intake.text import fold, key, words
-from cellwright.intake.vocabulary import OWN, short_name, table_hinted, table_named
+from cellwright.intake.vocabulary import LIKELY, OWN, short_name, table_hinted, table_named
 from cellwright.schemas.catalog import PLANT_TABLES
 from cellwright.schemas.errors import nearest
 from cellwright.schemas.settings import Settings
@@ -144,6 +144,10 @@ class Survey:
         return bool(found) and found[0].score >= ENOUGH
 
     def _register(self, sheet: Sheet, naming: Naming) -> None:
+        may_be_rated = not _subfolder(sheet.place.file) and (naming is None or naming[0] == "input.flows")
+        if may_be_rated and is_closeness_chart(sheet):
+            self.log.note("closeness", f"{sheet.place} holds closeness ratings.")
+            naming = ("input.closeness", LIKELY)
         if naming:
             self.named.setdefault(naming[0], []).append((naming[1], sheet))
         elif _subfolder(sheet.place.file):

@@ -61,7 +61,8 @@ def _excuse(spot: Spot, setting: str, problem: Problem) -> str:
 
 def put_sheet_on_trial(table: str, place: Place, settings: Settings, log: Log) -> None:
     """Call before a sheet is opened, since even that may fail. `put_columns_on_trial` may end the trial."""
-    if table in TENTATIVE_TABLES and table not in settings.sources:
+    surely_named = table == "closeness" and key(place.sheet or place.file.rpartition(".")[0]) == table
+    if table in TENTATIVE_TABLES and table not in settings.sources and not surely_named:
         log.on_trial[place, None] = table
 
 
@@ -69,7 +70,7 @@ def put_columns_on_trial(request: Request, assignment: Assignment) -> None:
     """Put the tentative columns on trial, and take those out of the assignment whose cells speak against them."""
     found, block = assignment.found, assignment.block
     required = [column.name for column in request.table.columns if column.required]
-    if all(name in found and found[name].header.text == name for name in required):
+    if all(name in found and (found[name].header.text == name or request.subject == "outline") for name in required):
         request.log.on_trial.pop((request.place, None), None)
     elif (request.place, None) in request.log.on_trial and _may_list_days_off(request, assignment):
         message = f"{found['capacity'].header} beside {found['period'].header} may be time off, and not capacity."

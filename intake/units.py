@@ -52,6 +52,8 @@ def parse_unit(text: str, column: Column, settings: Settings) -> MeasureUnit | N
     above, _, below = (side.strip() for side in " ".join(terms).partition("/"))
     if column.name == "run_time":
         return _run_time(above, below, settings)
+    if column.name == "cost" and column.measure is None:
+        return _cost_of_trips(above, below, settings)
     unit = _plain(above, column, settings)
     if unit is None or not below:
         return unit
@@ -113,6 +115,14 @@ def _run_time(above: str, below: str, settings: Settings) -> MeasureUnit | None:
         return time and replace(time, rate=True)
     time, count = _time(above, settings) if above else MeasureUnit(), _SOME_PIECES.fullmatch(below)
     return replace(time, pieces=float(count[1] or 1)) if time and count else None
+
+
+def _cost_of_trips(above: str, below: str, settings: Settings) -> MeasureUnit | None:
+    """Money for a trip and a length, as in `EUR/m` or `$ per load per ft`."""
+    money = _plain(above, Column("cost", "number", "", measure="money"), settings)
+    rest = [word for word in below.replace("/", " ").split() if word not in ("trip", "load", "move")]
+    length = _length(" ".join(rest), settings) if rest else MeasureUnit()
+    return money and length and MeasureUnit(money.size / length.size, name=length.name and f"per {length.name}")
 
 
 def _plain(text: str, column: Column, settings: Settings) -> MeasureUnit | None:

@@ -60,7 +60,7 @@ def _values(request: Request, field: TextField, mark: str | None) -> pl.Series:
 def _report_blanks(request: Request, field: TextField, blank: pl.Series) -> None:
     column = field.column
     if column.required:
-        repeats = column.name == request.table.key[0] and not blank.all()
+        repeats = column.name in request.table.key[:1] and not blank.all()
         setting = "fill_down: true" if repeats else f"exclude: {{{field.header}: null}}"
         cure = f"Fill it in or delete the row, or set `{setting}` under `sources`."
         request.flag(field, blank, lambda _: (f"The {column.name} is missing.", cure))

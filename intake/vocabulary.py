@@ -9,6 +9,7 @@ from typing import Any
 
 from cellwright.intake.text import is_east_asian, is_word, key, plain_letters, words
 from cellwright.schemas.catalog import PLANT_TABLES
+from cellwright.schemas.shapes import DRAWN_SHAPES
 
 # How surely a name means one of our tables or columns, surest first. The first is our own name.
 RANKS = OWN, USUAL, LESS_USUAL, LIKELY = range(4)
@@ -21,9 +22,10 @@ _TENTATIVE_COLUMNS = {
     "routings": ("scrap", "yield", "charge_size", "charge_time", "wait_time"),
     "bom": ("step",),
     "parts": ("value",),
-    "machines": ("overtime", "overtime_cost", "mtbf", "mttr", "crew", "attended"),
+    "machines": ("overtime", "overtime_cost", "mtbf", "mttr", "crew", "attended", "access", "max_aspect", "min_side"),
+    "flows": ("cost",),
 }
-TENTATIVE_TABLES = ("calendar", "crews")
+TENTATIVE_TABLES = ("calendar", "crews", "outline", "closeness")
 # Names of a run time only before a unit of time, as in `Std hrs`.
 TIMED = ("std", "standard", "machine", "processing", "process", "operation", "op")
 # Only this many characters of a cell are read as a header, since the work grows with their square.
@@ -131,7 +133,7 @@ def unqualified(header: str) -> str:
 
 @cache
 def _all_headers() -> frozenset[str]:
-    tables = (table for table in PLANT_TABLES.values() if table.name not in TENTATIVE_TABLES)
+    tables = (table for table in PLANT_TABLES.values() if table.name not in (*TENTATIVE_TABLES, DRAWN_SHAPES.name))
     own = {column.name for table in tables for column in table.columns if not is_tentative(table.name, column.name)}
     listed = {name for name in _languages()["en"]["usual"] if "." not in name}
     names = (column_names("", column) for column in own | listed)

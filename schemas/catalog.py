@@ -5,9 +5,10 @@
 
 from cellwright.schemas.inputs import INPUTS
 from cellwright.schemas.results import RESULTS
+from cellwright.schemas.shapes import DRAWN_SHAPES
 from cellwright.schemas.table import Table
 
-PLANT_TABLES: dict[str, Table] = {f"input.{table.name}": table for table in INPUTS} | {
+PLANT_TABLES: dict[str, Table] = {f"input.{table.name}": table for table in (*INPUTS, DRAWN_SHAPES)} | {
     f"{folder}.{table.name}": table.as_plan() for folder in ("given", "current") for table in RESULTS if table.decision
 }
 RESULT_TABLES: dict[str, Table] = {table.name: table for table in RESULTS}

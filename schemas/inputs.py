@@ -222,7 +222,7 @@ INPUTS = (
     ),
     Table(
         "zones",
-        "Rectangles of the floor on which no unit may stand. The building's lower left corner is at (0, 0).",
+        "Rectangles of the floor on which no unit may stand. A rectangular building's lower left corner is at (0, 0).",
         (
             label("name", "The zone."),
             Column("kind", "text", "What it is.", required=True, choices=("blocked", "aisle", "input", "output")),

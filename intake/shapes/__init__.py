@@ -1,6 +1,6 @@
 """The shapes in which people keep a table. Each reader gives a typed frame with a row for each record.
 
-`scoring` weighs the evidence for each shape; `long`, `wide`, `events` and `matrix` read one each.
+`scoring` weighs the evidence for each shape; `long`, `wide`, `events`, `matrix` and `ratings` read one each.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from cellwright.intake.auxiliary import AUXILIARY_COLUMNS
 from cellwright.intake.block import TableBlock, find_block
 from cellwright.intake.headers import header_score
 from cellwright.intake.request import Request
-from cellwright.intake.shapes import events, long, wide
+from cellwright.intake.shapes import events, long, ratings, wide
 from cellwright.intake.shapes.scoring import ENOUGH, Candidate, candidates, too_close
 from cellwright.schemas.errors import InputError, nearest
 from cellwright.schemas.table import Column
@@ -23,6 +23,11 @@ def read_shape(request: Request) -> pl.DataFrame:
     Where it has none, the long reader says what is missing.
     """
     _require_known_columns(request)
+    if request.subject == "closeness":
+        chart = None if {"a", "b"} & set(request.source.columns) else ratings.find_chart(request)
+        if chart:
+            return ratings.read_chart(request, chart)
+        return ratings.with_ratings(request, long.read(request, header_block(request)))
     block = header_block(request)
     found = candidates(request, block, named=True)
     if not found and request.source.down:

@@ -46,6 +46,8 @@ CARRIED_COLUMNS = {
     "parts": _CARRIED_DEMAND,
     "demand": _optional("parts", "batch_size", "unit_load"),
 }
+# The columns of `machines` that may stand beside a from-to chart.
+SIZES_BESIDE_CHART = _optional("machines", "area")
 # The batch sizes that hold for one step, while `batch_size` is still the part's.
 STEP_BATCH = "step_batch_size"
 # In most ERPs `Operation` is the step's number. It is taken so if most of this many cells start with a digit.
@@ -56,6 +58,8 @@ _FEW_ROWS = 3
 
 def read(request: Request, block: TableBlock) -> pl.DataFrame:
     """The block's rows as a typed frame with ROW. Raises `InputError` if a column is missing or in doubt."""
+    # In a list of moves, an area would belong to neither end.
+    request = replace(request, carried=()) if request.subject == "flows" else request
     assignment = assignment_of(request, block)
     put_columns_on_trial(request, assignment)
     year, versions = _year_beside_period(assignment), _version_headers(assignment)

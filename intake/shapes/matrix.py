@@ -135,7 +135,8 @@ def read(request: Request, matrix: Matrix, *, places_added: bool = False) -> pl.
         of_cells[content] = TextField(column, content, rows, cells["value"], unit, per=per, headers=headers)
         said += (f" in {unit}" if unit else "") + (f" per {base} pieces" if base else "")
     request.note(f"A matrix with {side} down the side, {top} across the top, and {said} in its cells.")
-    carried = _carried(request, replace(matrix.block, headers=others), body, request.carried if side == "part" else ())
+    beside_rows = request.carried if side == "part" or request.subject == "flows" else ()
+    carried = _carried(request, replace(matrix.block, headers=others), body, beside_rows)
     of_rows = {side: replace(names, rows=body[ROW], cells=request.decoded(side, body[matrix.side.letter])), **carried}
     return _finished(request, typed(request, [of_cells, of_rows] if carried else [of_cells]), content)
 

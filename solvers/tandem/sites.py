@@ -30,7 +30,7 @@ def propose_sites(floor: Floor, count: int, wanted: float) -> tuple[Floats, Floa
         shares[(sizes / (shares + 1)).argmax()] += 1
     # Within a bay, the sites take only the area that they want, from the corner nearest the doors.
     doors = floor.boxes("input", "output")[:, :2]
-    focus = doors.mean(axis=0) if len(doors) else np.zeros(2)
+    focus = doors.mean(axis=0) if len(doors) else np.array(floor.low)
     centres, areas = [], []
     for bay, share in zip(bays, shares.tolist(), strict=True):
         corner = bay[np.abs(bay - focus).sum(axis=1).argmin()]
@@ -45,7 +45,7 @@ def _bays(floor: Floor, needed: float) -> tuple[list[Floats], float]:
     """The sample points of each connected piece of free floor, and the area that one point stands for."""
     from scipy.ndimage import label
 
-    zones, size = floor.boxes(), np.array(floor.high)
+    zones, size = floor.boxes() - (*floor.low, 0, 0), floor.size
     reach = highs(zones).max(axis=0, initial=0) + np.maximum(math.sqrt(2 * needed), 2 * needed / size[::-1])
     pitch = np.minimum(size, reach) / _SAMPLES
     grid = np.stack(np.meshgrid(*((np.arange(_SAMPLES) + 0.5) * step for step in pitch)), axis=-1)
@@ -54,7 +54,7 @@ def _bays(floor: Floor, needed: float) -> tuple[list[Floats], float]:
         free &= ~((grid >= low) & (grid <= high)).all(axis=-1)
     # With no free floor at all any sites will do, as layout reports the lack.
     pieces, count = label(free if free.any() else ~free)
-    return [grid[pieces == piece] for piece in range(1, count + 1)], float(pitch.prod())
+    return [grid[pieces == piece] + floor.low for piece in range(1, count + 1)], float(pitch.prod())
 
 
 def _centres(points: Floats, count: int) -> list[Floats]:

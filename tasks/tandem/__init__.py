@@ -7,6 +7,7 @@ import polars as pl
 from cellwright.checks import Score
 from cellwright.checks.tandem import evaluate, misallocations, step_name
 from cellwright.factory.demand import LOAD_READS
+from cellwright.factory.floor.building import BUILDING_READS, BUILDING_SETTINGS
 from cellwright.factory.floor.tables import CLEARANCE_SETTINGS
 from cellwright.factory.resources import SIZE_READS, SIZE_SETTINGS, TIME_READS, TIME_SETTINGS
 from cellwright.factory.travel import DISTANCE_READS
@@ -174,11 +175,11 @@ def _inactive(settings: Settings) -> str | None:
 STAGE = Stage(
     "tandem",
     reads=(
-        *("units", "loading", "given.tandem", "input.sites", "input.vehicle_times", "input.zones"),
+        *("units", "loading", "given.tandem", "input.sites", "input.vehicle_times", *BUILDING_READS),
         *(*LOAD_READS, *MOVE_READS, *TIME_READS, *SIZE_READS, *FAMILY_READS, *GIVEN_READS, *DISTANCE_READS),
     ),
     settings=(
-        *("tandem", "cells.count", "cells.max_count", "cells.max_size", "layout.width", "layout.depth", "time_unit"),
+        *("tandem", "cells.count", "cells.max_count", "cells.max_size", "time_unit", *BUILDING_SETTINGS),
         *("transport.speed", "transport.empty_speed", "transport.handling_time", "transport.max_vehicles"),
         *("transport.capacity", "transport.utilization", "transport.system"),
         *(*LIMITS, *TIME_SETTINGS, *SIZE_SETTINGS, *CLEARANCE_SETTINGS, *FAMILY_SETTINGS),

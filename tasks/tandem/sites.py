@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from cellwright.factory.floor.tables import clearance, floor_of
+from cellwright.factory.floor.building import building, has_walls
+from cellwright.factory.floor.tables import clearance
 from cellwright.schemas.errors import InputError, Problem, nearest
 from cellwright.schemas.names import listing, sort_rows
 from cellwright.solvers.tandem.problem import FREE, TandemSpace
@@ -134,9 +135,9 @@ def read_space(
 
 def schematic(context: Context, shop: TandemShop, count: int) -> pl.DataFrame:
     """(x, y, area) of `count` sites. The area is what units may cover, their clearance aside."""
-    layout, gap, units = context.settings.layout, clearance(context), shop.units
+    gap, units = clearance(context), shop.units
     taken = float(((units["width"] + gap) * (units["depth"] + gap)).sum())
-    floor = replace(floor_of(context["input.zones"]), low=(0, 0), high=(layout.width or np.inf, layout.depth or np.inf))
+    floor = building(context) if has_walls(context) else replace(building(context), low=(0, 0))
     centres, offered = propose_sites(floor, count, _SPARE * taken / count)
     area = offered * float(shop.kinds.area @ shop.kinds.count) / taken
     return pl.DataFrame({"x": centres[:, 0], "y": centres[:, 1], "area": area})

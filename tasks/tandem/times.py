@@ -8,7 +8,8 @@ import polars as pl
 
 from cellwright.factory.arrays import Floats
 from cellwright.factory.demand import periods
-from cellwright.factory.floor.tables import doors, floor_distances, floor_of, given_floor
+from cellwright.factory.floor.building import own_floor
+from cellwright.factory.floor.tables import doors, floor_distances, floor_of
 from cellwright.factory.resources import vehicle_time
 from cellwright.factory.travel import listed, loaded_speed, site_distances
 from cellwright.factory.trips import station_names
@@ -92,7 +93,7 @@ def _service(travel: pl.DataFrame, stops: list[str], sites: int) -> Floats:
 
 def _derived(context: Context, shop: TandemShop, sites: pl.DataFrame, many_loops: bool) -> TandemTimes:
     """Loops through the sites and stations, and the times on them."""
-    transport, stations, floor = context.settings.transport, context.settings.stations, given_floor(context)
+    transport, stations, floor = context.settings.transport, context.settings.stations, own_floor(context)
     distance = _distances(context, shop, sites, floor)
     count = min(transport.max_vehicles or sites.height, sites.height if many_loops else math.ceil(sites.height / 2))
     loops, speed = plan_loops(distance, count), loaded_speed(context)

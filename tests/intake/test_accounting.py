@@ -64,7 +64,10 @@ def test_the_hours_are_those_of_a_run():
     [
         ({"extra": "Ref,Hrs\nP1,4"}, "extra.csv: Ignored: it is not named for one of the tables"),
         ({"Changeovers": ",P1,P2\nP1,0,4\nP2,3,0"}, "a table of changeover times"),
-        ({"rel": ",A1,B1,C1\nA1,,A,U\nB1,,,E\nC1,,,"}, "a chart of closeness ratings"),
+        (
+            {"rel": ",A1,B1,C1\nA1,,A,U\nB1,,,E\nC1,,,"},
+            "reading it as closeness gives this problem: row 2: A1 is not in",
+        ),
         ({"demand": "part,quantity,Spares\nP1,10,2\nP2,5,1"}, "The numbers under Spares are not read"),
         ({"machines": "machine,Laenge x\nSaw,2\nLathe,3"}, "The numbers under Laenge x are not read"),
         ({"demand": "part,quantity,Status\nP1,10,open\nP2,5,Cancelled"}, "`exclude: {Status: [Cancelled]}`"),
@@ -118,7 +121,10 @@ def test_a_warning_goes_once_the_thing_is_listed_as_ignored(tmp_path):
             },
             "setup_time cannot apply",
         ),
-        ({"flows": ",A1,B1,C1\nA1,,A,U\nB1,,,E\nC1,,,"}, "closeness ratings"),
+        (
+            {"flows": ",A1,B1,C1\nA1,,A,U\nB1,,,E\nC1,,,", "yaml": "sources: {flows: {file: flows.csv}}"},
+            "closeness ratings",
+        ),
     ],
 )
 def test_refusals(tmp_path, files, said):

@@ -32,7 +32,8 @@ WORK = {
     "units-in-other-languages": {"Torna": 120, "Boya": 30},
 }
 TABLES = [
-    ("area-only", "machines", "width depth", [(pytest.approx(a**0.5),) * 2 for a in (90, 60, 250, 400)]),
+    ("area-only", "machines", "area width", [(90, None), (60, None), (250, None), (400, None)]),
+    ("chart-area-column", "machines", "", [("1", 300), ("2", 120), ("3", 80), ("4", 200)]),
     ("asset-register", "machines", "", [("CNC", 2), ("Robot", 1)]),
     ("bare-chart", "flows", "trips", [(12,), (30,), (5,), (9,), (2,), (15,), (3,)]),
     ("bom-negative-byproduct", "bom", "", [("Cover", "Blank", 1)]),
@@ -65,16 +66,16 @@ TABLES = [
         "",
         [("Drill", "Pack", 10), ("Drill", "To", 30), ("Saw", "Drill", 40), ("Saw", "To", 5), ("To", "Pack", 35)],
     ),
+    ("rel-chart", "machines", "", [(name,) for name in ("Drill", "Pack", "Paint", "Saw", "Store", "Weld")]),
+    ("rel-chart", "closeness", "rating", [(letter,) for letter in "UEUOUUIUXAUUUUU"]),
     ("repeated-pair", "flows", "", [("Drill", "Paint", 30), ("Saw", "Drill", 55)]),
     ("shift-columns", "machines", "", [("Cut", 160 * 60, 2), ("Weld", 320 * 60, 2)]),
     ("sizes-sheet", "machines", "", [("Drill", 3, 6), ("Pack", 5, 5), ("Paint", 10, 12), ("Saw", 4, 9)]),
     ("sizes-sheet", "flows", "", CHART),
 ]
 WARNINGS = {
-    "area-only": "Give width and depth",
     "bare-chart": "taken to be 1, 2, 3, 4",
     "bom-negative-byproduct": "Chips of Cover",
-    "chart-area-column": "Ignored columns: Area",
     "current-layout-km": "Machines of up to 2 m stand up to 20,109 m apart",
     "distances-without-sites": "taken for fixed sites",
     "exact-duplicate-rows": "row 3: It repeats an earlier row",
@@ -85,7 +86,6 @@ REFUSALS = {
     "changeover-read-as-flows": "sheet tb_route, row 1, column step",
     "dxf-as-table/hall.dxf": "drawings are not read. Give walls, columns, aisles and doors as a table zones",
     "dxf-as-table": "drawings are not read",
-    "rel-chart": "closeness ratings (A, E, I, O, U, X), and those are not read. Write a weight",
     "wrong-guess-in-snippet": "product is missing",
 }
 

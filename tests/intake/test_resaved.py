@@ -25,12 +25,13 @@ NAMES = {
     "parts": [("007", "free"), ("P 2", None)],
     "operations": [("Cut",), ("Turn",)],
     "capabilities": [("Cut", "Fräse"), ("Turn", "NA")],
-    "machines": [("Fräse", "Mills", "Millers"), ("NA", None, "Turners")],
+    "machines": [("Fräse", "front", "Mills", "Millers"), ("NA", None, None, "Turners")],
     "calendar": [("2026-03-04", "Fräse"), ("2026-04-25", None)],
     "crews": [("Millers",), ("Turners",)],
     "tools": [("T1",), ("T2",)],
     "tooling": [("Cut", "T1"), ("Turn", "T2")],
     "flows": [("Fräse", "NA"), ("IN", "NA")],
+    "closeness": [("Fräse", "NA", "A"), ("IN", "NA", "X")],
     "sites": [("S1",), ("S2",)],
     "distances": [("S1", "S2"), ("IN", "S1")],
     "travel": [("Fräse", "NA"), ("NA", "OUT")],
@@ -45,10 +46,13 @@ def made_up(table):
     for index, names in enumerate(map(iter, NAMES[table.name])):
         numbers = {"integer": index + 2, "number": 1234.5 + index, "flag": index % 2}
         lines.append([next(names) if c.kind == "text" else 0.75 if c.most else numbers[c.kind] for c in table.columns])
-    return lines
+    # An area counts only where there are no sides.
+    area = lines[0].index("area") if table.name == "machines" else len(lines[0])
+    return [line[:area] + line[area + 1 :] for line in lines]
 
 
-TABLES = {table.name: made_up(table) for table in INPUTS}
+# The order of an outline's rows matters, so test_floor.py has it.
+TABLES = {table.name: made_up(table) for table in INPUTS if table.name != "outline"}
 
 
 def text(lines, separator=",", encoding="utf-8", cell=lambda value: value, **dialect):
