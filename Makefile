@@ -2,6 +2,8 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+# Two workers fill two cores, and on tables as small as the tests' further threads only get in each other's way.
+PYTEST := POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup
 
 .PHONY: demo quick test lint bench docs signatures install
 
@@ -9,10 +11,10 @@ demo: $(READY)
 	$(BIN)/cellwright run data/demo
 
 quick: $(READY)
-	POLARS_MAX_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup -m "not server and not browser" $(ARGS)
+	$(PYTEST) -m "not server and not browser" $(ARGS)
 
 test: $(READY)
-	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
+	$(PYTEST) $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check . .ci/static

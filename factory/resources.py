@@ -57,10 +57,7 @@ def with_unit_time(plant: PlantView, frame: pl.DataFrame) -> pl.DataFrame:
     rows = with_catalogue(
         plant, frame.select("period", "machine"), "capacity", "utilization", "overtime", "mtbf", "mttr"
     )
-    own, common = calendar.rename({"capacity": "own"}), calendar.filter(pl.col("machine").is_null())
-    rows = rows.join(own, on=["period", "machine"], how="left", maintain_order="left")
-    rows = rows.join(common.select("period", common="capacity"), on="period", how="left", maintain_order="left")
-    rows = rows.with_columns(capacity=pl.coalesce("own", "common", "capacity"))
+    rows = _with_calendar(rows, calendar)
     unlimited = rows.filter(pl.col("capacity").is_null(), pl.col("period").is_not_null() | calendar.is_empty())
     if length is None and unlimited.height:
         plant.assume("period_length", "A machine without a capacity has unlimited time, as period_length is not set.")
@@ -71,7 +68,7 @@ def with_unit_time(plant: PlantView, frame: pl.DataFrame) -> pl.DataFrame:
     times = rows.select(
         capacity,
         utilization,
-        in_calendar=pl.coalesce("own", "common").is_not_null(),
+        "in_calendar",
         overtime=overtime,
         availability=availability,
         share=share,
@@ -79,6 +76,17 @@ def with_unit_time(plant: PlantView, frame: pl.DataFrame) -> pl.DataFrame:
         with_overtime=(capacity + overtime) * share,
     )
     return frame.with_columns(times)
+
+
+def _with_calendar(rows: pl.DataFrame, calendar: pl.DataFrame) -> pl.DataFrame:
+    """The rows with the `capacity` that the calendar gives their period and machine, and `in_calendar`."""
+    if calendar.is_empty():
+        return rows.with_columns(in_calendar=False)
+    own, common = calendar.rename({"capacity": "own"}), calendar.filter(pl.col("machine").is_null())
+    rows = rows.join(own, on=["period", "machine"], how="left", maintain_order="left")
+    rows = rows.join(common.select("period", common="capacity"), on="period", how="left", maintain_order="left")
+    listed = pl.coalesce("own", "common")
+    return rows.with_columns(capacity=pl.coalesce(listed, "capacity"), in_calendar=listed.is_not_null())
 
 
 def unit_times(plant: PlantView, machines: pl.DataFrame) -> pl.DataFrame:

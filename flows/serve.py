@@ -1,6 +1,7 @@
 """The local server's process: Prefect's own app on loopback, until it has been idle for a while."""
 
 import asyncio
+import gc
 import logging
 import os
 import socket
@@ -140,6 +141,8 @@ async def _serve(last: Server, idle_seconds: float) -> None:
 
 def main() -> None:
     """Serve until idle for as many minutes as the first argument says."""
+    # Prefect's app is millions of objects that live on; searching them for garbage would slow the start.
+    gc.set_threshold(100_000, 20, 50)
     with life_lock().acquire(timeout=30):
         if last := last_server():
             asyncio.run(_serve(last, 60 * float(sys.argv[1])))

@@ -14,6 +14,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State
 from prefect.runtime import task_run
 from prefect.states import Completed
+from prefect.utilities.annotations import quote
 
 from cellwright.flows.execute import StageRun
 from cellwright.flows.progress import Progress
@@ -51,7 +52,8 @@ class TaskRunner:
         """Run the stage's task on references to these tables."""
         self._progress.stage_started(stage.name, round)
         reads = {name: self._returned.get(table, table) for name, table in self.references(tables).items()}
-        output: StageOutput = stage_task(stage)(self, reads, settings, round).result()
+        # Unquoted, every setting would be searched for the results of other tasks.
+        output: StageOutput = stage_task(stage)(self, reads, quote(settings), round).result()
         self._returned |= {table: table for table in output}
         self._progress.stage_finished(output.run)
         return output.run

@@ -12,6 +12,8 @@ _MONTH_NUMBERS = {
     name: number for number, month in enumerate(_MONTHS.split(), 1) for name in (month, month[:3], month[:4])
 }
 _MONTH_LABEL = re.compile(r"([a-z]+)\.?[ '/-]*([0-9]{2}|[0-9]{4})?")
+# Python ranks a column of up to so many names sooner than Polars does.
+_FEW_NAMES = 2000
 
 
 def natural_key(name: str) -> tuple[str, str]:
@@ -41,7 +43,12 @@ def in_order(names: Iterable[str]) -> list[str]:
 def rank(names: pl.Series) -> pl.Series:
     """Each name's place in natural order (calendar order for a column named `period`). Nulls stay null."""
     key = period_key if names.name == "period" else natural_key
-    return names.cast(pl.Enum(sorted(set(names.unique().to_list()) - {None}, key=key))).to_physical().cast(pl.UInt32)
+    if len(names) > _FEW_NAMES:
+        ordered = sorted(names.unique().drop_nulls(), key=key)
+        return names.cast(pl.Enum(ordered)).to_physical().cast(pl.UInt32)
+    listed = names.to_list()
+    places = {name: place for place, name in enumerate(sorted(set(listed) - {None}, key=key))}
+    return pl.Series(names.name, list(map(places.get, listed)), pl.UInt32)
 
 
 def sort_rows(frame: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:

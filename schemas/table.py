@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
@@ -24,6 +25,8 @@ _TYPES: dict[Kind, pl.DataType] = {
     "integer": pl.Int64(),
     "flag": pl.Boolean(),
 }
+# Up to so many rows, checking a table takes less time than starting its checks.
+_SMALL_TABLE = 20_000
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,23 @@ class Column:
             return [pa.Check.isin(self.choices)]
         if self.kind in ("text", "flag"):
             return []
+        return [pa.Check.in_range(*self._range, include_min=not self.strictly)]
+
+    def is_valid(self) -> pl.Expr:
+        """Whether a value passes `checks`, or is a null that may be there."""
+        value = pl.col(self.name)
+        if self.choices:
+            valid = value.is_in(self.choices)
+        elif self.kind in ("text", "flag"):
+            return value.is_not_null() | (not self.required)
+        else:
+            valid = value.is_between(*self._range, closed="right" if self.strictly else "both")
+        return valid.fill_null(not self.required)
+
+    @property
+    def _range(self) -> tuple[float, float]:
         largest = sys.float_info.max
-        least, most = -largest if self.least is None else self.least, largest if self.most is None else self.most
-        return [pa.Check.in_range(least, most, include_min=not self.strictly)]
+        return -largest if self.least is None else self.least, largest if self.most is None else self.most
 
 
 @dataclass(frozen=True)
@@ -86,6 +103,16 @@ class Table:
         unique = list(self.key) if self.unique and self.key else None
         return pa.DataFrameSchema(columns, name=self.name, strict=True, unique=unique)
 
+    @cached_property
+    def _all_at_once(self) -> pa.DataFrameSchema:
+        """The values and the key as one check. pandera takes milliseconds for each, however small the table."""
+        import pandera.polars as pa
+
+        valid = pl.all_horizontal(column.is_valid() for column in self.columns).all()
+        if self.unique and self.key:
+            valid &= pl.struct(self.key).n_unique() == pl.len()
+        return pa.DataFrameSchema(checks=[pa.Check(lambda data: data.lazyframe.select(valid))])
+
     def as_plan(self) -> Table:
         """This result table as a user writes it."""
         columns = tuple(replace(column, required=column.name in self.decision) for column in self.columns)
@@ -106,7 +133,8 @@ class Table:
         if frame.is_empty():
             return self.empty()
         given = [name for name in self.types if name in frame.columns]
-        if any(frame.schema.get(name) != dtype for name, dtype in self.types.items()):
+        found = frame.schema
+        if any(found.get(name) != dtype for name, dtype in self.types.items()):
             frame = frame.with_columns(
                 (pl.col(name) if name in given else pl.lit(None)).cast(dtype).alias(name)
                 for name, dtype in self.types.items()
@@ -117,10 +145,16 @@ class Table:
 
     def validate(self, frame: pl.DataFrame) -> None:
         """Raise `CheckFailed` unless pandera accepts the frame."""
-        if frame.is_empty() and frame.schema == self.types:
+        typed = frame.schema == self.types
+        if typed and frame.is_empty():
             return
         from pandera.errors import SchemaError, SchemaErrors
 
+        # A table that this does not pass goes through the checks one by one, which name the fault.
+        if typed and frame.height <= _SMALL_TABLE:
+            with suppress(SchemaError, SchemaErrors):
+                self._all_at_once.validate(frame)
+                return
         try:
             self.pandera.validate(frame)
         except (SchemaError, SchemaErrors) as error:

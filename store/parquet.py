@@ -3,6 +3,7 @@
 import hashlib
 import io
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -10,6 +11,8 @@ import pyarrow.parquet as pq
 from cellwright.schemas.table import materialised
 
 _ARROW_TYPES = {pl.String: pa.large_string(), pl.Float64: pa.float64(), pl.Int64: pa.int64(), pl.Boolean: pa.bool_()}
+# Python joins up to so many texts sooner than Polars does.
+_FEW_TEXTS = 1000
 
 
 def arrow_schema(types: pl.Schema) -> pa.Schema:
@@ -31,13 +34,20 @@ def content_hash(frame: pl.DataFrame) -> str:
     digest = hashlib.sha256(repr((frame.height, frame.columns)).encode())
     for column in frame:
         digest.update(str(_ARROW_TYPES[type(column.dtype)]).encode())
-        digest.update(column.is_null().to_numpy().tobytes())
-        values = column.drop_nulls()
-        if column.dtype == pl.String:
-            digest.update(values.str.join("").item().encode())
-            values = values.str.len_bytes()
-        digest.update(values.to_numpy().tobytes())
+        digest.update(column.is_null().to_numpy().tobytes() if column.has_nulls() else bytes(frame.height))
+        digest.update(_as_bytes(column.drop_nulls() if column.has_nulls() else column))
     return digest.hexdigest()
+
+
+def _as_bytes(values: pl.Series) -> bytes:
+    """Texts stand end to end, followed by their lengths."""
+    if values.dtype != pl.String:
+        return values.to_numpy().tobytes()
+    if len(values) > _FEW_TEXTS:
+        joined: str = values.str.join("").item()
+        return joined.encode() + values.str.len_bytes().to_numpy().tobytes()
+    texts = [text.encode() for text in values.to_list()]
+    return b"".join(texts) + np.array(list(map(len, texts)), np.uint32).tobytes()
 
 
 def decode(content: bytes) -> pl.DataFrame:

@@ -42,7 +42,7 @@ class Writer:
     def digest(self, frame: pl.DataFrame, columns: Sequence[str]) -> str:
         """The hash of these columns' content, for a cache key."""
         names = tuple(columns)
-        return self._recall(frame, names) or self._remember(frame, names, content_hash(frame.select(names)))
+        return self._recall(frame, names) or self._remember(frame, names, content_hash(frame[list(names)]))
 
     def put_table(self, frame: pl.DataFrame) -> str:
         """Store a table, unless this writer has done so, and return its hash."""

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import shutil
@@ -12,6 +13,9 @@ from cellwright.cli import invoke
 from tests.plants import write_workshop
 
 SHARED = Path(os.environ.get("CELLWRIGHT_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+# While one worker starts the server and compiles the demo's kernels, the other has tests that need neither. The long
+# tests follow, so that the workers end together.
+FIRST = ("change_a_table[demo]", "tests/intake/", "tests/flows/", "tests/test_", "tests/store/")
 
 
 def pytest_configure(config):
@@ -20,6 +24,7 @@ def pytest_configure(config):
         for name in [name for name in os.environ if name.startswith("PREFECT_") or name == "CELLWRIGHT_STORE"]:
             del os.environ[name]
         os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="cellwright-tests-")
+    gc.set_threshold(100_000, 20, 50)  # As the command does.
     # Before any test module imports Prefect, this turns its telemetry off.
     import cellwright.flows  # noqa: F401
 
@@ -29,6 +34,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "visit" in item.fixturenames:
             item.add_marker(pytest.mark.browser)
+    items.sort(key=lambda item: next((turn for turn, path in enumerate(FIRST) if path in item.nodeid), len(FIRST)))
 
 
 @pytest.hookimpl(wrapper=True)

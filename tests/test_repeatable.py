@@ -10,6 +10,7 @@ import cellwright
 from cellwright.data import examples
 from cellwright.solvers.threads import using_threads
 from tests.plants import assert_same_tables
+from tests.processes import complete
 
 pytestmark = pytest.mark.server
 
@@ -33,6 +34,10 @@ def scramble_what_polars_leaves_unordered(monkeypatch):
 @pytest.mark.parametrize("example", examples())
 def test_neither_threads_nor_the_order_of_rows_in_passing_change_a_table(example, store, cli, monkeypatch):
     settings = {"effort": 0.05, "tandem.method": "search"}
+    if example == "demo":
+        # Only its tables are large enough for Polars to divide among threads, whose number a process cannot change.
+        changes = (f"--set={key}={value}" for key, value in settings.items())
+        complete("run", examples()[example], *changes, env={"POLARS_MAX_THREADS": "3"})
     stored = cellwright.run(examples()[example], store=store, settings=settings)
     scramble_what_polars_leaves_unordered(monkeypatch)
     with using_threads(1):

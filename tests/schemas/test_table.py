@@ -25,3 +25,13 @@ def test_a_column_takes_the_values_that_it_declares_and_no_others(column, accept
     for value in refused:
         with pytest.raises(CheckFailed, match="made up"):
             table.validate(pl.DataFrame({"x": [*accepted, value]}, table.types))
+
+
+@pytest.mark.parametrize("rows", [3, 30_000])
+def test_a_repeated_key_or_another_type_or_column_is_refused(rows):
+    table = Table("made up", "", (Column("a", "integer", "", required=True), Column("b", "text", "")), ("a", "b"))
+    frame = pl.DataFrame({"a": range(rows), "b": [None] * rows}, table.types)
+    table.validate(frame)
+    for wrong in (frame.vstack(frame[-1]), frame.cast({"a": pl.Float64}), frame.drop("b"), frame.with_columns(c=1)):
+        with pytest.raises(CheckFailed, match="made up"):
+            table.validate(wrong)
