@@ -7,15 +7,15 @@ from benchmarks.suites.sites import pairs
 from tests.plants import write_plant
 
 
-def row_plant(file, folder):
-    """One direction of each pair is listed, as the instances count it once."""
-    numbers = np.array(file.read_text().replace(",", " ").split(), float)
+def row_plant(file, folder, shape="row"):
+    """One direction of each pair is listed, as the instances count it once. Remarks may follow a line of dashes."""
+    numbers = np.array(file.read_text().partition("--")[0].replace(",", " ").split(), float)
     size = int(numbers[0])
     weights = numbers[1 + size :].reshape(size, size)
     machines = {"machine": [f"M{i}" for i in range(size)], "width": numbers[1 : 1 + size]}
     return write_plant(
         folder,
-        {"layout": {"shape": "row", "clearance": 0}},
+        {"layout": {"shape": shape, "clearance": 0}},
         machines=machines | {"depth": [1] * size, "owned": [1] * size},
         flows=pairs(weights, np.triu(weights, 1) > 0, "M", "trips"),
     )

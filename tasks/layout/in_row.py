@@ -1,4 +1,4 @@
-"""Shape `row`: all centres on one line along x, and no unit turned."""
+"""Shapes `row` and `double_row`: all units along one line along x, and none turned."""
 
 from dataclasses import replace
 
@@ -10,7 +10,9 @@ from cellwright.solvers.layout.explain import cannot_fit
 from cellwright.solvers.layout.problem import FloorProblem
 from cellwright.solvers.layout.solve import solve_floor
 from cellwright.solvers.row import RowProblem, solve_row
+from cellwright.solvers.row.double import solve_double_row
 from cellwright.solvers.solved import Limits, Solved
+from cellwright.tasks.layout.along_track import boxes_at, double_row
 
 
 def solve_in_row(problem: FloorProblem, method: str, limits: Limits) -> Solved[Floats]:
@@ -31,6 +33,13 @@ def solve_in_row(problem: FloorProblem, method: str, limits: Limits) -> Solved[F
     along = row.centres(order.plan) - problem.clearance / 2
     boxes = np.column_stack([along, np.full(problem.count, problem.sizes[:, 1].max() / 2), problem.sizes])
     return Solved(boxes, order.status, order.method, order.objective, order.bound, order.stopped_by)
+
+
+def solve_in_double_row(problem: FloorProblem, method: str, limits: Limits) -> Solved[Floats]:
+    """Each free unit has its front on the track. Where there is no plan, `along_track.no_room` words the cause."""
+    found = solve_double_row(double_row(problem), method, limits)
+    boxes = None if found.plan is None else boxes_at(problem, found.plan)
+    return Solved(boxes, found.status, found.method, found.objective, found.bound, found.stopped_by)
 
 
 def as_band(problem: FloorProblem) -> FloorProblem:
