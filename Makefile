@@ -4,6 +4,8 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 # Fetches a tool at the version named, once, into npm's own cache.
 NPX := npx --yes --prefer-offline
+# Two workers fill two cores, and on tables as small as the tests' further threads only get in each other's way.
+PYTEST := POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup
 
 .PHONY: demo quick test lint bench docs signatures install
 
@@ -11,10 +13,10 @@ demo: $(READY)
 	$(BIN)/cellwright run data/demo
 
 quick: $(READY)
-	POLARS_MAX_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup -m "not server and not browser" $(ARGS)
+	$(PYTEST) -m "not server and not browser" $(ARGS)
 
 test: $(READY)
-	$(BIN)/python -m pytest -n 2 --dist loadgroup $(ARGS)
+	$(PYTEST) $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check . .ci/static

@@ -127,11 +127,16 @@ class RunFloors:
 
     def fitted(self, saved: Sketch) -> Sketch:
         """A sketch of an earlier run with this run's units, at their sizes. A new one stands where the run put it."""
-        fresh, old = self.sketch(saved.start if saved.start in self.starts else DESIGN), {u.name: u for u in saved.units}
+        fresh, old = (
+            self.sketch(saved.start if saved.start in self.starts else DESIGN),
+            {u.name: u for u in saved.units},
+        )
         for index, unit in enumerate(fresh.units):
             if was := old.get(unit.name):
                 turned = (was.width > was.depth) != (unit.width > unit.depth)
-                size = {"width": unit.depth, "depth": unit.width} if turned else {"width": unit.width, "depth": unit.depth}
+                size = (
+                    {"width": unit.depth, "depth": unit.width} if turned else {"width": unit.width, "depth": unit.depth}
+                )
                 same = np.isclose(was.width * was.depth, unit.width * unit.depth)
                 fresh.units[index] = was if same else was.model_copy(update=size)
         return fresh.model_copy(update={"zones": saved.zones})
@@ -191,7 +196,9 @@ class RunFloors:
             "confirmed": confirmed,
             "travel": travel,
             "travel_text": self._units.length(travel),
-            "against": [_against(travel, other) for other in others if other.travel and not (confirmed and other is start)],
+            "against": [
+                _against(travel, other) for other in others if other.travel and not (confirmed and other is start)
+            ],
             "moved": int(moved.sum()),
             "moved_from": self._before.title.lower(),
             "moving_cost": cost,

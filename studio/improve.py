@@ -75,7 +75,10 @@ def suggest_move(floors: RunFloors, sketch: Sketch) -> dict[str, Any]:
     if movable and now.start.trips.height:
         request = LayoutRequest(now.layout, station_names(now.context), now.start.trips.select(*ENDS, weight="trips"))
         layout = FewMoves(now.context, request, now.layout, now.floor, movable).least_travel(1)[-1]
-        moved, found = has_moved(now.layout, layout), sketch.model_copy(update={"units": sketched_units(layout, pinned)})
+        moved, found = (
+            has_moved(now.layout, layout),
+            sketch.model_copy(update={"units": sketched_units(layout, pinned)}),
+        )
         before, after = floors.travel(now), floors.travel(floors.as_tables(found))
         if after < before * (1 - _LEAST_GAIN):
             message = f"Move {joined(layout['unit'].filter(moved).to_list())}, for {_gain(floors, before, after)}."

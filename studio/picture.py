@@ -41,7 +41,9 @@ def picture(floors: RunFloors, tables: SketchTables) -> dict[str, Any]:
     return {
         "svg": str(draw_floor(run, floor, scale, "Floor plan", {}, xmlns="http://www.w3.org/2000/svg")),
         "scale": {"left": scale.left, "top": scale.top, "factor": scale.factor},
-        "extent": dict(zip(BOX, around(np.concatenate([boxes_of(tables.layout), boxes_of(tables.floor)])), strict=True)),
+        "extent": dict(
+            zip(BOX, around(np.concatenate([boxes_of(tables.layout), boxes_of(tables.floor)])), strict=True)
+        ),
         "fixed": fixed.join(tables.context["input.zones"], on="name", how="anti").to_dicts(),
         "cells": cells.to_dicts(),
         "facing": tables.layout["facing"].to_list(),

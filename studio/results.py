@@ -63,4 +63,6 @@ def download(store: Store, run: str, kind: str) -> Response:
     script = page.rpartition("<script>")[2].partition("</script>")[0]
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     policy = f"default-src 'none'; script-src 'sha256-{digest}'; style-src 'unsafe-inline'; img-src data:"
-    return Response(page, headers={"Content-Security-Policy": f"{policy}; frame-ancestors 'none'"}, media_type="text/html")
+    return Response(
+        page, headers={"Content-Security-Policy": f"{policy}; frame-ancestors 'none'"}, media_type="text/html"
+    )

@@ -43,7 +43,8 @@ function sheetEntry(sheet) {
   return entry(title, title, remark, problems, title === shown);
 }
 
-const verdict = () => (plant.problems.length ? `${counted(plant.problems.length, "problem")} to settle` : "Ready to run");
+const verdict = () =>
+  plant.problems.length ? `${counted(plant.problems.length, "problem")} to settle` : "Ready to run";
 
 function invitation() {
   return html(
@@ -68,7 +69,8 @@ function overview() {
     plant.problems.length > 0 && html("ul", { class: "notice bad" }, plant.problems.map(problemItem)),
     ...plant.questions.map(question),
     !!warnings?.length && html("ul", { class: "notice warning" }, warnings),
-    plant.totals.length > 0 && html("p", { class: "muted" }, "Compare these totals with your ERP before you rely on a run."),
+    plant.totals.length > 0 &&
+      html("p", { class: "muted" }, "Compare these totals with your ERP before you rely on a run."),
     html("div", { class: "beside" }, plant.totals.map(tableView)),
     html("h3", {}, "Files"),
     html("ul", { class: "files" }, Object.keys(plant.versions).map(fileItem)),
@@ -85,7 +87,8 @@ function problemItem(problem) {
 /** @param {Plant["questions"][number]} asked */
 function question({ place, answers }) {
   const choices = answers.map(({ label, changes }) => button(label, () => changeSettings(changes)));
-  const words = answers.length > 1 ? `How is ${place} to be read?` : `Is this how ${place} is to be read? If so, press it.`;
+  const words =
+    answers.length > 1 ? `How is ${place} to be read?` : `Is this how ${place} is to be read? If so, press it.`;
   return html("div", { class: "notice question" }, html("b", {}, words), choices);
 }
 
@@ -115,7 +118,8 @@ async function add(files) {
   const kept = html("p", {}, "The earlier version is kept in the folder .studio/previous.");
   if (taken.length && !(await ask(`Replace ${taken.join(", ")}?`, "Replace", kept))) return;
   await write(async () => {
-    for (const file of files) await call("PUT", "file", { query: { name: file.name, seen: plant.versions[file.name] }, file });
+    for (const file of files)
+      await call("PUT", "file", { query: { name: file.name, seen: plant.versions[file.name] }, file });
   });
   const faulty = plant.questions.length ? undefined : plant.sheets.find((sheet) => problemsOf(sheet).length);
   open(faulty ? titleOf(faulty) : "");

@@ -68,7 +68,8 @@ export const byId = (id) => part(id, HTMLElement);
  * @param {() => unknown} click
  * @param {Attributes} attributes
  */
-export const button = (label, click, attributes = {}) => html("button", { type: "button", click, ...attributes }, label);
+export const button = (label, click, attributes = {}) =>
+  html("button", { type: "button", click, ...attributes }, label);
 
 /**
  * @param {[string, string][]} choices each value with its label

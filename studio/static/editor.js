@@ -191,7 +191,10 @@ export const withZone = (sketch, change) => ({
  */
 export function shifted(sketch, by) {
   const shift = (/** @type {Point} */ { x, y }) => ({ x: tidy(x + by.x), y: tidy(y + by.y) });
-  return withZone(withUnits(sketch, (unit) => ({ ...shift(unit), facing: null, pinned: true })), shift);
+  return withZone(
+    withUnits(sketch, (unit) => ({ ...shift(unit), facing: null, pinned: true })),
+    shift,
+  );
 }
 
 /** Turns the selection by a right angle, clockwise about its middle. */
@@ -201,7 +204,12 @@ export function turn() {
   const turned = (/** @type {Box} */ { x, y, width, depth }) => {
     return { x: tidy(middle.x + y - middle.y), y: tidy(middle.y - x + middle.x), width: depth, depth: width };
   };
-  commit(withZone(withUnits(editor.sketch, (unit) => ({ ...turned(unit), facing: null, pinned: true })), turned));
+  commit(
+    withZone(
+      withUnits(editor.sketch, (unit) => ({ ...turned(unit), facing: null, pinned: true })),
+      turned,
+    ),
+  );
 }
 
 /** Makes the next side of each selected unit that at which loads come and go. */

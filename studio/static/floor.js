@@ -52,7 +52,8 @@ async function load() {
   const sketch = await sketchOf(origin, run);
   for (const [index, unit] of sketch.units.entries()) {
     const was = before[index];
-    unit.pinned ||= !!was?.pinned && origin === "start:design" && was.name === unit.name && was.x === unit.x && was.y === unit.y;
+    unit.pinned ||=
+      !!was?.pinned && origin === "start:design" && was.name === unit.name && was.x === unit.x && was.y === unit.y;
   }
   const carried = unsaved && (await call("POST", `runs/${run}/fitted`, { json: unsaved }));
   if (floors.length_unit !== editor.floors.length_unit) {
@@ -87,7 +88,9 @@ async function consult(what) {
   const view = byId("floor-view");
   if (view.ariaBusy) return;
   view.ariaBusy = "true";
-  editor.advice = { message: what === "improve" ? "Placing the units that are not pinned…" : "Looking for the best move…" };
+  editor.advice = {
+    message: what === "improve" ? "Placing the units that are not pinned…" : "Looking for the best move…",
+  };
   changed();
   try {
     /** @type {Advice} */
@@ -114,7 +117,11 @@ async function save() {
   const value = origin.startsWith("saved:") ? origin.slice(6) : `Alternative ${floors.saved.length + 1}`;
   const field = html("input", { name: "name", value, required: true, maxlength: 80, autocomplete: "off" });
   field.addEventListener("focus", () => field.select());
-  const note = html("p", { class: "muted" }, "It is kept with the plant, to open or compare later. The design stays as it is.");
+  const note = html(
+    "p",
+    { class: "muted" },
+    "It is kept with the plant, to open or compare later. The design stays as it is.",
+  );
   const answer = await ask("Save this floor", "Save", html("label", {}, "Name", field), note);
   if (!answer) return;
   const name = String(answer.get("name")).trim();
@@ -140,7 +147,8 @@ async function use() {
       ? choice("pins", `Only the ${counted(pins, "pin")}`, "A run lays out the rest at full effort. Written to given/.")
       : choice("pins", "Only its zones", "A run lays out every unit freely. Earlier pins are taken out of given/."),
     choice("today", "As today's floor", "Designs are compared with it, and moves count from it. Written to current/."),
-    !!figures?.broken && html("p", { class: "notice warning" }, `It breaks ${counted(figures.broken, "rule")}, which a design may not.`),
+    !!figures?.broken &&
+      html("p", { class: "notice warning" }, `It breaks ${counted(figures.broken, "rule")}, which a design may not.`),
   );
   if (!answer) return;
   // The sketch rests on the files as the run read them, which may be older than those that the page has listed.

@@ -62,10 +62,17 @@ function snapping(box, sketch, event) {
     Math.abs(other.x - box.x) < (other.width + box.width) / 2 + reach &&
     Math.abs(other.y - box.y) < (other.depth + box.depth) / 2 + reach;
   const units = sketch.units.filter((unit) => !moving.has(unit) && isNear(unit));
-  const others = [...units, ...[...sketch.zones, ...(editor.picture?.fixed ?? [])].filter((z) => !moving.has(z) && isNear(z))];
+  const others = [
+    ...units,
+    ...[...sketch.zones, ...(editor.picture?.fixed ?? [])].filter((z) => !moving.has(z) && isNear(z)),
+  ];
   const along = (/** @type {"x" | "y"} */ axis, /** @type {"width" | "depth"} */ side) => {
-    const edges = (/** @type {Box} */ each, margin = 0) => [-1, 1].map((sign) => each[axis] + sign * (each[side] / 2 + margin));
-    const lines = [...others.flatMap((each) => edges(each)), ...(editor.units.length ? units : []).flatMap((u) => edges(u, gap))];
+    const edges = (/** @type {Box} */ each, margin = 0) =>
+      [-1, 1].map((sign) => each[axis] + sign * (each[side] / 2 + margin));
+    const lines = [
+      ...others.flatMap((each) => edges(each)),
+      ...(editor.units.length ? units : []).flatMap((u) => edges(u, gap)),
+    ];
     const shifts = edges(box).flatMap((edge) => lines.map((at) => at - edge));
     const nearest = shifts.reduce((best, shift) => (Math.abs(shift) < Math.abs(best) ? shift : best), Infinity);
     const low = box[axis] - box[side] / 2;
@@ -134,8 +141,12 @@ function withDrawnZone(start, box) {
 
 /** @param {Point} at */
 function addUsualZone(at) {
-  const [width = 1, depth = 1] = (USUAL_SIZES[tool()] ?? []).map((side) => Number((side * editor.floors.metre).toPrecision(2)));
-  const [x = 0, y = 0] = [at.x, at.y].map((length) => edit.tidy(grid() ? Math.round(length / grid()) * grid() : length));
+  const [width = 1, depth = 1] = (USUAL_SIZES[tool()] ?? []).map((side) =>
+    Number((side * editor.floors.metre).toPrecision(2)),
+  );
+  const [x = 0, y = 0] = [at.x, at.y].map((length) =>
+    edit.tidy(grid() ? Math.round(length / grid()) * grid() : length),
+  );
   edit.commit(withDrawnZone(editor.sketch, { x, y, width, depth }));
   useTool("move");
   canvas.focus();
@@ -158,14 +169,17 @@ function cornerAcross(at) {
  */
 function found(at) {
   const { units, zones } = editor.sketch;
-  const unit = editor.units.find((index) => units[index] && holds(units[index], at)) ?? units.findLastIndex((u) => holds(u, at));
+  const unit =
+    editor.units.find((index) => units[index] && holds(units[index], at)) ?? units.findLastIndex((u) => holds(u, at));
   if (unit >= 0) return [[unit], -1];
   const under = zones.filter((zone) => zone.kind !== "building" && holds(zone, at));
   const [zone] = under.sort((one, other) => one.width * one.depth - other.width * other.depth);
   if (zone) return [[], zones.indexOf(zone)];
   // A cell's name stands on a tab above it.
   const tab = 14 / (editor.picture?.scale.factor ?? 1);
-  const cell = editor.picture?.cells.find((each) => holds({ ...each, y: each.y + tab / 2, depth: each.depth + tab }, at));
+  const cell = editor.picture?.cells.find((each) =>
+    holds({ ...each, y: each.y + tab / 2, depth: each.depth + tab }, at),
+  );
   return cell ? [edit.unitsOfCell(cell.name), -1] : null;
 }
 
@@ -177,7 +191,10 @@ function found(at) {
 function dragFrom(at, event) {
   const [start, corner, hit] = [editor.sketch, cornerAcross(at), event.button ? null : found(at)];
   if (tool() !== "move" && !event.button) {
-    return { ...stretching(snapped(at, start, event), (box) => withDrawnZone(start, box)), click: () => addUsualZone(at) };
+    return {
+      ...stretching(snapped(at, start, event), (box) => withDrawnZone(start, box)),
+      click: () => addUsualZone(at),
+    };
   }
   if (corner) return stretching(corner, (box) => edit.withZone(start, () => box));
   const isSelected = !!hit?.[0].length && hit[0].every((index) => editor.units.includes(index));
@@ -186,10 +203,13 @@ function dragFrom(at, event) {
     return {
       move(to) {
         const band = edit.spanning(at, to);
-        edit.select([...new Set([...before, ...start.units.flatMap((unit, index) => (holds(band, unit) ? [index] : []))])]);
+        edit.select([
+          ...new Set([...before, ...start.units.flatMap((unit, index) => (holds(band, unit) ? [index] : []))]),
+        ]);
         showBand(band);
       },
-      click: () => edit.select(isSelected ? before.filter((i) => !hits.includes(i)) : [...new Set([...before, ...hits])]),
+      click: () =>
+        edit.select(isSelected ? before.filter((i) => !hits.includes(i)) : [...new Set([...before, ...hits])]),
     };
   }
   if (!hit) return { move: (to) => pan({ x: at.x - to.x, y: at.y - to.y }), click: () => edit.select([]) };

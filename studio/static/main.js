@@ -17,7 +17,9 @@ function show() {
   const view = Object.hasOwn(VIEWS, named) ? named : usual;
   history.replaceState(null, "", `#${view}`);
   const lacking = (view === "floor" || view === "compare") && !plant.result?.has_floor;
-  const why = plant.result ? "The last run found no floor. Its result says why." : "Press Run, and the floor appears here.";
+  const why = plant.result
+    ? "The last run found no floor. Its result says why."
+    : "Press Run, and the floor appears here.";
   fill(byId("no-floor"), html("div", { class: "empty" }, html("h2", {}, "No floor yet"), html("p", {}, why)));
   byId("no-floor").hidden = !lacking;
   for (const name of Object.keys(VIEWS)) byId(`${name}-view`).hidden = lacking || name !== view;

@@ -10,7 +10,9 @@ const choose = part("choose", HTMLSelectElement);
 /** @param {Figures} figures */
 export function figuresView(figures) {
   const basis = figures.confirmed ? "confirmed by the run" : "on the present routes";
-  const why = figures.confirmed ? null : "Parts still take the routes of the last run. Use this floor, and a run confirms it.";
+  const why = figures.confirmed
+    ? null
+    : "Parts still take the routes of the last run. Use this floor, and a run confirms it.";
   const against = figures.against.map(({ text, change }) =>
     html("small", { class: change < 0 ? "good" : change > 0 && "worse" }, text),
   );
@@ -60,7 +62,10 @@ whenReplaced(
     const faults = (editor.figures?.faults ?? []).map((fault) => html("li", {}, fault));
     const more = (editor.figures?.broken ?? 0) - faults.length;
     fill(byId("figures"), editor.figures && figuresView(editor.figures));
-    fill(byId("faults"), faults.length > 0 && html("ul", { class: "notice bad" }, faults, more > 0 && html("li", {}, `And ${more} more.`)));
+    fill(
+      byId("faults"),
+      faults.length > 0 && html("ul", { class: "notice bad" }, faults, more > 0 && html("li", {}, `And ${more} more.`)),
+    );
   },
 );
 
@@ -87,16 +92,29 @@ whenReplaced(
     fill(
       choose,
       options([["", units.length > 1 && !cell ? counted(units.length, "unit") : "Find a unit, cell or zone…"]], chosen),
-      group("Units", sketch.units.map(({ name }, index) => [`unit:${index}`, name])),
-      cellNames().length > 1 && group("Cells", cellNames().map((name) => [`cell:${name}`, `Cell ${name}`])),
-      group("Zones", sketch.zones.map(({ name }, index) => [`zone:${index}`, name])),
+      group(
+        "Units",
+        sketch.units.map(({ name }, index) => [`unit:${index}`, name]),
+      ),
+      cellNames().length > 1 &&
+        group(
+          "Cells",
+          cellNames().map((name) => [`cell:${name}`, `Cell ${name}`]),
+        ),
+      group(
+        "Zones",
+        sketch.zones.map(({ name }, index) => [`zone:${index}`, name]),
+      ),
     );
   },
 );
 
 choose.addEventListener("change", () => {
   const [kind, key] = [choose.value.slice(0, 4), choose.value.slice(5)];
-  edit.select(kind === "unit" ? [Number(key)] : kind === "cell" ? edit.unitsOfCell(key) : [], kind === "zone" ? Number(key) : -1);
+  edit.select(
+    kind === "unit" ? [Number(key)] : kind === "cell" ? edit.unitsOfCell(key) : [],
+    kind === "zone" ? Number(key) : -1,
+  );
   if (kind) reveal(edit.around(edit.selected()));
 });
 
@@ -127,7 +145,9 @@ function selectionView() {
   ];
   const faces = units.length > 0 && editor.picture?.facing.some(Boolean);
   return [
-    isFree ? html("div", { class: "lengths" }, fields) : html("p", { class: "muted" }, "Units on sites are not dragged."),
+    isFree
+      ? html("div", { class: "lengths" }, fields)
+      : html("p", { class: "muted" }, "Units on sites are not dragged."),
     html(
       "div",
       { class: "buttons" },
@@ -144,7 +164,12 @@ function pinsView() {
   const count = sketch.units.filter(({ pinned }) => pinned).length;
   const release = () => edit.commit({ ...sketch, units: sketch.units.map((unit) => ({ ...unit, pinned: false })) });
   return count
-    ? html("p", { class: "muted" }, `${counted(count, "unit")} pinned. `, button("Release all", release, { class: "quiet" }))
+    ? html(
+        "p",
+        { class: "muted" },
+        `${counted(count, "unit")} pinned. `,
+        button("Release all", release, { class: "quiet" }),
+      )
     : html("p", { class: "muted" }, "What you move is pinned, and the rest is improved around it.");
 }
 

@@ -55,14 +55,25 @@ export function showResult() {
   if (progress && isRunning()) {
     const stages = progress.stages.map(({ stage, status, seconds, cached }) => {
       const took = cached ? "reused" : seconds === undefined ? "" : `${seconds.toFixed(1)} s`;
-      return html("li", { class: status }, stage.replaceAll("_", " "), html("small", {}, status === "skipped" ? "not needed" : took));
+      return html(
+        "li",
+        { class: status },
+        stage.replaceAll("_", " "),
+        html("small", {}, status === "skipped" ? "not needed" : took),
+      );
     });
     fill(view, html("h2", {}, "Designing the plant…"), html("p", { class: "muted message" }, progress.message));
     view.append(html("ol", { class: "stages" }, stages));
     return;
   }
-  const ended = progress?.message && html("p", { class: `notice ${progress.state === "failed" ? "bad" : ""}` }, progress.message);
-  const none = html("div", { class: "empty" }, html("h2", {}, "No result yet"), html("p", {}, "Add your data, and press Run."));
+  const ended =
+    progress?.message && html("p", { class: `notice ${progress.state === "failed" ? "bad" : ""}` }, progress.message);
+  const none = html(
+    "div",
+    { class: "empty" },
+    html("h2", {}, "No result yet"),
+    html("p", {}, "Add your data, and press Run."),
+  );
   fill(view, ended, plant.result ? firstScreen(plant.result) : none);
 }
 
@@ -75,7 +86,12 @@ function firstScreen(result) {
   const when = new Date(result.started).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
   const accepting = { title: "Make this run the standing design, from which replans start" };
   return [
-    html("p", { class: "muted" }, `Run ${result.run}, ${when}`, result.outdated && ". The plant has changed since: run again."),
+    html(
+      "p",
+      { class: "muted" },
+      `Run ${result.run}, ${when}`,
+      result.outdated && ". The plant has changed since: run again.",
+    ),
     html("h2", { class: "verdict" }, result.title),
     html(
       "div",
@@ -92,11 +108,18 @@ function firstScreen(result) {
     html(
       "div",
       { class: "numbers" },
-      result.numbers.map(({ label, text, note }) => html("div", {}, label, html("b", {}, text), html("small", {}, note))),
+      result.numbers.map(({ label, text, note }) =>
+        html("div", {}, label, html("b", {}, text), html("small", {}, note)),
+      ),
     ),
-    html("dl", {}, result.findings.map(([topic, sentence]) => [html("dt", {}, topic), html("dd", {}, sentence)])),
+    html(
+      "dl",
+      {},
+      result.findings.map(([topic, sentence]) => [html("dt", {}, topic), html("dd", {}, sentence)]),
+    ),
     result.warnings.length > 0 && html("ul", { class: "notice warning" }, items(result.warnings)),
-    result.assumed.length > 0 && html("ul", { class: "notice" }, html("li", {}, html("b", {}, "Assumed")), items(result.assumed)),
+    result.assumed.length > 0 &&
+      html("ul", { class: "notice" }, html("li", {}, html("b", {}, "Assumed")), items(result.assumed)),
     result.next_input && html("p", { class: "notice question" }, result.next_input),
   ];
 }

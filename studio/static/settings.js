@@ -7,7 +7,9 @@ const view = byId("settings-view");
 
 export function showSettings() {
   if (!view.childElementCount) {
-    const [usual, others] = [true, false].map((wanted) => groups(plant.settings.filter((each) => each.usual === wanted)));
+    const [usual, others] = [true, false].map((wanted) =>
+      groups(plant.settings.filter((each) => each.usual === wanted)),
+    );
     const note = "Each change is saved to plant.yaml at once. An empty field takes its default.";
     const rest = html("details", {}, html("summary", {}, "All other settings"), others);
     fill(view, html("h2", {}, "Settings"), html("p", { class: "muted" }, note), usual, rest);
@@ -15,7 +17,8 @@ export function showSettings() {
   // The form is built once, so that reading the plant again never disturbs what is being typed.
   for (const { key, value } of plant.settings) {
     const control = /** @type {HTMLInputElement} */ (byId(`setting:${key}`));
-    const isOffered = !(control instanceof HTMLSelectElement) || [...control.options].some((each) => each.value === value);
+    const isOffered =
+      !(control instanceof HTMLSelectElement) || [...control.options].some((each) => each.value === value);
     if (!isOffered) control.append(...options([[value, value]], null));
     if (control !== document.activeElement && !control.ariaInvalid && !control.ariaBusy) control.value = value;
   }
@@ -53,5 +56,11 @@ function field(setting) {
   const control = choices.length
     ? html("select", attributes, options([["", usual ? `default: ${usual}` : "default"], ...choices], null))
     : html("input", { ...attributes, placeholder: setting.default, autocomplete: "off" });
-  return html("div", { class: "field" }, html("label", { for: control.id, title: setting.key }, setting.label), control, remark);
+  return html(
+    "div",
+    { class: "field" },
+    html("label", { for: control.id, title: setting.key }, setting.label),
+    control,
+    remark,
+  );
 }

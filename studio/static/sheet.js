@@ -9,7 +9,8 @@ const UNUSED = "-";
 export const titleOf = ({ file, sheet }) => (sheet ? `${file}, ${sheet}` : file);
 
 /** @param {Sheet} sheet */
-export const problemsOf = ({ file, sheet }) => plant.problems.filter((each) => each.file === file && each.sheet === sheet);
+export const problemsOf = ({ file, sheet }) =>
+  plant.problems.filter((each) => each.file === file && each.sheet === sheet);
 
 /** @param {Sheet} sheet */
 export function sheetView(sheet) {
@@ -31,7 +32,11 @@ export function sheetView(sheet) {
     html("div", { class: "heading" }, html("h2", {}, titleOf(sheet)), html("label", {}, "holds ", choice)),
     items.length > 0
       ? html("ul", { class: "notice bad" }, items)
-      : html("p", { class: "muted" }, sheet.account ? `${sheet.account}.` : "If it matters, choose above what it holds."),
+      : html(
+          "p",
+          { class: "muted" },
+          sheet.account ? `${sheet.account}.` : "If it matters, choose above what it holds.",
+        ),
     html("div", { class: "beside" }, sheet.columns.length > 0 && original(sheet), sheet.understood.map(understood)),
   ];
 }
@@ -41,9 +46,21 @@ const understood = (table) => tableView({ ...table, title: `Understood as ${tabl
 
 /** @param {Table} table */
 export function tableView({ title, columns, numeric, rows, count }) {
-  const kind = (/** @type {number} */ index) => ({ class: columns[index] === "row" ? "row" : numeric[index] && "number" });
-  const head = html("tr", {}, columns.map((name, index) => html("th", kind(index), name.replaceAll("_", " "))));
-  const body = rows.map((row) => html("tr", {}, row.map((cell, index) => html("td", kind(index), String(cell ?? "")))));
+  const kind = (/** @type {number} */ index) => ({
+    class: columns[index] === "row" ? "row" : numeric[index] && "number",
+  });
+  const head = html(
+    "tr",
+    {},
+    columns.map((name, index) => html("th", kind(index), name.replaceAll("_", " "))),
+  );
+  const body = rows.map((row) =>
+    html(
+      "tr",
+      {},
+      row.map((cell, index) => html("td", kind(index), String(cell ?? ""))),
+    ),
+  );
   return framed(title, count, head, body);
 }
 
@@ -72,7 +89,12 @@ function original(sheet) {
       const own = here.filter(({ column }) => column === header || column === letter);
       return html("td", marked(own), String(cells[index] ?? ""));
     });
-    return html("tr", { class: row === sheet.header && "header" }, html("td", { class: "row", ...marked(here) }, row), tds);
+    return html(
+      "tr",
+      { class: row === sheet.header && "header" },
+      html("td", { class: "row", ...marked(here) }, String(row)),
+      tds,
+    );
   });
   const heads = sheet.columns.map((column) => html("th", {}, sheet.table ? choices(sheet, column) : column.letter));
   return framed("Your sheet", sheet.count, html("tr", {}, html("th", { class: "row" }), heads), body);
@@ -136,16 +158,21 @@ function chooseColumn(sheet, column, name, unit) {
   const entry = sheet.entry ?? ["sources", sheet.table ?? ""];
   const isRepeated = sheet.columns.filter(({ header }) => header === column.header).length > 1;
   const header = column.header && !isRepeated ? column.header : column.letter;
-  const ignore = [...(sheet.source?.ignore ?? []).filter((each) => each !== header), ...(name === UNUSED ? [header] : [])];
+  const ignore = [
+    ...(sheet.source?.ignore ?? []).filter((each) => each !== header),
+    ...(name === UNUSED ? [header] : []),
+  ];
   /** @type {Change[]} */
   const changes = sheet.entry ? [] : [{ path: entry, value: placeOf(sheet) }];
   changes.push({ path: [...entry, "ignore"], value: ignore, reset: !ignore.length });
-  if (column.column && column.column !== name) changes.push({ path: [...entry, "columns", column.column], reset: true });
+  if (column.column && column.column !== name)
+    changes.push({ path: [...entry, "columns", column.column], reset: true });
   if (name && name !== UNUSED) {
     const path = [...entry, "columns", name];
     const before = sheet.source?.columns?.[name];
     if (unit === undefined) changes.push({ path, value: header });
-    else if (!before || typeof before !== "object") changes.push({ path, value: unit ? { column: header, unit } : header });
+    else if (!before || typeof before !== "object")
+      changes.push({ path, value: unit ? { column: header, unit } : header });
     else changes.push({ path: [...path, "unit"], value: unit, reset: !unit });
   }
   return changeSettings(changes);
