@@ -1,16 +1,26 @@
 """The evaluators' own distances on a floor, which share no arithmetic with `factory/floor`.
 
+From there they take only the corners of each unit's way to an aisle, which they confirm and measure themselves.
+
 Equally good paths along aisles may differ in length, so a distance is a range: [least or most, from, to]. Its ends are
 equal on a floor without aisles. A rectangle here is [lower left or upper right corner, axis].
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Flags, Floats
-from cellwright.factory.floor.geometry import Floor
+from cellwright.factory.floor.aisles import Aisles
+from cellwright.factory.floor.geometry import NORMALS, Floor
+from cellwright.factory.floor.tables import floor_of
+from cellwright.factory.floor.walks import walks
 from cellwright.factory.view import PlantView
+from cellwright.schemas.errors import CheckFailed
 
+# The direction in which a unit looks, by its `facing`.
+LOOKS: dict[str | None, tuple[int, int]] = {"east": (1, 0), "north": (0, 1), "west": (-1, 0), "south": (0, -1)}
 # Paths are traced between this many places, spread over all. The others are only known to be no nearer than directly.
 _TRACED = 16
 # What a length costs a driver in an aisle but off its centre line, and outside the aisles.
@@ -31,7 +41,9 @@ def separation(these: Floats, those: Floats) -> Floats:
     return np.asarray(np.maximum(low[:, :, None] - other_high[:, None], other_low[:, None] - high[:, :, None]))
 
 
-def floor_range(plant: PlantView, placed: Floats, floor: pl.DataFrame) -> Floats:
+def floor_range(
+    plant: PlantView, placed: Floats, floor: pl.DataFrame, facing: Sequence[str | None] | pl.Series = ()
+) -> Floats:
     """The range of distances over these rectangles and then the stations, NaN where one has no place."""
     stations, zones, kinds = plant.settings.stations, rectangles(floor), floor["kind"].to_numpy()
     doors, shared = np.full((2, 2, 2), np.nan), stations.input == stations.output
@@ -39,14 +51,18 @@ def floor_range(plant: PlantView, placed: Floats, floor: pl.DataFrame) -> Floats
         if (preference := (kinds == kind) * (1 + (floor["name"].to_numpy() == station))).any():
             doors[end] = zones[preference.argmax()].mean(axis=0)
     places = np.concatenate([placed, np.where(np.isnan(doors) & shared, doors[::-1], doors)])
-    x, y = places.mean(axis=1).T
-    found = np.stack([abs(x[:, None] - x) + abs(y[:, None] - y)] * 2)
-    if "aisle" in kinds and len(known := np.flatnonzero(~np.isnan(x + y))):
+    looks = np.zeros((len(places), 2))
+    looks[: len(facing)] = np.array([LOOKS.get(side, (0, 0)) for side in facing]).reshape(-1, 2)
+    found, known = np.stack([_direct(plant, places, looks)] * 2), np.flatnonzero(~np.isnan(places.sum(axis=(1, 2))))
+    if "aisle" in kinds and plant.settings.layout.shape != "double_row" and len(known):
         traced = known[np.linspace(0, len(known) - 1, min(len(known), _TRACED)).round().astype(int)]
-        among = np.s_[:, traced[:, None], traced]
-        exact = _along_aisles(places[traced], zones, kinds, found[among][0])
         found[1] += np.inf
-        found[among] = exact
+        boxes = np.hstack([places.mean(axis=1), np.ptp(places, axis=1)])[known]
+        sides = (looks @ NORMALS.T > 0) | ~looks.any(axis=1, keepdims=True)
+        ways = dict(zip(known, walks(Aisles(floor_of(floor)), boxes.round(9), sides[known]).corners, strict=True))
+        found[:, traced[:, None], traced] = _along_aisles(
+            places[traced], looks[traced], [ways[i] for i in traced], zones, kinds
+        )
     # One station for both ends is left by its input door, and reached by its output door.
     return np.delete(found[:, :-1], -2, axis=2) if shared else found
 
@@ -66,17 +82,54 @@ def sealed_rooms(floor: Floor) -> Floats:
     return np.array([[mesh.x[2 * i], mesh.y[2 * j]], [mesh.x[2 * i + 2], mesh.y[2 * j + 2]]]).transpose(2, 0, 1)
 
 
-def _along_aisles(places: Floats, zones: Floats, kinds: np.ndarray, direct: Floats) -> Floats:
-    """Neighbours hand loads over directly, and the direct distance also stands in where there is no path."""
-    centres = places.mean(axis=1)
+def _direct(plant: PlantView, places: Floats, looks: Floats) -> Floats:
+    """Between centres, where there are no aisles. In a double row, units that face each other's way are across."""
+    settings, (x, y) = plant.settings.layout, places.mean(axis=1).T
+    along, across = abs(x[:, None] - x), abs(y[:, None] - y)
+    if settings.shape == "double_row":
+        crossing = 0 if settings.aisle_width in ("auto", None) else settings.aisle_width
+        return np.asarray(along + crossing * (looks[:, 1, None] * looks[:, 1] < 0))
+    return np.asarray(np.sqrt(along**2 + across**2) if settings.metric == "euclidean" else along + across)
+
+
+def _along_aisles(
+    places: Floats, looks: Floats, ways: Sequence[Floats | None], zones: Floats, kinds: np.ndarray
+) -> Floats:
+    """Neighbours hand loads over directly, and the direct distance also stands in where there is no path.
+
+    A place without one of the `ways` takes the shortest to an aisle.
+    """
+    centres, walked = places.mean(axis=1), np.zeros(len(places))
+    direct, starts = abs(centres[:, None] - centres).sum(axis=2), centres.copy()
+    for i, way in enumerate(ways):
+        if way is not None:
+            walked[i], starts[i] = _confirmed_way(way, places[i], looks[i], zones, kinds), way[-1]
     walls = next(iter(zones[kinds == "building"]), np.array([[-np.inf], [np.inf]]))
-    least, most = _FloorMesh(centres, zones, kinds, walls).path_range()
-    near = separation(places, places).clip(0).sum(axis=0) <= np.ptp(zones[kinds == "aisle"], axis=1).min() + _HALF_WALL
+    least, most = _FloorMesh(starts, zones, kinds, walls).path_range() + walked + walked[:, None]
+    stranded = np.isinf(least.diagonal())
+    between = separation(places, places)
+    near = between.clip(0).sum(axis=0) <= np.ptp(zones[kinds == "aisle"], axis=1).min() + _HALF_WALL
+    backs = (((centres - centres[:, None]) * looks[:, None] < 0) & (between.T > -_HALF_WALL)).any(axis=2)
+    near &= ~(backs & (looks @ looks.T < 0))
     spans = np.sort(np.stack(np.broadcast_arrays(centres[:, None], centres), axis=2), axis=2).reshape(-1, 2, 2)
     unhindered = (separation(spans, zones[kinds == "blocked"]).max(axis=0) > _ROUNDING).all(axis=1).reshape(near.shape)
-    stranded = np.isinf(least.diagonal())
     least = np.where(near | np.isinf(least), direct, least - _PATH_ERROR)
     return np.stack([least, np.where((near & unhindered) | stranded | stranded[:, None], direct, most + _PATH_ERROR)])
+
+
+def _confirmed_way(way: Floats, place: Floats, look: Floats, zones: Floats, kinds: np.ndarray) -> float:
+    """The length of a unit's way, which must lead from its centre through the side that it faces to a centre line."""
+    aisles, legs = zones[kinds == "aisle"], np.diff(way, axis=0)
+    sizes, off = np.ptp(aisles, axis=1), abs(aisles.mean(axis=1) - way[-1])
+    ends_on_line = (off <= sizes / 2 * (sizes >= sizes[:, ::-1] - _ROUNDING) + _HALF_WALL).all(axis=1).any()
+    leaves = not look.any() or legs[0] @ look >= abs(look) @ np.ptp(place, axis=0) / 2 - _HALF_WALL
+    through = separation(np.sort(np.stack([way[:-1], way[1:]], axis=1), axis=1), zones[kinds == "blocked"]).max(axis=0)
+    # Doors lead through walls, and a unit of today's floor may itself stand on a blocked zone.
+    passable = separation(zones[kinds == "blocked"], np.array([place, *zones[np.isin(kinds, ("input", "output"))]]))
+    walled = (through[:, passable.max(axis=0).min(axis=1) >= 0] < -_HALF_WALL).any()
+    if abs(way[0] - place.mean(axis=0)).max() > _HALF_WALL or not (leaves and ends_on_line) or walled:
+        raise CheckFailed(f"The way {way.round(3).tolist()} does not lead from its unit's side to an aisle.")
+    return float(abs(legs).sum())
 
 
 class _FloorMesh:

@@ -42,8 +42,8 @@ def score_layout(
     if stands_on_sites(plant):
         distance, broken = _site_distances(plant, layout), list(overfull_sites(plant, layout))
     else:
-        distance = floor_distances(layout, floor, (settings.stations.input, settings.stations.output))
-        confirm_within("distance", points, distance, *floor_range(plant, rectangles(layout), floor))
+        distance = floor_distances(plant, layout, floor)
+        confirm_within("distance", points, distance, *floor_range(plant, rectangles(layout), floor, layout["facing"]))
         gap = 1 / METRES[settings.length_unit] if settings.layout.clearance is None else settings.layout.clearance
         broken = faults(layout, floor_of(floor), gap, _kept_cells(plant, floor, baseline))
     moves = design_moves(plant, queues)

@@ -90,14 +90,14 @@ def point_range(plant: PlantView, placed: pl.DataFrame) -> Floats:
     """Units on sites are as far apart as their sites. Drawn tandem cells are so only if the plant lists distances."""
     floor, sites = plant["floor"], list(dict.fromkeys(placed["site"]))
     if None in sites or not sites:
-        return floor_range(plant, rectangles(placed), floor)
+        return floor_range(plant, rectangles(placed), floor, placed["facing"])
     index = {name: i for i, name in enumerate([*sites, *station_names(plant)])}
     at = np.array([index[name] for name in (*placed["site"], *station_names(plant))])
     by_site = site_range(plant, sites, floor)[:, at[:, None], at]
     located = plant["input.sites"].drop_nulls(["x", "y"])["site"]
     if plant.settings.transport.system != "tandem" or (plant["input.sites"].height and {*sites} - {*located}):
         return by_site
-    drawn = floor_range(plant, rectangles(placed), floor)
+    drawn = floor_range(plant, rectangles(placed), floor, placed["facing"])
     return _first_known(by_site, drawn) if plant["input.distances"].height else drawn
 
 

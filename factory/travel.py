@@ -10,7 +10,7 @@ import polars as pl
 from cellwright.factory.arrays import Floats
 from cellwright.factory.cells import IN_A_CELL
 from cellwright.factory.floor.geometry import SLACK
-from cellwright.factory.floor.tables import floor_distances
+from cellwright.factory.floor.tables import METRIC_SETTINGS, floor_distances
 from cellwright.factory.resources import VEHICLE_TIME_SETTINGS
 from cellwright.factory.trips import station_names
 from cellwright.factory.view import PlantView
@@ -19,7 +19,7 @@ from cellwright.schemas.names import listing, rank
 from cellwright.schemas.plant import Plant
 
 DISTANCE_READS = ("input.sites:x", "input.sites:y", "input.distances", "input.travel")
-DISTANCE_SETTINGS = ("stations.input", "stations.output", "transport.system")
+DISTANCE_SETTINGS = ("stations.input", "stations.output", "transport.system", *METRIC_SETTINGS)
 TRAVEL_READS = (*DISTANCE_READS, "units", "layout", "floor", "tandem_times")
 TRAVEL_SETTINGS = (*DISTANCE_SETTINGS, "transport.speed", "transport.handling_time", "time_unit", "length_unit")
 
@@ -87,8 +87,7 @@ def travel(plant: PlantView, layout: pl.DataFrame | None = None, floor: pl.DataF
 
 def point_distances(plant: PlantView, placed: pl.DataFrame, floor: pl.DataFrame) -> Floats:
     """[from, to] over the rows of a `layout` table and then the stations. Units on sites are as far as their sites."""
-    stations = plant.settings.stations
-    drawn = floor_distances(placed, floor, (stations.input, stations.output))
+    drawn = floor_distances(plant, placed, floor)
     if placed["site"].has_nulls() or placed.is_empty():
         return drawn
     sites = placed["site"].unique(maintain_order=True).to_list()
@@ -103,11 +102,10 @@ def point_distances(plant: PlantView, placed: pl.DataFrame, floor: pl.DataFrame)
 
 def site_distances(plant: PlantView, sites: Sequence[str], floor: pl.DataFrame) -> Floats:
     """[from, to] over these sites and then the stations: as listed, else by coordinates, else by the shortest chain."""
-    stations, table = plant.settings.stations, plant["input.distances"]
-    names = [*sites, *station_names(plant)]
+    table, names = plant["input.distances"], [*sites, *station_names(plant)]
     located = pl.DataFrame({"site": sites}, {"site": pl.String})
     located = located.join(plant["input.sites"], on="site", how="left", maintain_order="left")
-    drawn = floor_distances(located.with_columns(width=0.0, depth=0.0), floor, (stations.input, stations.output))
+    drawn = floor_distances(plant, located.with_columns(width=0.0, depth=0.0), floor)
     between = listed(table, names)
     between = np.where(np.isnan(between), drawn, between)
     if np.isnan(between[: len(sites), : len(sites)][np.triu_indices(len(sites), 1)]).any():

@@ -58,6 +58,7 @@ def run_pipeline(pipeline: Pipeline) -> Result:
     pipeline.run("risks")  # what the loss of each unit would cost
     pipeline.run("baseline")  # today's floor, or a functional one
     pipeline.run("comparison")  # the design against that
+    pipeline.run("traffic")  # the paths that loads take, and how busy each aisle is
     pipeline.run("options")  # the ways from today's floor, and what each costs and pays
     pipeline.run("staffing")  # the people that each cell needs
     return pipeline.result()

@@ -31,6 +31,7 @@ _MODULES = (
     "risks",
     "baseline",
     "comparison",
+    "traffic",
     "options",
     "staffing",
 )

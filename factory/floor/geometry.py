@@ -1,6 +1,7 @@
 """Boxes, and the floor that they stand on. A box is a row (x, y, width, depth) whose x and y are its centre."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -8,6 +9,8 @@ from cellwright.factory.arrays import Floats
 
 # Lengths that differ by less than this are equal.
 SLACK = 1e-6
+# The direction in which each side of a box looks, in the order of `SIDES`: south, north, west and east.
+NORMALS = np.array([[0.0, -1.0], [0.0, 1.0], [-1.0, 0.0], [1.0, 0.0]])
 
 
 def lows(boxes: Floats) -> Floats:
@@ -40,6 +43,12 @@ def points(centres: Floats) -> Floats:
     return np.concatenate([centres, np.zeros_like(centres)], axis=-1)
 
 
+def rectilinear(places: Floats) -> Floats:
+    """[from, to] over rows of (x, y): the distance along x plus that along y."""
+    between: Floats = np.abs(places[:, None, 0] - places[:, 0]) + np.abs(places[:, None, 1] - places[:, 1])
+    return between
+
+
 def gaps(these: Floats, those: Floats) -> Floats:
     """[this, that, axis]: the free length between two boxes. They overlap where it is negative on both axes."""
     between: Floats = np.abs(these[:, None, :2] - those[None, :, :2]) - (these[:, None, 2:] + those[None, :, 2:]) / 2
@@ -63,11 +72,16 @@ class Zone:
 
 @dataclass(frozen=True)
 class Floor:
-    """The corners of the building, infinite where it has no wall, and the zones on which no unit may stand."""
+    """The corners of the building, infinite where it has no wall, and the zones on which no unit may stand.
+
+    Under the `metric` "track", distance is along x, plus `crossing` from one side of the track to the other.
+    """
 
     low: tuple[float, float] = (-np.inf, -np.inf)
     high: tuple[float, float] = (np.inf, np.inf)
     zones: tuple[Zone, ...] = ()
+    metric: Literal["rectilinear", "euclidean", "track"] = "rectilinear"
+    crossing: float = 0.0
 
     def boxes(self, *kinds: str) -> Floats:
         """The zones of these kinds, or all."""
@@ -76,7 +90,13 @@ class Floor:
     @property
     def has_aisles(self) -> bool:
         """Whether loads must follow aisles."""
-        return any(zone.kind == "aisle" for zone in self.zones)
+        return self.metric != "track" and any(zone.kind == "aisle" for zone in self.zones)
+
+    @property
+    def track(self) -> float:
+        """The y of a double row's track: that of the first aisle along x, else the building's middle, else 0."""
+        middle = (self.low[1] + self.high[1]) / 2 if np.isfinite(self.high[1]) else 0.0
+        return float(next((y for _, y, width, depth in self.boxes("aisle") if width >= depth), middle))
 
     @property
     def size(self) -> Floats:

@@ -23,6 +23,13 @@ def middles(lines: Floats) -> Floats:
     return (lines[1:] + lines[:-1]) / 2
 
 
+def corners_of(path: Floats) -> Floats:
+    """A path along x and y without the points at which it goes straight on."""
+    path = path[np.append(True, (np.abs(np.diff(path, axis=0)) > SLACK).any(axis=1))]
+    heading = np.sign(np.diff(path, axis=0).round(6))
+    return path[np.unique([0, *(np.flatnonzero(np.diff(heading, axis=0).any(axis=1)) + 1), len(path) - 1])]
+
+
 class Grid:
     """Lines through the given points and the edges of the floor's zones. Nodes are numbered by x, then y."""
 
@@ -55,6 +62,16 @@ class Grid:
     def places(self, nodes: Ints) -> Floats:
         """The (x, y) of each node."""
         return np.stack([self.xs[nodes // len(self.ys)], self.ys[nodes % len(self.ys)]], axis=-1)
+
+    def lengths(self, before: Ints) -> Floats:
+        """[..., node]: the length of the path to it, from each node's predecessor (negative for none)."""
+        nodes = np.arange(before.shape[-1])
+        before = np.where(before < 0, nodes, before)
+        lengths = np.abs(self.places(before) - self.places(nodes)).sum(axis=-1)
+        # Each round doubles the number of edges that a length covers, until it reaches back to the source.
+        while not np.array_equal(further := np.take_along_axis(before, before, -1), before):
+            lengths, before = lengths + np.take_along_axis(lengths, before, -1), further
+        return np.asarray(lengths)
 
     def graph(self, along_x: Floats | float = 1.0, along_y: Floats | float = 1.0) -> Any:
         """Each edge beside open floor, at its length times the factor. None lies between two walls that touch."""

@@ -1,18 +1,21 @@
 """Distances and faults of any placement, from its `layout` and `floor` tables alone."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Flags, Floats
-from cellwright.factory.floor.distances import distances
+from cellwright.factory.floor.distances import distances, distances_between_places
 from cellwright.factory.floor.geometry import SLACK, Floor, Zone, highs, lows, points
 from cellwright.factory.view import PlantView
 from cellwright.schemas.measures import METRES
+from cellwright.schemas.results.layout import SIDES
 
 BOX = ["x", "y", "width", "depth"]
 CLEARANCE_SETTINGS = ("layout.clearance", "length_unit")
+METRIC_SETTINGS = ("layout.metric", "layout.shape", "layout.aisle_width")
 
 
 def clearance(plant: PlantView) -> float:
@@ -67,18 +70,41 @@ def doors(floor: Floor, stations: Sequence[str]) -> Floats:
     return np.where(np.isnan(found), found[::-1], found) if stations[0] == stations[1] else found
 
 
-def floor_distances(placed: pl.DataFrame, floor: pl.DataFrame, stations: Sequence[str] = ()) -> Floats:
-    """[from, to] over the rows of `placed` (x, y, width, depth), along the aisles if the floor has any.
+def with_metric(plant: PlantView, floor: Floor) -> Floor:
+    """The floor, with distances measured as the settings say."""
+    settings = plant.settings.layout
+    if settings.shape != "double_row":
+        return replace(floor, metric=settings.metric)
+    width = settings.aisle_width
+    return replace(floor, metric="track", crossing=width if isinstance(width, float | int) else 0.0)
 
-    With `stations` (input, output), their distinct names follow the rows. NaN stands where a station has no door.
+
+def sides_of(placed: pl.DataFrame) -> Flags:
+    """[row, side]: the one that `facing` names, else all."""
+    if "facing" not in placed.columns:
+        return np.ones((placed.height, len(SIDES)), bool)
+    return placed.select((pl.col("facing") == side).fill_null(True).alias(side) for side in SIDES).to_numpy(order="c")
+
+
+def places_of(plant: PlantView, placed: pl.DataFrame, floor: Floor) -> tuple[Floats, Flags]:
+    """The boxes and `sides_of` of the rows of `placed`, the input door and the output door."""
+    ends = points(doors(floor, (plant.settings.stations.input, plant.settings.stations.output)))
+    return np.concatenate([boxes_of(placed), ends]), np.concatenate([sides_of(placed), np.ones((2, len(SIDES)), bool)])
+
+
+def floor_distances(plant: PlantView, placed: pl.DataFrame, floor: pl.DataFrame, *, vacant: bool = False) -> Floats:
+    """[from, to] over the rows of `placed` (x, y, width, depth) and then the stations' distinct names.
+
+    NaN stands where a station has no door. If `vacant`, the rows are only places at which a unit might stand.
     """
-    plan = floor_of(floor)
-    boxes = np.concatenate([boxes_of(placed), points(doors(plan, stations) if stations else np.zeros((0, 2)))])
+    plan, stations = with_metric(plant, floor_of(floor)), plant.settings.stations
+    boxes, sides = places_of(plant, placed, plan)
     known = np.flatnonzero(~np.isnan(boxes[:, 0]))
     between = np.full((len(boxes), len(boxes)), np.nan)
     if len(known):
-        between[np.ix_(known, known)] = distances(plan, boxes[known])
-    if stations and stations[0] == stations[1]:
+        found = distances_between_places(plan, boxes[known]) if vacant else distances(plan, boxes[known], sides[known])
+        between[np.ix_(known, known)] = found
+    if stations.input == stations.output:
         # Loads leave that one station by the input door, and reach it by the output door.
         return np.delete(between[:-1], -2, axis=1)
     return between

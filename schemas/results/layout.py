@@ -28,6 +28,13 @@ _QUEUES = (
     label("cell", "The cell that it works in; null where the floor is not run in cells.", required=False),
 )
 
+_WHICH_FLOOR = Column("floor", "text", "`layout` or `baseline_layout`.", True, choices=("design", "baseline"))
+
+
+def _coordinates(doc: str, *names: str) -> tuple[Column, ...]:
+    return tuple(Column(name, "number", doc, required=True, measure="length", least=None) for name in names)
+
+
 TABLES = (
     Table("layout", "Each unit's place.", PLACEMENT, key=("unit",), decision=("unit",)),
     Table(
@@ -35,6 +42,7 @@ TABLES = (
         "What else is on the floor: the building, zones, proposed aisles, and cells that are kept together.",
         _FLOOR,
         key=("kind", "name"),
+        decision=("name", "kind", "x", "y", "width", "depth"),
     ),
     Table("queues", "Which units stand in for each other.", _QUEUES, key=("unit",), decision=("unit", "queue")),
     Table("baseline_layout", "The layout compared against: `current/`, else a functional one.", PLACEMENT, ("unit",)),
@@ -53,5 +61,29 @@ TABLES = (
             ),
         ),
         key=("kind",),
+    ),
+    Table(
+        "paths",
+        "The corners of the paths that the busiest flows take, on a floor with aisles. One way serves both.",
+        (
+            _WHICH_FLOOR,
+            label("origin", "The unit or station at its first corner."),
+            label("destination", "That at its last."),
+            Column("position", "integer", "The corner's place in the path, from 1.", required=True),
+            *_coordinates("The corner.", "x", "y"),
+        ),
+        key=("floor", "origin", "destination", "position"),
+    ),
+    Table(
+        "traffic",
+        "The loaded trips on each stretch of the aisles.",
+        (
+            _WHICH_FLOOR,
+            *_coordinates("Its west or south end.", "x1", "y1"),
+            *_coordinates("Its east or north end.", "x2", "y2"),
+            label("aisle", "The aisle that it lies in, if any.", required=False),
+            Column("trips", "number", "Per period, both ways together.", required=True),
+        ),
+        key=("floor", "x1", "y1", "x2", "y2"),
     ),
 )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cellwright.factory.arrays import Floats
-from cellwright.factory.floor.distances import Aisles
+from cellwright.factory.floor.aisles import Aisles
 from cellwright.factory.floor.geometry import SLACK, around, grown, highs, lows, points
 from cellwright.solvers.chains import StopFlag, running
 from cellwright.solvers.layout.anneal import AnnealingArrays, anneal

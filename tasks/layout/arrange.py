@@ -8,11 +8,20 @@ from cellwright.factory.resources import SIZE_READS, SIZE_SETTINGS
 from cellwright.factory.travel import DISTANCE_READS, DISTANCE_SETTINGS
 from cellwright.schemas.plant import Plant
 from cellwright.tasks import LIMITS, Context
+from cellwright.tasks.layout.facing import ACCESS_READS
 from cellwright.tasks.layout.on_floor import on_floor
 from cellwright.tasks.layout.on_sites import on_sites
 from cellwright.tasks.layout.request import Arrangement, LayoutRequest
 
-ARRANGE_READS = (*SIZE_READS, *DESIGN_MOVE_READS, *DISTANCE_READS, "tandem", "input.sites", *BUILDING_READS)
+ARRANGE_READS = (
+    *SIZE_READS,
+    *DESIGN_MOVE_READS,
+    *DISTANCE_READS,
+    "tandem",
+    "input.sites",
+    *BUILDING_READS,
+    *ACCESS_READS,
+)
 ARRANGE_SETTINGS = (*LIMITS, *SIZE_SETTINGS, *CLEARANCE_SETTINGS, *DISTANCE_SETTINGS, *QUEUE_SETTINGS, "layout")
 
 

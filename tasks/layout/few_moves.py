@@ -2,21 +2,24 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
+from cellwright.checks.access import unreachable
 from cellwright.checks.layout import overfull_sites
 from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.factory.floor.building import building, stands_on_sites
 from cellwright.factory.floor.geometry import SLACK, apart
-from cellwright.factory.floor.tables import BOX, boxes_of, clearance, doors, floor_of
+from cellwright.factory.floor.tables import BOX, boxes_of, clearance, doors, floor_distances, floor_of, with_metric
 from cellwright.factory.travel import point_distances
 from cellwright.schemas.catalog import TABLES
 from cellwright.solvers.relocation import best_moves
 from cellwright.solvers.relocation.places import candidate_boxes
 from cellwright.solvers.relocation.problem import RelocationProblem
 from cellwright.tasks import Context
+from cellwright.tasks.layout.facing import faced
 from cellwright.tasks.layout.on_sites import redrawn
 from cellwright.tasks.layout.request import LayoutRequest
 
@@ -36,10 +39,12 @@ class FewMoves:
         movable: Collection[str],
     ) -> None:
         self._context, self._request, self._layout, self._floor = context, request, layout, floor
+        self._unreachable = set(unreachable(layout, floor))
         may_move: Flags = layout["unit"].is_in(list(movable)).to_numpy()
         self._places, fits, clashes = self._seats() if stands_on_sites(context) else self._boxes(may_move)
         fits[:, : len(fits)] &= ~np.eye(len(fits), dtype=bool)
-        distance, stations = np.nan_to_num(point_distances(context, self._places, floor)), len(request.stations)
+        between = point_distances if stands_on_sites(context) else partial(floor_distances, vacant=True)
+        distance, stations = np.nan_to_num(between(context, self._places, floor)), len(request.stations)
         # The request has a row for each end of a route, even where one station serves both.
         points = np.append(np.arange(len(clashes) + 1), len(clashes) + stations - 1)
         distance = distance if stations == 2 else distance[np.ix_(points, points)]
@@ -60,12 +65,15 @@ class FewMoves:
         return next(layout for plan in reversed(plans) for layout in self._sound(plan))
 
     def _sound(self, plan: Ints) -> list[pl.DataFrame]:
-        """The plan's layout, unless its units overfill a site's area together."""
+        """The plan's layout, unless its units overfill a site's area together, or leave one more without a way."""
         if not self._problem.moved(plan):
             return [self._layout]
         places = self._places[plan]
         if not stands_on_sites(self._context):
-            return [self._layout.with_columns(places.select(BOX))]
+            stays = pl.Series(plan == self._problem.today)
+            layout = self._layout.with_columns(*places.select(BOX), facing=pl.when(stays).then("facing"))
+            layout = faced(self._context, layout, with_metric(self._context, floor_of(self._floor)))
+            return [] if set(unreachable(layout, self._floor)) - self._unreachable else [layout]
         layout = TABLES["layout"].conform(redrawn(self._context, self._request, places["site"]))
         before, after = (len(list(overfull_sites(self._context, each))) for each in (self._layout, layout))
         return [layout] if after <= before else []

@@ -9,7 +9,7 @@ from cellwright.checks.layout import faults
 from cellwright.factory.arrays import Floats
 from cellwright.factory.floor.building import floor_table
 from cellwright.factory.floor.geometry import SLACK, Floor, Zone, apart, around, gaps
-from cellwright.factory.floor.tables import boxes_of
+from cellwright.factory.floor.tables import boxes_of, with_metric
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import figure
 from cellwright.schemas.names import listing
@@ -20,6 +20,7 @@ from cellwright.solvers.layout.problem import FloorProblem, without_sealed_rooms
 from cellwright.solvers.layout.solve import solve_floor
 from cellwright.solvers.solved import Limits, Solved
 from cellwright.tasks import Context
+from cellwright.tasks.layout.facing import faced
 from cellwright.tasks.layout.floor_problem import floor_problem, tandem_homes
 from cellwright.tasks.layout.in_row import as_band, solve_in_row
 from cellwright.tasks.layout.request import Arrangement, LayoutRequest
@@ -29,6 +30,7 @@ def on_floor(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
     """Solve the most demanding variant of the problem that has room for the units."""
     settings, names = context.settings.layout, request.units["unit"].to_list()
     problem = floor_problem(context, request)
+    problem = replace(problem, floor=with_metric(context, problem.floor))
     _note_floor(context, problem.floor)
     if problem.cells is not None and request.keep_cells == "auto" and _pins_mingle(request, problem):
         context.assume("layout.keep_cells", "Cells are not kept together, for the pinned units of several mingle.")
@@ -68,7 +70,11 @@ def _variants(context: Context, request: LayoutRequest, problem: FloorProblem) -
     width = context.settings.layout.stated_aisle_width
     optional = request.keep_cells == "auto" and problem.cells is not None
     for variant in (problem, replace(problem, cells=None)) if optional else (problem,):
-        floors = proposals(variant, width) if width and not variant.floor.has_aisles else [variant.floor]
+        floors = (
+            proposals(variant, width)
+            if width and not variant.floor.has_aisles and variant.floor.metric != "track"
+            else [variant.floor]
+        )
         yield from (replace(variant, floor=floor) for floor in floors)
 
 
@@ -86,7 +92,9 @@ def _pins_mingle(request: LayoutRequest, problem: FloorProblem) -> bool:
 def _as_tables(context: Context, request: LayoutRequest, problem: FloorProblem, solved: Solved[Floats]) -> Arrangement:
     """The `layout` and `floor` tables of a solution."""
     assert solved.plan is not None
-    layout = request.table(solved.plan)
+    layout = faced(
+        context, request.table(solved.plan).with_columns(request.of_units(request.pins)["facing"]), problem.floor
+    )
     boxes, cell_of = boxes_of(layout), request.units["cell"]
     cells = [Zone(cell_of[int(units[0])], "cell", tuple(around(boxes[units]))) for units in problem.members]
     cells = [cell for cell in cells if cell.name != SHARED]

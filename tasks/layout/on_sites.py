@@ -39,7 +39,9 @@ def on_sites(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
         return Arrangement(solved)
     boxes = _drawn(context, request, sites, solved.plan)
     layout = request.table(boxes, sites["site"].gather(solved.plan))
-    return Arrangement(solved, layout, floor_table(building(context), boxes))
+    return Arrangement(
+        solved, layout.with_columns(facing=pl.lit(None, pl.String)), floor_table(building(context), boxes)
+    )
 
 
 def redrawn(context: Context, request: LayoutRequest, taken: pl.Series) -> pl.DataFrame:

@@ -109,4 +109,4 @@ def read_pins(context: Context, plan: pl.DataFrame, units: pl.DataFrame, table: 
         context.assume(table, note, "warning")
     width = pl.when(turned < upright).then("short").otherwise("long")
     depth = pl.when(turned < upright).then("long").otherwise("short")
-    return plan.select("unit", "x", "y", "site", width=width, depth=depth)
+    return plan.select("unit", "x", "y", "site", "facing", width=width, depth=depth)

@@ -7,6 +7,7 @@ from cellwright.schemas.results.options import FULL, KEEP
 from cellwright.tasks import Context, Outcome, Stage, lead_times, routing
 from cellwright.tasks.comparison.measures import FLOOR_AT_WORK, FloorAtWork
 from cellwright.tasks.comparison.other_floor import borrowed_reads, borrowed_settings, on_other_floor
+from cellwright.tasks.layout.facing import ACCESS_READS
 from cellwright.tasks.layout.today import standing_units
 from cellwright.tasks.options.business_case import FIGURES, Option, business_case
 from cellwright.tasks.options.proposals import proposals
@@ -45,7 +46,7 @@ STAGE = Stage(
     reads=(
         *borrowed_reads(*_BORROWED),
         *("comparison", "baseline_trips", "baseline_allocation", "current.layout", "given.layout:unit"),
-        *("input.machines:move_cost", "input.sites", *BUILDING_READS),
+        *("input.machines:move_cost", "input.sites", *BUILDING_READS, *ACCESS_READS),
     ),
     settings=(*borrowed_settings(*_BORROWED), *MONEY_SETTINGS, *CLEARANCE_SETTINGS, "layout"),
     writes=("options", "option_layouts", "option_trips"),

@@ -7,7 +7,7 @@ import polars as pl
 from cellwright.checks import Score
 from cellwright.checks.tandem import evaluate, misallocations, step_name
 from cellwright.factory.demand import LOAD_READS
-from cellwright.factory.floor.tables import CLEARANCE_SETTINGS
+from cellwright.factory.floor.tables import CLEARANCE_SETTINGS, METRIC_SETTINGS
 from cellwright.factory.resources import SIZE_READS, SIZE_SETTINGS, TIME_READS, TIME_SETTINGS
 from cellwright.factory.travel import DISTANCE_READS
 from cellwright.factory.trips import MOVE_READS
@@ -181,7 +181,7 @@ STAGE = Stage(
         *("tandem", "cells.count", "cells.max_count", "cells.max_size", "layout.width", "layout.depth", "time_unit"),
         *("transport.speed", "transport.empty_speed", "transport.handling_time", "transport.max_vehicles"),
         *("transport.capacity", "transport.utilization", "transport.system"),
-        *(*LIMITS, *TIME_SETTINGS, *SIZE_SETTINGS, *CLEARANCE_SETTINGS, *FAMILY_SETTINGS),
+        *(*LIMITS, *TIME_SETTINGS, *SIZE_SETTINGS, *CLEARANCE_SETTINGS, *FAMILY_SETTINGS, *METRIC_SETTINGS),
     ),
     writes=("tandem", "vehicle_load", "tandem_times", "loops", "cells", "families", "allocation", "remedies"),
     run=run,

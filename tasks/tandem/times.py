@@ -115,13 +115,13 @@ def _derived(context: Context, shop: TandemShop, sites: pl.DataFrame, many_loops
 
 def _distances(context: Context, shop: TandemShop, sites: pl.DataFrame, floor: pl.DataFrame) -> Floats:
     """Over the sites and stations, with a stand-in for each that is unknown."""
-    count, stations = sites.height, context.settings.stations
+    count = sites.height
     distance = site_distances(context, sites["site"].to_list(), floor)
     if context["input.sites"].is_empty() or np.isnan(distance[:count, :count]).any():
         if not context["input.sites"].is_empty():
             context.assume("sites", "Sites without coordinates or distances are taken to stand side by side.")
         placed = sites.select("x", "y").update(schematic(context, shop, count)) if sites["x"].has_nulls() else sites
-        drawn = floor_distances(placed.with_columns(width=0.0, depth=0.0), floor, (stations.input, stations.output))
+        drawn = floor_distances(context, placed.with_columns(width=0.0, depth=0.0), floor)
         distance = np.where(np.isnan(distance), drawn, distance)
     np.fill_diagonal(distance, 0)
     for station in range(count, len(distance)):

@@ -52,9 +52,13 @@ def test_a_fault_is_caught_in_every_shape(tmp_path, monkeypatch, shape, name, sp
 @pytest.mark.parametrize(
     ("name", "spoil", "words"),
     [
-        ("tasks.layout.on_floor._problem", lambda problem: replace(problem, weights=problem.weights * 2), "claims"),
-        ("tasks.layout.on_floor._problem", lambda problem: replace(problem, clearance=0.0), "closer than"),
-        ("tasks.layout.on_floor._problem", lambda problem: replace(problem, pins=problem.pins + 1), "off its pin"),
+        (
+            "tasks.layout.on_floor.floor_problem",
+            lambda problem: replace(problem, weights=problem.weights * 2),
+            "claims",
+        ),
+        ("tasks.layout.on_floor.floor_problem", lambda problem: replace(problem, clearance=0.0), "closer than"),
+        ("tasks.layout.on_floor.floor_problem", lambda problem: replace(problem, pins=problem.pins + 1), "off its pin"),
         ("factory.floor.building.building", lambda floor: replace(floor, zones=()), "lacks a zone or a wall"),
         ("factory.floor.building.building", lambda floor: replace(floor, high=(60, 20)), "lacks a zone or a wall"),
         ("solvers.layout.solve.solve_floor", lambda solved: replace(solved, plan=solved.plan[::-1]), "wrong size"),

@@ -98,7 +98,7 @@ def two_bays(**settings):
 def test_a_unit_with_no_way_to_an_aisle_is_as_far_as_it_is_directly():
     units = [{"unit": name, "machine": name} for name in "AB"]
     layout = [unit | {"x": x, "y": 4, "width": 2, "depth": 2} for unit, x in zip(units, (5, 90), strict=True)]
-    floor = [zone("Main", "aisle", 10, 0, 20, 2), zone("Wall", "blocked", 90, 4, 0, 4)]
+    floor = [zone("Main", "aisle", 10, 0, 20, 2), zone("Store", "blocked", 90, 4, 6, 6)]
     assert confirmed_travel(view({}, units=units, layout=layout, floor=floor)).distance[0, 1] == 85
 
 

@@ -8,8 +8,9 @@ import pytest
 from scipy.ndimage import label
 
 import cellwright
-from cellwright.factory.floor.tables import floor_distances
-from tests.floors import BOX, boxes, cures, gap, outline, random_shop, write_floor, zone
+from cellwright.factory.floor.distances import distances
+from cellwright.factory.floor.tables import floor_of
+from tests.floors import boxes, cures, gap, outline, random_shop, write_floor, zone
 from tests.plants import stage_row, write_plant
 
 QUICK = {"effort": 0.2}
@@ -54,7 +55,7 @@ def test_random_floors_are_legal_and_read_back(tmp_path, seed):
     for (cell,), members in result["cells"].group_by("cell"):
         assert cells[cell] == pytest.approx(outline([units[machine] for machine in members["machine"]]))
     assert all(gap(*pair) >= 0 for pair in combinations(cells.values(), 2))
-    if settings.aisle_width:
+    if settings.stated_aisle_width:
         assert_aisles_reach_every_cell(floor, settings.clearance)
 
     write_plant(plant, given_layout=result["layout"])
@@ -104,7 +105,7 @@ def test_no_distance_is_shorter_than_a_walk_round_the_blocked_zones(seed):
     free = ~np.any([(abs(squares - wall[:2]) < np.array(wall[2:]) / 2).all(axis=-1) for wall in walls], axis=0)
     rooms = label(free)[0]
     chosen = rng.permutation(np.argwhere(rooms == np.bincount(rooms[free]).argmax()))[:12]
-    found = floor_distances(pl.DataFrame(np.column_stack([chosen + 0.5, np.ones((12, 2))]), BOX, orient="row"), floor)
+    found = distances(floor_of(floor), np.column_stack([chosen + 0.5, np.ones((12, 2))]))
     assert np.allclose(found, found.T)
     # Steps of half a square, so that a walk may hug a wall.
     open_points = np.zeros((41, 41), bool)
