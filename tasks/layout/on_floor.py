@@ -20,9 +20,10 @@ from cellwright.solvers.layout.problem import FloorProblem, without_sealed_rooms
 from cellwright.solvers.layout.solve import solve_floor
 from cellwright.solvers.solved import Limits, Solved
 from cellwright.tasks import Context
+from cellwright.tasks.layout.along_track import no_room
 from cellwright.tasks.layout.facing import faced
 from cellwright.tasks.layout.floor_problem import floor_problem, tandem_homes
-from cellwright.tasks.layout.in_row import as_band, solve_in_row
+from cellwright.tasks.layout.in_row import as_band, solve_in_double_row, solve_in_row
 from cellwright.tasks.layout.request import Arrangement, LayoutRequest
 
 
@@ -44,7 +45,7 @@ def on_floor(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
         return _as_tables(context, request, next(fitting, variants[0]), Solved(problem.pins, "feasible", "given"))
     if not request.lenient and (broken := _pin_faults(request, variants[-1])):
         return Arrangement(Solved(None, "infeasible", "given", violations=tuple(broken)))
-    solve = solve_in_row if settings.shape == "row" else solve_floor
+    solve = {"row": solve_in_row, "double_row": solve_in_double_row}.get(settings.shape or "floor", solve_floor)
     for variant in variants:
         share = 1.0 if variant is variants[-1] or not np.isfinite(variant.floor.high).any() else 0.7
         solved = solve(without_sealed_rooms(variant), settings.method, limits.share(share))
@@ -54,6 +55,10 @@ def on_floor(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
             return _as_tables(context, request, variant, solved)
     if settings.method == "published" and solved.status == "unsolved":
         return Arrangement(solved)
+
+    if settings.shape == "double_row":
+        cause = no_room(variants[-1], names, context.settings.length_unit, limits)
+        return Arrangement(replace(solved, status="infeasible", violations=(cause,)))
 
     def resized(floor: Floor) -> FloorProblem:
         *_, loosest = _variants(context, request, replace(problem, floor=floor))
