@@ -9,7 +9,7 @@ from cellwright.checks.layout import faults
 from cellwright.factory.arrays import Floats
 from cellwright.factory.floor.building import floor_table
 from cellwright.factory.floor.geometry import SLACK, Floor, Zone, apart, around, gaps
-from cellwright.factory.floor.tables import boxes_of
+from cellwright.factory.floor.tables import boxes_of, with_metric
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import figure
 from cellwright.schemas.names import listing
@@ -20,8 +20,10 @@ from cellwright.solvers.layout.problem import FloorProblem, without_sealed_rooms
 from cellwright.solvers.layout.solve import solve_floor
 from cellwright.solvers.solved import Limits, Solved
 from cellwright.tasks import Context
+from cellwright.tasks.layout.along_track import no_room
+from cellwright.tasks.layout.facing import faced
 from cellwright.tasks.layout.floor_problem import floor_problem, tandem_homes
-from cellwright.tasks.layout.in_row import as_band, solve_in_row
+from cellwright.tasks.layout.in_row import as_band, solve_in_double_row, solve_in_row
 from cellwright.tasks.layout.request import Arrangement, LayoutRequest
 
 
@@ -29,6 +31,7 @@ def on_floor(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
     """Solve the most demanding variant of the problem that has room for the units."""
     settings, names = context.settings.layout, request.units["unit"].to_list()
     problem = floor_problem(context, request)
+    problem = replace(problem, floor=with_metric(context, problem.floor))
     _note_floor(context, problem.floor)
     if problem.cells is not None and request.keep_cells == "auto" and _pins_mingle(request, problem):
         context.assume("layout.keep_cells", "Cells are not kept together, for the pinned units of several mingle.")
@@ -42,7 +45,7 @@ def on_floor(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
         return _as_tables(context, request, next(fitting, variants[0]), Solved(problem.pins, "feasible", "given"))
     if not request.lenient and (broken := _pin_faults(request, variants[-1])):
         return Arrangement(Solved(None, "infeasible", "given", violations=tuple(broken)))
-    solve = solve_in_row if settings.shape == "row" else solve_floor
+    solve = {"row": solve_in_row, "double_row": solve_in_double_row}.get(settings.shape or "floor", solve_floor)
     for variant in variants:
         share = 1.0 if variant is variants[-1] or not np.isfinite(variant.floor.high).any() else 0.7
         solved = solve(without_sealed_rooms(variant), settings.method, limits.share(share))
@@ -52,6 +55,10 @@ def on_floor(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
             return _as_tables(context, request, variant, solved)
     if settings.method == "published" and solved.status == "unsolved":
         return Arrangement(solved)
+
+    if settings.shape == "double_row":
+        cause = no_room(variants[-1], names, context.settings.length_unit, limits)
+        return Arrangement(replace(solved, status="infeasible", violations=(cause,)))
 
     def resized(floor: Floor) -> FloorProblem:
         *_, loosest = _variants(context, request, replace(problem, floor=floor))
@@ -68,7 +75,11 @@ def _variants(context: Context, request: LayoutRequest, problem: FloorProblem) -
     width = context.settings.layout.stated_aisle_width
     optional = request.keep_cells == "auto" and problem.cells is not None
     for variant in (problem, replace(problem, cells=None)) if optional else (problem,):
-        floors = proposals(variant, width) if width and not variant.floor.has_aisles else [variant.floor]
+        floors = (
+            proposals(variant, width)
+            if width and not variant.floor.has_aisles and variant.floor.metric != "track"
+            else [variant.floor]
+        )
         yield from (replace(variant, floor=floor) for floor in floors)
 
 
@@ -86,7 +97,9 @@ def _pins_mingle(request: LayoutRequest, problem: FloorProblem) -> bool:
 def _as_tables(context: Context, request: LayoutRequest, problem: FloorProblem, solved: Solved[Floats]) -> Arrangement:
     """The `layout` and `floor` tables of a solution."""
     assert solved.plan is not None
-    layout = request.table(solved.plan)
+    layout = faced(
+        context, request.table(solved.plan).with_columns(request.of_units(request.pins)["facing"]), problem.floor
+    )
     boxes, cell_of = boxes_of(layout), request.units["cell"]
     cells = [Zone(cell_of[int(units[0])], "cell", tuple(around(boxes[units]))) for units in problem.members]
     cells = [cell for cell in cells if cell.name != SHARED]
