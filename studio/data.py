@@ -168,7 +168,8 @@ def _totals(findings: Findings) -> Iterator[Shown]:
     if totals.work.height:
         basis = "one of each part" if totals.ordered is None else f"the {rounded(totals.ordered)} pieces in demand"
         work = pl.concat([totals.work, totals.work.select("pieces", "hours").sum()], how="diagonal")
-        work = work.select(pl.col("machine").fill_null("all"), "parts", pl.col("pieces", "hours").round(2))
+        work = work.select(pl.col("machine").fill_null("all"), "parts", pl.col("pieces", "hours"))
+        work = work.with_columns(pl.col("pieces", "hours").round(0 if (work["hours"] >= 100).all() else 2))
         yield _table(f"Work for {basis}, setups included, on the quickest machines", work)
     if totals.trips.height:
         yield _table("Trips of the from-to chart", totals.trips)

@@ -13,7 +13,7 @@ from cellwright.factory.arrays import Floats, Ints, floats, numbers
 from cellwright.factory.floor.building import building, floor_table, stands_on_sites
 from cellwright.factory.floor.geometry import Zone, around
 from cellwright.factory.floor.moves import design_moves
-from cellwright.factory.floor.tables import boxes_of, clearance, floor_of, has_moved
+from cellwright.factory.floor.tables import boxes_of, clearance, floor_of, has_moved, with_metric
 from cellwright.factory.plans import names_a_unit, resolve_units
 from cellwright.factory.travel import point_distances
 from cellwright.factory.trips import ENDS, station_names
@@ -28,6 +28,7 @@ from cellwright.schemas.results.options import FULL, KEEP
 from cellwright.studio.sketch import Sketch, SketchedZone, sketched_units
 from cellwright.tasks import Context, Outcome, Stage
 from cellwright.tasks.comparison.measures import FloorAtWork
+from cellwright.tasks.layout.facing import faced
 from cellwright.tasks.layout.keep_cells import cells_stand_apart
 from cellwright.tasks.layout.today import standing_units
 from cellwright.tasks.options.business_case import move_costs
@@ -159,6 +160,8 @@ class RunFloors:
         walls = plan if np.isfinite(plan.high).all() or not np.isfinite(proposed.high).all() else proposed
         plan = replace(walls, zones=(*plan.zones, *proposed.zones))
         floor = floor_table(plan, boxes_of(layout), self._cell_zones(start, layout))
+        if not self.on_sites and layout["facing"].has_nulls():
+            layout = faced(context, layout, with_metric(context, plan))
         return SketchTables(start, layout, floor, context)
 
     def _cell_zones(self, start: StoredFloor, layout: pl.DataFrame) -> list[Zone]:

@@ -59,6 +59,7 @@ def _laid_out(floors: RunFloors, sketch: Sketch, now: SketchTables, effort: floa
     changed = {
         "input.zones": sketch.floor(own=True),
         "given.layout": now.layout.filter(pl.col("unit").is_in(sketch.pinned)),
+        "given.floor": now.floor.filter(pl.col("kind") != "cell"),
         "given.queues": now.start.queues,
         "previous.layout": now.layout,
         "previous.routes": result.table("routes") if sketch.start == DESIGN else TABLES["routes"].empty(),

@@ -20,11 +20,11 @@ def plan_files(
 ) -> dict[str, bytes | None]:
     """The content of each file to write, or None to remove it. `origins` are the files behind the run's tables."""
     tables, folder = floors.as_tables(sketch), "current" if use == "today" else "given"
-    layout, floor, queues = tables.layout, tables.floor, tables.start.queues
+    layout, floor, queues = tables.layout, sketch.floor(own=False), tables.start.queues
     if use == "pins":
         layout, queues = layout.filter(pl.col("unit").is_in(sketch.pinned)), queues.clear()
         floor = floor if layout.height else floor.clear()
-    frames = {f"{folder}.layout": layout.drop("machine"), f"{folder}.queues": queues}
+    frames = {f"{folder}.layout": layout.drop("machine"), f"{folder}.floor": floor, f"{folder}.queues": queues}
     if not (zones := TABLES["input.zones"].conform(sketch.floor(own=True))).equals(floors.result.table("input.zones")):
         frames["input.zones"] = zones
     settings, contents, changes = floors.result.settings, dict[str, bytes | None](), []

@@ -130,7 +130,7 @@ def changed_settings(files: PlantFiles, changes: Sequence[SettingChange]) -> dic
     yaml.Resolver, yaml.preserve_quotes, yaml.width = _TextResolver, True, 4096
     yaml.indent(mapping=2, sequence=4, offset=2)
     try:
-        if (document := yaml.load(text.replace("\r\n", "\n"))) is None:
+        if (document := yaml.load(text)) is None:
             document = CommentedMap()
             out.write("".join(f"{line}\n" for line in text.splitlines() if line.lstrip().startswith("#")))
         before = _problems(document)
@@ -141,7 +141,7 @@ def changed_settings(files: PlantFiles, changes: Sequence[SettingChange]) -> dic
     if problems := [problem for problem in _problems(document) if problem not in before]:
         raise InputError(problems)
     yaml.dump(document, out)
-    return {name: out.getvalue().replace("\n", "\r\n" if "\r\n" in text else "\n").encode()}
+    return {name: out.getvalue().replace("\n", "\r\n" if b"\r" in folder.contents.get(name, b"") else "\n").encode()}
 
 
 def _problems(document: Mapping[str, Any]) -> Sequence[Problem]:

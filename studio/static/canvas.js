@@ -4,6 +4,9 @@
 import { byId, fill, part, svg } from "./dom.js";
 import { around, editor, selected, whenChanged } from "./editor.js";
 
+// Around the floor, in the units of the drawing. Its key takes as much again below.
+const MARGIN = 26;
+
 const plan = part("plan", SVGSVGElement);
 const drawing = part("drawing", SVGGElement);
 const handles = part("handles", SVGGElement);
@@ -45,8 +48,8 @@ function look(box) {
 export function fit() {
   if (!drawn) return;
   const { x, y, width, depth } = drawn.extent;
-  const margin = Math.max(width, depth) * 0.05;
-  look({ x, y, width: width + margin, depth: depth + margin });
+  const margin = MARGIN / drawn.scale.factor;
+  look({ x, y: y - margin / 2, width: width + 2 * margin, depth: depth + 3 * margin });
 }
 
 /**
@@ -102,6 +105,8 @@ function redraw(picture) {
   const root = parsedSvg(picture.svg);
   const { left, top, factor } = picture.scale;
   root.querySelector(":scope > rect")?.remove();
+  const indent = (picture.extent.x - picture.extent.width / 2 - left) * factor - MARGIN;
+  root.querySelector(".key")?.setAttribute("transform", `translate(${indent} 0)`);
   fill(drawing, [...root.children]);
   drawing.setAttribute("transform", `translate(${left} ${-top}) scale(${1 / factor})`);
   shapes.clear();
