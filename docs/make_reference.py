@@ -11,6 +11,7 @@ from cellwright.flows.pipeline import stages
 from cellwright.schemas.inputs import INPUTS
 from cellwright.schemas.overrides import setting_fields
 from cellwright.schemas.results import RESULTS
+from cellwright.schemas.settings import Drawing
 from cellwright.schemas.shapes import DRAWN_SHAPES
 from cellwright.schemas.sources import ColumnSource, Source
 
@@ -105,6 +106,8 @@ def reference():
         table(["Command", "Does", "Options"], command_rows()),
         "## Settings\n\nIn `plant.yaml`, or as `--set KEY=VALUE`. Figures are in the plant's units.\n",
         setting_table(setting_fields()),
+        "The keys of `layout.drawing`:\n",
+        setting_table(Drawing.model_fields.items()),
         "Each entry of `sources`:\n",
         setting_table(Source.model_fields.items()),
         "Each entry of its `columns`:\n",

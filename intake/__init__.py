@@ -9,10 +9,11 @@
 3. `shapes` weigh the ways to read the grid, and find its records: `block` finds the header, `headers` matches it to our
    columns by the `vocabulary`, `rows` and `totals` drop what is no data, and `fields` gathers each column's cells.
 4. `values` types the cells, with `numbers`, `units` and `dates`. `versions` and `auxiliary` finish a sheet's rows.
-5. `spelling` gives each name one spelling, `joining` and `repeats` make one table of the rows, and `checks`,
+5. `drawings` reads the building and today's machines from a DXF.
+6. `spelling` gives each name one spelling, `joining` and `repeats` make one table of the rows, and `checks`,
    `work_checks`, `coverage`, `periods`, `outliers` and `plausibility` look across the tables. `tentative` starts again
    without a column or sheet that turns out to mean something else.
-6. For `check`, `advice` tries the settings that it proposes, and `reconciliation` adds up what was read.
+7. For `check`, `advice` tries the settings that it proposes, and `reconciliation` adds up what was read.
 
 Problems and notes collect in one `findings.Log`, so that the user sees them all at once. Code that has logged its
 problems there and cannot go on raises an `InputError` that holds none.

@@ -1,7 +1,5 @@
 """Finishes `closeness` once its names are spelt as in the other tables: each pair counts once."""
 
-from dataclasses import replace
-
 import polars as pl
 
 from cellwright.intake import limits
@@ -49,7 +47,6 @@ def _list_places(draft: Draft) -> None:
     if flowing:
         note = f"{listing(added)} has no flows, and is laid out for its ratings alone. If it is misspelt, correct it."
         draft.note("closeness", frame, note, warning=True)
-    rows = pl.DataFrame({"machine": in_order(tables.machines | added)})
-    rows = rows.with_columns(pl.lit(frame[ROW][0], pl.UInt32).alias(ROW))
-    draft.portions.append(replace(draft.portion_at(frame), table="input.machines", frame=rows))
-    draft.frames["input.machines"] = rows.with_columns(pl.lit(len(draft.portions) - 1, pl.UInt16).alias(PORTION))
+    draft.put(
+        "input.machines", draft.portion_at(frame).place, pl.DataFrame({"machine": in_order(tables.machines | added)})
+    )

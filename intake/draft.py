@@ -9,12 +9,13 @@ from cellwright.intake import limits
 from cellwright.intake.by_content import CORE
 from cellwright.intake.checks import MOVE_TABLES, Fault, InputTables
 from cellwright.intake.files import Folder
-from cellwright.intake.findings import Log
+from cellwright.intake.findings import Log, Place, RowAccount
 from cellwright.intake.grid import ROW
 from cellwright.intake.portion import Portion
 from cellwright.schemas.catalog import PLANT_TABLES, RESULT_TABLES
 from cellwright.schemas.errors import Problem
 from cellwright.schemas.settings import Settings
+from cellwright.schemas.sources import Source
 
 # The column with the index of each row's portion.
 PORTION = "portion"
@@ -46,6 +47,12 @@ class Draft:
         needs |= {"input.crews": {"input.machines"}, "input.calendar": {"input.machines", "input.demand", *CORE}}
         usable = (name for name in self.frames if self.unread.isdisjoint({name, *needs.get(name, ())}))
         return InputTables({name: self.frames[name] for name in usable}, self.settings)
+
+    def put(self, table: str, place: Place, frame: pl.DataFrame) -> None:
+        """Add a whole table that no sheet holds, but that follows from what stands in this place."""
+        rows = frame.with_row_index(ROW, 1)
+        self.frames[table] = rows.with_columns(pl.lit(len(self.portions), pl.UInt16).alias(PORTION))
+        self.portions.append(Portion(table, place, rows, {}, Source(), RowAccount(table, place)))
 
     def portions_of(self, table: str) -> list[Portion]:
         """The portions of the table with this full name."""

@@ -23,7 +23,7 @@ def floor_faults(tables: InputTables) -> Iterator[Fault]:
         yield Fault("outline", {}, "Both this and layout.drawing give the building.", "Remove one of them.")
     elif outline.height and not any(column.has_nulls() for column in outline):
         yield from _outline_faults(outline, tables.settings.length_unit)
-    elif drawn.height and not any(column.has_nulls() for column in drawn):
+    elif drawn.height and not any(column.has_nulls() for column in drawn.drop("unit_metres")):
         yield from _shape_faults(DRAWN_SHAPES.conform(drawn))
     if (outline.height or drawn.height) and (layout.width or layout.depth):
         message = "This gives the building, so layout.width and layout.depth are not used."

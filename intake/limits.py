@@ -15,6 +15,11 @@ MAGNITUDE = 1e15
 YAML_BYTES = 1024**2
 YAML_DEPTH = 20
 YAML_VALUES = 100_000
+DRAWING_BYTES = 200 * 1024**2
+# A drawing's entities once its blocks are expanded, where a polyline counts once more for each so many corners.
+DRAWING_ENTITIES, CORNERS_OF_AN_ENTITY = 500_000, 10
+# Blocks within blocks, and the corners on the layers that are read.
+BLOCK_DEPTH, DRAWING_CORNERS = 16, 200_000
 # A header is sought in this many rows from the top.
 HEADER_ROWS = 100
 

@@ -16,6 +16,8 @@ from cellwright.intake.coverage import coverage_faults
 from cellwright.intake.databases import Databases
 from cellwright.intake.discovery import Picks, discover
 from cellwright.intake.draft import Draft
+from cellwright.intake.drawings import add_drawing, look_at_drawing
+from cellwright.intake.drawings.reading import Reading
 from cellwright.intake.files import Folder, open_folder
 from cellwright.intake.findings import Log, Place, RowAccount
 from cellwright.intake.floor_checks import floor_faults
@@ -39,7 +41,8 @@ from cellwright.schemas.settings import Settings
 class Findings:
     """What `check` shows. `rows` counts by full table name, and `suggestion` is YAML for plant.yaml.
 
-    There is a `reconciliation` only where there are no problems.
+    There is a `reconciliation` only where there are no problems. `drawing` is the plant's, else a DXF in its folder;
+    `drawing_advice` is YAML that names its layers, and `drawn_layout` has the machines in it.
     """
 
     problems: tuple[Problem, ...]
@@ -48,6 +51,9 @@ class Findings:
     suggestion: str | None
     accounts: tuple[RowAccount, ...] = ()
     reconciliation: Reconciliation | None = None
+    drawing: Reading | None = None
+    drawing_advice: str | None = None
+    drawn_layout: pl.DataFrame | None = None
 
 
 def read_plant(path: Path, overrides: Mapping[str, Any] | None = None) -> Plant:
@@ -66,14 +72,18 @@ def check_plant(path: Path, overrides: Mapping[str, Any] | None = None) -> Findi
     """All that is wrong with the input that `read_plant` would read, and how it was read. Bad input raises nothing."""
     databases = Databases()
     draft, log = _read(path, overrides, databases)
+    drawing, advice = look_at_drawing(path, overrides)
     if draft is None:
         return Findings(tuple(dict.fromkeys(log.problems)), tuple(dict.fromkeys(log.notes)), {}, None)
+    drawn = (p.frame for p in draft.portions_of("current.layout") if drawing and p.place.file == drawing.file)
     suggestion = tried_advice(draft, lambda advised: _read(path, {**(overrides or {}), **advised}, databases)[0])
     draft.record(stage_faults(draft.tables))
     reconciliation = None if log.problems else reconcile(_plant(draft))
     rows = {name: frame.height for name, frame in draft.frames.items()}
     problems, notes = tuple(dict.fromkeys(log.problems)), tuple(dict.fromkeys(log.notes))
-    return Findings(problems, notes, rows, suggestion, tuple(log.accounts), reconciliation)
+    return Findings(
+        problems, notes, rows, suggestion, tuple(log.accounts), reconciliation, drawing, advice, next(drawn, None)
+    )
 
 
 def check_tables(tables: Mapping[str, pl.DataFrame], settings: Settings) -> list[Problem]:
@@ -141,6 +151,7 @@ def _draft(path: Path, folder: Folder, settings: Settings, picks: Picks, log: Lo
     complete_closeness(draft)
     complete_across_tables(draft)
     settle_repeats(draft)
+    add_drawing(draft)
     for name in draft.frames:
         log.problems.extend(draft.duplicates(name))
     tables = draft.tables

@@ -1,5 +1,6 @@
 """Files and sheets that we recognise and cannot use, and whether one that is ignored could matter."""
 
+import json
 import re
 from pathlib import PurePosixPath
 
@@ -8,7 +9,8 @@ from cellwright.intake.grid import Sheet
 from cellwright.intake.text import DASHES, is_number, words
 from cellwright.intake.vocabulary import is_header, mentions
 
-_DRAWINGS = (".dxf", ".dwg")
+SAVE_AS_DXF = "Open it in your CAD program, choose Save As, and pick the file type DXF."
+
 # Files of these kinds may well hold tables.
 _OTHER_DATA = (".json", ".xml", ".xlsb", ".mdb", ".accdb", ".db", ".sqlite", ".sql", ".numbers", ".dat", ".zip")
 # Muther's ratings, and the share of a chart's short cells that must be such.
@@ -21,9 +23,13 @@ _MADE = "product|part|item|sku|family|job|colou?r"
 
 def drawing(file: str) -> str | None:
     """What to say of a file that is a drawing; None if it is not."""
-    if PurePosixPath(file).suffix.lower() in _DRAWINGS:
-        return "It is a drawing, and drawings are not read. Give walls, columns, aisles and doors as a table zones."
-    return None
+    suffix = PurePosixPath(file).suffix.lower()
+    if suffix == ".dwg":
+        return f"It is a DWG, which cannot be read. {SAVE_AS_DXF} Then name that under layout.drawing."
+    snippet = f"layout: {{drawing: {{file: {json.dumps(file, ensure_ascii=False)}}}}}"
+    return (
+        f"It is a drawing. To take the building from it, set `{snippet}` in plant.yaml." if suffix == ".dxf" else None
+    )
 
 
 def may_hold_tables(file: str) -> bool:

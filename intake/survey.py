@@ -74,7 +74,8 @@ class Survey:
         for sheet, naming in found.items():
             self._register(sheet, naming)
         for name in self.folder.subfolders():
-            if not any(file.startswith(f"{fold(name)}/") for file in written):
+            drawn = [fold(self.settings.layout.drawing.file)] if self.settings.layout.drawing else []
+            if not any(file.startswith(f"{fold(name)}/") for file in (*written, *drawn)):
                 self.log.note(f"{name}/", "Ignored: a folder's files are read only where `sources` names them.")
 
     def note_ignored(self, sheet: Sheet, absent: list[str]) -> None:
@@ -107,6 +108,9 @@ class Survey:
         if {".yaml", ".yml"} & set(map(str.lower, path.suffixes)):
             if not self.folder.settings_file and nearest(path.name.partition(".")[0], ("plant", "settings", "config")):
                 self.log.warn_of(Place(name), "Ignored: settings are read from plant.yaml.")
+        elif (used := self.settings.layout.drawing) and drawing(name) and name != self.folder.lone:
+            if fold(name) != fold(PurePosixPath(used.file).name):
+                self.log.note(name, f"Ignored: the building is read from {used.file}.")
         elif reason := drawing(name):
             if name == self.folder.lone or self.folder.names == [name]:
                 raise Place(name).error(reason, "A plant also needs routings or flows.")

@@ -10,6 +10,7 @@ import polars as pl
 from cellwright.report.run import ShownRun, largest_first
 from cellwright.schemas.names import sort_rows
 from cellwright.schemas.results.options import FULL
+from cellwright.schemas.shapes import WALL, Shape, shapes_of
 from cellwright.schemas.sums import total
 
 Point = tuple[float, float]
@@ -20,7 +21,7 @@ _MOST_UNIT_LINES = 120
 
 @dataclass(frozen=True)
 class Box:
-    """A rectangle by its centre. `kind` is `unit`, or a kind of the `floor` table."""
+    """A rectangle by its centre. `kind` is `unit`, or a kind of the `floor` table. A unit may be `facing` a side."""
 
     name: str
     kind: str
@@ -28,6 +29,7 @@ class Box:
     y: float
     width: float
     depth: float
+    facing: str | None = None
 
     @property
     def corners(self) -> list[Point]:
@@ -38,10 +40,27 @@ class Box:
 
 @dataclass(frozen=True)
 class FlowLine:
-    """Trips per period between two places, both ways together."""
+    """Trips per period between two places, both ways together. Where their path is known, it has its `bends`."""
 
     one: Point
     other: Point
+    trips: float
+    bends: tuple[Point, ...] = ()
+    names: tuple[str, str] = ("", "")
+
+    @property
+    def corners(self) -> list[Point]:
+        """From one end to the other."""
+        return [self.one, *self.bends, self.other]
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A row of `traffic`."""
+
+    one: Point
+    other: Point
+    aisle: str | None
     trips: float
 
 
@@ -66,7 +85,8 @@ class DrawnLoop:
 class FloorDrawing:
     """One floor. `areas` are the rows of `floor`, and `places` has the centre of each unit and drawn station.
 
-    `queues` is empty where the flow lines end at single units.
+    `queues` is empty where the flow lines end at single units. `shapes` are the true walls of an outline or drawing,
+    and stand in for the zones that cover them. If the flows follow their paths, the floor is `routed`.
     """
 
     units: list[Box]
@@ -75,11 +95,15 @@ class FloorDrawing:
     flows: list[FlowLine]
     queues: list[DrawnQueue]
     loops: list[DrawnLoop]
+    shapes: Sequence[Shape] = ()
+    traffic: Sequence[Stretch] = ()
+    routed: bool = False
 
     @cached_property
     def outline(self) -> list[Point]:
         """Every point that a drawing must hold."""
         corners = [corner for box in (*self.units, *self.areas) for corner in box.corners]
+        corners += [point for shape in self.shapes for point in shape.points]
         return [*corners, *self.places.values(), *(corner for loop in self.loops for corner in loop.corners)]
 
 
@@ -87,7 +111,8 @@ def designed_floor(run: ShownRun) -> FloorDrawing | None:
     """The design's floor; None if the run has no layout."""
     if run["layout"].is_empty():
         return None
-    return _floor(run, run["layout"], run["floor"], run.moves, joined_queues(run, "queues"), _loops(run["loops"]))
+    floor = _floor(run, run["layout"], run["floor"], run.moves, joined_queues(run, "queues"), _loops(run["loops"]))
+    return _routed(run, floor, "design", run.moves)
 
 
 def baseline_floor(run: ShownRun) -> FloorDrawing | None:
@@ -96,7 +121,8 @@ def baseline_floor(run: ShownRun) -> FloorDrawing | None:
     if layout.is_empty():
         return None
     if run.has_baseline_trips:
-        return _floor(run, layout, areas, run["baseline_trips"], joined_queues(run, "baseline_queues"))
+        floor = _floor(run, layout, areas, run["baseline_trips"], joined_queues(run, "baseline_queues"))
+        return _routed(run, floor, "baseline", run["baseline_trips"])
     if run.baseline != "functional":
         return _floor(run, layout, areas, run.moves, joined_queues(run, "queues"))
     machines = layout.group_by("machine", maintain_order=True).agg("unit")["unit"].to_list()
@@ -154,7 +180,11 @@ def _floor(
     queues: Sequence[Sequence[str]],
     loops: Sequence[DrawnLoop] = (),
 ) -> FloorDrawing:
-    units = [Box(unit, "unit", *at) for unit, *at in layout.select("unit", "x", "y", "width", "depth").iter_rows()]
+    placed = layout.select("unit", "x", "y", "width", "depth", "facing")
+    units = [Box(unit, "unit", *at) for unit, *at in placed.iter_rows()]
+    if shapes := shapes_of(run["input.outline"], run["input.drawn_shapes"]):
+        stated = pl.col("name").is_in(run["input.zones"]["name"].implode())
+        floor = floor.filter(stated | (pl.col("kind") != "blocked") | ~pl.col("name").str.starts_with(WALL))
     # The rectangle of a plant's only cell says nothing. A functional layout's departments are of that kind too.
     only_cell = (pl.col("kind") == "cell") & pl.col("name").is_in([] if run.has_cells else run.cell_names)
     areas = [Box(*row) for row in floor.filter(~only_cell).iter_rows()]
@@ -162,7 +192,24 @@ def _floor(
     drawn = {members[0]: _queue([places[unit] for unit in members]) for members in queues}
     ends = places | {first: queue.centre for first, queue in drawn.items()}
     flows = _flows(between_queues(moves, queues), ends)
-    return FloorDrawing(units, areas, places, flows, list(drawn.values()), list(loops))
+    return FloorDrawing(units, areas, places, flows, list(drawn.values()), list(loops), shapes)
+
+
+def _routed(run: ShownRun, floor: FloorDrawing, which: str, moves: pl.DataFrame) -> FloorDrawing:
+    """The floor with its flows along their stored paths, and with the traffic on its aisles, if it has those."""
+    paths = run["paths"].filter(floor=which).group_by("origin", "destination", maintain_order=True).agg("x", "y")
+    if paths.is_empty():
+        return floor
+    ends = pl.col("origin", "destination")
+    paths = paths.with_columns(one=pl.min_horizontal(ends), other=pl.max_horizontal(ends))
+    ranked = largest_first(paths.join(_lines(moves), on=["one", "other"], maintain_order="left"), "trips")
+    flows = []
+    for origin, destination, xs, ys, trips in ranked.select(ends, "x", "y", "trips").iter_rows():
+        corners = list(zip(xs, ys, strict=True))
+        flows.append(FlowLine(corners[0], corners[-1], trips, tuple(corners[1:-1]), (origin, destination)))
+    stretches = run["traffic"].filter(floor=which).drop("floor").iter_rows()
+    traffic = [Stretch((x1, y1), (x2, y2), aisle, trips) for x1, y1, x2, y2, aisle, trips in stretches]
+    return replace(floor, flows=flows, queues=[], traffic=traffic, routed=True)
 
 
 def _queue(units: list[Point]) -> DrawnQueue:

@@ -1,7 +1,7 @@
 """What every drawing of a floor has: its scale, zones, walls, flows, names and key."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median
 from typing import NamedTuple
 
@@ -11,17 +11,22 @@ from markupsafe import Markup
 from cellwright.report import drawing
 from cellwright.report.drawing import INK, MUTED, PAPER, RULE, tip, turn, words
 from cellwright.report.floor import Box, DrawnQueue, FloorDrawing, FlowLine, Point
+from cellwright.report.floor_traffic import TRAFFIC, draw_traffic, facing_marks, traffic_figures
 from cellwright.report.lettering import LEADING, fit
 from cellwright.report.markup import Content, number, tag
 from cellwright.report.run import ShownRun
+from cellwright.report.walls import draw_ground, draw_walls
 from cellwright.report.wording import rounded
 
 MOST_FLOWS = 600
 
 _WIDTH, _TALLEST, _MARGIN, _KEY = 1000.0, 640.0, 22.0, 34.0
-_THICKEST = 9.0
+# The widest flow line, and the widest band of traffic: in the drawing, and as a share of the usual aisle.
+_THICKEST, _WIDEST_BAND, _OF_AISLE = 9.0, 18.0, 0.6
 # The page shows names below this size only when zoomed in.
 _TINY = 3.5
+# A door's name stays within it down to this size. The mark of a unit's front is this many of its outlines thick.
+_LEAST_DOOR_NAME, _MARK_LINES = 9, 3.5
 _ZONES = {"aisle": "#edf0f3", "blocked": "#bcc4cc", "input": "#dfe5eb", "output": "#dfe5eb"}
 
 
@@ -50,7 +55,11 @@ class Scale:
         # The heaviest flow stays narrower than a usual unit, unless it joins queues of several.
         side = median(min(unit.width, unit.depth) for unit in floors[0].units) * factor
         thickest = _THICKEST if any(floor.queues for floor in floors) else min(_THICKEST, side / 2)
-        heaviest = max((flow.trips for floor in floors for flow in floor.flows), default=0.0) or 1.0
+        if all(floor.routed for floor in floors):
+            aisles = [min(area.width, area.depth) for floor in floors for area in floor.areas if area.kind == "aisle"]
+            thickest = min(_WIDEST_BAND, median(aisles or [0]) * factor * _OF_AISLE) or thickest
+        lines = (line.trips for floor in floors for line in (*floor.flows, *floor.traffic))
+        heaviest = max(lines, default=0.0) or 1.0
         return cls(left, max(ys) + _MARGIN / factor, factor, depth * factor + 2 * _MARGIN, thickest / heaviest)
 
     def at(self, x: float, y: float) -> Point:
@@ -96,33 +105,64 @@ def floor_canvas(
 ) -> Markup:
     """The floor with `under` beneath its flows and `over` above them. `key` explains what those two hold."""
     zones = [area for kind in _ZONES for area in floor.areas if area.kind == kind]
-    walls = (scale.rectangle(area) for area in floor.areas if area.kind == "building")
-    flows = (_flow(scale, flow) for flow in floor.flows[:MOST_FLOWS])
     line = median(outline_width(scale, unit) for unit in floor.units) * 0.8
+    flows = () if floor.routed else (_flow(scale, flow) for flow in floor.flows[:MOST_FLOWS])
     queues = (_queue(scale, queue, line) for queue in floor.queues)
+    arcs = tag("g", flows, class_="flows", fill="none", stroke=INK, stroke_opacity=0.3, stroke_linecap="round")
+    named = (name_on(scale, zone, zone.name, 13) for zone in zones if zone.kind == "blocked")
     return drawing.canvas(
         _WIDTH,
         scale.height + _KEY,
         label,
         tag("rect", width="100%", height="100%", fill=PAPER),
         tag("g", (_zone(run, scale, zone) for zone in zones), class_="zones"),
+        draw_ground(floor.shapes, scale.at, _WIDTH, scale.height) if floor.shapes else None,
+        draw_traffic(floor, scale.at, scale.per_trip) if floor.routed else None,
         under,
-        tag("g", flows, class_="flows", fill="none", stroke=INK, stroke_opacity=0.3, stroke_linecap="round"),
+        facing_marks(floor.units, scale.at, line * _MARK_LINES),
+        traffic_figures(floor, scale.at) if floor.routed else arcs,
         tag("g", queues, class_="queues"),
-        tag("g", walls, class_="walls", fill="none", stroke=INK, stroke_width=2.5),
+        _walls(scale, floor),
         tag("g", _stations(scale, floor), class_="stations"),
         over,
-        tag("g", (_name(scale, zone, zone.name, 13) for zone in zones if zone.kind != "aisle"), pointer_events="none"),
-        tag("g", _key(scale, [*_own_entries(run, scale, floor), *key]), class_="key", fill=MUTED),
+        tag("g", named, _door_names(run, scale, floor), pointer_events="none"),
+        tag("g", draw_key(scale, [*_own_entries(run, scale, floor), *key]), class_="key", fill=MUTED),
         **root,
     )
 
 
+def _walls(scale: Scale, floor: FloorDrawing) -> Markup:
+    if floor.shapes:
+        return draw_walls(floor.shapes, scale.at)
+    walls = (scale.rectangle(area) for area in floor.areas if area.kind == "building")
+    return tag("g", walls, class_="walls", fill="none", stroke=INK, stroke_width=2.5)
+
+
+def _door_names(run: ShownRun, scale: Scale, floor: FloorDrawing) -> Iterator[Markup | None]:
+    """Doors in one place share their lettering. Of a drawing's doors, only those that loads use are named."""
+    stated, doors = set(run["input.zones"]["name"]), dict[Point, list[Box]]()
+    for door in (area for area in floor.areas if area.kind in ("input", "output")):
+        if door.name in stated or (door.x, door.y) in floor.places.values():
+            doors.setdefault((door.x, door.y), []).append(door)
+    for door, *others in doors.values():
+        name = " / ".join(dict.fromkeys(each.name for each in (door, *others)))
+        if fit(name, door.width * scale.factor, door.depth * scale.factor, 13).size >= _LEAST_DOOR_NAME:
+            yield name_on(scale, door, name, 13)
+        else:
+            # The name is larger than its door, and runs along it.
+            along, across = (drawing.text_width(name) + 2) * 12 / scale.factor, 16 / scale.factor
+            width, depth = (along, across) if door.width >= door.depth else (across, along)
+            yield name_on(scale, replace(door, width=width, depth=depth), name, 12, font_weight="600")
+
+
 def flow_notes(floors: Sequence[FloorDrawing]) -> list[str]:
     """How to read the flow lines of these floors."""
-    lines = max(len(floor.flows) for floor in floors)
+    lines = max(len(floor.flows) * (not floor.routed) for floor in floors)
     notes = {
-        "A line's width is its trips per period, both ways together.": lines,
+        "A line's width is its trips per period, both ways together.": any(floor.flows for floor in floors),
+        "Loads follow the lines, and the figure on an aisle is the trips on its busiest stretch.": any(
+            floor.traffic for floor in floors
+        ),
         "Like units that share their work evenly have dotted lines to one point, where their flows end.": any(
             floor.queues for floor in floors
         ),
@@ -141,11 +181,12 @@ def unit_names(run: ShownRun, scale: Scale, units: Sequence[Box]) -> Markup:
     names = dict(run["units"].filter(pl.col("machine").is_unique()).iter_rows())
     named = [(unit, names.get(unit.name, unit.name)) for unit in units]
     size = median(fit(name, unit.width * scale.factor, unit.depth * scale.factor, 17).size for unit, name in named)
-    drawn = (_name(scale, unit, name, size, data_name=unit.name) for unit, name in named)
+    drawn = (name_on(scale, unit, name, size, data_name=unit.name) for unit, name in named)
     return tag("g", drawn, class_="names tiny" if size < _TINY else "names", pointer_events="none")
 
 
-def _name(scale: Scale, box: Box, name: str, largest: float, **attributes: str) -> Markup | None:
+def name_on(scale: Scale, box: Box, name: str, largest: float, **attributes: str) -> Markup | None:
+    """The name within the box. That of a zone is left out where it would be too small to read."""
     lettering = fit(name, box.width * scale.factor, box.depth * scale.factor, largest)
     if box.kind != "unit" and lettering.size < 6:
         return None
@@ -213,12 +254,16 @@ def _own_entries(run: ShownRun, scale: Scale, floor: FloorDrawing) -> Iterator[K
     bar = tag("path", d=f"M0,-4v8m0,-4h{number(length * scale.factor)}m0,-4v8", stroke=INK, fill="none")
     yield KeyEntry(bar, length * scale.factor, run.units.length(length))
     if floor.flows:
-        trips = float(f"{floor.flows[0].trips:.1g}")
+        trips = float(f"{max(line.trips for line in (*floor.flows, *floor.traffic)):.1g}")
+        colour, opacity = (TRAFFIC, 1) if floor.routed else (INK, 0.3)
         meaning = f"{rounded(trips)} trips per period"
-        yield key_line(meaning, stroke=INK, stroke_opacity=0.3, stroke_width=trips * scale.per_trip)
+        yield key_line(meaning, stroke=colour, stroke_opacity=opacity, stroke_width=trips * scale.per_trip)
+    if any(unit.facing for unit in floor.units):
+        yield KeyEntry(tag("path", d="M0,0h14", stroke=INK, stroke_width=3), 14, "loading side")
 
 
-def _key(scale: Scale, entries: Sequence[KeyEntry]) -> Iterator[Markup]:
+def draw_key(scale: Scale, entries: Sequence[KeyEntry]) -> Iterator[Markup]:
+    """The entries in a row below the floor."""
     x, y = _MARGIN, scale.height + _KEY / 2
     for symbol, width, meaning in entries:
         yield tag("g", symbol, transform=f"translate({number(x)} {number(y)})")

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic.fields import FieldInfo
 
 from cellwright.schemas.errors import InputError, Problem, nearest
-from cellwright.schemas.settings import Settings
+from cellwright.schemas.settings import Drawing, Settings
 from cellwright.schemas.sources import Source
 
 
@@ -82,6 +82,8 @@ def _problem(key: str, detail: Mapping[str, Any], file: str | None) -> Problem:
     group, _, last = key.rpartition(".")
     if key.startswith("sources."):
         known = [f"{group}.{name}" for name in Source.model_fields]
+    elif group == "layout.drawing":
+        known = [f"{group}.{name}" for name in Drawing.model_fields]
     else:
         known = [name for name, _ in setting_fields()]
         if isinstance(detail["input"], dict) and detail["input"]:

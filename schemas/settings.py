@@ -9,6 +9,7 @@ from cellwright.schemas.measures import UNIT_SPELLINGS, LengthUnit, TimeUnit
 from cellwright.schemas.sources import Reading, Source
 
 Method = Literal["auto", "exact", "search", "published"]
+Layers = tuple[str, ...] | None
 
 
 class Deciding(Group):
@@ -64,9 +65,35 @@ class Cells(Deciding):
 
 
 class Drawing(Group):
-    """The building, from a CAD drawing."""
+    """The building, from a CAD drawing. Where no layer is named, all are guessed from their names."""
 
     file: str = Field(min_length=1, description="A DXF in the plant's folder.")
+    walls: Layers = Field(default=None, description="The layers of the walls. Default: a guess.")
+    blocked: Layers = Field(
+        default=None, description="The layers of columns, and of all else on which nothing may stand."
+    )
+    doors: Layers = Field(default=None, description="The layers of the doors.")
+    aisles: Layers = Field(default=None, description="The layers of the aisles, as outlines or centre lines.")
+    machines: Layers = Field(default=None, description="The layers of today's machines: blocks or labelled outlines.")
+    inside: tuple[float, float] | None = Field(
+        default=None, description="A point in the hall, in the drawing's own coordinates. Default: the largest room."
+    )
+    unit: LengthUnit | None = Field(default=None, description="The drawing's unit. Default: the one that it states.")
+
+    @field_validator("walls", "blocked", "doors", "aisles", "machines", "inside", mode="before")
+    @classmethod
+    def _listed(cls, value: object) -> object:
+        """One name, or a list that is still text, as `--set` gives it. No layer's name can hold a comma."""
+        if not isinstance(value, str | int):
+            return value
+        text = str(value).strip()
+        items = text[1:-1] if text[:1] + text[-1:] in ("[]", "()") else text
+        return [item.strip(" '\"") for item in items.split(",") if item.strip()]
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _spelt(cls, value: object) -> object:
+        return UNIT_SPELLINGS.get(value.lower(), value) if isinstance(value, str) else value
 
 
 class Layout(Deciding):
@@ -82,7 +109,7 @@ class Layout(Deciding):
     )
     width: float | None = Field(default=None, gt=0, description="The building along x. Default: as the units need.")
     depth: float | None = Field(default=None, gt=0, description="The building along y. Default: as the units need.")
-    drawing: Drawing | None = None
+    drawing: Drawing | None = Field(default=None, description="The building as a DXF, with the keys listed below.")
     clearance: float | None = Field(default=None, ge=0, description="The least gap between units. Default: 1 m.")
     rotate: bool = Field(default=True, description="Units may turn by a right angle.")
     keep_cells: bool | Literal["auto"] = Field(
@@ -92,6 +119,11 @@ class Layout(Deciding):
         default="auto", description="The width of proposed aisles; 0 for none. `auto`: as those drawn, else 3 m."
     )
     max_moves: int | None = Field(default=None, ge=0, description="Move at most this many of today's units.")
+
+    @field_validator("drawing", mode="before")
+    @classmethod
+    def _file_alone(cls, value: object) -> object:
+        return {"file": value} if isinstance(value, str) else value
 
     @property
     def stated_aisle_width(self) -> float:

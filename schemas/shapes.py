@@ -4,10 +4,20 @@ from typing import NamedTuple
 
 import polars as pl
 
+from cellwright.schemas.measures import METRES
 from cellwright.schemas.table import Column, Table
 
 # A door that the drawing names for one purpose, any other door, and a gap in the wall. Each is a line along the wall.
 DOOR_KINDS = ("input", "output", "door", "opening")
+
+# The blocked zones that stand for the true walls in `floor` have this name, and a number.
+WALL = "Wall"
+
+# The name and the metres of each unit that a DXF may state, by its code in $INSUNITS.
+DXF_UNITS = {
+    **{code: (unit, METRES[unit]) for code, unit in {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 10: "yd"}.items()},
+    **{7: ("km", 1000.0), 13: ("microns", 1e-6), 14: ("dm", 0.1), 21: ("US survey feet", 1200 / 3937)},
+}
 
 DRAWN_SHAPES = Table(
     "drawn_shapes",
@@ -24,6 +34,7 @@ DRAWN_SHAPES = Table(
         ),
         Column("x", "number", "The corner.", required=True, measure="length", least=None),
         Column("y", "number", "The corner.", required=True, measure="length", least=None),
+        Column("unit_metres", "number", "The metres in one of the drawing's own units.", strictly=True),
     ),
     key=("shape", "corner"),
 )

@@ -7,6 +7,7 @@ from pathlib import Path
 import cellwright
 from cellwright.schemas.catalog import PLANT_TABLES, RESULT_TABLES
 from cellwright.schemas.overrides import setting_fields
+from cellwright.schemas.settings import Drawing
 from cellwright.schemas.sources import ColumnSource, Source
 from docs.make_reference import PAGE, commands, reference
 from tests.checkout import ROOT
@@ -18,7 +19,7 @@ def surface():
     """One line for each function, command, group of settings and table, with its names."""
     lines = {"python": cellwright.__all__, "settings": [key for key, _ in setting_fields()]}
     lines |= {f"python {f.__name__}": list(inspect.signature(f).parameters) for f in (cellwright.solve, cellwright.run)}
-    lines |= {f"settings {group.__name__}": list(group.model_fields) for group in (Source, ColumnSource)}
+    lines |= {f"settings {group.__name__}": list(group.model_fields) for group in (Source, ColumnSource, Drawing)}
     lines |= {f"command {name}": [p.opts[0] for p in command.params] for name, command in commands()}
     tables = {
         name: t for name, t in (PLANT_TABLES | RESULT_TABLES).items() if not name.startswith(("given", "current"))

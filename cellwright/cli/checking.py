@@ -1,6 +1,7 @@
 """The command `check`, and what it prints."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
@@ -8,6 +9,8 @@ import typer
 from cellwright.cli.options import PlantArgument, SetOption, StoreOption, overrides, printable, say_error
 
 if TYPE_CHECKING:
+    from cellwright.intake import Findings
+    from cellwright.intake.drawings.reading import Reading
     from cellwright.intake.findings import RowAccount
     from cellwright.intake.reconciliation import Reconciliation
 
@@ -26,6 +29,8 @@ def check(plant: PlantArgument, assignments: SetOption = None, store: StoreOptio
     for note in sorted(findings.notes, key=lambda note: note.kind == "warning"):
         text = note.note.removeprefix(f"{note.subject}: ")
         print(printable(f"{'Warning: ' * (note.kind == 'warning')}{note.subject}: {text}"), flush=True)
+    if findings.drawing:
+        _show_drawing(findings, findings.drawing, store)
     if findings.problems:
         say_error("\n".join(map(str, findings.problems)))
     if findings.suggestion:
@@ -38,6 +43,33 @@ def check(plant: PlantArgument, assignments: SetOption = None, store: StoreOptio
     warnings = sum(note.kind == "warning" for note in findings.notes)
     verdict = f"No problems, but {warnings:,} warning{'s' * (warnings > 1)} above." if warnings else "No problems."
     print(f"\n{verdict} Read {', '.join(counts)}.")
+
+
+def _show_drawing(findings: "Findings", reading: "Reading", store: Path | None) -> None:
+    """Its layers, settings that name them, and a picture, which goes into the store's folder."""
+    from cellwright.cli.display import print_rows
+    from cellwright.report.drawing_picture import draw_understood
+    from cellwright.report.files import writing
+    from cellwright.schemas.catalog import TABLES
+    from cellwright.schemas.shapes import shapes_of
+    from cellwright.store.store import Store
+
+    if reading.layers:
+        print(printable(f"\nThe layers of {reading.file}:\n"))
+        rows = [(la.name, la.entities, la.proposal or "hidden" * la.hidden, la.role or "") for la in reading.layers]
+        print_rows(("layer", "entities", "looks like", "read as"), rows)
+    if findings.drawing_advice:
+        print(printable(f"\nIf that is right, put this into plant.yaml:\n\n{findings.drawing_advice.rstrip()}"))
+    for problem in (problem for problem in reading.log.problems if problem not in findings.problems):
+        print(printable(f"\nIt could not be used as it is. {problem}"))
+    if reading.walls:
+        path, shapes = Store(store).root / "drawing.svg", shapes_of(TABLES["input.outline"].empty(), reading.shapes)
+        layout = TABLES["current.layout"].empty() if findings.drawn_layout is None else findings.drawn_layout
+        walls = [line.tolist() for line in reading.walls]
+        picture = draw_understood(f"What is read from {reading.file}", walls, shapes, layout, reading.unit)
+        with writing(path):
+            path.write_text(f"{picture}\n", encoding="utf-8")
+        print(printable(f"\nA picture of what is read: {path}"), flush=True)
 
 
 def _print_accounts(accounts: "Sequence[RowAccount]") -> None:

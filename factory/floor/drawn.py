@@ -15,7 +15,7 @@ from cellwright.factory.floor.staircase import boxes_around, boxes_over, grid_di
 from cellwright.factory.floor.tables import floor_of
 from cellwright.factory.view import PlantView
 from cellwright.schemas.measures import METRES, figure
-from cellwright.schemas.shapes import DOOR_KINDS, Shape, shapes_of
+from cellwright.schemas.shapes import DOOR_KINDS, WALL, Shape, shapes_of
 
 # In metres: the floor that is kept clear inside a door, and how far from its door that may begin.
 _DOOR_DEPTH, _DOOR_REACH = 1.0, 3.0
@@ -35,13 +35,16 @@ def drawn_floor(plant: PlantView) -> Floor:
 
     def named(word: str, kind: str, boxes: Floats) -> Iterator[Zone]:
         names = (name for number in count(1) if (name := f"{word} {number}") not in taken)
-        return (Zone(name, kind, tuple(box)) for box, name in zip(boxes.tolist(), names, strict=False))
+        return (
+            Zone(name, kind, tuple(box))
+            for box, name in zip(boxes.round(grid_digits(metres) + 4).tolist(), names, strict=False)
+        )
 
     doors = [(shape.kind, _inside_door(walls, shape, metres)) for shape in shapes if shape.kind in DOOR_KINDS]
     boxes = np.array([box for _, box in doors if box is not None]).reshape(-1, 4)
     kinds = [kind for kind, box in doors if box is not None]
     zones = (
-        *named("Wall", "blocked", walls.boxes()),
+        *named(WALL, "blocked", walls.boxes()),
         *named("Aisle", "aisle", _aisles(plant, shapes, walls)),
         *_doors(plant, list(named("Door", "output", boxes)), kinds, Floor(zones=stated)),
     )

@@ -88,7 +88,24 @@ function drawPath(drawing, moves) {
   const most = moves.reduce((most, move) => Math.max(most, move.trips), 0);
   const layer = drawing.querySelector(".path");
   layer.replaceChildren();
+  const routes = [...drawing.querySelectorAll(".flows [data-origin]")];
   for (const { ends, trips } of moves.filter((move) => move.ends.flat().every((name) => centres.has(name)))) {
+    const leads = (route, from, to) => from.includes(route.dataset.origin) && to.includes(route.dataset.destination);
+    const taken = routes.filter((route) => leads(route, ends[0], ends[1]) || leads(route, ends[1], ends[0]));
+    for (const route of taken) {
+      // One path serves both ways, so the arrow may point back along it.
+      const corners = route.getAttribute("d").slice(1).split(" ").map((corner) => corner.split(",").map(Number));
+      if (!leads(route, ends[0], ends[1])) corners.reverse();
+      const legs = corners.slice(1).map(([x, y], i) => [...corners[i], x - corners[i][0], y - corners[i][1]]);
+      const [x, y, dx, dy] = legs.reduce((a, b) => (Math.hypot(b[2], b[3]) > Math.hypot(a[2], a[3]) ? b : a), [...corners[0], 0, 0]);
+      const [share, angle] = [trips / most / taken.length, (Math.atan2(dy, dx) * 180) / Math.PI];
+      const turn = `translate(${x + dx * 0.4},${y + dy * 0.4}) rotate(${angle}) scale(${0.5 + share})`;
+      layer.append(
+        shape("path", { d: `M${corners.join(" ")}`, "stroke-width": 0.8 + 4 * share }),
+        shape("polygon", { points: "-5,-6 7,0 -5,6", transform: turn }),
+      );
+    }
+    if (taken.length) continue;
     const [[x1, y1], [x2, y2]] = ends.map(amid);
     const [dx, dy, share] = [x2 - x1, y2 - y1, trips / most];
     const offset = (bend) => `${x1 + dx / 2 + dy * bend},${y1 + dy / 2 - dx * bend}`;

@@ -1,20 +1,21 @@
 """The floor plan, before and after, with its controls."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 import polars as pl
 from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 
 from cellwright.report.blocks import PageSection, legend, paragraph, section
-from cellwright.report.floor import FloorDrawing, baseline_floor, between_queues, designed_floor, joined_queues
+from cellwright.report.floor import FloorDrawing, Point, baseline_floor, between_queues, designed_floor, joined_queues
 from cellwright.report.floor_layers import Scale, flow_notes
 from cellwright.report.floor_svg import cell_colours, draw_floor
 from cellwright.report.markup import tag, together
 from cellwright.report.run import ShownRun, largest_first
 from cellwright.report.sections.controls import controls
 from cellwright.report.sections.decision import BASELINE_TITLES, design_title
-from cellwright.report.wording import listed, percent
+from cellwright.report.wording import listed, percent, rounded
 from cellwright.schemas.names import in_order
 from cellwright.schemas.results.cells import SHARED
 from cellwright.schemas.sums import total
@@ -46,12 +47,31 @@ def floor_plan(run: ShownRun) -> PageSection | None:
     return section(
         "floor",
         "Floor plan",
+        paragraph(_hall(run, after)),
         controls(views, "both", bool(after.flows), picker),
         tag("div", figures, class_="plans"),
         legend(colours) if 0 < len(colours) <= _MOST_IN_LEGEND else None,
         tag("div", _notes(run, after, before), class_="note"),
         paths,
     )
+
+
+def _hall(run: ShownRun, floor: FloorDrawing) -> str | None:
+    """The hall's size, and the share of its floor that the units cover."""
+    if not (walls := next((area for area in floor.areas if area.kind == "building"), None)):
+        return None
+    rings = [(shape.kind, _area_within(shape.points)) for shape in floor.shapes if shape.kind in ("hall", "solid")]
+    area = sum(size if kind == "hall" else -size for kind, size in rings) or walls.width * walls.depth
+    size = f"{rounded(walls.width)} × {run.units.length(walls.depth)}"
+    used = percent(sum(unit.width * unit.depth for unit in floor.units) / (area or 1))
+    floor_area = f"{rounded(area)} {run.settings.length_unit}²"
+    return f"The hall {'spans' if rings else 'is'} {size}, with {floor_area} of floor. The units cover {used} of it."
+
+
+def _area_within(ring: list[Point]) -> float:
+    """By the shoelace formula, from the first corner."""
+    steps = [(x - ring[0][0], y - ring[0][1]) for x, y in ring]
+    return abs(sum(x1 * y2 - x2 * y1 for (x1, y1), (x2, y2) in pairwise(steps))) / 2
 
 
 def _travel(run: ShownRun, view: str) -> Markup | None:

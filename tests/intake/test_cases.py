@@ -84,8 +84,8 @@ WARNINGS = {
 }
 REFUSALS = {
     "changeover-read-as-flows": "sheet tb_route, row 1, column step",
-    "dxf-as-table/hall.dxf": "drawings are not read. Give walls, columns, aisles and doors as a table zones",
-    "dxf-as-table": "drawings are not read",
+    "dxf-as-table/hall.dxf": 'set `layout: {drawing: {file: "hall.dxf"}}` in plant.yaml',
+    "dxf-as-table": "A plant also needs routings or flows",
     "wrong-guess-in-snippet": "product is missing",
 }
 
