@@ -46,6 +46,11 @@ def running() -> StopFlag:
     return np.zeros(3, np.int8)
 
 
+def chain_seeds(limits: Limits, chains: int) -> NDArray[np.uint32]:
+    """The seed that `run_chains` gives each chain."""
+    return np.asarray(np.random.SeedSequence(limits.seed).generate_state(chains) >> 1, np.uint32)
+
+
 def run_chains(search: Callable[[int, StopFlag], Found], chains: int, limits: Limits) -> tuple[list[Found], bool]:
     """Call `search(seed, stop)` for each chain. Returns the results in chain order, and whether time ran out.
 
@@ -53,7 +58,7 @@ def run_chains(search: Callable[[int, StopFlag], Found], chains: int, limits: Li
     cooling should heed `stop[DUE]` too, because it is worth little if cut off while hot.
     The first chain always runs; the others are left out if time ran out before they began.
     """
-    seeds = np.random.SeedSequence(limits.seed).generate_state(chains) >> 1
+    seeds = chain_seeds(limits, chains)
     waiting: SimpleQueue[int] = SimpleQueue()
     for chain in range(chains):
         waiting.put(chain)

@@ -28,6 +28,7 @@ def run(context: Context) -> Outcome:
         return Outcome.skipped("The design has no units.")
     units, queues = sized_units(context).with_columns(site=pl.lit(None, pl.String)), design_queues(context)
     request = LayoutRequest(units, station_names(context), design_moves(context, queues), lenient=True)
+    request = replace(request, propose=_has_aisles(context) and context.settings.layout.aisle_width != 0)
     if not context["current.layout"].is_empty():
         try:
             return _place(context, "current", *_current(context, request, queues))
@@ -55,7 +56,11 @@ def _current(context: Context, request: LayoutRequest, queues: pl.DataFrame) -> 
         return today, todays_queues
     if not queues.equals(todays_queues):
         context.assumptions[:] = [note for note in context.assumptions if note.subject != "current.cells"]
-    return replace(request, pins=context["layout"].select(today.pins.columns)), queues
+    return replace(request, pins=context["layout"].select(today.pins.columns), held=context["floor"]), queues
+
+
+def _has_aisles(context: Context) -> bool:
+    return "aisle" in context["floor"]["kind"]
 
 
 def _place(context: Context, kind: str, request: LayoutRequest, queues: pl.DataFrame) -> Outcome:
@@ -64,7 +69,8 @@ def _place(context: Context, kind: str, request: LayoutRequest, queues: pl.DataF
     found = arrange(context, request)
     score = None if found.solved.plan is None else score_layout(context, found.layout, found.floor, queues, kind)
     del context.assumptions[noted:]
-    if score is None:
+    # Travel along aisles cannot be compared with travel in straight lines.
+    if score is None or ("aisle" in found.floor["kind"]) != _has_aisles(context):
         return Outcome.skipped(f"No {kind} layout of these units was found that fits the floor.")
     tables = {
         "baseline_layout": found.layout,
@@ -83,7 +89,7 @@ def _place(context: Context, kind: str, request: LayoutRequest, queues: pl.DataF
 
 STAGE = Stage(
     "baseline",
-    reads=(*ARRANGE_READS, *TODAY_READS, "input.machines:department", "given.layout", "layout", "floor:kind", "queues"),
+    reads=(*ARRANGE_READS, *TODAY_READS, "input.machines:department", "given.layout", "layout", "floor", "queues"),
     settings=ARRANGE_SETTINGS,
     writes=("baseline_layout", "baseline_floor", "baseline_queues", "baseline"),
     run=run,

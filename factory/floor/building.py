@@ -63,4 +63,10 @@ def own_floor(plant: PlantView) -> pl.DataFrame:
 
 def floor_around(plant: PlantView, floor: pl.DataFrame, layout: pl.DataFrame) -> pl.DataFrame:
     """The zones and aisles of a `floor` table, in the plant's building as another layout needs it."""
-    return floor_table(replace(building(plant), zones=floor_of(floor).zones), boxes_of(layout))
+    return floor_table(standing_floor(plant, floor), boxes_of(layout))
+
+
+def standing_floor(plant: PlantView, floor: pl.DataFrame) -> Floor:
+    """The zones of a `floor` table within the plant's walls or, where it has none, within the hall proposed."""
+    own, drawn = building(plant), floor_of(floor)
+    return drawn if np.isinf(own.high).all() and np.isfinite(drawn.high).all() else replace(own, zones=drawn.zones)

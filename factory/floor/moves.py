@@ -14,6 +14,7 @@ DESIGN_MOVE_READS = (
     *(*MOVE_READS, *QUEUE_READS),
     *("allocation", "dissimilarity:hamming", "input.flows", "previous.routes:trips"),
 )
+_LARGEST_DEPARTMENT = 24
 # A stage's solver and its evaluator both ask, and a large plant's trips take a while. They are kept by queues.
 _OF_VIEW = WeakKeyDictionary[PlantView, dict[tuple[str, ...], pl.DataFrame]]()
 
@@ -52,5 +53,15 @@ def _charted_moves(plant: PlantView) -> pl.DataFrame:
 
 
 def departments(plant: PlantView) -> pl.Series:
-    """What stands in for each unit's cell in a functional layout: its department, else its machine."""
-    return with_catalogue(plant, plant["units"], "department").select(pl.coalesce("department", "machine")).to_series()
+    """What stands in for each unit's cell in a functional layout: its department, else its machine.
+
+    Where the design has aisles, a department too large for one stretch of aisle is divided evenly into several.
+    """
+    units = with_catalogue(plant, plant["units"], "department").select(like=pl.coalesce("department", "machine"))
+    if "aisle" not in plant["floor"]["kind"]:
+        return units["like"]
+    pieces = (pl.len() + _LARGEST_DEPARTMENT - 1) // _LARGEST_DEPARTMENT
+    piece = (pl.int_range(pl.len()) * pieces // pl.len() + 1).over("like")
+    return units.select(
+        pl.when(pieces.over("like") > 1).then(pl.format("{} ({})", "like", piece)).otherwise("like")
+    ).to_series()

@@ -11,7 +11,7 @@ from cellwright.schemas.names import unit_name
 from cellwright.schemas.plant import Frames, Plant, Result
 
 _MACHINE_OF_UNIT = pl.col("unit").str.replace(r"#[0-9]+$", "")
-_DECISIONS = ("variants", "loading", "cells", "tandem", "layout", "queues", "sequences", "routes")
+_DECISIONS = ("variants", "loading", "cells", "tandem", "layout", "floor", "queues", "sequences", "routes")
 _BY_UNIT = ("loading", "cells", "layout", "queues")
 
 
@@ -64,7 +64,7 @@ def with_owned_units(today: Plant, standing: Standing) -> Plant:
     )
     tables = {name: frame for name, frame in today.tables.items() if not name.startswith("current.")}
     tables["input.machines"] = TABLES["input.machines"].conform(machines.drop("standing"))
-    for name in (*_BY_UNIT, "variants"):
+    for name in (*_BY_UNIT, "variants", "floor"):
         tables[f"current.{name}"] = TABLES[f"current.{name}"].conform(standing.table(name))
     return replace(today, tables=tables)
 

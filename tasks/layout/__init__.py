@@ -12,10 +12,11 @@ from cellwright.factory.trips import station_names
 from cellwright.schemas.plant import Plant
 from cellwright.tasks import Context, Outcome, Stage
 from cellwright.tasks.layout.arrange import ARRANGE_READS, ARRANGE_SETTINGS, arrange, unused_tables
+from cellwright.tasks.layout.held_floor import held_floor, proposes_aisles
 from cellwright.tasks.layout.keep_cells import keep_cells
 from cellwright.tasks.layout.max_moves import limits_moves, with_few_moves
 from cellwright.tasks.layout.request import Arrangement, LayoutRequest, read_pins, sized_units
-from cellwright.tasks.layout.today import TODAY_READS
+from cellwright.tasks.layout.today import TODAY_READS, todays_places
 
 
 def run(context: Context) -> Outcome:
@@ -28,6 +29,8 @@ def run(context: Context) -> Outcome:
         context.assume("flows", "Nothing moves between units, so they are only arranged compactly.")
     pins = read_pins(context, context["given.layout"], units, "given.layout")
     request = LayoutRequest(units, station_names(context), moves, False, pins, context["previous.layout"])
+    propose = proposes_aisles(context, in_full=pins.height == units.height)
+    request = replace(request, homes=todays_places(context), held=held_floor(context), propose=propose)
     if limits_moves(context):
         return with_few_moves(context, request)
     found, queues = _arranged(context, request, queues)
@@ -64,13 +67,13 @@ def _queues(context: Context, *, cells_kept: bool) -> pl.DataFrame:
 
 
 def _ignores(plant: Plant) -> list[str]:
-    today = [] if plant.settings.layout.max_moves is not None else [read.partition(":")[0] for read in TODAY_READS]
+    today = [] if plant.settings.layout.max_moves is not None else ["current.cells", "current.queues"]
     return [*unused_tables(plant), *today]
 
 
 STAGE = Stage(
     "layout",
-    reads=(*ARRANGE_READS, *TODAY_READS, "given.layout", "given.queues", "previous.layout"),
+    reads=(*ARRANGE_READS, *TODAY_READS, "given.layout", "given.floor", "given.queues", "previous.layout"),
     settings=(*ARRANGE_SETTINGS, "routing.keep_cells"),
     writes=("layout", "floor", "queues"),
     run=run,

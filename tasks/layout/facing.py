@@ -22,12 +22,12 @@ def access(context: Context, units: pl.DataFrame) -> pl.Series:
 def faced(context: Context, layout: pl.DataFrame, floor: Floor) -> pl.DataFrame:
     """The layout with a `facing` for each unit that has none: of the sides that its machine allows, the easiest."""
     stated = sides_of(layout)
-    sides = np.where(stated.all(axis=1, keepdims=True), _allowed_sides(context, layout), stated)
+    sides = np.where(stated.all(axis=1, keepdims=True), allowed_sides(context, layout), stated)
     names = [None if side < 0 else SIDES[side] for side in facings(floor, boxes_of(layout), sides)]
     return layout.with_columns(facing=pl.Series(names, dtype=pl.String))
 
 
-def _allowed_sides(context: Context, layout: pl.DataFrame) -> Flags:
+def allowed_sides(context: Context, layout: pl.DataFrame) -> Flags:
     """A front is as long as the machine's width. Any side of a square may be that, if units may turn."""
     front = with_catalogue(context, layout.select("machine"), "width")["width"].to_numpy()[:, None]
     is_front = ~(np.abs(boxes_of(layout)[:, [2, 2, 3, 3]] - front) > SLACK)

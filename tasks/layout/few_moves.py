@@ -10,7 +10,7 @@ import polars as pl
 from cellwright.checks.access import unreachable
 from cellwright.checks.layout import overfull_sites
 from cellwright.factory.arrays import Flags, Floats, Ints
-from cellwright.factory.floor.building import building, stands_on_sites
+from cellwright.factory.floor.building import standing_floor, stands_on_sites
 from cellwright.factory.floor.geometry import SLACK, apart
 from cellwright.factory.floor.tables import BOX, boxes_of, clearance, doors, floor_distances, floor_of, with_metric
 from cellwright.factory.travel import point_distances
@@ -81,7 +81,7 @@ class FewMoves:
     def _boxes(self, may_move: Flags) -> tuple[pl.DataFrame, Flags, Flags]:
         """(places, fits, clashes) on a floor."""
         settings, today, gap = self._context.settings, boxes_of(self._layout), clearance(self._context)
-        floor = replace(building(self._context), zones=floor_of(self._floor).zones)
+        floor = standing_floor(self._context, self._floor)
         ends, row = doors(floor, (settings.stations.input, settings.stations.output)), settings.layout.shape == "row"
         turn = settings.layout.rotate and not row
         further = candidate_boxes(floor, today, self._request.weights, ends, may_move, gap, turn=turn, row=row)

@@ -6,18 +6,18 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Ints
-from cellwright.factory.floor.building import building
-from cellwright.factory.floor.tables import boxes_of, clearance, doors
+from cellwright.factory.floor.tables import boxes_of, clearance, doors, with_metric
 from cellwright.schemas.errors import InputError, Problem
 from cellwright.schemas.names import listing
 from cellwright.solvers.layout.problem import FloorProblem
 from cellwright.tasks import Context
+from cellwright.tasks.layout.held_floor import with_held
 from cellwright.tasks.layout.request import LayoutRequest
 
 
 def floor_problem(context: Context, request: LayoutRequest) -> FloorProblem:
     """The request on the plant's floor, before any aisle is proposed."""
-    floor, stations = building(context), context.settings.stations
+    floor, stations = with_metric(context, with_held(context, request.held)), context.settings.stations
     if unplaced := request.pins.filter(pl.col("x").is_null())["unit"].to_list():
         file = "current/layout" if request.lenient else "given/layout"
         raise InputError([Problem(f"A site alone does not place {listing(unplaced)}.", "Give x and y.", file)])

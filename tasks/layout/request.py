@@ -25,6 +25,8 @@ class LayoutRequest:
     """`units` has (unit, machine, width, depth, cell, site), and `moves` has (origin, destination, weight).
 
     `pins` and `start` have the columns of `layout`. If `lenient`, pins that break a rule do not stop the solve.
+    `homes` are the places that units had better stay near. `held` is a `floor` table whose hall and aisles stay, and
+    `propose` allows further aisles.
     """
 
     units: pl.DataFrame
@@ -34,6 +36,9 @@ class LayoutRequest:
     pins: pl.DataFrame = field(default_factory=TABLES["layout"].empty)
     start: pl.DataFrame = field(default_factory=TABLES["layout"].empty)
     lenient: bool = False
+    homes: pl.DataFrame = field(default_factory=TABLES["layout"].empty)
+    held: pl.DataFrame = field(default_factory=TABLES["floor"].empty)
+    propose: bool = False
 
     @property
     def count(self) -> int:

@@ -11,10 +11,11 @@ from cellwright.factory.queues import form_queues, stated_queues
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import listing
 from cellwright.tasks import Context
+from cellwright.tasks.layout.held_floor import with_held
 from cellwright.tasks.layout.keep_cells import cells_stand_apart
 from cellwright.tasks.layout.request import LayoutRequest, read_pins
 
-TODAY_READS = ("current.layout", "current.cells", "current.queues")
+TODAY_READS = ("current.layout", "current.floor", "current.cells", "current.queues")
 
 
 def todays_request(context: Context, request: LayoutRequest) -> tuple[LayoutRequest, pl.DataFrame]:
@@ -29,7 +30,17 @@ def todays_request(context: Context, request: LayoutRequest) -> tuple[LayoutRequ
     if added := units.join(pins, on="unit", how="anti")["unit"].to_list():
         context.assume("current.layout", f"On today's floor, these go into free places: {listing(added)}.")
     queues = _queues(context, units, pins)
-    return replace(request, moves=design_moves(context, queues), pins=pins, keep_cells=False, lenient=True), queues
+    request = replace(request, moves=design_moves(context, queues), pins=pins, keep_cells=False, lenient=True)
+    # Aisles are proposed between today's machines only where it has none, and the design does.
+    held = context["current.floor"]
+    return replace(request, held=held, propose=request.propose and not with_held(context, held).has_aisles), queues
+
+
+def todays_places(context: Context) -> pl.DataFrame:
+    """The rows of `current/layout` that plainly name one of the design's units, with its name in full."""
+    only = context["units"].filter(pl.col("machine").is_unique())
+    today = context["current.layout"].with_columns(pl.col("unit").replace(only["machine"], only["unit"]))
+    return today.unique("unit", keep="first", maintain_order=True).drop("machine")
 
 
 def standing_units(context: Context) -> pl.Series:

@@ -1,0 +1,105 @@
+"""Lays a request out in rows along aisles: those that are drawn, and those that are proposed."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from cellwright.factory.floor.building import building
+from cellwright.factory.floor.geometry import Floor
+from cellwright.factory.floor.tables import sides_of
+from cellwright.schemas.measures import METRES
+from cellwright.solvers.aisles.network import with_aisles
+from cellwright.solvers.aisles.plans import plans, single_aisle
+from cellwright.solvers.aisles.problem import AisleProblem
+from cellwright.solvers.aisles.solve import AisleFloor, recognised, solve_along_aisles
+from cellwright.solvers.layout.problem import FloorProblem, without_sealed_rooms
+from cellwright.solvers.solved import Limits, Solved
+from cellwright.tasks import Context
+from cellwright.tasks.layout.facing import access, allowed_sides
+from cellwright.tasks.layout.request import LayoutRequest
+
+# The width of a proposed aisle in metres: for two vehicles to pass, and for one where the building is tight.
+_WIDE_METRES, _NARROW_METRES = 3.0, 2.0
+# The share of the time left for each attempt, and the room of a floor without end for a method other than the search.
+_ATTEMPT_SHARE, _ROOM = 0.7, 1.5
+
+
+def stands_in_rows(context: Context, request: LayoutRequest) -> bool:
+    """Whether the settings and the machines let the units be set in rows along aisles."""
+    settings = context.settings.layout
+    usual = settings.shape in (None, "floor") and settings.method in ("auto", "search") and settings.aisle_width != 0
+    return usual and bool((access(context, request.units) != "none").any())
+
+
+def along_aisles(
+    context: Context, request: LayoutRequest, variants: list[FloorProblem], limits: Limits
+) -> tuple[FloorProblem, Solved[AisleFloor]] | None:
+    """The first of these variants of the problem whose units all find a place in a row. None if there is none."""
+    for variant in variants:
+        for problem in _attempts(context, request, variant):
+            if (solved := solve_along_aisles(problem, limits.share(_ATTEMPT_SHARE))).plan is not None:
+                return variant, solved
+    return None
+
+
+def around_pins(context: Context, request: LayoutRequest, problem: FloorProblem, limits: Limits) -> Floor:
+    """The floor for units that are all pinned: that in whose rows they stand, else one with aisles around them."""
+    exported = not request.pins["facing"].has_nulls()
+    if not request.held.height and stands_in_rows(context, request) and (exported or request.propose):
+        free = replace(problem, pins=problem.pins * np.nan)
+        in_cells = None if request.units["cell"].has_nulls() else np.unique(request.blocks, return_inverse=True)[1]
+        for cells in (None,) if in_cells is None else (in_cells, None):
+            for attempt in _attempts(
+                context, replace(request, propose=True, lenient=False), replace(free, cells=cells)
+            ):
+                if (found := recognised(attempt, problem.pins)) is not None:
+                    return found.floor
+    if request.propose and not problem.floor.has_aisles and problem.floor.metric != "track":
+        around = along_aisles(context, request, [problem], limits)
+        return problem.floor if around is None or around[1].plan is None else around[1].plan.floor
+    return problem.floor
+
+
+def with_plain_aisles(context: Context, request: LayoutRequest, problem: FloorProblem) -> Iterator[FloorProblem]:
+    """For a row, or a method other than the search: the problem with the aisles that the settings ask for, if any."""
+    width = context.settings.layout.stated_aisle_width
+    if width and request.propose and not problem.floor.has_aisles and problem.floor.metric != "track":
+        if context.settings.layout.shape == "row":
+            yield replace(problem, floor=with_aisles(problem.floor, single_aisle(problem, width)))
+        elif plan := next(plans(replace(_problem(context, request, problem, width), doors=()), _ROOM), None):
+            yield replace(problem, floor=with_aisles(problem.floor, plan.proposed))
+
+
+def _attempts(context: Context, request: LayoutRequest, problem: FloorProblem) -> Iterator[AisleProblem]:
+    """A floor that stands keeps its aisles if it can. Aisles of our choosing may be narrow, and a hall may grow."""
+    floor, stated = problem.floor, context.settings.layout.stated_aisle_width
+    metres = 1 / METRES[context.settings.length_unit]
+    if floor.has_aisles:
+        further = [stated or float(floor.boxes("aisle")[:, 2:].min())] * request.propose
+        widths = [0.0] * bool(problem.pinned.any() and (request.lenient or request.held.height)) + further or [0.0]
+    else:
+        widths = ([stated] if stated else [_WIDE_METRES * metres, _NARROW_METRES * metres]) * request.propose
+    yield from (_problem(context, request, problem, width) for width in widths)
+    if widths and widths[-1] and np.isfinite(floor.high).all() and np.isinf(building(context).high).all():
+        opened = replace(problem, floor=replace(floor, high=(np.inf, np.inf)))
+        yield replace(_problem(context, request, opened, widths[-1]), hall=True)
+
+
+def _problem(context: Context, request: LayoutRequest, problem: FloorProblem, width: float) -> AisleProblem:
+    floor, stations = problem.floor, context.settings.stations
+    hall = bool(np.isinf(floor.high).all()) and not floor.has_aisles
+    trips = request.weights + request.weights.T
+    with_doors = hall and not len(problem.anchors) and trips[request.count :, : request.count].any()
+    pins = request.of_units(request.pins).with_columns(request.units["machine"])
+    stated = sides_of(pins)
+    return AisleProblem(
+        units=without_sealed_rooms(problem),
+        width=width,
+        fronts=(access(context, request.units) == "front").to_numpy(),
+        sides=np.where(stated.all(axis=1, keepdims=True), allowed_sides(context, pins), stated),
+        homes=np.array(request.of_units(request.homes)["x", "y"].to_numpy(), float),
+        hall=hall,
+        doors=(stations.input, stations.output) if with_doors else (),
+        door_trips=trips[:, request.count :],
+    )
