@@ -39,25 +39,30 @@ def deliveries(plant: PlantView, demand: pl.DataFrame) -> pl.DataFrame:
     return needed.group_by(*LOT, "product", "step").agg(total("quantity"))
 
 
-def shipped(plant: PlantView) -> pl.DataFrame:
+def shipped(plant: PlantView, period: str | None = None) -> pl.DataFrame:
     """(period, part, quantity) for each row of `demand`: the pieces that go to the output station, if any."""
-    consumed = plant["deliveries"].group_by(LOT).agg(consumed=total("quantity"))
-    lots = plant["demand"].join(consumed, on=LOT, how="left", maintain_order="left")
+    consumed = _in(period, plant["deliveries"]).group_by(LOT).agg(consumed=total("quantity"))
+    lots = _in(period, plant["demand"]).join(consumed, on=LOT, how="left", maintain_order="left")
     rest = pl.col("quantity") - pl.col("consumed").fill_null(0.0)
     return lots.select(*LOT, quantity=pl.when(rest > _DUST * pl.col("quantity")).then(rest).otherwise(0.0))
 
 
-def destinations(plant: PlantView, work: pl.DataFrame) -> pl.DataFrame:
+def destinations(plant: PlantView, work: pl.DataFrame, period: str | None = None) -> pl.DataFrame:
     """(period, part, unit, quantity): where each lot's finished pieces go, if its assemblies are made as in `work`.
 
     That has (period, part, step, unit, quantity). The components of an assembly that it leaves out go to the output.
+    With a `period`, only its lots are worked out.
     """
     takers = work.select("period", "step", "unit", product="part", pieces="quantity").filter(pl.col("pieces") > 0)
-    wanted, output = plant["deliveries"], pl.lit(plant.settings.stations.output)
+    wanted, output = _in(period, plant["deliveries"]), pl.lit(plant.settings.stations.output)
     sent = wanted.join(takers, on=["period", "product", "step"], how="left", maintain_order="left_right")
     share = (pl.col("pieces") / pl.col("pieces").sum().over(*LOT, "product", "step")).fill_null(1.0)
     sent = sent.select(*LOT, pl.coalesce("unit", output), pl.col("quantity") * share)
-    rest = shipped(plant).filter(pl.col("quantity") > 0).select(*LOT, output.alias("unit"), "quantity")
+    rest = shipped(plant, period).filter(pl.col("quantity") > 0).select(*LOT, output.alias("unit"), "quantity")
     if wanted.is_empty():
         return rest
     return pl.concat([sent, rest]).group_by(*LOT, "unit", maintain_order=True).agg(total("quantity"))
+
+
+def _in(period: str | None, table: pl.DataFrame) -> pl.DataFrame:
+    return table if period is None else table.filter(period=period)

@@ -18,6 +18,7 @@ TIME_READS = (
 )
 TIME_SETTINGS = ("period_length",)
 COST_READS = tuple(f"input.machines:{name}" for name in ("run_cost", "startup_cost", "overtime_cost", "price"))
+COST_SETTINGS = ("transport.run_cost", "transport.startup_cost", "routing.overhead_cost")
 VEHICLE_READS = ("input.machines:capacity", "units", *CALENDAR_READS)
 VEHICLE_TIME_SETTINGS = (*TIME_SETTINGS, "transport.capacity", "transport.utilization")
 SIZE_READS = ("input.machines:width", "input.machines:depth")
@@ -150,6 +151,15 @@ def vehicle_time(plant: PlantView, period: str | None = None) -> WorkingTime:
     return WorkingTime(transport.capacity or period_time(plant, period) or math.inf, transport.utilization)
 
 
+def costs_are_time(plant: PlantView) -> bool:
+    """Whether no unit or vehicle has a running or start-up cost, and there is no overhead: time then stands in."""
+    settings, machines = plant.settings, plant["input.machines"].join(plant["units"], on="machine", how="semi")
+    rates = settings.transport.run_cost, settings.transport.startup_cost, settings.routing.overhead_cost
+    return all(rate is None for rate in rates) and not (
+        machines["run_cost"].count() or machines["startup_cost"].count()
+    )
+
+
 def resources(plant: PlantView, tandem_vehicles: int = 0, period: str | None = None) -> pl.DataFrame:
     """(resource, kind, units, usable, share, overtime, pace, price) and the costs, in this period or a usual one.
 
@@ -166,8 +176,7 @@ def resources(plant: PlantView, tandem_vehicles: int = 0, period: str | None = N
     vehicles |= {"capacity": time.capacity, "share": time.utilization, "usable": time.usable, "overtime": 0.0}
     vehicles |= transport.model_dump(include={"run_cost", "startup_cost"})
     every = pl.concat([machines, pl.DataFrame([vehicles], machines.schema)])
-    costless = every.select(pl.coalesce("run_cost", "startup_cost").is_null().all()).item()
-    if by_time := costless and plant.settings.routing.overhead_cost is None:
+    if by_time := costs_are_time(plant):
         plant.assume("run_cost", "No running cost is given, so routes are chosen for the least work and travel time.")
     capacity, length = pl.col("capacity"), period_time(plant, period) or math.inf
     # A unit with more capacity than the period is long does that much more in any part of it.

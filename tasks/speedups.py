@@ -29,7 +29,7 @@ def run(context: Context) -> Outcome:
     if (target := context.settings.selection.lead_time) and stated > target * (1 + TOLERANCE):
         note = f"The mean lead time is {figure(stated)} {context.settings.time_unit}, above selection.lead_time."
         for pooled in context["planned_loads"]["lead_time"].head(1):
-            note += f" Without travel and divided queues it is {figure(pooled)}; more machines did not close the gap."
+            note += f" Without travel and divided queues it is {figure(pooled)}."
         context.assume("selection.lead_time", f"{note} The table speedups has what would shorten it.", "warning")
     named = open_network(context, routed_itinerary(context))
     now = Predicted(named.network)
@@ -38,9 +38,11 @@ def run(context: Context) -> Outcome:
     longest = int(np.bincount(named.network.stops.lot).max())
     size = max(named.visits.height / _FULL_EFFORT_VISITS, longest / _FULL_EFFORT_STEPS)
     effort = min(1.0, context.settings.effort / size)
-    rows = _changes(context, named, now, math.ceil(_TRIES * effort))
+    lines, queues = _lines(context, named)
+    rows = _changes(context, named, lines, queues, now, math.ceil(_TRIES * effort))
     speedups = pl.DataFrame(rows, TABLES["speedups"].types).with_columns(saved=now.mean - pl.col("lead_time"))
-    curve = _curve(context, named, now, math.ceil(_TRIES * effort / 2), math.floor(_MORE_UNITS * effort**0.5))
+    tries, most = math.ceil(_TRIES * effort / 2), math.floor(_MORE_UNITS * effort**0.5)
+    curve = _curve(context, lines, queues, now, tries, most)
     return Outcome("computed", {"speedups": speedups, "lead_time_curve": curve})
 
 
@@ -53,8 +55,9 @@ def _lines(context: Context, named: NamedNetwork) -> tuple[pl.DataFrame, pl.Data
     return lines, named.queues.join(lines, on=["kind", "queue"], maintain_order="left")
 
 
-def _changes(context: Context, named: NamedNetwork, now: Predicted, tries: int) -> list[dict[str, Any]]:
-    lines, queues = _lines(context, named)
+def _changes(
+    context: Context, named: NamedNetwork, lines: pl.DataFrame, queues: pl.DataFrame, now: Predicted, tries: int
+) -> list[dict[str, Any]]:
     machines, parts = (names.unique(maintain_order=True) for names in (named.visits["machine"], named.lots["part"]))
     part = numbers(named.lots["part"], parts)
     sizes = np.zeros(len(parts))
@@ -78,9 +81,10 @@ def _changes(context: Context, named: NamedNetwork, now: Predicted, tries: int) 
     return rows
 
 
-def _curve(context: Context, named: NamedNetwork, now: Predicted, tries: int, most: int) -> pl.DataFrame:
+def _curve(
+    context: Context, lines: pl.DataFrame, queues: pl.DataFrame, now: Predicted, tries: int, most: int
+) -> pl.DataFrame:
     """Of the machines that have a price. Without any, there is no curve."""
-    lines, queues = _lines(context, named)
     prices = floats(lines["price"].fill_null(math.inf).replace(0.0, math.inf))
     machines = lines.unique("machine", keep="first", maintain_order=True)
     machine = lines.join(machines.with_row_index("number"), "machine", nulls_equal=True, maintain_order="left")[

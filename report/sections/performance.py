@@ -36,12 +36,14 @@ _ITEMS = {
 
 def costs(run: ShownRun) -> PageSection | None:
     """Costs and fleet by period, and the loads of tandem vehicles."""
-    spent = run["costs"].filter(pl.col("cost") > 0)
+    # Overtime is priced in money even where the other items are time. Its assumption then states that price.
+    rows = run["costs"] if run.has_costs else run["costs"].filter(pl.col("item") != "overtime")
+    spent = rows.filter(pl.col("cost") > 0)
     if spent.is_empty():
         return section("costs", "Costs", _vehicle_loads(run))
     items = {item: name for item, name in _ITEMS.items() if item in spent["item"]}
     sums = (pl.col("cost").filter(item=item).sum().alias(item) for item in items)
-    by_period = run["costs"].group_by("period", maintain_order=True).agg(*sums, total=total("cost"))
+    by_period = rows.group_by("period", maintain_order=True).agg(*sums, total=total("cost"))
     listed = table(
         None,
         by_period.join(_switched_on(run["fleet"]), on="period", how="left", maintain_order="left"),
@@ -51,7 +53,7 @@ def costs(run: ShownRun) -> PageSection | None:
         amount(run.vehicles_heading("Vehicles"), "vehicles"),
         amount("Makespan", "makespan", run.units.time),
     )
-    lead = None if run.has_costs else paragraph("The plant gives no costs, so time stands in for them.")
+    lead = None if run.has_costs else paragraph("The plant gives no running costs, so time stands in for them.")
     chart = _cost_chart(run, by_period, items)
     return section("costs", "Costs", lead, chart, listed, note(run.vehicles_note), _vehicle_loads(run))
 

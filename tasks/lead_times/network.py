@@ -8,6 +8,8 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import Flags, Floats, Ints, numbers
+from cellwright.factory.assembly import shipped
+from cellwright.factory.crews import crews
 from cellwright.factory.demand import LOAD_READS, LOT, LOT_STEP, step_loads, whole_loads
 from cellwright.factory.resources import (
     TIME_READS,
@@ -150,16 +152,16 @@ def _queues(plant: PlantView, servers: pl.DataFrame, length: float) -> pl.DataFr
     queues = queues.with_columns(time=working_time(plant, queues))
     facts = plant["input.machines"].select("machine", "mtbf", "mttr", "crew", "attended")
     queues = queues.join(facts, on="machine", how="left", maintain_order="left")
-    crews = queues.group_by("period", "crew", maintain_order=True).agg(pl.max("time"))
-    crews = crews.join(plant["input.crews"].drop_nulls("size"), on="crew", maintain_order="left")
+    people = queues.group_by("period", "crew", maintain_order=True).agg(pl.max("time"))
+    people = people.join(crews(plant).drop_nulls("size"), on=["period", "crew"], maintain_order="left")
     # People who each work for less time than their machines take turns, so fewer are there at once.
-    together = pl.col("size") * pl.col("capacity").fill_null(length)
+    together = pl.col("size") * pl.col("capacity")
     present = (together / pl.col("time") * (1 - TOLERANCE)).ceil().fill_nan(0).clip(0, pl.col("size")).cast(pl.Int64)
-    crews = crews.select(
+    people = people.select(
         "period", kind=pl.lit("crew"), queue="crew", resource="crew", servers=present, time=together / present
     )
     working = pl.col("time").fill_nan(0.0) > 0
-    return pl.concat([queues, crews], how="diagonal_relaxed").with_columns(
+    return pl.concat([queues, people], how="diagonal_relaxed").with_columns(
         pl.col("mtbf").fill_null(math.inf),
         pl.col("mttr").fill_null(0.0),
         pl.col("attended").fill_null(1.0),
@@ -173,17 +175,13 @@ def _lots(plant: PlantView, visits: pl.DataFrame) -> pl.DataFrame:
     lots = visits.group_by("lot", *LOT, maintain_order=True).agg(
         started=pl.max("quantity"), set_up=pl.max("setup_time") > 0
     )
-    delivered = plant["deliveries"].group_by(LOT).agg(total("quantity").alias("delivered"))
+    output = shipped(plant).rename({"quantity": "output"})
     before = step_waits(plant).group_by("part").agg(pl.max("wait_before"))
     finished = plant["demand"].select(*LOT, finished="quantity")
-    for facts, key in ((finished, LOT), (delivered, LOT), (before, ["part"]), (plant["input.parts"], ["part"])):
+    for facts, key in ((finished, LOT), (output, LOT), (before, ["part"]), (plant["input.parts"], ["part"])):
         lots = lots.join(facts, on=key, how="left", maintain_order="left")
     size = pl.coalesce("batch_size", pl.when("set_up").then("started"), "unit_load", 1.0)
-    output = pl.col("finished") - pl.col("delivered").fill_null(0.0)
-    return lots.with_columns(
-        releases=whole_loads(pl.col("started"), size),
-        output=pl.when(output > TOLERANCE * pl.col("finished")).then(output).otherwise(0.0),
-    )
+    return lots.with_columns(releases=whole_loads(pl.col("started"), size))
 
 
 def _stops(plant: PlantView, visits: pl.DataFrame) -> pl.DataFrame:

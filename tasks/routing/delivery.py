@@ -17,9 +17,13 @@ from cellwright.solvers.routing.sizing import plan_of
 from cellwright.tasks.routing.period import RoutingPeriod, routing_period
 from cellwright.tasks.routing.plant import RoutingPlant
 
+_ENDS = {"period": pl.String, "part": pl.String, "place": pl.Int64, "quantity": pl.Float64}
+
 
 def likeliest_ends(plant: RoutingPlant) -> pl.DataFrame:
     """(period, part, place, quantity): one place for each component, by the allocation or else the first that can."""
+    if plant.view["deliveries"].is_empty():
+        return pl.DataFrame(schema=_ENDS)
     work = plant.view["allocation"]
     unallocated = _first_places(plant).join(work, on=LOT_STEP, how="anti", maintain_order="left")
     lots = _ends(plant, pl.concat([work, unallocated], how="diagonal")).group_by(LOT, maintain_order=True)
@@ -34,15 +38,17 @@ def _first_places(plant: RoutingPlant) -> pl.DataFrame:
     return taking.join(able, on=STEP, maintain_order="left")
 
 
-def _ends(plant: RoutingPlant, work: pl.DataFrame) -> pl.DataFrame:
-    """(period, part, place, quantity) of the parts that have deliveries."""
-    ends = destinations(plant.view, work).join(plant.view["deliveries"], on=LOT, how="semi")
+def _ends(plant: RoutingPlant, work: pl.DataFrame, period: str | None = None) -> pl.DataFrame:
+    """(period, part, place, quantity) of the parts that have deliveries, in this period or in all."""
+    ends = destinations(plant.view, work, period).join(plant.view["deliveries"], on=LOT, how="semi")
     ends = ends.with_columns(place=pl.col("unit").replace_strict(plant.place_of, return_dtype=pl.Int64))
     return sort_rows(ends.group_by(*LOT, "place").agg(total("quantity")), [*LOT, "place"])
 
 
 def ends_are_settled(plant: RoutingPlant) -> bool:
     """Whether each component has only one place to go, so that the search's problem is the true one."""
+    if plant.view["deliveries"].is_empty():
+        return True
     taking = plant.view["deliveries"].select("step", part="product").join(plant.nodes[0], on=STEP)
     ends = _ends(plant, _first_places(plant))
     return bool((taking["width"] == 1).all() and ends[LOT].is_unique().all())
@@ -55,7 +61,7 @@ def delivered(plant: RoutingPlant, period: RoutingPeriod, plan: RoutingPlan) -> 
     old, moves = period.problem, plan.moves
     done = period.layers[old.layer[moves.target]].select("period", *STEP, "last", quantity=moves.quantity)
     done = done.with_columns(unit=plant.places["unit"].gather(old.network.place[moves.target]))
-    ends = _ends(plant, done.drop_nulls("step")).filter(period=period.name).drop("period")
+    ends = _ends(plant, done.drop_nulls("step"), period.name).drop("period")
     period = routing_period(plant, period.name, period.pins, ends)
     new, size = period.problem, len(plant.members)
 

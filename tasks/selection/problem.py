@@ -12,6 +12,7 @@ from cellwright.factory.demand import LOAD_READS, LOT_STEP, periods, step_loads
 from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, capacity_cure, with_catalogue
 from cellwright.factory.scaled_time import scaled_loads, time_scales, with_longest_time
 from cellwright.factory.steps import step_options
+from cellwright.factory.view import PlantView
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.names import in_order, listing, unit_name
 from cellwright.solvers.capacity.problem import CapacityProblem, Machine, Operation, Sharing, Tool, UnitGroup, UnitPlan
@@ -50,7 +51,7 @@ def work_of(loads: pl.DataFrame, labels: list[str], machines: list[str], operati
 
 
 def capacity_problem(
-    context: Context, limits: pl.DataFrame, known: pl.DataFrame, more_operations: Iterable[str] = ()
+    context: PlantView, limits: pl.DataFrame, known: pl.DataFrame, more_operations: Iterable[str] = ()
 ) -> tuple[CapacityProblem, Ints]:
     """The problem for the machines of `limits`, in order, and the row of `step_loads` behind each row of its work.
 
@@ -152,7 +153,7 @@ def plan_tables(problem: CapacityProblem, plan: UnitPlan) -> tuple[pl.DataFrame,
     return units.drop("operation"), loading
 
 
-def _dead_ends(context: Context, loads: pl.DataFrame, machines: pl.DataFrame) -> tuple[Violation, ...]:
+def _dead_ends(context: PlantView, loads: pl.DataFrame, machines: pl.DataFrame) -> tuple[Violation, ...]:
     """Operations that no machine can do, and work whose only machines have no time in its period."""
     stuck = loads.filter(~pl.col("possible").any().over(LOT_STEP))
     cure = "No machine can do {0}. Add a row for {0} to capabilities, or name a machine in its rows of routings."
@@ -182,7 +183,7 @@ def _stated(table: pl.DataFrame) -> list[dict[str, Any]]:
     return [{column: value for column, value in row.items() if value is not None} for row in table.to_dicts()]
 
 
-def _tooling(context: Context, operations: list[str]) -> tuple[tuple[Operation, ...], tuple[Tool, ...]]:
+def _tooling(context: PlantView, operations: list[str]) -> tuple[tuple[Operation, ...], tuple[Tool, ...]]:
     """What each of these operations needs, and the tools among that."""
     tooling = context["input.tooling"].filter(pl.col("operation").is_in(operations))
     used = tooling.select("tool").unique(maintain_order=True)

@@ -10,7 +10,7 @@ from cellwright.factory.demand import LOT
 from cellwright.factory.guesses import GUESS_SETTINGS
 from cellwright.factory.lead_times import HOLDING_SETTINGS
 from cellwright.factory.outcomes import TRIP_READS, UNIT_LOAD_READS, final_trips, unit_loads
-from cellwright.factory.resources import VEHICLE_TIME_SETTINGS
+from cellwright.factory.resources import COST_SETTINGS, VEHICLE_TIME_SETTINGS
 from cellwright.factory.travel import DISTANCE_SETTINGS
 from cellwright.factory.trips import ENDS
 from cellwright.schemas.sums import total
@@ -39,7 +39,7 @@ STAGE = Stage(
     "summary",
     reads=(*TRIP_READS, *UNIT_LOAD_READS, *FIGURE_READS, "layout", "floor"),
     settings=(
-        *(*DISTANCE_SETTINGS, *VEHICLE_TIME_SETTINGS, *GUESS_SETTINGS, *HOLDING_SETTINGS),
+        *(*DISTANCE_SETTINGS, *VEHICLE_TIME_SETTINGS, *GUESS_SETTINGS, *HOLDING_SETTINGS, *COST_SETTINGS),
         *("layout.weights", "evaluation.pallets"),
     ),
     writes=("trips", "loads", "summary"),

@@ -11,6 +11,7 @@ from cellwright.factory.cells import IN_A_CELL, with_crossings
 from cellwright.factory.guesses import GUESS_READS, fleet_guesses
 from cellwright.factory.lead_times import HOLDING_READS, holding_cost, mean_lead_time
 from cellwright.factory.outcomes import loaded_travel
+from cellwright.factory.resources import COST_READS, costs_are_time
 from cellwright.factory.view import PlantView
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.names import sort_rows
@@ -23,7 +24,7 @@ Figures = Iterator[tuple[str, float | None, str | None]]
 FIGURE_READS = (
     *("selection", "families", "remedies:part", "tandem:cell", "fleet:count", "costs"),
     *("performance:value", "risks", "comparison", "options", "changes", "lead_times", "staffing"),
-    *(*GUESS_READS, *HOLDING_READS),
+    *(*GUESS_READS, *HOLDING_READS, *COST_READS),
 )
 
 
@@ -79,7 +80,9 @@ def _operation(plant: PlantView, trips: pl.DataFrame) -> Figures:
     minimised = plant.settings.layout.weights == "flow" and plant["input.travel"].is_empty() and len(plant["layout"])
     yield "travel_distance", loaded_travel(plant, trips) if len(routes) or minimised else None, None
     yield from _of(routes, travel_time=total("travel_time") / periods)
-    yield from _of(plant["costs"], cost=total("cost") / periods)
+    # Overtime is priced in money, which cannot be added to time.
+    costs = plant["costs"].filter(pl.col("item") != "overtime") if costs_are_time(plant) else plant["costs"]
+    yield from _of(costs, cost=total("cost") / periods)
     if counts := plant["fleet"].filter(resource=FLEET)["count"].to_list():
         yield "vehicles", max(counts), " and ".join(fleet_guesses(plant)) or None
     if math.isfinite(usable := confirmed_vehicle_time(plant)):

@@ -1,5 +1,6 @@
 """The routing by which each part is made, where it has several."""
 
+import heapq
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,6 +19,7 @@ from cellwright.solvers.solved import Solved
 from cellwright.solvers.variants import solve_variants
 from cellwright.solvers.variants.problem import VariantPlan, VariantProblem
 from cellwright.tasks import LIMITS, Context, Outcome, Stage
+from cellwright.tasks.variants.magazines import Variants, crowding, has_tool_limits
 from cellwright.tasks.variants.options import (
     READS,
     SETTINGS,
@@ -30,6 +32,8 @@ from cellwright.tasks.variants.options import (
 
 # Demands that differ by less than this share are the same.
 _SAME = 1e-9
+# The choices that are tried for the magazines, and the share of the time left that each may take.
+_MOST_TRIES, _SHARE_PER_TRY = 20, 0.3
 _NO_LOTS = pl.DataFrame(schema={"period": pl.String, "part": pl.String, "quantity": pl.Float64})
 
 
@@ -66,14 +70,14 @@ def run(context: Context) -> Outcome:
     lots = _lots(context, first)
     if lots.is_empty():
         return _told(context, options, Outcome("computed", {"variants": _table(first)}))
-    choice = _choose(context, options, lots)
+    choice = _within_magazines(context, options, lots)
     # What a product scraps, its components must make up for. So the demand may follow from the choice.
     for is_last in (False, True):
         later = lots.update(_lots(context, choice.chosen), on=LOT)
         if ((later["quantity"] / lots["quantity"] - 1).abs() < _SAME).all():
             break
         held = choice.chosen.select(*VARIANT, "share", group="option")
-        lots, choice = later, _choose(context, held if is_last else options, later)
+        lots, choice = later, _within_magazines(context, held if is_last else options, later)
     return _told(context, options, _outcome(context, choice))
 
 
@@ -139,6 +143,43 @@ def _choose(context: Context, options: pl.DataFrame, lots: pl.DataFrame) -> Vari
     divisions = with_divisions(context, options, lots)
     divided = _solve(context, divisions, lots, budget) if divisions.height > options.height else whole
     return replace(divided, solved=divided.solved.unproven()) if divided.fits(budget) else whole
+
+
+def _within_magazines(context: Context, options: pl.DataFrame, lots: pl.DataFrame) -> VariantChoice:
+    """The cheapest choice, unless its tools do not fit and those of another do.
+
+    Each try does without more variants than the try that it goes on from, which is the one that lacked least.
+    """
+    first = _choose(context, options, lots)
+    if not has_tool_limits(context) or not first.fits(None) or options["group"].is_unique().all():
+        return first
+    waiting: list[tuple[float, int, Variants]] = [(0, 0, frozenset())]
+    seen: set[Variants] = set()
+    for _ in range(max(2, context.limits.scaled(_MOST_TRIES))):
+        if not waiting or not context.limits.seconds_left:
+            break
+        barred = heapq.heappop(waiting)[2]
+        choice = _choose(context, _without(options, barred), lots) if barred else first
+        if not choice.fits(None):
+            continue
+        if (found := crowding(context, _table(choice.chosen), context.limits.share(_SHARE_PER_TRY))) is None:
+            if barred:
+                note = f"The magazines or the tools in stock have no room for {_listed(_among(options, barred))}."
+                context.assume("variants", f"{note} Other variants are used, which may not be the cheapest that fit.")
+            return replace(choice, solved=choice.solved.unproven()) if barred else first
+        for more in (barred | suspects for suspects in found.suspects):
+            if more not in seen and _without(options, more)["group"].n_unique() == options["group"].n_unique():
+                seen.add(more)
+                heapq.heappush(waiting, (found.lacking, len(seen), more))
+    return first
+
+
+def _among(options: pl.DataFrame, variants: Variants) -> pl.DataFrame:
+    return options.filter(pl.Series([row in variants for row in options[VARIANT].rows()]))
+
+
+def _without(options: pl.DataFrame, variants: Variants) -> pl.DataFrame:
+    return options.join(_among(options, variants), on=VARIANT, how="anti", maintain_order="left")
 
 
 def _solve(context: Context, options: pl.DataFrame, lots: pl.DataFrame, budget: float | None) -> VariantChoice:

@@ -6,16 +6,17 @@ import numpy as np
 import polars as pl
 
 from cellwright.factory.arrays import floats, ints, numbers
-from cellwright.factory.demand import BATCH_READS, LOAD_READS, LOT_STEP, part_demand, step_demand, step_loads
+from cellwright.factory.demand import BATCH_READS, LOT_STEP, part_demand, step_demand, step_loads
 from cellwright.factory.money import MONEY_SETTINGS, present_worth
 from cellwright.factory.orders import ORDERED_READS, pieces_ordered
-from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, with_catalogue, with_unit_time
+from cellwright.factory.resources import with_catalogue, with_unit_time
 from cellwright.factory.variants import VARIANT, with_variants
 from cellwright.factory.view import Declaration, PlantView
 from cellwright.schemas.catalog import RESULT_TABLES, TABLES
 from cellwright.schemas.plant import Frames
 from cellwright.solvers.variants.problem import VariantProblem
 from cellwright.tasks import Context
+from cellwright.tasks.selection import problem as selection
 from cellwright.tasks.selection import unit_limits
 
 # What the stages `demand` and `selection` will see. Of that, the stage itself reads the input.
@@ -24,15 +25,14 @@ _PRICING = Declaration(
     (
         *ORDERED_READS,
         *BATCH_READS,
-        *LOAD_READS,
-        *TIME_READS,
+        *selection.READS,
         "demand",
         "input.parts",
         "input.machines",
         "input.flows:origin",
         "given.selection",
     ),
-    (*TIME_SETTINGS, "demand", "stations"),
+    (*selection.SETTINGS, "demand", "stations"),
 )
 READS = tuple(read for read in _PRICING.reads if read.partition(":")[0] not in RESULT_TABLES)
 SETTINGS = (*_PRICING.settings, *MONEY_SETTINGS, "selection.budget", "selection.objective")

@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 
 import cellwright
+from cellwright.factory.assembly import destinations
 from tests.answers.shops import CASES, figures
 from tests.plants import stage_row, write_plant
 
@@ -36,6 +37,22 @@ def test_components_reach_their_assembly():
         ("Test", "OUT"): 100,
     }
     assert (figures(result)["travel_distance"], figures(result)["throughput"]) == (2100, 1000)
+
+
+@pytest.mark.parametrize(("bom", "periods"), [(None, []), ("product,part,quantity\nA,Pin,2", [3, 1, 1, 1, 3])])
+def test_routing_works_out_only_the_destinations_that_it_needs(tmp_path, monkeypatch, bom, periods):
+    """All periods before and after the search, and each by itself for its routes; none without components."""
+    seen = []
+
+    def watched(*arguments):
+        seen.append(destinations(*arguments))
+        return seen[-1]
+
+    monkeypatch.setattr("cellwright.tasks.routing.delivery.destinations", watched)
+    routings = "part,step,machine,run_time\nPin,1,Lathe,1\nA,1,Bench,1"
+    demand = "period,part,quantity\n1,A,10\n2,A,20\n3,A,30"
+    solved(tmp_path, "routing", {"layout": {"shape": "row"}}, routings=routings, demand=demand, bom=bom)
+    assert [each["period"].n_unique() for each in seen] == periods
 
 
 def test_components_can_be_sent_to_the_output_as_before():

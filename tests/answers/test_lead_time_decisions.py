@@ -9,6 +9,10 @@ import pytest
 
 import cellwright
 from cellwright.factory.lead_times import mean_lead_time
+from cellwright.flows.execute import execute
+from cellwright.flows.replanning import replan
+from cellwright.flows.replanning.standing import from_run
+from cellwright.intake import read_plant
 from cellwright.report.headline import headline
 from tests.answers.shops import figures, write_shop
 from tests.plants import stage_row, write_plant
@@ -145,7 +149,15 @@ def test_a_target_that_travel_makes_unreachable_buys_nothing_and_says_why(tmp_pa
     plant = write_line(tmp_path, [2, 2], [9, 9], {"selection": {"lead_time": 6}, "transport": {"speed": 1}})
     result = cellwright.solve(plant, "speedups")
     assert result["units"].height == 2
-    assert "divided queues it is 5;" in result["assumptions"].filter(subject="selection.lead_time")["note"].item()
+    assert "divided queues it is 5." in result["assumptions"].filter(subject="selection.lead_time")["note"].item()
+
+
+def test_a_replan_that_misses_the_target_does_not_claim_to_have_tried_more_machines(tmp_path):
+    folder = write_line(tmp_path, [2, 2], [9, 9], {"selection": {"lead_time": 6}, "transport": {"speed": 1}})
+    plant = read_plant(folder)
+    result = replan(plant, from_run(cellwright.solve(folder, "routing"), plant), execute)
+    note = result["assumptions"].filter(stage="speedups", subject="selection.lead_time")["note"].item()
+    assert "above selection.lead_time" in note and "more machines" not in note
 
 
 def test_the_curve_follows_erlangs_formula(tmp_path):

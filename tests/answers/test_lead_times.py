@@ -176,6 +176,20 @@ def test_a_crew_has_the_attended_share_of_the_work_in_its_own_time(tmp_path):
     assert rows[0]["servers"] == 1
 
 
+def test_a_person_works_for_as_long_as_the_calendar_says(tmp_path):
+    tables = {"machines": "machine,owned,crew\nSaw,1,Hands", "crews": "crew,size\nHands,1"}
+    routings, calendar = "part,step,machine,run_time\nA,1,Saw,10", "period,capacity\nall,1500"
+    result = predict(tmp_path, routings, {"A": 120}, {"simulate": False}, calendar=calendar, **tables)
+    assert queue_row(result, "Hands")["load"] == approx(1200 / 1500)
+
+
+def test_a_few_spares_among_millions_of_components_are_output(tmp_path):
+    routings = "part,step,machine,run_time\nPin,1,Lathe,0.00001\nA,1,Bench,1"
+    tables = {"bom": "product,part,quantity\nA,Pin,100000", "parts": "part,batch_size\nPin,1000000"}
+    result = predict(tmp_path, routings, {"A": 100, "Pin": 2}, {"simulate": False}, **tables)
+    assert row_of(result, "Pin")["output"] == approx(2)
+
+
 def assembly(folder, step=1, pin_batch=20, **evaluation):
     """A pin takes 50 for 20, a cover 30, and the product 20 at each of two steps."""
     routings = "part,step,machine,run_time\nPin,1,Lathe,2.5\nCover,1,Mill,1.5\nA,1,Bench,1\nA,2,Press,1"

@@ -13,6 +13,8 @@ from cellwright.flows.replanning import replan
 from cellwright.flows.replanning.standing import from_run
 from cellwright.flows.summaries import summarised
 from cellwright.intake import read_plant
+from cellwright.report.run import ShownRun
+from cellwright.report.sections.performance import costs
 from tests.answers.test_working_time import measure, refused, write_lathe
 from tests.plants import stage_row, write_plant
 
@@ -22,6 +24,16 @@ EITHER = "part,step,machine,run_time\nP,1,Lathe,10\nP,1,Old,10"
 def overtime(result):
     worked = result["loads"].filter(pl.col("overtime") > 0)
     return {(period, unit): time for period, unit, time in worked["period", "unit", "overtime"].rows()}
+
+
+@pytest.mark.parametrize(("run_cost", "cost"), [("", 1100), (2, 2 * 1100 + 300)])
+def test_the_price_of_overtime_is_added_only_to_money(tmp_path, run_cost, cost):
+    """Without another cost, the 1,100 minutes of work stand in for one."""
+    machine = f"owned,run_cost,overtime,overtime_cost\nLathe,1,{run_cost},200,3"
+    result = cellwright.solve(write_lathe(tmp_path, {"1": 110}, machine))
+    assert result["costs"].filter(item="overtime")["cost"].item() == pytest.approx(300)
+    assert result["summary"].filter(measure="cost")["value"].item() == pytest.approx(cost)
+    assert ("1,400" in str(costs(ShownRun(result))), "2,500" in str(costs(ShownRun(result)))) == (False, bool(run_cost))
 
 
 def test_overtime_is_worked_before_a_machine_is_bought(tmp_path):

@@ -159,6 +159,30 @@ def test_a_part_is_divided_by_whole_batches_where_no_one_variant_fits(tmp_path, 
     assert "Shaft (classic) 57.1%" in said(result)
 
 
+@pytest.mark.parametrize(
+    ("slots", "expected"),
+    [((2, 2, 2), "Centre Centre Centre"), ((9, 9, 2), "Lathe Lathe Centre"), ((5, 3, 3), "Lathe Centre Centre")],
+    ids=["all fit", "two fit no magazine", "they do not fit together"],
+)
+def test_variants_that_the_magazines_cannot_hold_are_passed_over(tmp_path, slots, expected):
+    """The centre is quicker, and has 6 slots."""
+    routings = [
+        {"part": part, "variant": machine, "step": 1, "operation": part + machine, "machine": machine, "run_time": time}
+        for part in "ABC"
+        for machine, time in (("Centre", 1), ("Lathe", 2))
+    ]
+    plant = shop(
+        tmp_path,
+        routings=routings,
+        machines="machine,owned,magazine_slots\nLathe,1,\nCentre,1,6",
+        operations={"operation": [f"{part}Centre" for part in "ABC"], "slots": slots},
+        demand="part,quantity\nA,100\nB,100\nC,100",
+    )
+    result = cellwright.solve(plant, "selection")
+    assert result["variants"]["variant"].to_list() == expected.split()
+    assert ("magazines" in said(result)) == ("Lathe" in expected)
+
+
 def test_where_nothing_fits_the_least_overloaded_variant_gets_the_cure(tmp_path):
     with pytest.raises(Infeasible) as caught:
         cellwright.solve(shop(tmp_path, 400, machines=OWNED), "selection")
