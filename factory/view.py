@@ -76,13 +76,13 @@ class PlantView:
 
 
 class _DeclaredSettings:
-    def __init__(self, group: BaseModel, declared: Declaration, prefix: str = "") -> None:
+    def __init__(self, group: "BaseModel | _DeclaredSettings", declared: Declaration, prefix: str = "") -> None:
         self._group, self._declared, self._prefix = group, declared, prefix
 
     def __getattr__(self, name: str) -> Any:
         key, value = self._prefix + name, getattr(self._group, name)
         if key in self._declared.settings:
             return value
-        if isinstance(value, BaseModel):
+        if isinstance(value, BaseModel | _DeclaredSettings):
             return _DeclaredSettings(value, self._declared, f"{key}.")
         raise KeyError(f"Stage {self._declared.name} does not declare that it reads the setting {key}.")
