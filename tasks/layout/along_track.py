@@ -26,6 +26,8 @@ def double_row(problem: FloorProblem) -> DoubleRowProblem:
     sizes, ys = _sizes(problem), _centres_across(problem)
     half_depths = sizes[:, 1:] / 2
     inside = (ys - half_depths > floor.low[1] - SLACK) & (ys + half_depths < floor.high[1] + SLACK)
+    # A floor with no depth may begin at y = 0, but that is no wall, and the track may lie on it.
+    inside |= np.isinf(floor.high[1])
     taken = np.concatenate([floor.boxes() - [0, 0, gap, 0], problem.pins[pinned] + [0, 0, gap, 2 * gap]])
     taken = taken[np.argsort(lows(taken)[:, 0], kind="stable")]
     in_way = np.abs(ys[..., None] - taken[:, 1]) < half_depths[..., None] + taken[:, 3] / 2 - SLACK
