@@ -43,12 +43,24 @@ def likely_kernels(plant: Plant, stages: Sequence[Stage]) -> list[str]:
         "selection": ["selection.annealing.anneal"] * has_tools,
         "loading": ["loading.annealing.anneal"] * has_tools,
         "cells": ["cells.sharing._anneal", "cells.allocate._to_cells", "cells.allocate._to_units"] * has_choices,
-        "layout": ["layout.anneal.anneal", "layout.settle.rearrange"] * on_floor,
+        "layout": (["aisles.anneal.anneal"] if _in_rows(plant) else ["layout.anneal.anneal", "layout.settle.rearrange"])
+        * on_floor,
         "sequencing": ["sequencing.annealing._anneal", "sequencing.pricing._route_parts"] * has_free_orders,
         "routing": ["routing.reroute._anneal", "routing.prices._cheapest_paths"] * has_choices,
     }
     active = (stage.name for stage in stages if not stage.inactive(plant.settings))
     return [kernel for stage in active for kernel in by_stage.get(stage, ())]
+
+
+def _in_rows(plant: Plant) -> bool:
+    """Whether the units will probably stand in rows along aisles."""
+    layout, tables = plant.settings.layout, plant.tables
+    if layout.aisle_width not in ("auto", None):
+        return bool(layout.aisle_width)
+    usual = layout.clearance != 0 and layout.weights == "flow" and plant.settings.transport.system == "free"
+    routed = "input.routings" in tables and "current.layout" not in tables
+    walled = "input.outline" in tables or layout.drawing is not None
+    return "aisle" in plant.table("input.zones")["kind"] or (usual and (routed or walled))
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from cellwright.intake import read_plant
 from cellwright.solvers.ahead import SIGNATURES
 
 
-def calls(plant):
+def calls(plant, settings=None):
     """The arguments with which solving the plant first calls each kernel."""
     found, call = {}, CPUDispatcher.__call__
 
@@ -23,12 +23,12 @@ def calls(plant):
         return call(kernel, *arguments)
 
     with mock.patch.object(CPUDispatcher, "__call__", watched):
-        cellwright.solve(plant, "routing", settings={"effort": 0.05})
+        cellwright.solve(plant, "routing", settings={"effort": 0.05, **(settings or {})})
     return found
 
 
-def foreseen(plant):
-    read = read_plant(plant)
+def foreseen(plant, settings=None):
+    read = read_plant(plant, settings)
     return likely_kernels(read, pipeline.needed(read, "routing"))
 
 
@@ -47,9 +47,10 @@ def _name(member):
 
 
 if __name__ == "__main__":
-    called = calls(examples()["demo"])
+    demo, without_aisles = examples()["demo"], {"layout.aisle_width": 0}
+    called = calls(demo) | calls(demo, without_aisles)
     entries = (
         f'  "{name}": [\n' + ",\n".join(f"    {json.dumps(kind_of(argument))}" for argument in called[name]) + "\n  ]"
-        for name in foreseen(examples()["demo"])
+        for name in dict.fromkeys([*foreseen(demo), *foreseen(demo, without_aisles)])
     )
     SIGNATURES.write_text("{\n" + ",\n".join(entries) + "\n}\n", encoding="utf-8")

@@ -218,7 +218,7 @@ class _Frame:
         return bool(depths.max() >= shallowest.max() - SLACK and rows.sum() >= lengths.sum() and rows.max() >= longest)
 
     def _with_doors(self, aisles: Floats, axis: int) -> Floor:
-        """A hall gets its doors in the two walls at the ends of this axis, in line with the aisles nearest its middle."""
+        """A hall gets its doors at the two ends of this axis, in line with the aisles nearest to its middle."""
         doors, middle = [], (self.low + self.high)[1 - axis] / 2
         for name, kind, wall, sign in zip(
             self.problem.doors, ("input", "output"), (self.low, self.high), (1, -1), strict=False
