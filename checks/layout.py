@@ -8,6 +8,8 @@ import polars as pl
 
 from cellwright.checks import Score
 from cellwright.checks.building import confirm_building
+from cellwright.checks.closeness import closeness_cost, too_near
+from cellwright.checks.departments import department_names, misshapen
 from cellwright.checks.distances import floor_range, rectangles, sealed_rooms
 from cellwright.checks.facts import confirmed_moves, confirmed_sizes
 from cellwright.checks.travel import confirm_within, site_range, stated
@@ -32,7 +34,7 @@ _ALLOWED, _BATCH = 1e-5, 500
 def score_layout(
     plant: PlantView, layout: pl.DataFrame, floor: pl.DataFrame, queues: pl.DataFrame, baseline: str | None = None
 ) -> Score:
-    """The sum of weight x distance, and every broken rule, of the design's layout or of this kind of baseline.
+    """The sum of weight x distance, closeness included, and every broken rule, of the design or this kind of baseline.
 
     Raises `CheckFailed` where the tables are not about this plant's units, pins and building.
     """
@@ -53,7 +55,11 @@ def score_layout(
         raise CheckFailed(f"The layout's moves add up to {total}, which does not follow from the plant's tables.")
     origins, destinations = (numbers(moves[end], points) for end in ENDS)
     # A move to a station without a door has no distance.
-    return Score(float(np.nansum(moves["weight"].to_numpy() * distance[origins, destinations])), tuple(broken))
+    travel = float(np.nansum(moves["weight"].to_numpy() * distance[origins, destinations]))
+    given = plant["given.layout"]["unit"].implode()
+    pins = set(layout.filter(pl.any_horizontal(pl.col("unit", "machine").is_in(given)))["unit"])
+    broken += misshapen(plant, layout, drawn=baseline == "current" or settings.layout.max_moves is not None, pins=pins)
+    return Score(travel + closeness_cost(plant, layout, moves, distance), (*broken, *too_near(plant, layout)))
 
 
 def faults(placed: pl.DataFrame, floor: Floor, gap: float, cells: pl.Series | None = None) -> list[Violation]:
@@ -81,7 +87,8 @@ def _confirm_units(plant: PlantView, layout: pl.DataFrame, baseline: str | None)
         else:
             sound[at] = ~(abs(pins["x", "y"].to_numpy() - layout["x", "y"].to_numpy()[at]) > _ALLOWED).any(axis=1)
     upright, turned = ((abs(placed - size) <= _ALLOWED).all(axis=1) for size in (sizes, sizes[:, ::-1]))
-    if not (sound := sound & (upright | (turned & may_turn))).all():
+    any_shape = layout["machine"].is_in(department_names(plant)).to_numpy()
+    if not (sound := sound & (upright | (turned & may_turn) | any_shape)).all():
         raise CheckFailed(f"The layout has {units['unit'][int(sound.argmin())]} off its pin, or at a wrong size.")
 
 
@@ -110,7 +117,8 @@ def _total_weight(plant: PlantView, queues: pl.DataFrame) -> float:
     if plant["allocation"].height:
         return _allocated_trips(plant, queues) / plant["demand"]["period"].n_unique()
     known = [*plant["units"]["unit"], *plant["units"]["machine"], *station_names(plant)]
-    return float(plant["input.flows"].filter(pl.all_horizontal(pl.col(ENDS).is_in(known)))["trips"].sum())
+    chart = plant["input.flows"].filter(pl.all_horizontal(pl.col(ENDS).is_in(known)))
+    return float((chart["trips"] * chart["cost"].fill_null(1)).sum())
 
 
 def _allocated_trips(plant: PlantView, queues: pl.DataFrame) -> float:

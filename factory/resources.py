@@ -20,8 +20,13 @@ TIME_SETTINGS = ("period_length",)
 COST_READS = tuple(f"input.machines:{name}" for name in ("run_cost", "startup_cost", "overtime_cost", "price"))
 VEHICLE_READS = ("input.machines:capacity", "units", *CALENDAR_READS)
 VEHICLE_TIME_SETTINGS = (*TIME_SETTINGS, "transport.capacity", "transport.utilization")
-SIZE_READS = ("input.machines:width", "input.machines:depth")
+SIZE_READS = tuple(f"input.machines:{name}" for name in ("width", "depth", "area", "max_aspect", "min_side"))
 SIZE_SETTINGS = ("length_unit",)
+
+# Of a row of `machines`: its shape is chosen. A side that is stated fixes the shape.
+IS_DEPARTMENT = pl.col("area").is_not_null() & pl.col("width").is_null() & pl.col("depth").is_null()
+# The share by which a shape that the user has drawn may miss its department's area.
+ROUNDED_AREA = 0.01
 
 _DEFAULT_SIDE_METRES = 2.0
 
@@ -115,8 +120,12 @@ def capacity_cure(plant: PlantView, needs: pl.DataFrame) -> str:
 
 
 def with_size(plant: PlantView, frame: pl.DataFrame) -> pl.DataFrame:
-    """The frame with (width, depth) of one unit."""
-    frame = with_catalogue(plant, frame, "width", "depth")
+    """The frame with (width, depth) of one unit. An area gives the side that is missing, and a department is square."""
+    frame, area = with_catalogue(plant, frame, "width", "depth", "area"), pl.col("area")
+    frame = frame.with_columns(
+        width=pl.coalesce("width", area / pl.col("depth"), area.sqrt()),
+        depth=pl.coalesce("depth", area / pl.col("width"), area.sqrt()),
+    ).drop("area")
     if unsized := frame.filter(pl.col("width").is_null() | pl.col("depth").is_null())["machine"].to_list():
         plant.assume("machines.width", f"A machine without a size is 2 x 2 m: {listing(unsized)}.")
     side = _DEFAULT_SIDE_METRES / METRES[plant.settings.length_unit]

@@ -77,9 +77,12 @@ def station_names(plant: PlantView) -> list[str]:
     return list(dict.fromkeys((plant.settings.stations.input, plant.settings.stations.output)))
 
 
-def chart_moves(plant: PlantView) -> pl.DataFrame:
-    """(origin, destination, weight): the from-to chart, with a machine's trips shared evenly among its units."""
-    chart = plant["input.flows"].rename({"trips": "weight"})
+def chart_moves(plant: PlantView, *, costed: bool = False) -> pl.DataFrame:
+    """(origin, destination, weight): the from-to chart, with a machine's trips shared evenly among its units.
+
+    The weight is the trips, or if `costed` their cost for each unit of length.
+    """
+    chart = plant["input.flows"].select(*ENDS, weight=pl.col("trips") * (pl.col("cost").fill_null(1) if costed else 1))
     return shared_out(chart, plant["units"].select("unit", group="machine"), station_names(plant))
 
 

@@ -4,6 +4,7 @@ from weakref import WeakKeyDictionary
 
 import polars as pl
 
+from cellwright.factory.floor.closeness import CLOSENESS_READS
 from cellwright.factory.queues import QUEUE_READS, queue_trips
 from cellwright.factory.resources import with_catalogue
 from cellwright.factory.trips import ENDS, MOVE_READS, chart_moves, shared_out, station_names, summed
@@ -11,7 +12,7 @@ from cellwright.factory.view import PlantView
 from cellwright.schemas.names import listing
 
 DESIGN_MOVE_READS = (
-    *(*MOVE_READS, *QUEUE_READS),
+    *(*MOVE_READS, *QUEUE_READS, *CLOSENESS_READS),
     *("allocation", "dissimilarity:hamming", "input.flows", "previous.routes:trips"),
 )
 # A stage's solver and its evaluator both ask, and a large plant's trips take a while. They are kept by queues.
@@ -19,7 +20,10 @@ _OF_VIEW = WeakKeyDictionary[PlantView, dict[tuple[str, ...], pl.DataFrame]]()
 
 
 def design_moves(plant: PlantView, queues: pl.DataFrame) -> pl.DataFrame:
-    """Each directed flow once, shared evenly among the units of these `queues`; or each pair's dissimilarity once."""
+    """Each directed flow once, shared evenly among the units of these `queues`; or each pair's dissimilarity once.
+
+    The trips of a from-to chart are weighted by their `cost`.
+    """
     known, key = _OF_VIEW.setdefault(plant, {}), tuple(queues["queue"])
     if key not in known:
         known[key] = _design_moves(plant, queues)
@@ -48,7 +52,7 @@ def _charted_moves(plant: PlantView) -> pl.DataFrame:
     known = {*units["unit"], *units["machine"], *station_names(plant)}
     if unknown := {*chart["origin"], *chart["destination"]} - known:
         plant.assume("flows", f"Flows of machines that have no unit are left out: {listing(unknown)}.", "warning")
-    return chart_moves(plant)
+    return chart_moves(plant, costed=True)
 
 
 def departments(plant: PlantView) -> pl.Series:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cellwright.factory.arrays import Floats
-from cellwright.solvers.chains import DUE, HALT, HURRIED, StopFlag, kernel, kernel_helper
+from cellwright.solvers.chains import DUE, HALT, HURRIED, StopFlag, inlined_helper, kernel, kernel_helper
 from cellwright.solvers.layout.records import Record, Records
 
 # Boxes that overlap by less than this only touch.
@@ -128,7 +128,10 @@ def _propose(arrays: AnnealingArrays, rules: Record, last_at: Any, i: int) -> An
     shape, halves = _below(item.shapes), (item.half_width, item.half_depth)
     if np.random.random() < _RESHAPING:
         halves = shapes[i, shape, 0], shapes[i, shape, 1]
-    box = _beside(item, items[j], halves, rules)
+    gap = 0.0
+    for k in range(item.first_gap, item.last_gap):
+        gap += arrays.links[k].gap * (arrays.links[k].other == j)
+    box = _beside(item, items[j], halves, gap, rules)
     return i, box, box
 
 
@@ -152,16 +155,17 @@ def _partner(arrays: AnnealingArrays, rules: Record, last_at: Any, i: int, swap:
 
 
 @kernel_helper
-def _beside(item: Record, other: Record, halves: Any, rules: Record) -> Any:
-    """A box of these half sizes against the other item, or slid along one axis until in line with it."""
+def _beside(item: Record, other: Record, halves: Any, gap: float, rules: Record) -> Any:
+    """A box of these half sizes against the other item but for the gap, or slid along an axis until in line with it."""
     # Where centring is allowed, it is twice as likely as any other way.
     ways = _CENTRED + 2 if rules.centred else _CENTRED
     abutting = np.random.random() < _ABUTTING
     way_x, way_y = (_below(_FLUSH), _FLUSH + _below(ways - _FLUSH)) if abutting else (_below(ways), _UNMOVED)
     if np.random.random() < 0.5:
         way_x, way_y = way_y, way_x
-    x = _aligned(item.x, halves[0], other.x, other.half_width, way_x)
-    return _within_walls(x, _aligned(item.y, halves[1], other.y, other.half_depth, way_y), halves[0], halves[1], rules)
+    x = _aligned(item.x, halves[0], other.x, other.half_width + gap * (way_x < _FLUSH), way_x)
+    y = _aligned(item.y, halves[1], other.y, other.half_depth + gap * (way_y < _FLUSH), way_y)
+    return _within_walls(x, y, halves[0], halves[1], rules)
 
 
 @kernel_helper
@@ -237,10 +241,11 @@ def _try_move(arrays: AnnealingArrays, rules: Record, i: int, j: int, boxes: Any
 
 @kernel_helper
 def _describe(items: Records, i: int, j: int, new: Any) -> _BoxMove:
-    """Two boxes that overlap nothing and exactly trade places will overlap nothing."""
+    """Two boxes that overlap nothing, keep no gap, and exactly trade places will overlap nothing."""
     item, other = items[i], items[j]
     old, cells = (_box(item), _box(other)), 0 if item.outline < 0 else 1 + (item.outline != other.outline)
     changes_overlaps = item.overlap_cost + other.overlap_cost > _TOUCH or new[0] != old[1] or new[1] != old[0]
+    changes_overlaps = changes_overlaps or item.last_gap > item.first_gap or other.last_gap > other.first_gap
     return _BoxMove((i, j), 1 + (i != j), cells, old, new, changes_overlaps)
 
 
@@ -260,6 +265,7 @@ def _less_travel_and_overlaps(arrays: AnnealingArrays, rules: Record, move: _Box
     if move.changes_overlaps and budget > 0:
         for k in range(move.size):
             budget -= _overlap_cost(arrays.items, move.items[k], 0, rules.solid, 0.0, budget)
+            budget -= _crowding_cost(arrays, move.items[k], 0.0)
     return budget
 
 
@@ -338,7 +344,9 @@ def _update_costs(arrays: AnnealingArrays, rules: Record, i: int, sign: float, w
     """Store an item's costs. With `sign` 1 they are added to those of the other items concerned, with -1 taken off."""
     item = arrays.items[i]
     item.travel = _travel(arrays, rules, i, sign)
-    item.overlap_cost = _overlap_cost(arrays.items, i, 0, rules.solid, sign, np.inf) if with_overlaps else 0.0
+    item.overlap_cost = 0.0
+    if with_overlaps:
+        item.overlap_cost = _overlap_cost(arrays.items, i, 0, rules.solid, sign, np.inf) + _crowding_cost(arrays, i, sign)
 
 
 @kernel_helper
@@ -348,7 +356,8 @@ def _travel(arrays: AnnealingArrays, rules: Record, i: int, sign: float) -> floa
     item, total = items[i], 0.0
     for k in range(item.first_link, item.last_link):
         other = items[links[k].other]
-        distance = abs(item.x - other.x) + abs(item.y - other.y)
+        x, y = abs(item.x - other.x), abs(item.y - other.y)
+        distance = np.sqrt(x * x + y * y) if rules.euclidean else x + y
         if len(drives):
             driven = item.walk + other.walk + drives[item.stop, other.stop]
             if driven > distance and (_gap(item, other) > rules.reach or _blocked_between(items, item, other, rules)):
@@ -371,6 +380,19 @@ def _overlap_cost(items: Records, i: int, first: int, last: int, sign: float, en
             total += cost
             if total > enough:
                 break
+    return total
+
+
+@inlined_helper
+def _crowding_cost(arrays: AnnealingArrays, i: int, sign: float) -> float:
+    """What an item's least gaps lack costs as much as overlap. `sign` is as for `_update_costs`."""
+    item, total = arrays.items[i], 0.0
+    for k in range(item.first_gap, item.last_gap):
+        other = arrays.items[arrays.links[k].other]
+        lacking = arrays.links[k].gap - max(_gap_x(item, other), _gap_y(item, other))
+        cost = (item.penalty + other.penalty) * lacking if lacking > _TOUCH else 0.0
+        other.overlap_cost += sign * cost
+        total += cost
     return total
 
 

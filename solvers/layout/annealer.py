@@ -87,9 +87,13 @@ class FloorAnnealer:
         gap, floor, free = problem.clearance, problem.floor, problem.free
         anchors = np.arange(problem.count, len(problem.weights))
         self.order = np.concatenate([free, np.flatnonzero(problem.pinned), anchors])
-        self.scale = problem.weights[free].sum(axis=1).mean() or 1.0
-        self.weights = _all_linked(problem.weights / self.scale, problem.count)[np.ix_(self.order, self.order)]
+        self.scale = np.abs(problem.weights[free]).sum(axis=1).mean() or 1.0
+        self.weights = all_linked(problem.weights / self.scale, problem.count)[np.ix_(self.order, self.order)]
         self.uniform = len(np.unique(np.sort(problem.sizes[free]), axis=0)) == 1
+        self.uniform &= not (problem.reshaped.any() or problem.least_gaps)
+        self.gaps = np.zeros((0, 0))
+        if problem.least_gaps:
+            self.gaps = np.pad(problem.further_gaps, (0, len(anchors)))[np.ix_(self.order, self.order)]
         self.zones = grown(np.concatenate([floor.boxes("aisle", "input", "output"), floor.boxes("blocked")]), -gap)
         self.items = np.zeros(len(self.order) + len(self.zones) + len(problem.members), ITEM)
         self.items["outline"] = -1
@@ -112,6 +116,7 @@ class FloorAnnealer:
             "solid": solid,
             "side": side,
             "centred": of_units,
+            "euclidean": problem.euclidean,
             "reach": raster.narrowest - problem.clearance + SLACK,
             "frontage": _FRONTAGE * weights.max() * aisles,
             "straddle": _FRONTAGE * np.sqrt(weights.max() * weights.mean()),
@@ -125,11 +130,16 @@ class FloorAnnealer:
 
     def _add_links(self) -> None:
         starts, ends = np.nonzero(self.weights)
-        self.links = np.zeros(len(ends), LINK)
-        self.links["other"], self.links["weight"] = ends, self.weights[starts, ends]
-        linked, offsets = self.items[: len(self.order)], np.searchsorted(starts, np.arange(len(self.order) + 1))
+        keepers, kept_away = np.nonzero(self.gaps)
+        self.links = np.zeros(len(ends) + len(keepers), LINK)
+        self.links["other"] = np.append(ends, kept_away)
+        self.links["weight"][: len(ends)] = self.weights[starts, ends]
+        self.links["gap"][len(ends) :] = self.gaps[keepers, kept_away]
+        linked, numbers = self.items[: len(self.order)], np.arange(len(self.order) + 1)
+        offsets, gap_offsets = np.searchsorted(starts, numbers), len(ends) + np.searchsorted(keepers, numbers)
         linked["first_link"], linked["last_link"] = offsets[:-1], offsets[1:]
-        linked["weight"] = np.maximum(self.weights.sum(axis=1), _FAINT)
+        linked["first_gap"], linked["last_gap"] = gap_offsets[:-1], gap_offsets[1:]
+        linked["weight"] = np.maximum(np.abs(self.weights).sum(axis=1), _FAINT)
         weights, penalty = linked["weight"][: len(self.problem.free)], _UNIFORM_PENALTY if self.uniform else _PENALTY
         linked["penalty"][: len(weights)] = penalty * (weights + weights.mean())
 
@@ -176,7 +186,8 @@ class FloorAnnealer:
             cells[: problem.count] = problem.cells[self.order[: problem.count]]
         weights = np.pad(self.weights * self.linear, (0, 1))
         centres, halves = boxes[:, :2].copy(), boxes[:, 2:].copy()
-        settling = SettlingBoxes(centres, halves, np.zeros_like(centres), cells, len(problem.free), problem.outer_walls)
+        fixed = (cells, len(problem.free), problem.outer_walls, self.gaps, problem.euclidean)
+        settling = SettlingBoxes(centres, halves, np.zeros_like(centres), *fixed)
         cost, centres, halves = rearrange(settling, weights, problem.rotate, heat, moves * self.linear, seed, stop)
         return self._layout(np.column_stack([centres, halves])[: len(problem.free)]) if np.isfinite(cost) else None
 
@@ -203,7 +214,7 @@ class FloorAnnealer:
         return AnnealingArrays(items, self.links, self.shapes, self.raster.access, self.raster.drives)
 
     def _confined(self, layout: Floats) -> Floats:
-        """Each free unit in the nearest of its shapes, and within the walls."""
+        """Each free unit in the nearest of its listed shapes, and within the walls."""
         free, layout = self.problem.free, np.where(self.problem.pinned[:, None], self.problem.pins, layout)
         sizes = 2 * self.shapes - self.problem.clearance
         misfit = np.where(self.shapes[..., 0] > 0, np.abs(sizes - layout[free, None, 2:]).sum(axis=2), np.inf)
@@ -219,13 +230,13 @@ class FloorAnnealer:
         return layout
 
 
-def _all_linked(weights: Floats, count: int) -> Floats:
-    """Faint links keep units close by that no chain of weights joins to the unit with the most."""
+def all_linked(weights: Floats, count: int) -> Floats:
+    """Faint links keep units close by that no chain of positive weights joins to the unit with the most."""
     hub = int(weights[:count].sum(axis=1).argmax())
     reached, front = np.zeros(len(weights), bool), np.array([hub])
     while len(front):
         reached[front] = True
-        front = np.flatnonzero(weights[front].any(axis=0) & ~reached)
+        front = np.flatnonzero((weights[front] > 0).any(axis=0) & ~reached)
     loose = np.flatnonzero(~reached[:count])
-    weights[hub, loose] = weights[loose, hub] = _FAINT
+    weights[hub, loose] = weights[loose, hub] = weights[hub, loose] + _FAINT
     return weights

@@ -44,13 +44,14 @@ class CellBlocks:
         origins, destinations = np.nonzero(problem.weights)
         np.add.at(weights, (group[origins], group[destinations]), problem.weights[origins, destinations])
         # A trip within a block covers about a quarter of its width plus depth, and each is listed both ways.
-        self.size_prices = weights.diagonal()[:count] / 8
+        self.size_prices = weights.diagonal()[:count].clip(0) / 8
         np.fill_diagonal(weights, 0)
         pins = [around(problem.pins[m]) if problem.pinned[m].all() else np.full(4, np.nan) for m in problem.members]
         sizes = np.array([shapes[0] for shapes in self.shapes])
         # A cell can stand around a column.
         zones = tuple(z for z in problem.floor.zones if z.kind != "blocked" or max(z.box[2:]) > problem.sizes.mean())
         blocks = replace(problem, sizes=sizes, weights=weights, pins=np.array(pins), cells=np.arange(count), start=None)
+        blocks = replace(blocks, longest=None, least_gaps=())
         self.problem = self._tied_to_pins(replace(blocks, floor=replace(problem.floor, zones=zones)))
 
     def _tied_to_pins(self, blocks: FloorProblem) -> FloorProblem:
@@ -60,7 +61,7 @@ class CellBlocks:
         places = {cell: around(units.pins[pinned])[:2] for cell, pinned in held.items() if len(pinned)}
         weights = np.pad(blocks.weights, (0, len(places)))
         for anchor, cell in enumerate(places, len(blocks.weights)):
-            weights[cell, anchor] = weights[anchor, cell] = 2 * blocks.weights.sum() or 1
+            weights[cell, anchor] = weights[anchor, cell] = 2 * np.abs(blocks.weights).sum() or 1
         return replace(blocks, weights=weights, anchors=np.vstack([blocks.anchors, *places.values()]))
 
     def filled(self, blocks: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Places units one after another, each on a spot that is still free, so that the result is legal or there is none."""
 
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import replace
 from itertools import groupby
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.factory.floor.geometry import SLACK, apart, around, grown, highs, lows, spanning
+from cellwright.solvers.areas.bays import in_bays
 from cellwright.solvers.layout.problem import FloorProblem
 
 # Given a unit, boxes that it could have, and the layout so far (NaN where nothing is placed): how bad each is.
@@ -25,9 +27,9 @@ class Space:
         self.clearance = problem.clearance
         fixed = np.concatenate([problem.floor.boxes(), problem.pins[problem.pinned]])
         far = 2 * (problem.sizes + self.clearance).sum() + np.abs(fixed).max(initial=0) * 2
-        far += np.abs(problem.anchors).max(initial=0)
+        far += np.abs(problem.anchors).max(initial=0) + sum(gap for *_, gap in problem.least_gaps)
         self.rooms = np.nan_to_num(problem.outer_walls, posinf=far, neginf=-far)[None]
-        self.least = problem.sizes.min() + self.clearance - SLACK
+        self.least = min(problem.sizes.min(), problem.least_sizes.min()) + self.clearance - SLACK
         for zone in problem.floor.boxes():
             self.take(grown(zone, -2 * self.clearance))
         for pin in problem.pins[problem.pinned]:
@@ -74,7 +76,10 @@ def pack(problem: FloorProblem, order: Iterable[int], target: Target, rate: Rati
 
     def place(unit: int, outline: Floats, others: Floats, dead_ends: Floats) -> bool:
         wanted = target(unit, layout)
-        spots = np.concatenate([space.spots(size, wanted) for size in problem.turns(unit)])
+        allowed = copy(space)
+        for other in np.flatnonzero(problem.further_gaps[unit] * ~np.isnan(layout[:, 0])) if problem.least_gaps else ():
+            allowed.take(grown(layout[other], 2 * problem.further_gaps[unit, other]))
+        spots = np.concatenate([allowed.spots(size, wanted) for size in problem.turns(unit)])
         if cells is not None:
             spots = spots[~(apart(joined(outline, spots), others) < problem.clearance - SLACK).any(axis=1)]
             spots = spots[(apart(spots, dead_ends) >= 0).all(axis=1)]
@@ -117,9 +122,9 @@ def joined(outline: Floats, boxes: Floats) -> Floats:
 
 
 def largest_first(problem: FloorProblem) -> Ints:
-    """The free units, cell by cell: cells with a pin first, then the large ones."""
+    """The free units, cell by cell: cells with a pin first, then the large ones. Units with least gaps lead."""
     areas = (problem.sizes + problem.clearance).prod(axis=1)
-    keys = [-areas]
+    keys = [-areas, -problem.further_gaps.max(axis=1)] if problem.least_gaps else [-areas]
     if (cells := problem.cells) is not None:
         keys += [cells, -np.bincount(cells, areas)[cells], np.bincount(cells, problem.pinned)[cells] == 0]
     order = np.lexsort(keys)
@@ -132,13 +137,12 @@ def pack_near(problem: FloorProblem, wanted: Floats) -> Floats | None:
     def shift(unit: int, spots: Floats, _: Floats) -> Floats:
         return np.asarray((np.abs(spots - wanted[unit]) * (1, 1, 0.1, 0.1)).sum(axis=1))
 
-    def crowd(these: Floats, those: Floats, least: float) -> Flags:
+    def crowd(these: Floats, those: Floats, least: float | Floats) -> Flags:
         return np.asarray(apart(these, those) < least - SLACK / 10)
 
     in_the_way = np.asarray(crowd(wanted, problem.floor.boxes(), 0).any(axis=1))
-    in_the_way |= (
-        crowd(wanted, wanted, problem.clearance) & (np.tri(problem.count, k=-1, dtype=bool) | problem.pinned)
-    ).any(axis=1)
+    least = problem.clearance + (problem.further_gaps if problem.least_gaps else 0.0)
+    in_the_way |= (crowd(wanted, wanted, least) & (np.tri(problem.count, k=-1, dtype=bool) | problem.pinned)).any(axis=1)
     if problem.cells is not None:
         outlines = np.array([around(wanted[members]) for members in problem.members])
         in_the_way |= np.tril(crowd(outlines, outlines, problem.clearance), -1)[problem.cells].any(axis=1)
@@ -169,4 +173,4 @@ def pack_rows(problem: FloorProblem) -> Floats | None:
 
             if (layout := pack(problem, largest_first(problem), lambda *_: corner, badness)) is not None:
                 return layout
-    return None
+    return in_bays(problem)

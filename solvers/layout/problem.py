@@ -12,6 +12,9 @@ from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.factory.floor.geometry import Floor, Zone
 from cellwright.factory.floor.grid import sealed_off
 
+# A search over fixed sizes offers a department so many shapes, at most so many times as long as its square.
+_SHAPES, _MOST_STRETCH = 8, 3.0
+
 
 @dataclass(frozen=True)
 class FloorProblem:
@@ -22,6 +25,8 @@ class FloorProblem:
     boxes around the cells keep the clearance too. `start` is a layout worth improving. `band` confines the free units
     to a range of y. If `dissimilar`, more weight means less alike, which only the published method cares about.
     `least_gaps` lists pairs of units that must stand further apart than the clearance, along x or along y.
+    A unit with a number in `longest`, and not NaN, is a department: it may have any shape with the area of its `sizes`
+    and no longer side than that. A negative weight repels. `hall` has two corners that stand in for missing walls.
     """
 
     sizes: Floats
@@ -36,6 +41,8 @@ class FloorProblem:
     start: Floats | None = None
     band: tuple[float, float] = (-np.inf, np.inf)
     least_gaps: tuple[tuple[int, int, float], ...] = ()
+    longest: Floats | None = None
+    hall: Floats | None = None
 
     @property
     def count(self) -> int:
@@ -62,7 +69,36 @@ class FloorProblem:
     def walls(self) -> Floats:
         """The lower left and upper right corner of the floor that free units may use."""
         (left, bottom), (right, top) = self.floor.low, self.floor.high
-        return np.array([[left, max(bottom, self.band[0])], [right, min(top, self.band[1])]])
+        walls = np.array([[left, max(bottom, self.band[0])], [right, min(top, self.band[1])]])
+        return walls if self.hall is None else np.where(np.isinf(walls), self.hall, walls)
+
+    @cached_property
+    def reshaped(self) -> Flags:
+        """By unit: whether it is a department whose shape is to be chosen."""
+        return np.zeros(self.count, bool) if self.longest is None else ~np.isnan(self.longest) & ~self.pinned
+
+    @cached_property
+    def areas(self) -> Floats:
+        """By unit, without clearance."""
+        return np.asarray(self.sizes.prod(axis=1))
+
+    @cached_property
+    def repels(self) -> bool:
+        """Whether some weight is negative."""
+        return bool((self.weights < 0).any())
+
+    @property
+    def euclidean(self) -> bool:
+        """Whether distances are straight lines."""
+        return self.floor.metric == "euclidean" and not self.floor.has_aisles
+
+    @cached_property
+    def further_gaps(self) -> Floats:
+        """[unit, unit]: by how much their least gap exceeds the clearance."""
+        further = np.zeros((self.count, self.count))
+        for first, second, gap in self.least_gaps:
+            further[first, second] = further[second, first] = max(0.0, gap - self.clearance)
+        return further
 
     @cached_property
     def outer_walls(self) -> Floats:
@@ -73,6 +109,8 @@ class FloorProblem:
     def least_sizes(self) -> Floats:
         """Each unit's least size along each axis, however it is turned."""
         sizes = self.sizes.min(axis=1, keepdims=True).repeat(2, axis=1) if self.rotate else self.sizes
+        if self.longest is not None:
+            sizes = np.where(self.reshaped[:, None], (self.areas / self.longest)[:, None], sizes)
         return np.where(self.pinned[:, None], self.pins[:, 2:], sizes)
 
     @cached_property
@@ -93,8 +131,13 @@ class FloorProblem:
         return not (self.floor.zones or self.pinned.any() or len(self.anchors))
 
     def turns(self, unit: int) -> list[Floats]:
-        """The sizes that the unit may have as placed."""
+        """The sizes that the unit may have as placed; for a department, a choice of them, the squarest first."""
         size = self.sizes[unit]
+        if self.longest is not None and self.reshaped[unit]:
+            area, side = self.areas[unit], np.sqrt(self.areas[unit])
+            reach = np.diff(self.walls, axis=0)[0].clip(max=min(self.longest[unit], side * _MOST_STRETCH))
+            widths = np.geomspace(area / reach[1], reach[0], _SHAPES if reach.prod() >= area else 0)
+            return [size, *(np.array([w, area / w]) for w in sorted(widths, key=lambda w: abs(np.log(w / side))))]
         return [size, size[::-1]] if self.rotate and size[0] != size[1] else [size]
 
 

@@ -22,7 +22,7 @@ def construct(problem: FloorProblem, limits: Limits) -> Floats | None:
     def partners(unit: int, layout: Floats) -> tuple[Floats, Floats]:
         """The centres of what is placed, and their weights. A unit with none is drawn to the middle."""
         centres = np.concatenate([layout, points(problem.anchors)])[:, :2]
-        linked = ~np.isnan(centres[:, 0]) & (problem.weights[unit] > 0)
+        linked = ~np.isnan(centres[:, 0]) & (problem.weights[unit] != 0)
         return (centres[linked], problem.weights[unit, linked]) if linked.any() else (problem.middle[None], np.ones(1))
 
     def strongest(unit: int, layout: Floats) -> Floats:
@@ -31,7 +31,8 @@ def construct(problem: FloorProblem, limits: Limits) -> Floats | None:
 
     def added_cost(unit: int, spots: Floats, layout: Floats) -> Floats:
         centres, pulls = partners(unit, layout)
-        return np.asarray((np.abs(spots[:, None, :2] - centres).sum(axis=2) * pulls).sum(axis=1) / pulls.sum())
+        lengths = np.linalg.norm(spots[:, None, :2] - centres, 2 if problem.euclidean else 1, axis=2)
+        return np.asarray((lengths * pulls).sum(axis=1) / np.abs(pulls).sum())
 
     layout = pack(problem, takewhile(lambda _: limits.seconds_left, order), strongest, added_cost)
     return None if layout is None or np.isnan(layout).any() else layout

@@ -22,12 +22,13 @@ def _record(numbers: str, counts: str) -> np.dtype[Any]:
 # weight                 the sum of its links' weights; for an outline, the price of its width plus depth
 # outline, next_in_cell  its cell's outline or -1, and the cell's next unit, in a ring
 # first_link, last_link  its range of `links`
+# first_gap, last_gap    its range of `links` to those from which it keeps a `gap` beyond the clearance
 # shapes                 how many sizes it may take
 ITEM = _record(
     "x y half_width half_depth walk travel overlap_cost penalty weight",
-    "stop outline next_in_cell first_link last_link shapes",
+    "stop outline next_in_cell first_link last_link first_gap last_gap shapes",
 )
-LINK = _record("weight", "other")
+LINK = _record("weight gap", "other")
 # A point of the raster over a floor with aisles: its walk to a stop, and how that grows along x and y.
 ACCESS = _record("walk per_x per_y", "stop")
 # left, bottom, right, top          the walls
@@ -40,8 +41,9 @@ ACCESS = _record("walk per_x per_y", "stop")
 # raster_x, raster_y, raster_step   the raster's lower left point and its spacing
 # movable, linked, passages, solid  where the first four runs of `items` end
 # centred                           whether a move may centre one box on another
+# euclidean                         whether distances are straight lines
 RULES = _record(
     "left bottom right top side hot cold tolerance swaps frontage straddle misalignment reach "
     "raster_x raster_y raster_step",
-    "movable linked passages solid centred",
+    "movable linked passages solid centred euclidean",
 )

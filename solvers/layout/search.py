@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cellwright.factory.arrays import Floats
-from cellwright.factory.floor.geometry import Floor, grown, lows, points
+from cellwright.factory.floor.geometry import grown, lows, points
 from cellwright.solvers.chains import HALT, StopFlag, run_chains
 from cellwright.solvers.layout.annealer import FloorAnnealer, sample_aisles
 from cellwright.solvers.layout.blocks import CellBlocks, shelves
@@ -153,13 +153,13 @@ def _with_margins(problem: FloorProblem) -> FloorProblem:
 
 def _in_hall(problem: FloorProblem) -> FloorProblem:
     """Many units of one size on a bare floor without walls get walls."""
-    alike = (problem.sizes == problem.sizes[0]).all() and problem.cells is None
+    alike = (problem.sizes == problem.sizes[0]).all() and problem.cells is None and not problem.least_gaps
     if problem.count < _HALL_UNITS or not (alike and problem.floats and np.isinf(problem.walls).all()):
         return problem
     pitch = problem.sizes[0] + problem.clearance
     columns = np.ceil(_HALL_WIDTH * problem.side / pitch[0])
     width, depth = pitch * (columns, np.ceil(_HALL_PLACES * problem.count / columns)) - problem.clearance
-    return replace(problem, floor=Floor((0.0, 0.0), (width, depth)))
+    return replace(problem, floor=replace(problem.floor, low=(0.0, 0.0), high=(width, depth)))
 
 
 def _in_rows(problem: FloorProblem) -> Floats:

@@ -2,7 +2,8 @@
 
 Once it is known which of each two boxes is left of or below the other, each axis is a linear programme. Its dual is a
 least-cost flow of forces, which successive shortest paths solve: a link pulls two boxes together with its weight, and
-boxes that touch push back.
+boxes that touch push back. A link with a negative weight pushes its boxes apart with a constant force. Under the
+Euclidean metric the coordinates are still the best rectilinear ones, and only their cost is Euclidean.
 """
 
 from typing import Any, NamedTuple
@@ -30,6 +31,7 @@ class SettlingBoxes(NamedTuple):
 
     `centres`, `halves` and `bias` are [box, axis]. The bias shifts a centre only for deciding relative positions, so
     that coordinates stay sums of sizes. `cells` has each box's cell or -1, and `walls` is [low or high, axis].
+    `gaps` is empty, or [box, box] over those with weights: the gap that they keep beyond the clearance.
     """
 
     centres: Floats
@@ -38,6 +40,8 @@ class SettlingBoxes(NamedTuple):
     cells: Ints
     movable: int
     walls: Floats
+    gaps: Floats
+    euclidean: bool
 
 
 class _AxisFlow(NamedTuple):
@@ -89,7 +93,7 @@ def rearrange(
 @kernel
 def _disturb(boxes: SettlingBoxes, turn: bool) -> None:
     """Swap two boxes, push one in beside another, or bias it to one side. Units of two cells move with their cells."""
-    centres, halves, bias, cells, movable, _ = boxes
+    centres, halves, bias, cells, movable = boxes[:5]
     i, j, draw = int(np.random.random() * movable), int(np.random.random() * len(centres)), np.random.random()
     swap, mirror = draw < _SWAP_BELOW and j < movable, draw > _MIRROR_ABOVE and cells[i] >= 0
     by_cell, ends, chosen_axis = _in_two_cells(cells, i, j), _cell_ends(boxes), int(np.random.random() * 2)
@@ -123,16 +127,30 @@ def _settle(boxes: SettlingBoxes, weights: Floats, least: Floats, forces: Floats
     """
     if not _relate(boxes, _cell_ends(boxes), least):
         return np.inf
-    count, cost = len(weights), 0.0
+    count = len(weights)
     at, tree = np.empty(count), (np.empty(count), np.empty(count, np.int64), np.empty(count, np.bool_))
     for axis in range(2):
         for i in range(count):
             at[i] = boxes.centres[i, axis] if i < count - 1 else 0.0
         if not _separate(at, least[axis]):
             return np.inf
-        cost += _balance(_AxisFlow(at, least[axis], weights, forces, np.zeros(count), *tree))
+        _balance(_AxisFlow(at, least[axis], weights, forces, np.zeros(count), *tree))
         for i in range(boxes.movable):
             boxes.centres[i, axis] = at[i] - at[-1]
+    return _cost(boxes, weights)
+
+
+@kernel_helper
+def _cost(boxes: SettlingBoxes, weights: Floats) -> float:
+    """A link that repels costs what its length lacks of the longest possible, so that the sum is never negative."""
+    centres, walls, cost = boxes.centres, boxes.walls, 0.0
+    longest = walls[1, 0] - walls[0, 0] + walls[1, 1] - walls[0, 1]
+    for i in range(len(weights) - 1):
+        for j in range(i):
+            if weights[i, j]:
+                x, y = abs(centres[i, 0] - centres[j, 0]), abs(centres[i, 1] - centres[j, 1])
+                length = np.sqrt(x * x + y * y) if boxes.euclidean else x + y
+                cost += weights[i, j] * (length if weights[i, j] > 0 else min(length - longest, 0.0))
     return cost
 
 
@@ -160,7 +178,7 @@ def _in_two_cells(cells: Ints, i: int, j: int) -> Any:
 @kernel_helper
 def _relative_position(boxes: SettlingBoxes, ends: Floats, i: int, j: int) -> tuple[int, bool]:
     """The axis along which two boxes, or their two cells, are further apart, and whether j is ahead of i on it."""
-    centres, halves, bias, cells, _, _ = boxes
+    centres, halves, bias, cells = boxes[:4]
     chosen, widest, ahead = 0, -np.inf, True
     for axis in range(2):
         if _in_two_cells(cells, i, j):
@@ -178,7 +196,7 @@ def _relative_position(boxes: SettlingBoxes, ends: Floats, i: int, j: int) -> tu
 @kernel_helper
 def _relate(boxes: SettlingBoxes, ends: Floats, least: Floats) -> bool:
     """Fill least[axis, i, j]. Walls and fixed boxes are limits from the origin. False if pins contradict the cells."""
-    (centres, halves, _, cells, movable, walls), origin = boxes, least.shape[1] - 1
+    (centres, halves, _, cells, movable, walls), origin = boxes[:6], least.shape[1] - 1
     least.fill(-np.inf)
     for i in range(origin):
         for axis in range(2):
@@ -187,6 +205,7 @@ def _relate(boxes: SettlingBoxes, ends: Floats, least: Floats) -> bool:
         for j in range(i + 1, len(centres)):
             axis, ahead = _relative_position(boxes, ends, i, j)
             first, second, apart = i if ahead else j, j if ahead else i, halves[i, axis] + halves[j, axis]
+            apart += boxes.gaps[i, j] if j < len(boxes.gaps) else 0.0
             if j < movable:
                 least[axis, first, second] = apart
             elif i < movable and ahead:
@@ -225,24 +244,22 @@ def _separate(at: Floats, least: Floats) -> bool:
 
 
 @kernel_helper
-def _balance(flow: _AxisFlow) -> float:
-    """Successive shortest paths, until the forces on every box cancel. Returns the cost along this axis."""
+def _balance(flow: _AxisFlow) -> None:
+    """Successive shortest paths, until the forces on every box cancel."""
     at, weights, count = flow.at, flow.weights, len(flow.at)
     for i in range(count):
         for j in range(count):
             flow.forces[i, j] = weights[i, j] * np.sign(at[j] - at[i]) if abs(at[j] - at[i]) > _TINY else 0.0
             flow.excess[i] += flow.forces[i, j]
+            if weights[i, j] < 0:
+                flow.excess[i] += 0.0 if flow.forces[i, j] else weights[i, j] * np.sign(j - i)
+                flow.forces[i, j] = 0.0
     for source in range(count):
         for _ in range(_MOST_PATHS * count):
             sink = _advance(flow, source) if flow.excess[source] > _TINY else -1
             if sink < 0:
                 break
             _augment(flow, source, sink)
-    cost = 0.0
-    for i in range(count):
-        for j in range(i):
-            cost += weights[i, j] * abs(at[i] - at[j])
-    return cost
 
 
 @kernel_helper
@@ -287,7 +304,8 @@ def _augment(flow: _AxisFlow, source: int, sink: int) -> None:
 @kernel_helper
 def _residual_arc(flow: _AxisFlow, i: int, j: int) -> tuple[float, float]:
     """Its length and capacity: how far box i can advance on box j before it is resisted, and by how much at most."""
-    offset, least, weight, force = flow.at[j] - flow.at[i], flow.least[i, j], flow.weights[i, j], flow.forces[i, j]
+    offset, least, force = flow.at[j] - flow.at[i], flow.least[i, j], flow.forces[i, j]
+    weight = max(flow.weights[i, j], 0.0)
     if offset <= least + _TINY:
         return 0.0, np.inf
     slope = weight if offset > _TINY else -weight

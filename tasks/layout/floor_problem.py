@@ -5,8 +5,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from cellwright.factory.arrays import Ints
+from cellwright.factory.arrays import Floats, Ints
 from cellwright.factory.floor.building import building
+from cellwright.factory.floor.closeness import least_distances
+from cellwright.factory.floor.departments import department_shapes
+from cellwright.factory.floor.geometry import SLACK, gaps
 from cellwright.factory.floor.tables import boxes_of, clearance, doors
 from cellwright.schemas.errors import InputError, Problem
 from cellwright.schemas.names import listing
@@ -24,13 +27,19 @@ def floor_problem(context: Context, request: LayoutRequest) -> FloorProblem:
     ends = doors(floor, (stations.input, stations.output))
     located = np.flatnonzero(~np.isnan(ends[:, 0]))
     used = np.concatenate([np.arange(request.count), request.count + located])
-    weights = (request.weights + request.weights.T)[np.ix_(used, used)]
+    directed = request.with_closeness(context)
+    weights = (directed + directed.T)[np.ix_(used, used)]
     np.fill_diagonal(weights, 0)
     start = boxes_of(request.of_units(request.start))
+    pins = boxes_of(request.of_units(request.pins))
+    sizes, longest = department_shapes(context, request.units, floor.size)
+    if context.settings.layout.shape in ("row", "double_row") and not np.isnan(longest).all():
+        context.assume("machines.area", "In a row, each department is as nearly square as the building allows.")
+        longest = longest * np.nan
     problem = FloorProblem(
-        sizes=np.array(request.units.select("width", "depth").to_numpy(), float, order="C"),
+        sizes=np.where(~np.isnan(longest + pins[:, 0])[:, None], pins[:, 2:], sizes),
         weights=weights,
-        pins=boxes_of(request.of_units(request.pins)),
+        pins=pins,
         anchors=ends[located],
         floor=floor,
         clearance=clearance(context),
@@ -38,8 +47,37 @@ def floor_problem(context: Context, request: LayoutRequest) -> FloorProblem:
         cells=_cell_numbers(request),
         dissimilar=context.settings.layout.weights == "dissimilarity",
         start=None if np.isnan(start).any() else start,
+        least_gaps=_least_gaps(context, request, pins),
+        longest=None if np.isnan(longest).all() else longest,
     )
+    _note_method(context, problem)
     return _drawn_to_sites(context, request, problem)
+
+
+def _least_gaps(context: Context, request: LayoutRequest, pins: Floats) -> tuple[tuple[int, int, float], ...]:
+    """Two pins are left out if they are far enough apart in a straight line, or if their faults are let stand."""
+    found = []
+    for (first, second), gap in least_distances(context, request.units).items():
+        between = np.hypot(*gaps(pins[[first]], pins[[second]]).clip(0).flat)
+        if np.isnan(between) or (between < gap - SLACK and not request.lenient):
+            found.append((first, second, gap))
+    if found and context.settings.layout.shape == "double_row":
+        cure = "Rate the pair X instead, or set layout.shape to floor."
+        raise InputError([Problem("A double row cannot keep a least distance.", cure, "closeness", column="min_distance")])
+    return tuple(found)
+
+
+def _note_method(context: Context, problem: FloorProblem) -> None:
+    settings = context.settings.layout
+    beyond = {
+        "departments of free shape": problem.reshaped.any(),
+        "least distances": bool(problem.least_gaps),
+        "ratings that repel": problem.repels,
+        "the Euclidean metric": settings.metric == "euclidean" and settings.shape not in ("row", "double_row"),
+    }
+    if settings.method == "exact" and (named := [name for name, used in beyond.items() if used]):
+        note = f"Method exact has no model for {' or '.join(named)}, so the layout is the best that the search found."
+        context.assume("layout.method", note, "warning")
 
 
 def _cell_numbers(request: LayoutRequest) -> Ints | None:
@@ -59,7 +97,7 @@ def _drawn_to_sites(context: Context, request: LayoutRequest, problem: FloorProb
         if not request.units["site"].is_null().all():
             context.assume("sites.x", "The sites have no coordinates, so the drawing is schematic.")
         return problem
-    pulls = problem.weights[: request.count].sum(axis=1)
+    pulls = np.abs(problem.weights[: request.count]).sum(axis=1)
     weights = np.pad(problem.weights, (0, sites.height))
     weights[: request.count, -sites.height :] = home * (2 * pulls + (pulls.mean() or 1))[:, None]
     weights[-sites.height :] = weights[:, -sites.height :].T

@@ -9,9 +9,10 @@ import polars as pl
 
 from cellwright.factory.arrays import Floats, numbers
 from cellwright.factory.cells import IN_A_CELL
+from cellwright.factory.floor.closeness import closeness_weights
 from cellwright.factory.floor.tables import BOX
 from cellwright.factory.plans import resolve_units
-from cellwright.factory.resources import with_size
+from cellwright.factory.resources import IS_DEPARTMENT, ROUNDED_AREA, with_size
 from cellwright.factory.trips import ENDS
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError, Problem
@@ -50,6 +51,11 @@ class LayoutRequest:
         np.add.at(matrix, (origins, destinations), self.moves["weight"].to_numpy())
         return matrix
 
+    def with_closeness(self, context: Context) -> Floats:
+        """`weights` plus those of `closeness`, which may be negative."""
+        rated = closeness_weights(context, self.units, self.moves)
+        return self.weights + np.pad(rated, (0, len(self.weights) - len(rated)))
+
     @cached_property
     def blocks(self) -> pl.Series:
         """By unit: the rectangle that it stands in if cells are kept. A shared unit has one to itself."""
@@ -84,7 +90,10 @@ def sized_units(context: Context) -> pl.DataFrame:
 
 
 def read_pins(context: Context, plan: pl.DataFrame, units: pl.DataFrame, table: str) -> pl.DataFrame:
-    """A user's layout with its units named in full and sized by the catalogue; width and depth tell only the turn."""
+    """A user's layout with its units named in full and sized by the catalogue; width and depth tell only the turn.
+
+    A department keeps the shape that the plan gives it, if that has its area.
+    """
     plan = resolve_units(plan, units, table)
     faulty = {
         "is listed twice. Keep one row.": pl.col("unit").is_duplicated(),
@@ -98,7 +107,14 @@ def read_pins(context: Context, plan: pl.DataFrame, units: pl.DataFrame, table: 
     if problems:
         raise InputError(problems)
     plan = plan.filter(pl.col("x").is_not_null() | pl.col("site").is_not_null())
-    plan = plan.join(units.select("unit", long="width", short="depth"), on="unit", maintain_order="left")
+    free_shape = pl.col("machine").is_in(context["input.machines"].filter(IS_DEPARTMENT)["machine"].implode())
+    sizes = units.select("unit", long="width", short="depth", free_shape=free_shape)
+    plan = plan.join(sizes, on="unit", maintain_order="left")
+    misses = (pl.col("width") * pl.col("depth") / (pl.col("long") * pl.col("short")) - 1).abs()
+    shaped = pl.col("free_shape") & (misses <= ROUNDED_AREA)
+    plan = plan.with_columns(
+        long=pl.when(shaped).then("width").otherwise("long"), short=pl.when(shaped).then("depth").otherwise("short")
+    )
 
     def misfit(width: str, depth: str) -> pl.Expr:
         return pl.sum_horizontal((pl.col("width") - pl.col(width)).abs(), (pl.col("depth") - pl.col(depth)).abs())
