@@ -190,10 +190,8 @@ def confirmed_sizes(plant: PlantView, machines: pl.DataFrame) -> pl.DataFrame:
     """`with_size`: these rows, each with the (width, depth) of one unit of its machine."""
     found, side = with_size(plant, machines), 2 / METRES[plant.settings.length_unit]
     both = found.join(plant["input.machines"], on="machine", how="left")
-    by_area = pl.col("area").is_not_null() & pl.any_horizontal(pl.col("width_right", "depth_right").is_null())
-    wrong = [by_area & differs(pl.col("width") * pl.col("depth"), pl.col("area"))]
-    for name in ("width", "depth"):
-        wrong.append(differs(pl.col(name), pl.coalesce(f"{name}_right", pl.when(by_area).then(name), side)))
+    square = pl.when(pl.all_horizontal(pl.col("width_right", "depth_right").is_null())).then(pl.col("area") ** 0.5)
+    wrong = (differs(pl.col(name), pl.coalesce(f"{name}_right", square, side)) for name in ("width", "depth"))
     confirm("A machine's size", both, pl.any_horizontal(wrong))
     return found
 

@@ -73,7 +73,8 @@ def evaluate_chart(plant: PlantView, fleet: pl.DataFrame, costs: pl.DataFrame) -
     time, points = confirmed_busy_time(plant, ways), {name: [index] for name, index in ways.index.items()}
     for unit, machine in plant["units"].iter_rows():
         points.setdefault(machine, []).append(ways.index[unit])
-    load = math.fsum(trips * time[np.ix_(points[a], points[b])].mean() for a, b, trips in plant["input.flows"].rows())
+    chart = plant["input.flows"]["origin", "destination", "trips"].rows()
+    load = math.fsum(trips * time[np.ix_(points[a], points[b])].mean() for a, b, trips in chart)
     rows = fleet.select("period", machine=pl.lit(None, pl.String), load=0.0, travel=load)
     vehicles = _vehicle_loads(rows, pl.DataFrame())
     limits = _limits(fleet, rates, vehicles)

@@ -128,12 +128,10 @@ def capacity_cure(plant: PlantView, needs: pl.DataFrame) -> str:
 
 
 def with_size(plant: PlantView, frame: pl.DataFrame) -> pl.DataFrame:
-    """The frame with (width, depth) of one unit. An area gives the side that is missing, and a department is square."""
-    frame, area = with_catalogue(plant, frame, "width", "depth", "area"), pl.col("area")
-    frame = frame.with_columns(
-        width=pl.coalesce("width", area / pl.col("depth"), area.sqrt()),
-        depth=pl.coalesce("depth", area / pl.col("width"), area.sqrt()),
-    ).drop("area")
+    """The frame with (width, depth) of one unit. A department is square, until the layout gives it a shape."""
+    frame = with_catalogue(plant, frame, "width", "depth", "area")
+    frame = frame.with_columns(pl.col("width", "depth").fill_null(pl.when(IS_DEPARTMENT).then(pl.col("area").sqrt())))
+    frame = frame.drop("area")
     if unsized := frame.filter(pl.col("width").is_null() | pl.col("depth").is_null())["machine"].to_list():
         plant.assume("machines.width", f"A machine without a size is 2 x 2 m: {listing(unsized)}.")
     side = _DEFAULT_SIDE_METRES / METRES[plant.settings.length_unit]

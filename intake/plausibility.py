@@ -58,7 +58,7 @@ def coordinate_warnings(draft: Draft) -> Iterator[Assumption]:
 def _sizes(draft: Draft, placed: pl.DataFrame) -> pl.DataFrame:
     """(width, depth) of what stands at each of these places; on sites, of all machines."""
     catalogue = draft.frames.get("input.machines", pl.DataFrame())
-    columns = [name for name in ("machine", "width", "depth") if name in catalogue.columns]
+    columns = [name for name in ("machine", "width", "depth", "area") if name in catalogue.columns]
     view = PlantView(
         _DECLARED, {"input.machines": PLANT_TABLES["input.machines"].conform(catalogue[columns])}, draft.settings
     )

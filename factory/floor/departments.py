@@ -19,10 +19,8 @@ def department_shapes(plant: PlantView, units: pl.DataFrame, room: Floats) -> tu
 
     A department's size is as nearly square as a building of this (width, depth) allows.
     """
-    catalogue = plant["input.machines"]
-    if fixed := catalogue.filter(pl.col("area").is_not_null(), ~IS_DEPARTMENT)["machine"].to_list():
-        plant.assume("machines.area", f"With a width or depth beside its area, the shape is fixed: {listing(fixed)}.")
-    limits = catalogue.filter(IS_DEPARTMENT).select("machine", "area", "max_aspect", pl.col("min_side").replace(0, None))
+    catalogue = plant["input.machines"].filter(IS_DEPARTMENT)
+    limits = catalogue.select("machine", "area", "max_aspect", pl.col("min_side").replace(0, None))
     _refuse_too_wide(limits)
     rows = units.select("machine").join(limits, on="machine", how="left", maintain_order="left")
     area, aspect, side = np.array(rows.drop("machine").to_numpy(), float).T

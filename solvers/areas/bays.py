@@ -20,7 +20,10 @@ def in_bays(problem: FloorProblem) -> Floats | None:
             for width, units in bays:
                 lengths = problem.areas[units] / width
                 boxes[units, across], boxes[units, 2 + across] = start + width / 2, width
-                boxes[units, 1 - across], boxes[units, 3 - across] = np.cumsum(lengths + gap) - gap - lengths / 2, lengths
+                boxes[units, 1 - across], boxes[units, 3 - across] = (
+                    np.cumsum(lengths + gap) - gap - lengths / 2,
+                    lengths,
+                )
                 start += width + gap
             boxes[:, :2] += problem.walls[0]
             return boxes

@@ -10,9 +10,8 @@ import highspy
 import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
-from cellwright.factory.floor.geometry import points
+from cellwright.factory.floor.geometry import around, highs, lows, points
 from cellwright.solvers.highs import ONE_AT_A_TIME
-from cellwright.solvers.layout.annealer import all_linked
 from cellwright.solvers.layout.problem import FloorProblem
 
 # The share of its area that a department may lack while relative positions are compared, and in the end.
@@ -49,7 +48,7 @@ class ShapeProgramme:
         self._origin = points(problem.middle)
         boxes = count + len(self._others)
         self.gaps = self._gaps(boxes)
-        weights = all_linked(problem.weights / (np.abs(problem.weights).sum() / count or 1.0), count)
+        weights = problem.linked_weights
         box_of = np.append(np.arange(count), np.arange(boxes - len(problem.anchors), boxes))
         drawn, pushed = np.argwhere(np.triu(weights) > 0), np.argwhere(np.triu(weights) < 0)
         self.links, self._weights = box_of[drawn], weights[tuple(drawn.T)]
@@ -73,22 +72,21 @@ class ShapeProgramme:
         """The boxes of a layout."""
         return np.asarray((np.concatenate([layout, self._others]) - self._origin) / self.scale)
 
-    def layout(self, boxes: Floats) -> Floats:
-        """The layout of boxes that were solved `EXACT`. A department with room to spare takes its squarest shape there."""
-        problem, shaped = self.problem, self._departments
-        layout, areas = boxes[: problem.count] * self.scale + self._origin, problem.areas[shaped]
-        layout[shaped, 2] = np.sqrt(areas).clip(areas / layout[shaped, 3], layout[shaped, 2])
-        layout[shaped, 3] = areas / layout[shaped, 2]
-        return np.where(problem.pinned[:, None], problem.pins, layout)
+    def rooms(self, boxes: Floats) -> Floats:
+        """The units' boxes in the plant's lengths. That of a department may be larger than it needs."""
+        return np.asarray(boxes[: self.problem.count] * self.scale + self._origin)
 
     def room_between(self, boxes: Floats) -> Floats:
         """[first, second, axis]: how much further the second is ahead of the first than it has to be."""
-        low, high = boxes[:, :2] - boxes[:, 2:] / 2, boxes[:, :2] + boxes[:, 2:] / 2
-        return np.asarray(low - high[:, None] - self.gaps[..., None])
+        return np.asarray(lows(boxes) - highs(boxes)[:, None] - self.gaps[..., None])
 
     def sides(self, boxes: Floats) -> Ints:
-        """Each two boxes keep the side on which they have the most room."""
+        """Each two boxes, or their two cells, keep the side on which they have the most room."""
         room = self.room_between(boxes)
+        if (cells := self.problem.cells) is not None:
+            outlines = np.array([around(boxes[members]) for members in self.problem.members])[cells]
+            between = lows(outlines) - highs(outlines)[:, None]
+            room[: len(cells), : len(cells)][cells[:, None] != cells] = between[cells[:, None] != cells]
         most = np.maximum(room[..., 0], room[..., 1])
         ahead = (most > most.T) | np.triu(most == most.T, 1)
         return np.where(ahead & np.isfinite(self.gaps), room[..., 1] > room[..., 0], -1)
@@ -109,7 +107,7 @@ class ShapeProgramme:
             solution = self._highs.getSolution()
             values = np.array(solution.col_value)
             boxes, rows = values[: near.size].reshape(-1, 4), len(self._pairs)
-            self._keep_apart(sides, boxes, _FEASIBLE * 10)
+            self._keep_apart(sides, boxes, 2 * _FEASIBLE)
             self._cut_areas(boxes, lacking)
             self._cut_lengths(values, max(lacking, 1e-8))
             if len(self._pairs) == rows:
@@ -137,7 +135,9 @@ class ShapeProgramme:
             low[shaped, 2:] = self._areas[:, None] / high[shaped, 2:]
         rest = self._offsets.size + len(self._lengths)
         self._highs.addVars(low.size + rest, np.append(low, np.zeros(rest)), np.append(high, np.full(rest, np.inf)))
-        columns, costs = (self._lengths, self._weights) if problem.euclidean else (self._offsets, self._weights.repeat(4))
+        columns, costs = (
+            (self._lengths, self._weights) if problem.euclidean else (self._offsets, self._weights.repeat(4))
+        )
         self._highs.changeColsCost(columns.size, columns.ravel(), costs)
 
     def _add_walls(self) -> None:
@@ -157,7 +157,9 @@ class ShapeProgramme:
         """A row for each row of `columns`."""
         if count := len(columns):
             bounds, starts = (np.full(count, low, float), np.full(count, high)), np.arange(count) * columns.shape[1]
-            self._highs.addRows(count, *bounds, columns.size, starts, columns.ravel(), np.full(columns.shape, values, float).ravel())
+            self._highs.addRows(
+                count, *bounds, columns.size, starts, columns.ravel(), np.full(columns.shape, values, float).ravel()
+            )
             self._pairs = np.concatenate([self._pairs, np.full((count, 3), -1) if pairs is None else pairs])
             self._in_force = np.concatenate([self._in_force, np.ones(count, bool)])
 
@@ -181,8 +183,8 @@ class ShapeProgramme:
         first, second, axis = self._pairs.T
         wanted = (first < 0) | (sides[first, second] == axis)
         rows = np.flatnonzero(wanted != self._in_force)
-        lows = np.where(wanted[rows], self.gaps[first[rows], second[rows]], -np.inf)
-        highs.changeRowsBounds(len(rows), rows, lows, np.full(len(rows), np.inf))
+        least = np.where(wanted[rows], self.gaps[first[rows], second[rows]], -np.inf)
+        highs.changeRowsBounds(len(rows), rows, least, np.full(len(rows), np.inf))
         self._in_force = wanted
         if len(machines := np.flatnonzero(~self.problem.pinned & ~self.problem.reshaped)):
             sizes = near[machines, 2:].ravel()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
-from cellwright.solvers.areas.convex import ROUGH, Settled, ShapeProgramme
+from cellwright.solvers.areas.convex import EXACT, ROUGH, Settled, ShapeProgramme
 
 _FLIP, _SWAP = 0.5, 0.7
 _HEAT = 0.003
@@ -66,3 +66,11 @@ def _changed(programme: ShapeProgramme, present: Settled, random: np.random.Gene
     small = boxes.copy()
     small[unit, 2:] *= random.random()
     return programme.sides(small), boxes, 2
+
+
+def refine(problem, rough, limits):
+    programme = ShapeProgramme(problem)
+    found = [descended(programme, programme.sides(boxes), boxes) for boxes in map(programme.scaled, rough)]
+    found = sorted((each for each in found if each), key=lambda each: each.cost)
+    exact = [programme.solve(programme.sides(each.boxes), each.boxes, EXACT) for each in found[:2]]
+    return [programme.rooms(each.boxes) for each in exact if each]

@@ -6,16 +6,17 @@ from cellwright.factory.arrays import Floats, Ints
 from cellwright.factory.floor.geometry import grown, highs, lows, points, spanning
 from cellwright.solvers.areas import slicing
 from cellwright.solvers.areas.slicing import MISFIT, TRAVEL, SlicingRules, Trees, wander
-from cellwright.solvers.chains import HALT, StopFlag
-from cellwright.solvers.layout.annealer import all_linked
+from cellwright.solvers.chains import HALT, StopFlag, run_chains
 from cellwright.solvers.layout.problem import FloorProblem
+
+from cellwright.solvers.solved import Limits
 
 _OBLONG = 4.0
 _MOST_EMPTY, _EMPTY_LEAVES = 0.5, 0.3
 _HOT, _COLD, _STEPS = 0.25, 0.015, 200
 _FITTING, _PENALTY_STEP = 0.3, 1.1
 _RESAMPLE = 1.0
-_SAT, _PEN, _PW, _PA = 0.0, (1,4), 1.0, 0.5
+_SAT, _PEN, _PW, _PA = 0.0, (1, 4), 1.0, 0.5
 
 
 class SlicedFloor:
@@ -35,7 +36,7 @@ class SlicedFloor:
         zones[:, 2:] = zones[:, 2:].clip(-gap)
         fixed = np.concatenate([problem.pins, zones, grown(points(problem.anchors), -gap)])
         fixed = (fixed - points(self.corner)) / self.scale
-        weights = all_linked(problem.weights / (np.abs(problem.weights).sum() / count or 1.0), count)
+        weights = problem.linked_weights
         leaf_of = np.append(np.arange(count), count + len(zones) + np.arange(len(problem.anchors)))
         ends = np.argwhere(np.triu(weights))
         leaves = self._leaves(fixed, np.abs(weights[:count]).sum(axis=1))
@@ -64,7 +65,9 @@ class SlicedFloor:
         leaves[:, slicing.WIDTH : slicing.DEPTH + 1] = sizes
         leaves[: problem.count, slicing.TURNS] = problem.rotate & ~problem.reshaped
         leaves[: len(leaves) - len(problem.anchors), slicing.PRICE] = 1.0
-        leaves[: problem.count, slicing.PRICE] = (1 + _PW*weights) / (1+_PW) * (problem.areas / self.scale**2)**_PA
+        leaves[: problem.count, slicing.PRICE] = (
+            (1 + _PW * weights) / (1 + _PW) * (problem.areas / self.scale**2) ** _PA
+        )
         return leaves
 
     def _plots(self, leaves: Floats, building: float) -> tuple[Floats, Ints]:
@@ -78,7 +81,9 @@ class SlicedFloor:
         plots = least + more * np.clip((building - least.sum()) / (more.sum() or 1.0), 0, 1)
         spare = max(0.0, building - plots.sum())
         if problem.floats and not problem.repels:
-            spare = min(spare, _MOST_EMPTY * plots.sum() + problem.further_gaps.max() / self.scale * np.sqrt(plots.sum()))
+            spare = min(
+                spare, _MOST_EMPTY * plots.sum() + problem.further_gaps.max() / self.scale * np.sqrt(plots.sum())
+            )
         empty = int(np.ceil(problem.count * min(_EMPTY_LEAVES, 3 * spare / plots.sum()) - 0.2))
         rigid = np.setdiff1d(np.arange(len(leaves)), reshaped)
         if not problem.floats:
@@ -96,13 +101,21 @@ class SlicedFloor:
         penalty, heats = float(_PEN[0]), np.geomspace(_HOT, _COLD, _STEPS)
         self.trace = []
         for heat, colder in zip(heats, np.append(heats[1:], _COLD), strict=True):
-            wander(trees, best, self.rules, np.full(count, heat), penalty, moves // (_STEPS * count) + 1, int(random.integers(2**31)))
+            wander(
+                trees,
+                best,
+                self.rules,
+                np.full(count, heat),
+                penalty,
+                moves // (_STEPS * count) + 1,
+                int(random.integers(2**31)),
+            )
             if stop[HALT]:
                 break
             fitting = (trees.figures[:, MISFIT] == 0).mean()
             costs = trees.figures[:, TRAVEL] + penalty * trees.figures[:, MISFIT]
             self.trace.append((heat, penalty, fitting, costs.mean(), costs.std(), best.figures[:, TRAVEL].min()))
-            penalty *= (_PEN[1]/_PEN[0])**(1/_STEPS) if heat > _COLD*1.25 or fitting > .2 else 1.15
+            penalty *= (_PEN[1] / _PEN[0]) ** (1 / _STEPS) if heat > _COLD * 1.25 or fitting > 0.2 else 1.15
             colder_costs = trees.figures[:, TRAVEL] + penalty * trees.figures[:, MISFIT]
             odds = _RESAMPLE * (costs / heat - colder_costs / colder)
             shares = np.cumsum(np.exp(odds - odds.max()))
@@ -120,5 +133,15 @@ class SlicedFloor:
             half, other = len(leaves) // 2, slicing.SIDE_BY_SIDE + slicing.STACKED - cut
             return [*subtree(leaves[:half], other), *subtree(leaves[half:], other), cut] if half else leaves
 
-        nodes = [subtree(random.permutation(len(self.plots) - 1).tolist(), slicing.STACKED + k % 2) for k in range(count)]
+        nodes = [
+            subtree(random.permutation(len(self.plots) - 1).tolist(), slicing.STACKED + k % 2) for k in range(count)
+        ]
         return Trees(np.array(nodes), np.tile(self.plots, (count, 1)), np.tile([np.inf, np.inf, 0.0], (count, 1)))
+
+
+def sliced_rooms(problem: FloorProblem, limits: Limits) -> tuple[list[Floats], bool]:
+    floor = SlicedFloor(problem)
+    found, timed_out = run_chains(
+        lambda seed, stop: floor.anneal(16, limits.scaled(min(4e6, 400 * problem.count**3)), seed, stop)[1], 8, limits
+    )
+    return found, timed_out

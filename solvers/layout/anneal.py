@@ -346,7 +346,9 @@ def _update_costs(arrays: AnnealingArrays, rules: Record, i: int, sign: float, w
     item.travel = _travel(arrays, rules, i, sign)
     item.overlap_cost = 0.0
     if with_overlaps:
-        item.overlap_cost = _overlap_cost(arrays.items, i, 0, rules.solid, sign, np.inf) + _crowding_cost(arrays, i, sign)
+        item.overlap_cost = _overlap_cost(arrays.items, i, 0, rules.solid, sign, np.inf) + _crowding_cost(
+            arrays, i, sign
+        )
 
 
 @kernel_helper

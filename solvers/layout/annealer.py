@@ -11,7 +11,7 @@ from cellwright.factory.floor.geometry import SLACK, around, grown, highs, lows,
 from cellwright.solvers.chains import StopFlag, running
 from cellwright.solvers.layout.anneal import AnnealingArrays, anneal
 from cellwright.solvers.layout.blocks import CellBlocks
-from cellwright.solvers.layout.problem import FloorProblem
+from cellwright.solvers.layout.problem import FAINT, FloorProblem
 from cellwright.solvers.layout.records import ACCESS, ITEM, LINK, RULES, Records
 from cellwright.solvers.layout.settle import SettlingBoxes, rearrange
 
@@ -22,8 +22,6 @@ _RASTER_POINTS, _RASTER_SIDE = 12_000, 500
 _MOST_SETTLED = 400
 
 # Weights and prices are in units of a unit's mean weight, and lengths in units of its mean side.
-# The weight of the link that keeps a unit without flows close by.
-_FAINT = 0.003
 # The price of a cell's size (per root of its units), of a cell off or across an aisle, and of a unit out of line.
 _CELL_SIZE, _FRONTAGE, _MISALIGNMENT = 0.12, 3.0, 0.4
 # The first temperature, which grows with the root of the number of units up to a limit.
@@ -87,8 +85,7 @@ class FloorAnnealer:
         gap, floor, free = problem.clearance, problem.floor, problem.free
         anchors = np.arange(problem.count, len(problem.weights))
         self.order = np.concatenate([free, np.flatnonzero(problem.pinned), anchors])
-        self.scale = np.abs(problem.weights[free]).sum(axis=1).mean() or 1.0
-        self.weights = all_linked(problem.weights / self.scale, problem.count)[np.ix_(self.order, self.order)]
+        self.weights = problem.linked_weights[np.ix_(self.order, self.order)]
         self.uniform = len(np.unique(np.sort(problem.sizes[free]), axis=0)) == 1
         self.uniform &= not (problem.reshaped.any() or problem.least_gaps)
         self.gaps = np.zeros((0, 0))
@@ -139,7 +136,7 @@ class FloorAnnealer:
         offsets, gap_offsets = np.searchsorted(starts, numbers), len(ends) + np.searchsorted(keepers, numbers)
         linked["first_link"], linked["last_link"] = offsets[:-1], offsets[1:]
         linked["first_gap"], linked["last_gap"] = gap_offsets[:-1], gap_offsets[1:]
-        linked["weight"] = np.maximum(np.abs(self.weights).sum(axis=1), _FAINT)
+        linked["weight"] = np.maximum(np.abs(self.weights).sum(axis=1), FAINT)
         weights, penalty = linked["weight"][: len(self.problem.free)], _UNIFORM_PENALTY if self.uniform else _PENALTY
         linked["penalty"][: len(weights)] = penalty * (weights + weights.mean())
 
@@ -157,7 +154,7 @@ class FloorAnnealer:
         for outline, (members, own) in enumerate(zip(self.problem.members, size_prices, strict=True), first):
             self.items["outline"][place[members]] = outline
             self.items["next_in_cell"][place[members]] = np.roll(place[members], 1)
-            self.items["weight"][outline] = _CELL_SIZE * np.sqrt(len(members)) * mean + own / self.scale
+            self.items["weight"][outline] = _CELL_SIZE * np.sqrt(len(members)) * mean + own / self.problem.mean_weight
             self.items["penalty"][outline] = self.items["penalty"][place[members]].max() + mean
 
     def anneal(
@@ -228,15 +225,3 @@ class FloorAnnealer:
         layout = self.problem.pins.copy()
         layout[self.problem.free] = grown(halved * [1, 1, 2, 2], -self.problem.clearance)
         return layout
-
-
-def all_linked(weights: Floats, count: int) -> Floats:
-    """Faint links keep units close by that no chain of positive weights joins to the unit with the most."""
-    hub = int(weights[:count].sum(axis=1).argmax())
-    reached, front = np.zeros(len(weights), bool), np.array([hub])
-    while len(front):
-        reached[front] = True
-        front = np.flatnonzero((weights[front] > 0).any(axis=0) & ~reached)
-    loose = np.flatnonzero(~reached[:count])
-    weights[hub, loose] = weights[loose, hub] = weights[hub, loose] + _FAINT
-    return weights

@@ -142,7 +142,9 @@ def pack_near(problem: FloorProblem, wanted: Floats) -> Floats | None:
 
     in_the_way = np.asarray(crowd(wanted, problem.floor.boxes(), 0).any(axis=1))
     least = problem.clearance + (problem.further_gaps if problem.least_gaps else 0.0)
-    in_the_way |= (crowd(wanted, wanted, least) & (np.tri(problem.count, k=-1, dtype=bool) | problem.pinned)).any(axis=1)
+    in_the_way |= (crowd(wanted, wanted, least) & (np.tri(problem.count, k=-1, dtype=bool) | problem.pinned)).any(
+        axis=1
+    )
     if problem.cells is not None:
         outlines = np.array([around(wanted[members]) for members in problem.members])
         in_the_way |= np.tril(crowd(outlines, outlines, problem.clearance), -1)[problem.cells].any(axis=1)

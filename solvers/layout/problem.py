@@ -14,6 +14,8 @@ from cellwright.factory.floor.grid import sealed_off
 
 # A search over fixed sizes offers a department so many shapes, at most so many times as long as its square.
 _SHAPES, _MOST_STRETCH = 8, 3.0
+# The weight of the link that keeps a unit without flows close by, as a share of a unit's mean weight.
+FAINT = 0.003
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,24 @@ class FloorProblem:
     def repels(self) -> bool:
         """Whether some weight is negative."""
         return bool((self.weights < 0).any())
+
+    @cached_property
+    def mean_weight(self) -> float:
+        """Of all the links of one free unit."""
+        return float(np.abs(self.weights[self.free]).sum(axis=1).mean() or 1.0)
+
+    @cached_property
+    def linked_weights(self) -> Floats:
+        """`weights` over `mean_weight`. Faint links keep units close by that nothing draws to the one with the most."""
+        weights = self.weights / self.mean_weight
+        hub = int(weights[: self.count].sum(axis=1).argmax())
+        reached, front = np.zeros(len(weights), bool), np.array([hub])
+        while len(front):
+            reached[front] = True
+            front = np.flatnonzero((weights[front] > 0).any(axis=0) & ~reached)
+        loose = np.flatnonzero(~reached[: self.count])
+        weights[hub, loose] = weights[loose, hub] = weights[hub, loose] + FAINT
+        return weights
 
     @property
     def euclidean(self) -> bool:

@@ -66,9 +66,13 @@ def _search(problem: FloorProblem, limits: Limits) -> Solved[Floats]:
         return solved
     from cellwright.solvers.layout.search import search
 
+    improve = search
+    if problem.reshaped.any() or problem.euclidean:
+        from cellwright.solvers.areas.search import search_shapes as improve
+
     # A large search that time cuts short is still hot, so it needs a decent layout to fall back on.
     built = construct(problem, limits) if len(problem.free) >= _LARGE else None
-    layout, timed_out = search(problem, rows if built is None else built, limits)
+    layout, timed_out = improve(problem, rows if built is None else built, limits)
     return _rated(problem, layout, "search", timed_out)
 
 

@@ -61,9 +61,6 @@ def _least_gaps(context: Context, request: LayoutRequest, pins: Floats) -> tuple
         between = np.hypot(*gaps(pins[[first]], pins[[second]]).clip(0).flat)
         if np.isnan(between) or (between < gap - SLACK and not request.lenient):
             found.append((first, second, gap))
-    if found and context.settings.layout.shape == "double_row":
-        cure = "Rate the pair X instead, or set layout.shape to floor."
-        raise InputError([Problem("A double row cannot keep a least distance.", cure, "closeness", column="min_distance")])
     return tuple(found)
 
 
@@ -73,9 +70,10 @@ def _note_method(context: Context, problem: FloorProblem) -> None:
         "departments of free shape": problem.reshaped.any(),
         "least distances": bool(problem.least_gaps),
         "ratings that repel": problem.repels,
-        "the Euclidean metric": settings.metric == "euclidean" and settings.shape not in ("row", "double_row"),
+        "the Euclidean metric": settings.metric == "euclidean" and not (settings.shape == "row" and problem.floats),
     }
-    if settings.method == "exact" and (named := [name for name, used in beyond.items() if used]):
+    named = [name for name, used in beyond.items() if used]
+    if named and settings.method == "exact" and settings.shape != "double_row":
         note = f"Method exact has no model for {' or '.join(named)}, so the layout is the best that the search found."
         context.assume("layout.method", note, "warning")
 

@@ -16,11 +16,11 @@ from cellwright.tasks.layout.along_track import boxes_at, double_row
 
 
 def solve_in_row(problem: FloorProblem, method: str, limits: Limits) -> Solved[Floats]:
-    """On a bare floor only the order matters. Among zones and pins, the row is a floor one unit deep."""
+    """On a bare floor only the order matters. With zones, pins or gaps to keep, it is a floor one unit deep."""
     band = as_band(problem)
     if cannot_fit(band):
         return Solved(None, "infeasible", "exact", stopped_by="proof")
-    if not problem.floats:
+    if not problem.floats or problem.least_gaps or problem.repels:
         solved = solve_floor(band, method, limits)
         if solved.plan is None:
             return solved

@@ -7,6 +7,7 @@ import polars as pl
 
 from cellwright.factory.arrays import Floats, Ints, numbers
 from cellwright.factory.floor.building import building, floor_table
+from cellwright.factory.floor.closeness import least_distances
 from cellwright.factory.floor.tables import clearance
 from cellwright.factory.travel import listed, site_distances
 from cellwright.schemas.errors import InputError, Problem, nearest
@@ -25,6 +26,12 @@ def on_sites(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
         raise InputError("Setting layout.shape is sites, but the plant has no sites. Add them, or set it to floor.")
     if request.keep_cells is True:
         context.assume("layout.keep_cells", "On fixed sites, only their flows draw a cell's units together.", "warning")
+    if least_distances(context, request.units) and request.pins.height < request.count and not request.lenient:
+        fault, cure = (
+            "Fixed sites cannot keep a least distance.",
+            "Rate the pair X instead, or set layout.shape to floor.",
+        )
+        raise InputError([Problem(fault, cure, "closeness", column="min_distance")])
     space = SiteSpace(
         tuple(sites["site"]),
         sites["max_units"].fill_null(1).to_numpy(),
@@ -34,7 +41,14 @@ def on_sites(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
         _pinned_sites(request, sites),
     )
     between = _between(context, request, sites)
-    solved = _solve(request, space, between, context.settings.layout.method, limits)
+    weights, method = request.with_closeness(context), context.settings.layout.method
+    # The bound behind every proof holds only for weights that attract.
+    repels = bool((weights < 0).any())
+    if repels and method == "exact":
+        note = "Method exact has no model for ratings that repel, so the layout is the best that the search found."
+        context.assume("layout.method", note, "warning")
+    solved = _solve(weights, space, between, "search" if repels and method != "published" else method, limits)
+    solved = solved.unproven() if repels and solved.plan is not None else solved
     if solved.plan is None:
         return Arrangement(solved)
     boxes = _drawn(context, request, sites, solved.plan)
@@ -82,31 +96,31 @@ def _pinned_sites(request: LayoutRequest, sites: pl.DataFrame) -> Ints:
     return pinned
 
 
-def _solve(request: LayoutRequest, space: SiteSpace, between: Floats, method: str, limits: Limits) -> Solved[Ints]:
+def _solve(weights: Floats, space: SiteSpace, between: Floats, method: str, limits: Limits) -> Solved[Ints]:
     """A site becomes one place per unit that it holds. Areas that units share are no part of that model."""
     if (space.pins >= 0).all():
         return Solved(space.pins, "feasible", "given")
     room = make_room(space, limits)
     if room.plan is None:
         return room
-    places = np.repeat(np.arange(len(space.names)), np.minimum(space.max_units, request.count))
+    places = np.repeat(np.arange(len(space.names)), np.minimum(space.max_units, len(space.units)))
     share = 0.5 if np.isfinite(space.areas[space.max_units > 1]).any() else 1.0
-    relaxed = _assign(request, space, between, places, space.areas[places], method, limits.share(share))
+    relaxed = _assign(weights, space, between, places, space.areas[places], method, limits.share(share))
     if relaxed.plan is None or not overflow(space, relaxed.plan):
         return relaxed
     # The places of a plan that fits, each as large as its unit plus a share of the site's spare area.
     spare = space.areas - np.bincount(room.plan, space.footprints, len(space.names))
     areas = space.footprints + (spare / np.maximum(np.bincount(room.plan, minlength=len(spare)), 1))[room.plan]
-    fitted = _assign(request, space, between, room.plan, areas, method, limits)
+    fitted = _assign(weights, space, between, room.plan, areas, method, limits)
     if fitted.plan is None or (fitted.status == relaxed.status == "optimal" and fitted.objective == relaxed.objective):
         return fitted
     return replace(fitted, status="feasible", bound=relaxed.bound, stopped_by="moves")
 
 
 def _assign(
-    request: LayoutRequest, space: SiteSpace, between: Floats, places: Ints, areas: Floats, method: str, limits: Limits
+    weights: Floats, space: SiteSpace, between: Floats, places: Ints, areas: Floats, method: str, limits: Limits
 ) -> Solved[Ints]:
-    count, sites, weights = request.count, len(space.names), request.weights
+    count, sites = len(space.units), len(space.names)
     between, stations = np.nan_to_num(between), np.array([sites, len(between) - 1])
     cost = np.einsum("su,sp->up", weights[count:, :count], between[np.ix_(stations, places)])
     cost += np.einsum("us,ps->up", weights[:count, count:], between[np.ix_(places, stations)])

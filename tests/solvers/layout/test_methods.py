@@ -118,7 +118,7 @@ def test_settled_coordinates_equal_a_linear_programme(seed):
         expected += linprog([0] * count + [weights[pair] for pair in pairs], rows, limits).fun
     walls, stop = np.array([[-np.inf] * 2, [np.inf] * 2]), running()
     arrays = (
-        SettlingBoxes(centres, halves, 0 * centres, np.full(count, -1), count, walls),
+        SettlingBoxes(centres, halves, 0 * centres, np.full(count, -1), count, walls, np.zeros((0, 0)), False),
         np.pad(weights + weights.T, (0, 1)),
     )
     # Settling again from the first result may find looser relations, so a stop flag ends it after the first.
