@@ -21,8 +21,13 @@ COST_READS = tuple(f"input.machines:{name}" for name in ("run_cost", "startup_co
 COST_SETTINGS = ("transport.run_cost", "transport.startup_cost", "routing.overhead_cost")
 VEHICLE_READS = ("input.machines:capacity", "units", *CALENDAR_READS)
 VEHICLE_TIME_SETTINGS = (*TIME_SETTINGS, "transport.capacity", "transport.utilization")
-SIZE_READS = ("input.machines:width", "input.machines:depth")
+SIZE_READS = tuple(f"input.machines:{name}" for name in ("width", "depth", "area", "max_aspect", "min_side"))
 SIZE_SETTINGS = ("length_unit",)
+
+# Of a row of `machines`: its shape is chosen. A side that is stated fixes the shape.
+IS_DEPARTMENT = pl.col("area").is_not_null() & pl.col("width").is_null() & pl.col("depth").is_null()
+# The share by which a shape that the user has drawn may miss its department's area.
+ROUNDED_AREA = 0.01
 
 _DEFAULT_SIDE_METRES = 2.0
 
@@ -124,8 +129,10 @@ def capacity_cure(plant: PlantView, needs: pl.DataFrame) -> str:
 
 
 def with_size(plant: PlantView, frame: pl.DataFrame) -> pl.DataFrame:
-    """The frame with (width, depth) of one unit."""
-    frame = with_catalogue(plant, frame, "width", "depth")
+    """The frame with (width, depth) of one unit. A department is square, until the layout gives it a shape."""
+    frame = with_catalogue(plant, frame, "width", "depth", "area")
+    frame = frame.with_columns(pl.col("width", "depth").fill_null(pl.when(IS_DEPARTMENT).then(pl.col("area").sqrt())))
+    frame = frame.drop("area")
     if unsized := frame.filter(pl.col("width").is_null() | pl.col("depth").is_null())["machine"].to_list():
         plant.assume("machines.width", f"A machine without a size is 2 x 2 m: {listing(unsized)}.")
     side = _DEFAULT_SIDE_METRES / METRES[plant.settings.length_unit]

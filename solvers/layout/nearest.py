@@ -59,6 +59,7 @@ def _exchanged(problem: FloorProblem, layout: Floats, homes: Floats) -> Floats:
         differs[:, first] = differs[np.arange(len(others)), others] = False
         alike = ~differs.any(axis=1) & (problem.sizes[others] == problem.sizes[first]).all(axis=1)
         alike &= True if problem.cells is None else problem.cells[others] == problem.cells[first]
+        alike &= (~problem.reshaped[others] & ~problem.reshaped[first]) | (others == first)
         group, waiting = others[alike], list(others[~alike])
         away = np.nan_to_num(np.abs(homes[group, None] - layout[group]).sum(axis=2))
         layout[group] = layout[group[linear_sum_assignment(np.sqrt(away))[1]]]
