@@ -190,7 +190,8 @@ def confirmed_sizes(plant: PlantView, machines: pl.DataFrame) -> pl.DataFrame:
     """`with_size`: these rows, each with the (width, depth) of one unit of its machine."""
     found, side = with_size(plant, machines), 2 / METRES[plant.settings.length_unit]
     both = found.join(plant["input.machines"], on="machine", how="left")
-    wrong = (differs(pl.col(name), pl.coalesce(f"{name}_right", side)) for name in ("width", "depth"))
+    square = pl.when(pl.all_horizontal(pl.col("width_right", "depth_right").is_null())).then(pl.col("area") ** 0.5)
+    wrong = (differs(pl.col(name), pl.coalesce(f"{name}_right", square, side)) for name in ("width", "depth"))
     confirm("A machine's size", both, pl.any_horizontal(wrong))
     return found
 

@@ -4,6 +4,7 @@ from weakref import WeakKeyDictionary
 
 import polars as pl
 
+from cellwright.factory.floor.closeness import CLOSENESS_READS
 from cellwright.factory.queues import QUEUE_READS, queue_trips
 from cellwright.factory.resources import with_catalogue
 from cellwright.factory.trips import ENDS, MOVE_READS, chart_moves, shared_out, station_names, summed
@@ -11,15 +12,19 @@ from cellwright.factory.view import PlantView
 from cellwright.schemas.names import listing
 
 DESIGN_MOVE_READS = (
-    *(*MOVE_READS, *QUEUE_READS),
+    *(*MOVE_READS, *QUEUE_READS, *CLOSENESS_READS),
     *("allocation", "dissimilarity:hamming", "input.flows", "previous.routes:trips"),
 )
+_LARGEST_DEPARTMENT = 24
 # A stage's solver and its evaluator both ask, and a large plant's trips take a while. They are kept by queues.
 _OF_VIEW = WeakKeyDictionary[PlantView, dict[tuple[str, ...], pl.DataFrame]]()
 
 
 def design_moves(plant: PlantView, queues: pl.DataFrame) -> pl.DataFrame:
-    """Each directed flow once, shared evenly among the units of these `queues`; or each pair's dissimilarity once."""
+    """Each directed flow once, shared evenly among the units of these `queues`; or each pair's dissimilarity once.
+
+    The trips of a from-to chart are weighted by their `cost`.
+    """
     known, key = _OF_VIEW.setdefault(plant, {}), tuple(queues["queue"])
     if key not in known:
         known[key] = _design_moves(plant, queues)
@@ -48,9 +53,19 @@ def _charted_moves(plant: PlantView) -> pl.DataFrame:
     known = {*units["unit"], *units["machine"], *station_names(plant)}
     if unknown := {*chart["origin"], *chart["destination"]} - known:
         plant.assume("flows", f"Flows of machines that have no unit are left out: {listing(unknown)}.", "warning")
-    return chart_moves(plant)
+    return chart_moves(plant, costed=True)
 
 
 def departments(plant: PlantView) -> pl.Series:
-    """What stands in for each unit's cell in a functional layout: its department, else its machine."""
-    return with_catalogue(plant, plant["units"], "department").select(pl.coalesce("department", "machine")).to_series()
+    """What stands in for each unit's cell in a functional layout: its department, else its machine.
+
+    Where the design has aisles, a department too large for one stretch of aisle is divided evenly into several.
+    """
+    units = with_catalogue(plant, plant["units"], "department").select(like=pl.coalesce("department", "machine"))
+    if "aisle" not in plant["floor"]["kind"]:
+        return units["like"]
+    pieces = (pl.len() + _LARGEST_DEPARTMENT - 1) // _LARGEST_DEPARTMENT
+    piece = (pl.int_range(pl.len()) * pieces // pl.len() + 1).over("like")
+    return units.select(
+        pl.when(pieces.over("like") > 1).then(pl.format("{} ({})", "like", piece)).otherwise("like")
+    ).to_series()
