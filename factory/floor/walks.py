@@ -90,7 +90,9 @@ def _bend(aisles: Aisles, boxes: Floats, sides: Flags, straight: Floats, bent: I
     floor, width, units = aisles.floor, aisles.narrowest, boxes[(boxes[:, 2:] > 0).all(axis=1)]
     # A vehicle's centre keeps half its width from everything.
     kept_off = grown(np.concatenate([units, floor.boxes("blocked")]), width)
+    walls = np.array([np.add(floor.low, width / 2), np.subtract(floor.high, width / 2)])
     marks = [lows(units), highs(units), units[:, :2], lows(kept_off), highs(kept_off), aisles.boxes[:, :2]]
+    marks.append(np.where(np.isfinite(walls), walls, units[0, :2]))
     if np.prod([len(np.unique(along)) for along in np.concatenate(marks).round(7).T]) > _MOST_NODES:
         return
     grid = Grid(floor, np.concatenate(marks))
@@ -99,6 +101,8 @@ def _bend(aisles: Aisles, boxes: Floats, sides: Flags, straight: Floats, bent: I
 
     def dislike(xs: Floats, ys: Floats) -> Floats:
         narrow, through = (inside(xs, ys, grown(areas, -SLACK)) for areas in (kept_off, units))
+        low, high = walls + np.array([[-SLACK], [SLACK]])
+        narrow |= ((xs < low[0]) | (xs > high[0]))[:, None] | (ys < low[1]) | (ys > high[1])
         return np.where(through, _THROUGH_UNIT, np.where(narrow, _TOO_NARROW, 1.0))
 
     graph = grid.graph(dislike(middles(grid.xs), grid.ys), dislike(grid.xs, middles(grid.ys)))

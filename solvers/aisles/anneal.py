@@ -1,6 +1,7 @@
 """Simulated annealing of the order of the units in each bay. Units are set down in that order, past any obstacle.
 
-The units of a cell follow one another, so each cell is a stretch of its bay: one row, or two that face each other.
+The units of a *group* follow one another, so each is a stretch of its bay: one row, or two that face each other. A group
+is a cell, a piece of a cell that is too long for one bay, or a unit in no cell.
 Lengths are `along` the bays and `across` them, and a row's side is 0 below its aisle and 1 above.
 """
 
@@ -32,14 +33,14 @@ def _record(numbers: str, counts: str) -> np.dtype[Any]:
 
 
 # A unit's entry in its bay's order. `lead` is the floor left free before it.
-SLOT = _record("lead", "unit side turn")
+SLOT = _record("lead", "unit side turn group")
 # walk             from its centre to the aisle's centre line
 # back, forth      from there to the junction before it, which is `junction`, and to the one after it
 # bay, side, slot  where it stands; a fixed unit or door has no bay
 # gapped           whether it has a lead
 PLACE = _record("along across length depth walk back forth", "junction bay side slot gapped")
 # home_along, home_across, pull  where it had better stay, and the price of each length from there
-UNIT = _record("home_along home_across pull", "cell first_link last_link")
+UNIT = _record("home_along home_across pull", "cell in_pieces first_link last_link")
 LINK = _record("weight", "other")
 # start, end    of its rows
 # centre, half  of its aisle
@@ -53,7 +54,8 @@ OBSTACLE = _record("start end free", "")
 # hot, cold      the first and the last temperature
 # mild, harsh    the first and the last price of each length by which a rule is broken
 # swaps          their share of the moves
-# free, cells    how many units are to be placed, which come first; how many cells to compare with pinned units
+# free           how many units are to be placed, which come first
+# cells          how many cells' outlines to keep apart: none, unless some cell has pinned units or several pieces
 RULES = _record("gap reach step grain untidy hot cold mild harsh swaps", "free cells")
 
 
@@ -211,10 +213,12 @@ def _below(count: int) -> int:
 
 @inlined_helper
 def _partner(arrays: RowArrays, state: RowState, rules: Record, unit: int, alone: bool) -> Any:
-    """A bay and a slot, which may be the one past its last. A unit that moves `alone` stays in its cell."""
+    """A bay and a slot, which may be the one past its last. A unit that moves `alone` stays in its group,
+    unless that is a piece of its cell.
+    """
     place, own = state.places[unit], arrays.units[unit]
-    if alone and own.cell >= 0:
-        start, end = _cell_at(arrays.units, state, place.bay, place.slot)
+    if alone and own.cell >= 0 and not (own.in_pieces and _below(2)):
+        start, end = _group_at(state, place.bay, place.slot)
         if end - start > 1:
             return place.bay, start + _below(end - start)
     if np.random.random() < _ANYWHERE:
@@ -229,14 +233,14 @@ def _partner(arrays: RowArrays, state: RowState, rules: Record, unit: int, alone
 
 
 @inlined_helper
-def _cell_at(units: Records, state: RowState, bay: int, slot: int) -> Any:
-    """The first slot of this one's cell, and the one past its last. A unit in no cell is by itself."""
+def _group_at(state: RowState, bay: int, slot: int) -> Any:
+    """The first slot of this one's group, and the one past its last."""
     if slot >= state.counts[bay]:
         return slot, slot
-    cell, start, end = units[state.slots[bay, slot].unit].cell, slot, slot + 1
-    while cell >= 0 and start and units[state.slots[bay, start - 1].unit].cell == cell:
+    group, start, end = state.slots[bay, slot].group, slot, slot + 1
+    while start and state.slots[bay, start - 1].group == group:
         start -= 1
-    while cell >= 0 and end < state.counts[bay] and units[state.slots[bay, end].unit].cell == cell:
+    while end < state.counts[bay] and state.slots[bay, end].group == group:
         end += 1
     return start, end
 
@@ -245,10 +249,12 @@ def _cell_at(units: Records, state: RowState, bay: int, slot: int) -> Any:
 def _change(arrays: RowArrays, state: RowState, old: Records, rules: Record, draw: float, where: Any) -> bool:
     """Make the kind of move that the draw picks: a swap if it is negative. False if there is no such move."""
     (first, at, second, to), slots = where, state.slots
-    start, end = _cell_at(arrays.units, state, first, at)
-    other_start, other_end = _cell_at(arrays.units, state, second, to)
+    start, end = _group_at(state, first, at)
+    other_start, other_end = _group_at(state, second, to)
     one, inside = slots[first, at], first == second and start <= to < end
-    if draw < 0 and (inside or end - start == other_end - other_start == 1):
+    cell = arrays.units[one.unit].cell
+    akin = other_end > other_start and cell == arrays.units[slots[second, to].unit].cell
+    if draw < 0 and (akin or end - start == other_end - other_start == 1):
         other = slots[second, to]
         one.unit, one.turn, other.unit, other.turn = other.unit, other.turn, one.unit, one.turn
         return first != second or at != to
@@ -266,14 +272,14 @@ def _change(arrays: RowArrays, state: RowState, old: Records, rules: Record, dra
     elif 0 <= draw < _MOVES or (draw >= _REVERSALS and np.random.random() < 0.4):
         other_end = other_start
     if draw >= _SLIDES and np.random.random() < 0.5:
-        # A longer stretch: some of a cell's units are reversed, or several cells go together.
+        # A longer stretch: some of a group's units are reversed, or several groups go together.
         further = at + _below(state.counts[first] - at)
         if draw < _REVERSALS and further < end:
             start, end = at, further + 1
         else:
-            end = _cell_at(arrays.units, state, first, further)[1]
+            end = _group_at(state, first, further)[1]
             if other_end > other_start:
-                other_end = _cell_at(arrays.units, state, second, to + _below(state.counts[second] - to))[1]
+                other_end = _group_at(state, second, to + _below(state.counts[second] - to))[1]
     if _SLIDES <= draw < _REVERSALS:
         other_start = other_end = end
     if first == second and start < other_end and other_start < end:
@@ -355,7 +361,7 @@ def _set_down(arrays: RowArrays, state: RowState, places: Records, rules: Record
         for k in range(state.counts[index]):
             slot = state.slots[index, k]
             if k == end:
-                end, was_both, both = _cell_at(arrays.units, state, index, k)[1], both, False
+                end, was_both, both = _group_at(state, index, k)[1], both, False
                 for later in range(k + 1, end):
                     both = both or state.slots[index, later].side != slot.side
                 if both or was_both:
@@ -439,7 +445,7 @@ def _cost(arrays: RowArrays, places: Records, rules: Record) -> float:
 
 @inlined_helper
 def _crowding(arrays: RowArrays, places: Records, outlines: Floats, rules: Record) -> float:
-    """The length by which least gaps are missed, and by which cells overlap because some of their units are pinned."""
+    """The length by which least gaps are missed, and by which the outlines of cells overlap."""
     total = 0.0
     for k in range(len(arrays.least_gaps)):
         this, that = places[int(arrays.least_gaps[k, 0])], places[int(arrays.least_gaps[k, 1])]

@@ -19,6 +19,8 @@ from cellwright.solvers.layout.problem import FloorProblem
 _USUAL_SHARE = 0.8
 # The length of a hall over its depth: the ideal, and the least and most that are tried if any hall is within them.
 _OBLONG, _SQUAT, _SLENDER = 1.5, 0.9, 3.0
+# A hall is made long enough for a cell of so many units to stand in one bay. For a larger one, both ways are tried.
+_WHOLE_CELL = 24
 # Cross aisles are about this many bays apart.
 _CROSSING = 4
 
@@ -60,14 +62,22 @@ def _frames(problem: AisleProblem, room: float) -> Iterator[tuple[int, float, Fl
             if np.isfinite(floor.high).all():
                 yield axis, depth, np.array(floor.low), np.array(floor.high)
             else:
-                yield from ((axis, depth, *hall) for hall in _halls(problem, axis, depth, deepest, room))
+                for most_units in (_WHOLE_CELL, np.inf):
+                    yield from (
+                        (axis, depth, *hall) for hall in _halls(problem, axis, depth, deepest, room, most_units)
+                    )
 
 
-def _halls(problem: AisleProblem, axis: int, depth: float, deepest: float, room: float) -> list[Floats]:
-    """The corners of the two best-shaped halls that have this much room, and that hold all that is fixed."""
+def _halls(
+    problem: AisleProblem, axis: int, depth: float, deepest: float, room: float, most_units: float
+) -> list[Floats]:
+    """The corners of the two best-shaped halls that have this much room, and that hold all that is fixed.
+
+    A cell of up to `most_units` fits into one bay.
+    """
     units, width, order = problem.units, max(problem.width, problem.units.clearance), [axis, 1 - axis]
     lengths, gap, stated = problem.lengths(axis, depth), units.clearance, units.floor.size[order]
-    longest = max(lengths.max(), *(lengths[cell].sum() / 2 + lengths[cell].max() / 2 for cell in units.members), 0)
+    longest = (problem.longest_cell(lengths, most_units) + lengths.max()) / 2
     sizes = []
     for bays in range(1, int(np.sqrt(units.count)) + 2):
         across = bays * width + (bays - 1) * (2 * depth + gap) + 2 * deepest
@@ -207,15 +217,14 @@ class _Frame:
         return AislePlan(floor, self.axis, proposed, bays[:, order], self._depths(bays))
 
     def _may_hold(self, bays: Floats) -> bool:
-        """Whether the rows are long enough for all the free units, and those of one bay for the longest cell."""
+        """Whether the rows are long enough for all the free units, and one is deep enough for each."""
         units, depths = self.problem.units, self._depths(bays)
         if not len(units.free) or not len(bays):
             return not len(units.free)
         shallowest = self.problem.shapes(self.axis)[units.free, 0, 1]
         rows = (bays[:, 2] + self.gap) * (depths >= shallowest.min() - SLACK).sum(axis=1)
         lengths = np.where(units.pinned, 0, self.problem.lengths(self.axis, depths.max()))
-        longest = max((lengths[cell].sum() for cell in units.members), default=0)
-        return bool(depths.max() >= shallowest.max() - SLACK and rows.sum() >= lengths.sum() and rows.max() >= longest)
+        return bool(depths.max() >= shallowest.max() - SLACK and rows.sum() >= lengths.sum())
 
     def _with_doors(self, aisles: Floats, axis: int) -> Floor:
         """A hall gets its doors at the two ends of this axis, in line with the aisles nearest to its middle."""

@@ -54,6 +54,13 @@ class AisleProblem:
         turned = shapes[:, 1, 1] <= depth + SLACK
         return np.asarray(np.where(turned, shapes[:, 1, 0], shapes[:, 0, 0]) + self.units.clearance)
 
+    def longest_cell(self, lengths: Floats, most_units: float = np.inf) -> float:
+        """The length of rows that any one unit takes, or the free units of any cell of at most so many."""
+        lengths = np.where(self.units.pinned, 0, lengths)
+        return float(
+            max([lengths.max(), *(lengths[cell].sum() for cell in self.units.members if len(cell) <= most_units)])
+        )
+
 
 @dataclass(frozen=True)
 class AislePlan:

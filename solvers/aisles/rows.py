@@ -23,7 +23,7 @@ from cellwright.solvers.aisles.anneal import (
 )
 from cellwright.solvers.aisles.network import with_aisles
 from cellwright.solvers.aisles.problem import AislePlan, AisleProblem
-from cellwright.solvers.chains import StopFlag
+from cellwright.solvers.chains import StopFlag, running
 from cellwright.solvers.layout.records import Records
 
 # Weights and prices are in units of a unit's mean weight, and lengths in units of its mean length.
@@ -36,7 +36,9 @@ _HOT, _HOT_FOR_CELLS, _COLD = 1.5, 0.6, 0.004
 # The first and the last price of a length of row that is lacking.
 _MILD, _HARSH = 3.0, 100.0
 # The share of swaps among the moves: usually, and where many units of one size stand in no cells.
-_SWAPS, _UNIFORM_SWAPS, _MANY = 0.3, 0.97, 100
+_SWAPS, _UNIFORM_SWAPS, _MANY = 0.3, 0.97, 150
+# Among that many units, a chain that starts afresh samples about so many links for each, in cells and in none.
+_LINKS_IN_CELLS, _LINKS = 8, 20
 
 
 @dataclass(frozen=True)
@@ -63,13 +65,26 @@ class RowAnnealer:
         self._places = np.zeros(len(weights), PLACE)
         bays, rows, obstacles = self._rows()
         junctions, drives = self._junctions(bays, np.concatenate([units.pins[units.pinned], points(anchors)]))
-        place = np.argsort(self.order)
+        self._groups, place = self._grouped(bays, rows, obstacles), np.argsort(self.order)
         gaps = [(place[a], place[b], gap) for a, b, gap in units.least_gaps if not units.pinned[[a, b]].all()]
         self.arrays = RowArrays(
             *self._linked(weights[np.ix_(linked, linked)] / self._scale),
             *(self._shapes, bays, rows, obstacles, junctions, drives),
             np.array(gaps, float).reshape(-1, 3),
         )
+
+    def _grouped(self, bays: Records, rows: Records, obstacles: Records) -> list[Ints]:
+        """The free units of each cell, in as few even pieces as the roomiest bay needs."""
+        units = self.problem.units
+        if units.cells is None:
+            return list(np.arange(len(self._shapes))[:, None])
+        cut = np.append(0, np.cumsum((obstacles["end"] - obstacles["start"]) * (obstacles["free"] < SLACK)))
+        room = (bays["end"] - bays["start"])[:, None] - cut[rows["last_obstacle"]] + cut[rows["first_obstacle"]]
+        most = max((room * (rows["depth"] >= self._shapes[:, 0, 1].min() - SLACK)).sum(axis=1).max(), self._step)
+        lengths, cells = self.problem.lengths(self.plan.axis, rows["depth"].max())[units.free], units.cells[units.free]
+        members = (np.flatnonzero(cells == cell) for cell in np.unique(cells))
+        pieces = ((each, min(np.ceil(lengths[each].sum() / most), len(each) // 2)) for each in members)
+        return [piece for each, count in pieces for piece in np.array_split(each, max(1, int(count)))]
 
     def _linked(self, weights: Floats) -> tuple[Records, Records]:
         """The units and their links."""
@@ -83,6 +98,8 @@ class RowAnnealer:
         offsets = np.searchsorted(starts, np.arange(len(units) + 1))
         units["first_link"], units["last_link"] = offsets[:-1], offsets[1:]
         units["cell"] = -1 if problem.units.cells is None else problem.units.cells[self.order]
+        of_groups = np.array([units["cell"][group[0]] for group in self._groups])
+        units["in_pieces"] = [cell >= 0 and (of_groups == cell).sum() > 1 for cell in units["cell"]]
         homes = problem.homes[self.order][:, self.plan.order[:2]]
         units["home_along"], units["home_across"] = np.nan_to_num(homes).T
         units["pull"] = _PULL * ~np.isnan(homes[:, 0])
@@ -131,7 +148,7 @@ class RowAnnealer:
 
     def _rules(self, warmth: float) -> Records:
         units, free = self.problem.units, len(self._shapes)
-        typical = max(np.mean([len(cell) for cell in units.members] or [1]), 1)
+        typical = free / len(self._groups)
         hot = max(_HOT, _HOT_FOR_CELLS * typical) * self._step
         uniform = not np.ptp(self._shapes, axis=0).any()
         values = {
@@ -146,32 +163,51 @@ class RowAnnealer:
             "harsh": _HARSH * typical**0.5,
             "swaps": _UNIFORM_SWAPS if uniform and free > _MANY and units.cells is None else _SWAPS,
             "free": free,
-            "cells": len(units.members) * bool(units.pinned.any()),
+            "cells": len(units.members) * bool(units.pinned.any() or self.arrays.units["in_pieces"].any()),
         }
         return np.array([tuple(values[name] for name in RULES.names or ())], RULES)
 
     def _first_state(self) -> RowState:
-        """The longest cells first, each into the bay with the most room, and its units into the shorter row."""
+        """The longest groups first, each into the bay with the most room, and its units into the shorter row."""
         bays, rows, free = self.arrays.bays, self.arrays.rows, len(self._shapes)
-        cells, lengths = self.arrays.units["cell"][:free], self._shapes[:, 0, 0] + self.problem.units.clearance
-        groups: list[Ints] = [np.flatnonzero(cells == cell) for cell in np.unique(cells[cells >= 0])]
-        groups += list(np.flatnonzero(cells < 0)[:, None])
+        lengths = self._shapes[:, 0, 0] + self.problem.units.clearance
         slots, counts = np.zeros((len(bays), free), SLOT), np.zeros(len(bays), np.int64)
         room = np.repeat((bays["end"] - bays["start"])[:, None], 2, axis=1)
-        for group in sorted(groups, key=lambda units: (-self._shapes[units, 0, 1].max(), -lengths[units].sum())):
+        groups = sorted(self._groups, key=lambda units: (-self._shapes[units, 0, 1].max(), -lengths[units].sum()))
+        for number, group in enumerate(groups):
             fitting = np.where(rows["depth"] >= self._shapes[group, 0, 1].max() - SLACK, room, -1e9)
             bay = int((fitting.clip(0).sum(axis=1) + fitting.max(axis=1)).argmax())
             for unit in group:
                 side = int(np.where(rows["depth"][bay] >= self._shapes[unit, 0, 1] - SLACK, room[bay], -1e9).argmax())
-                slots[bay, counts[bay]] = (0.0, unit, side, 0)
+                slots[bay, counts[bay]] = (0.0, unit, side, 0, number)
                 counts[bay], room[bay, side] = counts[bay] + 1, room[bay, side] - lengths[unit]
         return RowState(slots, counts, np.zeros(len(bays)), self._places)
 
     def anneal(self, start: Rows | None, warmth: float, work: int, seed: int, stop: StopFlag) -> Rows:
         """One chain, from the start or afresh. A `warmth` below 1 keeps more of the start."""
         state = RowState(*(array.copy() for array in (self._first_state() if start is None else start.state)))
-        cost, *best = anneal(self.arrays, state, self._rules(warmth), work, seed, stop)
+        rules = self._rules(warmth)
+        cost, *best = anneal(self.arrays if start else self._thinned(seed), state, rules, work, seed, stop)
+        if np.isfinite(cost):
+            cost, *best = anneal(self.arrays, RowState(*best), rules, 0, seed, running())
         return Rows(cost * self._scale, RowState(*best))
+
+    def _thinned(self, seed: int) -> RowArrays:
+        """The arrays with a sample of the links, drawn by weight, where there are too many to measure each move by."""
+        arrays, free = self.arrays, len(self._shapes)
+        most = free * (_LINKS_IN_CELLS if len(self._groups) < free else _LINKS)
+        if free <= _MANY or len(arrays.links) <= 2 * most:
+            return arrays
+        units, (weights, others) = arrays.units.copy(), (arrays.links[name] for name in ("weight", "other"))
+        starts = np.repeat(np.arange(len(units)), units["last_link"] - units["first_link"])
+        # Both ends of a link see the same draw.
+        draws = np.random.default_rng(seed).random((len(self._places),) * 2)
+        chance = (np.abs(weights) * most / np.abs(weights).sum()).clip(max=1)
+        kept = draws[np.minimum(starts, others), np.maximum(starts, others)] < chance
+        links, offsets = arrays.links[kept], np.searchsorted(starts[kept], np.arange(len(units) + 1))
+        links["weight"] /= chance[kept]
+        units["first_link"], units["last_link"] = offsets[:-1], offsets[1:]
+        return arrays._replace(units=units, links=links)
 
     def layout(self, rows: Rows) -> Floats:
         """Each unit's box, in the problem's order."""

@@ -20,10 +20,10 @@ from cellwright.solvers.solved import Limits, Solved
 _ROOMS = (1.1, 1.35, 1.8, 3.0)
 # Work is counted in about eight nanoseconds. All chains together have _WORK x units ** _GROWTH, and at most _MOST_WORK.
 _WORK, _GROWTH, _MOST_WORK = 3e4, 2.5, 1.2e9
-# Each round's (share of the work, plans kept, chains for each). The last round polishes the best floor.
+# Each round's (share of the work, plans kept, chains for each). The work that is left polishes the best floor.
 _ROUNDS = ((0.2, 24, 1), (0.3, 4, 2), (0.4, 2, 4))
-_ROUNDS_FOR_MANY, _MANY_UNITS = ((0.9, 2, 1),), 150
-_POLISH_SHARE, _POLISH_WARMTH, _POLISHERS = 0.1, 0.05, 2
+_ROUNDS_FOR_MANY, _MANY_UNITS = ((0.6, 2, 1),), 150
+_POLISH_WARMTH, _POLISHERS = 0.05, 2
 # A plan that adds aisles to those drawn must save this share of the cost.
 _FURTHER_AISLES = 0.05
 
@@ -82,10 +82,11 @@ def _search(problem: AisleProblem, tried: Sequence[AislePlan], limits: Limits) -
     work, hurried = min(_WORK * count**_GROWTH, _MOST_WORK), False
     floors: list[tuple[RowAnnealer, Rows | None]] = [(RowAnnealer(problem, plan), None) for plan in tried]
     rounds = _ROUNDS_FOR_MANY if count > _MANY_UNITS else _ROUNDS
-    for number, (share, kept, chains) in enumerate((*rounds, (_POLISH_SHARE, 1, _POLISHERS))):
+    polish = 1 - sum(share for share, *_ in rounds)
+    for number, (share, kept, chains) in enumerate((*rounds, (polish, 1, _POLISHERS))):
         polishing = number == len(rounds)
         starts = [(annealer, rows if polishing else None) for annealer, rows in floors[:kept]] * chains
-        left = limits.share(min(1, 1.5 * share / sum(each for each, *_ in (*rounds[number:], (_POLISH_SHARE,)))))
+        left = limits.share(min(1, 1.5 * share / sum(each for each, *_ in (*rounds[number:], (polish,)))))
         found, late = _run(
             starts, limits.scaled(work * share / len(starts)), replace(left, seed=limits.seed * 8 + number)
         )

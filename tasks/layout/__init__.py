@@ -30,7 +30,7 @@ def run(context: Context) -> Outcome:
     pins = read_pins(context, context["given.layout"], units, "given.layout")
     request = LayoutRequest(units, station_names(context), moves, False, pins, context["previous.layout"])
     propose = proposes_aisles(context, in_full=pins.height == units.height)
-    request = replace(request, homes=todays_places(context), held=held_floor(context), propose=propose)
+    request = replace(request, homes=todays_places(context, units), held=held_floor(context), propose=propose)
     if limits_moves(context):
         return with_few_moves(context, request)
     found, queues = _arranged(context, request, queues)

@@ -15,7 +15,6 @@ from cellwright.schemas.errors import Violation
 from cellwright.schemas.results.cells import SHARED
 from cellwright.schemas.results.layout import SIDES
 from cellwright.solvers.layout.explain import too_small
-from cellwright.solvers.layout.nearest import nearest_alike
 from cellwright.solvers.layout.problem import FloorProblem, without_sealed_rooms
 from cellwright.solvers.layout.solve import solve_floor
 from cellwright.solvers.solved import Limits, Solved
@@ -26,6 +25,7 @@ from cellwright.tasks.layout.facing import allowed_sides, faced
 from cellwright.tasks.layout.floor_notes import note_access, note_floor
 from cellwright.tasks.layout.floor_problem import floor_problem, tandem_homes
 from cellwright.tasks.layout.in_row import as_band, solve_in_double_row, solve_in_row
+from cellwright.tasks.layout.near_today import near_today
 from cellwright.tasks.layout.request import Arrangement, LayoutRequest
 
 # The share of the time left for a variant of the problem that may turn out not to fit.
@@ -52,7 +52,9 @@ def on_floor(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
         assert in_rows.plan is not None
         _note_cells(context, problem, variant)
         solved = Solved(in_rows.plan.boxes, "feasible", "search", in_rows.objective, None, in_rows.stopped_by)
-        return _as_tables(context, request, replace(variant, floor=in_rows.plan.floor), solved, in_rows.plan.sides)
+        variant = replace(variant, floor=in_rows.plan.floor)
+        chosen = near_today(context, request, variant, solved)
+        return _as_tables(context, request, variant, chosen, in_rows.plan.sides if chosen is solved else None)
     return _placed_freely(context, request, variants, limits)
 
 
@@ -67,11 +69,7 @@ def _placed_freely(
         solved = solve(without_sealed_rooms(variant), settings.method, limits.share(share))
         if solved.plan is not None:
             _note_cells(context, variants[0], variant)
-            if settings.method != "published" and settings.shape != "double_row":
-                solved = nearest_alike(
-                    variant, solved, boxes_of(request.of_units(request.homes)), flat=settings.shape == "row"
-                )
-            return _as_tables(context, request, variant, solved)
+            return _as_tables(context, request, variant, near_today(context, request, variant, solved))
     if settings.method == "published" and solved.status == "unsolved":
         return Arrangement(solved)
     names, loosest, unit = request.units["unit"].to_list(), variants[-1], context.settings.length_unit

@@ -8,6 +8,7 @@ from cellwright.factory.floor.building import stands_on_sites
 from cellwright.factory.floor.moves import design_moves
 from cellwright.factory.plans import names_a_unit
 from cellwright.factory.queues import form_queues, stated_queues
+from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import listing
 from cellwright.tasks import Context
@@ -36,11 +37,12 @@ def todays_request(context: Context, request: LayoutRequest) -> tuple[LayoutRequ
     return replace(request, held=held, propose=request.propose and not with_held(context, held).has_aisles), queues
 
 
-def todays_places(context: Context) -> pl.DataFrame:
-    """The rows of `current/layout` that plainly name one of the design's units, with its name in full."""
-    only = context["units"].filter(pl.col("machine").is_unique())
-    today = context["current.layout"].with_columns(pl.col("unit").replace(only["machine"], only["unit"]))
-    return today.unique("unit", keep="first", maintain_order=True).drop("machine")
+def todays_places(context: Context, units: pl.DataFrame) -> pl.DataFrame:
+    """Where these units stand today. None does if `current/layout` is faulty, which the baseline then says."""
+    try:
+        return read_pins(context, context["current.layout"].filter(names_a_unit(units)), units, "current.layout")
+    except InputError:
+        return TABLES["layout"].empty()
 
 
 def standing_units(context: Context) -> pl.Series:

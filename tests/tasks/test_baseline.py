@@ -35,7 +35,7 @@ def test_a_floor_of_today_that_cannot_be_used_does_not_fail_the_run(tmp_path):
 def test_a_functional_baseline_groups_like_machines_and_shares_their_work(tmp_path):
     routings = "part,step,machine,run_time\nP,1,Saw,1\nP,2,Mill,1\nQ,1,Saw,1\nQ,2,Drill,1"
     machines = "machine,owned,department\nSaw,2,\nMill,2,Cutting\nDrill,1,Cutting"
-    row, result = baseline(write_plant(tmp_path, routings=routings, machines=machines))
+    row, result = baseline(write_plant(tmp_path, {"layout": {"aisle_width": 0}}, routings=routings, machines=machines))
     assert result["baseline"]["kind"].to_list() == ["functional"]
     assert result["baseline_floor"].filter(kind="cell")["name"].to_list() == ["Cutting", "Saw"]
     pairs = result["baseline_layout"].filter(machine="Saw").join(result["baseline_layout"], how="cross", suffix="2")

@@ -58,7 +58,7 @@ def test_random_floors_are_legal_and_read_back(tmp_path, seed):
     if settings.stated_aisle_width:
         assert_aisles_reach_every_cell(floor, settings.clearance)
 
-    write_plant(plant, given_layout=result["layout"])
+    write_plant(plant, given_layout=result["layout"], given_floor=floor if pin else None)
     again = stage_row(cellwright.solve(plant, "layout"), "layout")
     assert (again["status"], again["objective"]) == ("given", pytest.approx(stage_row(result, "layout")["objective"]))
 
@@ -140,7 +140,7 @@ def test_no_unit_stands_in_a_room_without_a_way_in(tmp_path):
         ([(2, 2)] * 10, {"width": 10, "depth": 10}, 10, "lacks up to 10"),
         ([(5, 5), (4, 4)], {"width": 8, "depth": 8, "clearance": 0}, 8, "lacks up to 8"),
         ([(3, 1), (4, 1), (5, 2)], {"width": 12, "depth": 9, "shape": "row"}, 6, "layout.width to 14"),
-        ([(2, 2)] * 6, {"width": 9, "depth": 6, "aisle_width": 3}, None, "floor"),
+        ([(2, 2)] * 7, {"width": 9, "depth": 6, "aisle_width": 3}, None, "floor"),
     ],
 )
 def test_a_small_floor_says_what_it_lacks_and_each_cure_works(tmp_path, sizes, layout, amount, words):

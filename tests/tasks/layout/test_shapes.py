@@ -71,7 +71,7 @@ def test_a_faulty_pin_is_bad_input(tmp_path, given, words):
 
 def test_units_without_flows_stand_compactly(tmp_path):
     plant = write_plant(tmp_path, routings=[{"part": f"P{i}", "step": 1, "machine": f"M{i}"} for i in range(9)])
-    row, result = laid_out(plant, keep_cells=False)
+    row, result = laid_out(plant, keep_cells=False, aisle_width=0)
     assert (row["status"], row["objective"]) == ("optimal", 0)
     assert outline(list(boxes(result["layout"]).values()))[2:].max() <= 11
 

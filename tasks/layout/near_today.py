@@ -1,0 +1,56 @@
+"""Among floors that are nearly as good as each other, the one nearest to today's is chosen."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from cellwright.checks.access import unreachable
+from cellwright.checks.layout import faults
+from cellwright.factory.arrays import Floats
+from cellwright.factory.floor.building import floor_table
+from cellwright.factory.floor.distances import distances
+from cellwright.factory.floor.geometry import SLACK, apart, points
+from cellwright.factory.floor.tables import boxes_of
+from cellwright.schemas.measures import TOLERANCE
+from cellwright.solvers.layout.nearest import nearest_alike
+from cellwright.solvers.layout.problem import FloorProblem
+from cellwright.solvers.solved import Solved
+from cellwright.tasks import Context
+from cellwright.tasks.layout.facing import faced
+from cellwright.tasks.layout.request import LayoutRequest
+
+# Today's floor stays unless another saves this share of the objective.
+_NEARLY = 0.01
+
+
+def near_today(
+    context: Context, request: LayoutRequest, problem: FloorProblem, solved: Solved[Floats]
+) -> Solved[Floats]:
+    """Today's floor if it keeps every rule and is nearly as good. Else the one found, as like it as costs nothing."""
+    settings, today = context.settings.layout, boxes_of(request.of_units(request.homes))
+    if solved.plan is None or settings.method == "published" or settings.shape == "double_row":
+        return solved
+    if settings.shape != "row" and _keeps_rules(context, request, problem, today):
+        now, found = (
+            (distances(problem.floor, np.concatenate([boxes, points(problem.anchors)])) * problem.weights).sum() / 2
+            for boxes in (today, solved.plan)
+        )
+        if now <= found + (TOLERANCE if solved.status == "optimal" else _NEARLY) * abs(found):
+            return replace(solved, plan=today, objective=None)
+    # The search along aisles has already been drawn towards today's places.
+    return solved if problem.floor.has_aisles else nearest_alike(problem, solved, today, flat=settings.shape == "row")
+
+
+def _keeps_rules(context: Context, request: LayoutRequest, problem: FloorProblem, today: Floats) -> bool:
+    if np.isnan(today).any() or (np.abs(today - problem.pins) > SLACK).any():
+        return False
+    turned = (np.abs(today[:, 2:] - problem.sizes) > SLACK).any(axis=1) & ~problem.pinned
+    if turned.any() and (not problem.rotate or problem.reshaped.any()):
+        return False
+    layout = faced(context, request.table(today).with_columns(facing=pl.lit(None, pl.String)), problem.floor)
+    return not (
+        any(apart(today[[a]], today[[b]]) < gap - SLACK for a, b, gap in problem.least_gaps)
+        or faults(layout, problem.floor, problem.clearance, None if problem.cells is None else request.blocks)
+        or unreachable(layout, floor_table(problem.floor, today))
+    )
