@@ -101,9 +101,13 @@ def floor_canvas(
     under: Content,
     over: Content,
     key: Iterable[KeyEntry],
+    cells: Content = None,
     **root: str,
 ) -> Markup:
-    """The floor with `under` beneath its flows and `over` above them. `key` explains what those two hold."""
+    """The floor with `under` beneath its flows and `over` above them. `key` explains what those two hold.
+
+    `cells` lie lowest, and end at the true walls.
+    """
     zones = [area for kind in _ZONES for area in floor.areas if area.kind == kind]
     line = median(outline_width(scale, unit) for unit in floor.units) * 0.8
     flows = () if floor.routed else (_flow(scale, flow) for flow in floor.flows[:MOST_FLOWS])
@@ -116,6 +120,7 @@ def floor_canvas(
         label,
         tag("rect", width="100%", height="100%", fill=PAPER),
         tag("g", (_zone(run, scale, zone) for zone in zones), class_="zones"),
+        cells,
         draw_ground(floor.shapes, scale.at, _WIDTH, scale.height) if floor.shapes else None,
         draw_traffic(floor, scale.at, scale.per_trip) if floor.routed else None,
         under,

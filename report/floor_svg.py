@@ -45,17 +45,15 @@ def draw_floor(
         _unit(scale, unit, colours.get(run.cell_of.get(unit.name, ""), _PLAIN), unit.name in run.bought, tips)
         for unit in floor.units
     )
-    under = (
-        tag("g", (_cell(scale, cell, colours.get(cell.name, GREY)) for cell in cells), class_="cells"),
-        tag("g", units, class_="units"),
-    )
+    tinted = tag("g", (_cell(scale, cell, colours.get(cell.name, GREY)) for cell in cells), class_="cells")
     over = (
         tag("g", (_loop(scale, loop, index) for index, loop in enumerate(floor.loops)), class_="loops"),
         tag("g", class_="path"),
         unit_names(run, scale, floor.units),
         tag("g", (_cell_name(scale, cell, colours.get(cell.name, GREY)) for cell in cells), pointer_events="none"),
     )
-    return floor_canvas(run, floor, scale, label, under, over, _key(floor, bool(run.bought), SHARED in colours), **root)
+    key = _key(floor, bool(run.bought), SHARED in colours)
+    return floor_canvas(run, floor, scale, label, tag("g", units, class_="units"), over, key, tinted, **root)
 
 
 def _cell(scale: Scale, cell: Box, colour: str) -> Markup:

@@ -17,6 +17,8 @@ from cellwright.factory.floor.geometry import spanning
 
 # A stair is this many metres high, but a small shape has at least so many across it, and a large one at most so many.
 _STAIR_METRES, _STAIRS_ACROSS, _MOST_STAIRS = 0.5, 30, 200
+# What is at most this many stairs across, as a column is, becomes one box.
+_SMALL_STAIRS = 2.5
 # Searches slow down with each box. Beyond `_FEW`, neighbours are joined while each join costs at most this share of
 # the free area. Beyond `MOST_BOXES` they are joined at any cost.
 _FEW, _JOIN_SHARE, MOST_BOXES = 48, 0.002, 250
@@ -95,6 +97,9 @@ class _Raster:
 
 def _stairs(ring: Floats, stair: float) -> Iterator[Floats]:
     """Rectangles that hold the ring, none thicker than a stair. Those of edges along x or y have no thickness."""
+    if np.ptp(ring, axis=0).max() <= _SMALL_STAIRS * stair:
+        yield _bounds(list(ring))
+        return
     run = [ring[0]]
     for start, end in pairwise(ring):
         rise = np.abs(end - start).min()

@@ -15,6 +15,8 @@ from cellwright.intake.drawings.rooms import NARROWEST_DOOR, NEAR_DOOR, THICKEST
 _VEHICLE_WAY, _WIDE_GAP = 1.5, 2.5
 # Half the thickness that is given to a wall which is one line, and the distance within which two lines touch.
 _HALF_LINE, _TOUCH = 0.01, 0.05
+# A line that sticks out this far from others is no wall.
+_TICK = 0.08
 # Corners that lie this near a straight line are dropped.
 _STRAIGHT = 2e-6
 # A closed shape that stands alone is a column up to this size. A closed aisle is an outline up to this width.
@@ -36,7 +38,7 @@ class Plan:
 def hall_shapes(plan: Plan, inside: Point | None) -> list[tuple[str, BaseGeometry]]:
     """(kind, line) for the room that holds the point, else for the largest. Empty if there is no such room."""
     symbols = [(kind, hull) for kind, lines in plan.doors.items() for hull in _symbols(lines)]
-    walls, hulls = _drawn(plan.walls), [hull for _, hull in symbols]
+    walls, hulls = _without_ticks(_drawn(plan.walls)), [hull for _, hull in symbols]
     # With no point to say which room is meant, rooms that a vehicle's door joins are one.
     open_ways = shapely.union_all([_through_wall(hull) for hull in hulls if inside is None])
     closing = hulls if inside is not None else [hull for hull in hulls if _sides(hull)[1] < _VEHICLE_WAY]
@@ -64,6 +66,15 @@ def hall_shapes(plan: Plan, inside: Point | None) -> list[tuple[str, BaseGeometr
 def _drawn(lines: Sequence[Line]) -> BaseGeometry:
     """The lines, cut where they cross."""
     return shapely.unary_union(shapely.MultiLineString([line.points for line in lines]), grid_size=1e-6)
+
+
+def _without_ticks(walls: BaseGeometry) -> BaseGeometry:
+    """The walls without the short loose ends of lines that overshoot a corner, or that mark a door."""
+    lines = shapely.get_parts(shapely.line_merge(walls))
+    ends = np.concatenate([shapely.get_coordinates(shapely.get_point(lines, at)) for at in (0, -1)])
+    _, which, meeting = np.unique(ends, axis=0, return_inverse=True, return_counts=True)
+    loose_ends = (meeting[which] == 1).reshape(2, -1).sum(axis=0)
+    return shapely.MultiLineString(list(lines[(loose_ends != 1) | (shapely.length(lines) > _TICK)]))
 
 
 def _body(line: Line) -> BaseGeometry:

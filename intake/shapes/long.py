@@ -106,6 +106,8 @@ def assignment_of(request: Request, block: TableBlock) -> Assignment:
         operations = block.sample(found["operation"].header)[:_OPERATION_CELLS]
         if sum(cell[0].isdigit() for cell in operations) * 2 > len(operations):
             found["step"] = found.pop("operation")
+    if request.subject == "machines" and "machine" not in (*found, *request.source.columns) and "department" in found:
+        found["machine"] = found.pop("department")
     if "unit" in request.table.decision and "unit" not in found and "machine" in found:
         found["unit"] = found["machine"]
     # A date is a period of demand only beside a quantity.

@@ -78,12 +78,16 @@ def find_chart(request: Request) -> RatingChart | None:
     """The largest block with the same places down the side and across the top, and mostly ratings between them."""
     lines = request.grid.cells.head(_MOST_ROWS).rows()
     listed = {*column_names("closeness", "rating"), *column_names("closeness", "min_distance")}
+
+    def heads_a_list(row: Row) -> bool:
+        return not listed.isdisjoint(map(header_name, list(filter(None, row))[2:]))
+
+    tops = takewhile(lambda top: not heads_a_list(lines[top][1:]), range(min(len(lines) - 1, _TOP_ROWS)))
     charts = (
         _chart_at(request, [(line[0], line[1:]) for line in lines[top:]], first, side)
-        for top in range(min(len(lines) - 1, _TOP_ROWS))
+        for top in tops
         for first in range(1, min(len(request.grid.letters), _LEFT_COLUMNS))
         for side in range(first)
-        if listed.isdisjoint(header_name(cell) for cell in lines[top][first + 1 :] if cell)
     )
     scored = [(_score(chart), chart) for chart in charts if chart]
     score, best = max(scored, key=lambda pair: pair[0], default=(0.0, None))
@@ -102,16 +106,17 @@ def _chart_at(request: Request, lines: list[tuple[int, Row]], first: int, side: 
         names = [each if request.is_known(each) or each.isdecimal() else _unnumbered(each) for each in names]
         if not any(each.isdecimal() for each in names):
             across = {column: names[int(top) - 1] for column, top in across.items() if int(top) <= len(names)}
-            down = [(each, *rest) for each, (_, *rest) in zip(names, down, strict=True)]  # type: ignore[misc]
+            down = [(each, number, row) for each, (_, number, row) in zip(names, down, strict=True)]
     sides = set(map(fold, names))
     # A triangle lacks the row of its first or its last column. Other columns, such as an area, are not of the chart.
     shared = [column for column, top in across.items() if fold(top) in sides]
     if not shared:
         return None
 
+    numbers = not any(cell and _LETTER.fullmatch(cell) for _, _, row in down for cell in row[first:])
+
     def is_place(each: str, cells: Sequence[str | None]) -> bool:
         lettered = any(cell and _LETTER.fullmatch(cell) for cell in cells)
-        numbers = not any(cell and _LETTER.fullmatch(cell) for _, _, row in down for cell in row[first:])
         return request.is_known(each) or lettered or (numbers and not all(cells) and any(cells) and not is_total(each))
 
     across = {c: top for c, top in across.items() if c in shared or is_place(top, [row[c] for _, _, row in down])}
@@ -126,25 +131,23 @@ def _unnumbered(name: str) -> str:
 
 
 def _score(chart: RatingChart) -> float:
-    """Ratings less other cells. Of two alike, that with names goes before that with the numbers beside them."""
-    rated = sum(1 if rating(cell) else -1 for *_, cell in chart.cells)
-    shared = {fold(name) for name, _, _ in chart.down} & set(map(fold, chart.across.values()))
-    return (
-        rated + 0.5 * any(not name.isdecimal() for name in shared)
-        if rated > 0 and len(shared) * 2 >= len(chart.across)
-        else 0
-    )
+    """Ratings less other cells; 0 for a list, whose cells hold names. Names go before the numbers beside them."""
+    down, across = {fold(name) for name, _, _ in chart.down}, set(map(fold, chart.across.values()))
+    others = [fold(cell) for *_, cell in chart.cells if not rating(cell)]
+    rated = sum(1 for _ in chart.cells) - 2 * len(others)
+    if rated <= 0 or len(down & across) * 2 < len(across) or not (down | across).isdisjoint(others):
+        return 0
+    return rated + 0.5 * any(not name.isdecimal() for name in down & across)
 
 
 def read_chart(request: Request, chart: RatingChart) -> pl.DataFrame:
     """(ROW, a, b, rating) for each filled cell. Both halves are kept, so that they can be compared later."""
-    cells = [(row, a, b, request.decoded("rating", pl.Series([cell]))[0]) for row, a, b, cell in chart.cells]
-    for row, _, header, cell in cells:
-        if cell:
-            _require_rating(request, cell, row, header)
-    request.note(
-        f"A chart of closeness ratings between {len({*chart.across.values(), *(d[0] for d in chart.down)})} places."
-    )
+    schema = pl.Schema({ROW: pl.UInt32(), "a": pl.String(), "b": pl.String(), "rating": pl.String()})
+    frame = pl.DataFrame(list(chart.cells), schema, orient="row")
+    frame = frame.with_columns(request.decoded("rating", frame["rating"])).drop_nulls("rating")
+    for row, _, header, cell in frame.iter_rows():
+        _require_rating(request, cell, row, header)
+    request.note(f"A chart of closeness ratings between {len({*frame['a'], *frame['b']})} places.")
     request.account.read += len(chart.down)
     rows = {number for _, number, _ in chart.down}
     after = request.grid.cells.filter(
@@ -152,5 +155,4 @@ def read_chart(request: Request, chart: RatingChart) -> pl.DataFrame:
     )
     if after.height:
         request.note(f"Row {listing(map(str, after[ROW]))} names no place of the chart, and is left out.")
-    schema = pl.Schema({ROW: pl.UInt32(), "a": pl.String(), "b": pl.String(), "rating": pl.String()})
-    return pl.DataFrame([(row, a, b, rating(cell)) for row, a, b, cell in cells if cell], schema, orient="row")
+    return frame.with_columns(translated(frame["rating"], rating))
