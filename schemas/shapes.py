@@ -7,8 +7,9 @@ import polars as pl
 from cellwright.schemas.measures import METRES
 from cellwright.schemas.table import Column, Table
 
-# A door that the drawing names for one purpose, any other door, and a gap in the wall. Each is a line along the wall.
-DOOR_KINDS = ("input", "output", "door", "opening")
+# A door that the drawing names for one purpose, any other door, a gap in the wall, and a narrow way into another room.
+# Each is a line along the wall.
+DOOR_KINDS = ("input", "output", "door", "opening", "side_door")
 
 # The blocked zones that stand for the true walls in `floor` have this name, and a number.
 WALL = "Wall"

@@ -11,7 +11,7 @@ from shapely.geometry.base import BaseGeometry
 
 from cellwright.factory.arrays import Floats
 from cellwright.factory.floor.geometry import SLACK, Floor, Zone, apart, highs, lows, spanning
-from cellwright.factory.floor.staircase import boxes_around, boxes_over, grid_digits
+from cellwright.factory.floor.staircase import MOST_BOXES, boxes_around, boxes_over, grid_digits
 from cellwright.factory.floor.tables import floor_of
 from cellwright.factory.view import PlantView
 from cellwright.schemas.measures import METRES, figure
@@ -25,6 +25,8 @@ _DOOR_SHARES = (1.0, 0.9, 0.7, 0.5, 0.25)
 _GOODS_DOOR = 0.6
 # The width of an aisle that is drawn as its centre line, in metres, unless `layout.aisle_width` gives it.
 _AISLE_METRES = 3.0
+# From this many blocked zones on, the user is told of them.
+_MANY_BOXES = 150
 
 
 def drawn_floor(plant: PlantView) -> Floor:
@@ -32,6 +34,9 @@ def drawn_floor(plant: PlantView) -> Floor:
     shapes, metres = shapes_of(plant["input.outline"], plant["input.drawn_shapes"]), METRES[plant.settings.length_unit]
     walls, stated = _walls(_area(shapes, "hall", "solid"), metres), floor_of(plant["input.zones"]).zones
     taken = {zone.name for zone in stated}
+    if len(walls.zones) > _MANY_BOXES:
+        note = f"The hall's walls and columns take {len(walls.zones)} blocked zones, which slows the search."
+        plant.assume("zones", f"{note} Beyond {MOST_BOXES}, neighbours are joined, and the floor between them is lost.")
 
     def named(word: str, kind: str, boxes: Floats) -> Iterator[Zone]:
         names = (name for number in count(1) if (name := f"{word} {number}") not in taken)
@@ -80,7 +85,7 @@ def _inside_door(walls: Floor, door: Shape, metres: float) -> Floats | None:
         within = ((lows(boxes) >= np.array(walls.low) - SLACK) & (highs(boxes) <= np.array(walls.high) + SLACK)).all(1)
         clear = boxes[within & (apart(boxes, blocked) >= -SLACK).all(axis=1)]
         # A box may be as much further from its door as it is wider.
-        found += [(abs(box[across] - middle[across]) + (1 - share) * depth, box) for box in clear]
+        found += [(abs(box[across] - middle[across]) + (1 - share) * np.ptp(ends[:, along]), box) for box in clear]
     return min(found, key=lambda pair: pair[0])[1] if found else None
 
 
@@ -89,7 +94,7 @@ def _doors(plant: PlantView, doors: list[Zone], kinds: list[str], stated: Floor)
     stations = {"input": plant.settings.stations.input, "output": plant.settings.stations.output}
     lacking = [kind for kind in stations if not len(stated.boxes(kind))]
     chosen: dict[str, Zone] = {}
-    for kind in lacking if doors else ():
+    for kind in lacking if set(kinds) - {"side_door"} else ():
         other = next((door.box for door in chosen.values()), next(iter(stated.boxes(*stations)), None))
         chosen[kind] = door = _door_for(kind, doors, kinds, None if other is None else np.array(other[:2]))
         place = f"({figure(door.box[0]).replace(',', '')}, {figure(door.box[1]).replace(',', '')})"
@@ -100,12 +105,12 @@ def _doors(plant: PlantView, doors: list[Zone], kinds: list[str], stated: Floor)
         in_use = (apart(np.array([door.box]), stated.boxes("aisle", *stations)) < 0).any()
         # Loads use the zone that has their station's name, so further zones of its kind are only kept clear.
         if door not in chosen.values() and not in_use:
-            yield replace(door, kind=lacking[-1] if lacking else "blocked")
+            yield replace(door, kind=lacking[-1] if chosen else "blocked")
 
 
 def _door_for(kind: str, doors: list[Zone], kinds: list[str], other: Floats | None) -> Zone:
     """One that the drawing names so, else a drawn door, else a gap: of the wide ones, the farthest from the `other`."""
-    best = next(wanted for wanted in (kind, "door", "opening", *kinds) if wanted in kinds)
+    best = next(wanted for wanted in (kind, "door", "opening", "input", "output") if wanted in kinds)
     fitting = [door for door, own in zip(doors, kinds, strict=True) if own == best]
     widths = [door.box[2] * door.box[3] for door in fitting]
     if other is None:

@@ -15,6 +15,8 @@ from cellwright.intake.drawings.rooms import NARROWEST_DOOR, NEAR_DOOR, THICKEST
 _VEHICLE_WAY, _WIDE_GAP = 1.5, 2.5
 # Half the thickness that is given to a wall which is one line, and the distance within which two lines touch.
 _HALF_LINE, _TOUCH = 0.01, 0.05
+# A gap with no door's symbol is a slip of the pen below this width.
+_NARROWEST_OPENING = 0.75
 # A line that sticks out this far from others is no wall.
 _TICK = 0.08
 # Corners that lie this near a straight line are dropped.
@@ -42,7 +44,7 @@ def hall_shapes(plan: Plan, inside: Point | None) -> list[tuple[str, BaseGeometr
     # With no point to say which room is meant, rooms that a vehicle's door joins are one.
     open_ways = shapely.union_all([_through_wall(hull) for hull in hulls if inside is None])
     closing = hulls if inside is not None else [hull for hull in hulls if _sides(hull)[1] < _VEHICLE_WAY]
-    walls, blocked = walls if open_ways.is_empty else walls.difference(open_ways), _filled(_drawn(plan.blocked))
+    walls, blocked = _opened(walls, open_ways), _filled(_drawn(plan.blocked))
     columns = _columns(walls)
     in_walls = [part.boundary for part in shapely.get_parts(blocked) if shapely.dwithin(part, walls, NEAR_DOOR)]
     bounding = shapely.union_all([walls.difference(columns.buffer(_TOUCH / 2)), *in_walls])
@@ -131,6 +133,15 @@ def _through_wall(hull: BaseGeometry) -> BaseGeometry:
     return axis.buffer(short / 2 + NEAR_DOOR, cap_style="flat") if is_bar else Polygon()
 
 
+def _opened(walls: BaseGeometry, ways: BaseGeometry) -> BaseGeometry:
+    """The walls without what lies in these ways. A wall that only runs along the side of one stays."""
+    if ways.is_empty:
+        return walls
+    within = shapely.get_parts(walls.intersection(ways))
+    sides = within[shapely.covers(ways.boundary.buffer(1e-3), within) & (shapely.length(within) > 0)]
+    return shapely.union_all([walls.difference(ways), *sides], grid_size=1e-6)
+
+
 def _chosen(rooms: list[Room], solid: BaseGeometry, inside: Point | None) -> Room | None:
     if inside is not None:
         holding = (room for room in rooms if Polygon(room.floor.exterior).covers(inside))
@@ -160,7 +171,8 @@ def _doors(room: Room, rooms: list[Room], symbols: list[tuple[str, BaseGeometry]
     gaps = [gap for gap in room.doorways if rim.dwithin(gap.centroid, _TOUCH)]
     for gap in gaps:
         kinds = (kind for kind, hull in symbols if hull.dwithin(gap.centroid, THICKEST_WALL))
-        found.append((next(kinds, "opening"), gap))
+        if (kind := next(kinds, "opening")) != "opening" or gap.length >= _NARROWEST_OPENING:
+            found.append((kind, gap))
     corners = shapely.get_coordinates(rim)
     sides = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1))
     doorways = shapely.MultiPoint([gap.centroid for each in rooms for gap in each.doorways])
@@ -170,6 +182,9 @@ def _doors(room: Room, rooms: list[Room], symbols: list[tuple[str, BaseGeometry]
             shadows = (_shadow(hull, side) for side in near)
             door = max(shadows, key=lambda line: line.length - line.distance(hull), default=LineString())
             found += [(kind, door)] * (door.length >= NARROWEST_DOOR)
+    others = shapely.GeometryCollection([each.floor for each in rooms if each is not room])
+    aside = (door.length < _VEHICLE_WAY and others.dwithin(door.centroid, THICKEST_WALL) for _, door in found)
+    found = [("side_door" if narrow else kind, door) for (kind, door), narrow in zip(found, aside, strict=True)]
     return sorted(found, key=lambda door: (round(door[1].centroid.x, 3), round(door[1].centroid.y, 3)))
 
 

@@ -26,6 +26,8 @@ _CURVE_TOLERANCE = 0.005
 # A drawing without a unit is in the plant's if its walls then span so many metres. Else it is in the metric unit that
 # brings them nearest to the usual length.
 _LIKELY_METRES, _USUAL_METRES = (8, 500), 50
+# A line is a stray if it is this many times as far from the middle as most walls are.
+_STRAY = 50
 # Walls are kept for the picture as far as this share of the hall's size around it, and up to this many corners.
 _AROUND, _MOST_SHOWN = 0.06, 5000
 
@@ -50,7 +52,8 @@ class Reading:
 def read_dxf(file: str, data: bytes, drawing: Drawing, length_unit: str) -> Reading:
     """Bad input raises nothing, and is in the result's log. A plant is read several times, so the result is kept."""
     reading, place = Reading(file), Place(file)
-    with reading.log.collecting():
+    # A damaged file may hold numbers that overflow. The lines that have them are left out.
+    with reading.log.collecting(), np.errstate(all="ignore"):
         model = read_model(place, data)
         if model.damaged:
             reading.log.warn_of(
@@ -75,10 +78,8 @@ def _read_hall(reading: Reading, model: Model, drawing: Drawing, length_unit: st
     ]
     if not corners:
         raise place.error("No lines are found on the layers of its walls.", "Name those under layout.drawing.walls.")
-    points = np.concatenate(corners)
-    # A stray line far away does not count.
-    span = float(np.ptp(np.quantile(points, (0.02, 0.98), axis=0, method="nearest"), axis=0).max())
-    metres = _unit(reading, model, drawing, span, length_unit)
+    points = _without_strays(corners)
+    metres = _unit(reading, model, drawing, float(np.ptp(points, axis=0).max()), length_unit)
     origin, to_plant = np.median(points, axis=0).round(), metres / METRES[length_unit]
 
     def lines(some: Iterable[Entity]) -> list[Line]:
@@ -112,6 +113,17 @@ def _read_hall(reading: Reading, model: Model, drawing: Drawing, length_unit: st
     found = footprints(entities["machines"], model.entities, _CURVE_TOLERANCE / metres)
     reading.footprints = [replace(each, corners=placed((each.corners - origin) * metres)) for each in found]
     _tell_of_hall(reading, shapes, drawing, length_unit)
+
+
+def _without_strays(pieces: list[Floats]) -> Floats:
+    """The points of the pieces, but for the few that lie far from most of the walls, as a line left at the origin does."""
+    ends = np.array([piece[[0, -1]] for piece in pieces])
+    lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
+    weights = np.minimum(lengths, np.quantile(lengths, 0.75, method="lower")) + np.finfo(float).tiny
+    middle = np.quantile(ends.mean(axis=1), 0.5, axis=0, weights=weights, method="inverted_cdf")
+    away = np.linalg.norm(ends - middle, axis=2).max(axis=1)
+    reach = _STRAY * np.quantile(away, 0.7, weights=weights, method="inverted_cdf")
+    return np.concatenate([piece for piece, distance in zip(pieces, away, strict=True) if distance <= reach])
 
 
 def _is_sound(points: Floats) -> bool:
@@ -163,7 +175,7 @@ def _tell_of_hall(reading: Reading, shapes: list[tuple[str, shapely.Geometry]], 
     rings = [shapely.get_coordinates(line) / METRES[unit] for kind, line in shapes if kind in ("hall", "solid")]
     (width, depth), area = np.ptp(rings[0], axis=0), shapely.Polygon(rings[0], rings[1:]).area
     kinds = [kind for kind, _ in shapes]
-    doors, gaps = sum(map(kinds.count, ("input", "output", "door"))), kinds.count("opening")
+    doors, gaps = sum(map(kinds.count, ("input", "output", "door", "side_door"))), kinds.count("opening")
     which = "the room that holds layout.drawing.inside" if drawing.inside else "the largest room"
     size = f"{figure(width)} by {figure(depth)} {unit}, with {figure(round(area, 1))} square {unit} of floor"
     counts = f"Columns and walls that stand free: {len(rings) - 1}. Doors: {doors}. Other gaps in its walls: {gaps}."

@@ -148,6 +148,10 @@ def read_chart(request: Request, chart: RatingChart) -> pl.DataFrame:
     for row, _, header, cell in frame.iter_rows():
         _require_rating(request, cell, row, header)
     request.note(f"A chart of closeness ratings between {len({*frame['a'], *frame['b']})} places.")
+    sides, tops = [fold(name) for name, _, _ in chart.down], list(map(fold, chart.across.values()))
+    for (name, row, _), top in zip(chart.down, chart.across.values(), strict=False):
+        if fold(name) not in tops and fold(top) not in sides:
+            request.warn(f"Row {row} is {shown(name)}, but its column is {shown(top)}. They are read as two places.")
     request.account.read += len(chart.down)
     rows = {number for _, number, _ in chart.down}
     after = request.grid.cells.filter(

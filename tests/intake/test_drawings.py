@@ -82,6 +82,22 @@ def test_a_hall_in_double_lines_ends_at_the_inner_face(tmp_path):
     assert [(zone.name, zone.kind) for zone in floor.zones] == [("IN", "input"), ("OUT", "output")]
 
 
+def test_a_stray_line_and_the_door_of_an_office_do_not_count(tmp_path):
+    document, space = plain_hall()
+    line(space, (5e6, 5e6), (5e6 + 1, 5e6))
+    line(space, (30, 20), (30, 14), (33, 14))
+    line(space, (34, 14), (40, 14))
+    floor = floor_in(tmp_path, document)
+    assert boxes(floor, "blocked") == boxes(floor) == [(33.5, 13.5, 1, 1), (35, 17, 10, 6)]
+
+
+def test_a_door_in_a_corner(tmp_path):
+    document, space = new_drawing()
+    line(space, (4, 0), (40, 0), (40, 20), (0, 20), (0, 0))
+    line(space, (0, 0), (4, 0), layer="Doors")
+    assert boxes(floor_in(tmp_path, document)) == [(2, 0.5, 4, 1)] * 2
+
+
 def curved(space):
     ring(space, [(0, 0, 0), (40, 0, 1), (40, 20, 0), (0, 20, -0.3)])
     space.add_ellipse((20, 10), (3, 0), 0.5, dxfattribs={"layer": "Columns"})

@@ -62,6 +62,11 @@ def test_a_chart_is_known_by_its_letters_and_may_hold_numbers(tmp_path):
     assert ratings(numbers) == {("A", "B"): "2.5", ("A", "C"): "-4", ("B", "C"): "0"}
 
 
+def test_a_place_that_is_spelt_two_ways_in_a_chart(tmp_path):
+    save(tmp_path, closeness=",Saw,Drill,Paint\nSawing,,A,X\nDrill,,,E\nPaint,,,")
+    assert "Row 2 is Sawing, but its column is Saw" in notes(tmp_path, "warning")
+
+
 def test_a_least_distance_needs_no_rating(tmp_path):
     save(tmp_path, routings=ROUTINGS, closeness="a,b,rating,Min distance (cm)\nSaw,Lathe,,450\nLathe,Saw,I,\nIN,Saw,A,")
     assert rows(tmp_path, "closeness") == [("IN", "Saw", "A", None), ("Saw", "Lathe", "I", 4.5)]
