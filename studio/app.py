@@ -20,6 +20,7 @@ from cellwright.store.store import Store
 from cellwright.store.writer import writing
 from cellwright.studio import improve, results
 from cellwright.studio.data import understood
+from cellwright.studio.figures import floor_figures
 from cellwright.studio.files import ChangedMeanwhile, PlantFiles
 from cellwright.studio.floor import RunFloors
 from cellwright.studio.guards import Guard, refusal
@@ -178,6 +179,7 @@ def _floor_routes(files: PlantFiles, store: Store) -> APIRouter:
             "starts": [{"key": key, "title": start.title} for key, start in of_run.starts.items()],
             "saved": alternatives(files),
             "cells": of_run.cells.to_list(),
+            "departments": of_run.departments,
             "on_sites": of_run.on_sites,
             "clearance": clearance(of_run.context({})),
             "length_unit": length,
@@ -194,12 +196,12 @@ def _floor_routes(files: PlantFiles, store: Store) -> APIRouter:
 
     @routes.post("/runs/{run}/figures")
     def figures(run: str, sketch: Sketch) -> Json:
-        return floors(run).figures(floors(run).as_tables(sketch))
+        return floor_figures(floors(run), floors(run).as_tables(sketch))
 
     @routes.post("/runs/{run}/picture")
     def drawn(run: str, sketch: Sketch) -> Json:
         tables = floors(run).as_tables(sketch)
-        return picture(floors(run), tables) | {"figures": floors(run).figures(tables)}
+        return picture(floors(run), tables) | {"figures": floor_figures(floors(run), tables)}
 
     @routes.post("/runs/{run}/improve")
     def improved(run: str, sketch: Sketch) -> Json:

@@ -26,11 +26,13 @@ from cellwright.schemas.names import listing
 from cellwright.schemas.settings import Settings
 from cellwright.schemas.sources import Source
 from cellwright.schemas.table import Column
+from cellwright.studio.building import understood_building
 from cellwright.studio.files import TABLE_FILES, PlantFiles
 
 # What is shown of a sheet, besides the rows that have a problem.
 _ROWS, _COLUMNS = 60, 60
 _UNITS = {"time": [*MINUTES], "length": [*METRES], "area": [f"{unit}2" for unit in METRES]}
+_TABLES = [name for name in PLANT_TABLES if name != "input.drawn_shapes"]
 _RATES = ["pieces/minute", "pieces/hour"]
 
 Shown = dict[str, Any]
@@ -41,14 +43,15 @@ def understood(files: PlantFiles) -> Shown:
     findings, (draft, _) = check_plant(files.path), _read(files.path, None, Databases())
     portions = draft.portions if draft else []
     grids = dict(_grids(draft)) if draft else {}
-    places = dict.fromkeys([*grids, *(portion.place for portion in portions)])
+    places = dict.fromkeys([*grids, *(p.place for p in portions if not p.place.file.lower().endswith(".dxf"))])
     return {
         "problems": [asdict(problem) | {"text": str(problem)} for problem in findings.problems],
         "notes": [asdict(note) for note in findings.notes],
         "sheets": [_sheet(draft, place, grids.get(place), findings.problems) for place in places if draft],
         "questions": _questions(draft) if draft else [],
         "totals": list(_totals(findings)),
-        "tables": {short_name(name): [_column(column) for column in _columns(name)] for name in PLANT_TABLES},
+        "tables": {short_name(name): [_column(column) for column in _columns(name)] for name in _TABLES},
+        "building": understood_building(findings, draft.settings.layout.drawing if draft else None),
         "ignored": draft.settings.reading.ignore if draft else [],
         "used": sorted({file for portion in portions for file in (*portion.place.files, *portion.converted_from)}),
     }

@@ -6,67 +6,70 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from cellwright.checks.layout import score_layout
 from cellwright.factory.floor.tables import has_moved
 from cellwright.factory.trips import ENDS, station_names
-from cellwright.flows.execute import execute
-from cellwright.flows.walk import run_stages
 from cellwright.report.wording import Units, counted, joined, percent
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import CellwrightError
 from cellwright.schemas.overrides import with_overrides
-from cellwright.schemas.plant import Plant
+from cellwright.studio.figures import broken_rules, travel_on
 from cellwright.studio.floor import DESIGN, RunFloors, SketchTables
 from cellwright.studio.sketch import Sketch, sketched_units
-from cellwright.tasks import Outcome
+from cellwright.tasks import Context
 from cellwright.tasks.layout import STAGE
 from cellwright.tasks.layout.few_moves import FewMoves
 from cellwright.tasks.layout.request import LayoutRequest
 
 # The share of the plant's `effort` that is spent while the user waits.
 _EFFORT = 0.25
-# A gain below this share of the travel is rounding.
+# A gain below this share is rounding.
 _LEAST_GAIN = 1e-6
 
 
 def improve_rest(floors: RunFloors, sketch: Sketch) -> dict[str, Any]:
-    """A `message`, and a `sketch` if one was found that has less travel or breaks fewer rules."""
+    """A `message`, and a `sketch` if one was found that breaks fewer rules, or as many at less cost."""
     if len(sketch.pinned) == len(sketch.units):
         return {"message": "Every unit is pinned. Release some, and those are placed anew."}
     now = floors.as_tables(sketch)
-    outcome = _laid_out(floors, sketch, now, _EFFORT)
-    if outcome.violations or outcome.tables["layout"].is_empty():
+    outcome = STAGE.run(_as_given(floors, sketch, now, _EFFORT))
+    if outcome.violations or "layout" not in outcome.tables:
         why = outcome.violations[0].cure if outcome.violations else outcome.note
         return {"message": f"The rest cannot be placed. {why}"}
-    found = sketch.model_copy(update={"units": sketched_units(outcome.tables["layout"], set(sketch.pinned))})
+    layout, floor = (TABLES[name].conform(outcome.tables[name]) for name in ("layout", "floor"))
+    units, zones = sketched_units(layout, set(sketch.pinned)), floors.zones_of(floor, now.context)
+    found = sketch.model_copy(update={"units": units, "zones": zones})
     then = floors.as_tables(found)
-    before, after = floors.travel(now), floors.travel(then)
-    if (len(floors.broken(then)), after) >= (len(floors.broken(now)), before * (1 - _LEAST_GAIN)):
-        return {"message": "No better floor was found around these pins."}
+    if not _is_better(floors, then, now):
+        return {"message": f"No better floor was found{' around these pins' * bool(sketch.pinned)}."}
     moved = counted(int(has_moved(now.layout, then.layout).sum()), "unit")
-    return {"sketch": found, "message": f"Moved {moved}, for {_gain(floors, before, after)}."}
+    return {"sketch": found, "message": f"Moved {moved}, for {_gain(floors, now, then)}"}
 
 
 def warm_up(floors: RunFloors) -> None:
     """Load the searches, or compile them, before the user first asks."""
     with suppress(CellwrightError):
         sketch = floors.sketch(DESIGN)
-        _laid_out(floors, sketch, floors.as_tables(sketch), _EFFORT / 1000)
+        STAGE.run(_as_given(floors, sketch, floors.as_tables(sketch), _EFFORT / 1000))
 
 
-def _laid_out(floors: RunFloors, sketch: Sketch, now: SketchTables, effort: float) -> Outcome:
-    """The stage `layout`, with the sketch as if it stood in `given/`, and as the round before."""
-    result = floors.result
+def _as_given(floors: RunFloors, sketch: Sketch, now: SketchTables, effort: float) -> Context:
+    """What the stage `layout` would see if the pins and zones stood in `given/`, and the sketch were the round before."""
+    result, periods = floors.result, floors.result.table("demand").select("period").unique()
+    routes = periods.join(now.start.trips.rename({"origin": "from_unit", "destination": "unit"}), how="cross")
     changed = {
-        "input.zones": sketch.floor(own=True),
+        "input.zones": now.context["input.zones"],
         "given.layout": now.layout.filter(pl.col("unit").is_in(sketch.pinned)),
         "given.floor": now.floor.filter(pl.col("kind") != "cell"),
         "given.queues": now.start.queues,
+        # Among floors that are about as good, the stage takes the one nearest to today's.
+        "current.layout": now.layout,
         "previous.layout": now.layout,
-        "previous.routes": result.table("routes") if sketch.start == DESIGN else TABLES["routes"].empty(),
+        "previous.routes": routes,
     }
-    tables = {**result, **{name: TABLES[name].conform(frame) for name, frame in changed.items()}}
-    settings = with_overrides(result.settings, {"effort": result.settings.effort * effort, "layout.max_moves": None})
-    return run_stages([STAGE], Plant(result.plant, tables, settings), execute)[0].outcome
+    tables = {**floors.tables, **{name: TABLES[name].conform(frame) for name, frame in changed.items()}}
+    overrides = {"effort": result.settings.effort * effort, "layout.max_moves": None}
+    return Context(STAGE, tables, with_overrides(result.settings, overrides))
 
 
 def suggest_move(floors: RunFloors, sketch: Sketch) -> dict[str, Any]:
@@ -76,17 +79,34 @@ def suggest_move(floors: RunFloors, sketch: Sketch) -> dict[str, Any]:
     if movable and now.start.trips.height:
         request = LayoutRequest(now.layout, station_names(now.context), now.start.trips.select(*ENDS, weight="trips"))
         layout = FewMoves(now.context, request, now.layout, now.floor, movable).least_travel(1)[-1]
-        moved, found = (
-            has_moved(now.layout, layout),
-            sketch.model_copy(update={"units": sketched_units(layout, pinned)}),
-        )
-        before, after = floors.travel(now), floors.travel(floors.as_tables(found))
-        if after < before * (1 - _LEAST_GAIN):
-            message = f"Move {joined(layout['unit'].filter(moved).to_list())}, for {_gain(floors, before, after)}."
+        found = sketch.model_copy(update={"units": sketched_units(layout, pinned)})
+        if _is_better(floors, then := floors.as_tables(found), now):
+            moved = has_moved(now.layout, layout)
+            message = f"Move {joined(layout['unit'].filter(moved).to_list())}, for {_gain(floors, now, then)}"
             return {"sketch": found, "moved": np.flatnonzero(moved).tolist(), "message": message}
     return {"message": "No move of one unpinned unit was found that saves travel."}
 
 
-def _gain(floors: RunFloors, before: float, after: float) -> str:
+def _weighs_more_than_travel(floors: RunFloors) -> bool:
+    ratings, costs = floors.result.table("input.closeness")["rating"], floors.result.table("input.flows")["cost"]
+    return bool(ratings.count() or costs.count()) or floors.result.settings.layout.weights != "flow"
+
+
+def _is_better(floors: RunFloors, then: SketchTables, now: SketchTables) -> bool:
+    def cost(tables: SketchTables) -> float:
+        if _weighs_more_than_travel(floors):
+            return score_layout(tables.context, tables.layout, tables.floor, tables.start.queues, "current").objective
+        return travel_on(tables)
+
+    before, (broken_then, broken_now) = cost(now), (len(list(broken_rules(floors, each))) for each in (then, now))
+    return (broken_then, cost(then)) < (broken_now, before - abs(before) * _LEAST_GAIN)
+
+
+def _gain(floors: RunFloors, now: SketchTables, then: SketchTables) -> str:
+    before, after = travel_on(now), travel_on(then)
     length, share = Units(floors.result.settings).length(abs(after - before)), abs(after - before) / (before or 1)
-    return f"{length} {'less' if after < before else 'more'} travel per period ({percent(share)})"
+    gain = f"{length} {'less' if after < before else 'more'} travel per period ({percent(share)})."
+    if after < before:
+        return gain
+    mends = len(list(broken_rules(floors, then))) < len(list(broken_rules(floors, now)))
+    return f"{gain} {'It breaks fewer rules.' if mends else 'It is better by what this plant weighs besides travel.'}"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cellwright.factory.floor.building import building, floor_table
+from cellwright.factory.floor.building import own_floor
 from cellwright.factory.floor.geometry import around
 from cellwright.factory.floor.tables import BOX, boxes_of
 from cellwright.report.floor import designed_floor
@@ -14,14 +14,16 @@ from cellwright.report.floor_layers import Scale
 from cellwright.report.floor_svg import draw_floor
 from cellwright.report.run import ShownRun
 from cellwright.schemas.catalog import TABLES
+from cellwright.schemas.plant import Frames
 from cellwright.studio.floor import RunFloors, SketchTables
+from cellwright.tasks import traffic
 
 # The heaviest flows between units, of which those of a dragged unit follow it.
 _MOST_LINKS = 3000
 
 
 def picture(floors: RunFloors, tables: SketchTables) -> dict[str, Any]:
-    """`scale` leads from the plant's coordinates to the drawing's. `links` are (unit, unit, width of the line).
+    """`scale` leads from the plant's coordinates to the drawing's. `links` are (unit, unit, share of the most trips).
 
     `fixed` are the walls and zones that no sketch can change, to which units snap.
     """
@@ -30,14 +32,14 @@ def picture(floors: RunFloors, tables: SketchTables) -> dict[str, Any]:
     trips = start.trips.with_columns(pl.col("trips") * max(1, result.table("demand")["period"].n_unique()))
     drawn = {"layout": tables.layout, "floor": tables.floor, "queues": start.queues}
     drawn["trips"] = TABLES["trips"].conform(trips)
-    run = ShownRun(replace(result, tables={**result, **drawn}))
+    run = ShownRun(replace(result, tables={**result, **drawn, **_traffic(tables)}))
     floor = designed_floor(run)
     assert floor is not None
     scale, (origins, destinations, counts) = Scale.around([floor]), start.flows
     between_units = np.flatnonzero(np.maximum(origins, destinations) < tables.layout.height)
     heaviest = between_units[np.argsort(-counts[between_units], kind="stable")[:_MOST_LINKS]]
     cells = tables.floor.filter(kind="cell").drop("kind") if run.has_cells else pl.DataFrame()
-    fixed = floor_table(building(tables.context))
+    fixed = own_floor(tables.context)
     return {
         "svg": str(draw_floor(run, floor, scale, "Floor plan", {}, xmlns="http://www.w3.org/2000/svg")),
         "scale": {"left": scale.left, "top": scale.top, "factor": scale.factor},
@@ -47,5 +49,17 @@ def picture(floors: RunFloors, tables: SketchTables) -> dict[str, Any]:
         "fixed": fixed.join(tables.context["input.zones"], on="name", how="anti").to_dicts(),
         "cells": cells.to_dicts(),
         "facing": tables.layout["facing"].to_list(),
-        "links": [(int(origins[i]), int(destinations[i]), round(counts[i] * scale.per_trip, 2)) for i in heaviest],
+        "links": [(int(origins[i]), int(destinations[i]), round(counts[i] / counts[heaviest[0]], 3)) for i in heaviest],
     }
+
+
+def _traffic(tables: SketchTables) -> Frames:
+    """`paths` and `traffic` of the sketch. The stage traces it as a baseline, which comes with trips of its own."""
+    as_baseline = {
+        "baseline_layout": tables.layout,
+        "baseline_floor": tables.floor,
+        "baseline_trips": tables.start.trips,
+    }
+    traced = traffic.STAGE.run(tables.context.with_tables({**as_baseline, "layout": tables.layout.clear()})).tables
+    found = {name: TABLES[name].conform(traced.get(name, pl.DataFrame())) for name in traffic.STAGE.writes}
+    return {name: frame.with_columns(floor=pl.lit("design")) for name, frame in found.items()}

@@ -20,7 +20,9 @@ def plan_files(
 ) -> dict[str, bytes | None]:
     """The content of each file to write, or None to remove it. `origins` are the files behind the run's tables."""
     tables, folder = floors.as_tables(sketch), "current" if use == "today" else "given"
-    layout, floor, queues = tables.layout, sketch.floor(own=False), tables.start.queues
+    # The hall is written even where it is the plant's own, so that no other table's proposed aisles apply instead.
+    floor = tables.floor.filter(kind="building").vstack(sketch.floor(own=False).filter(pl.col("kind") != "building"))
+    layout, queues = tables.layout, tables.start.queues
     if use == "pins":
         layout, queues = layout.filter(pl.col("unit").is_in(sketch.pinned)), queues.clear()
         floor = floor if layout.height else floor.clear()

@@ -18,7 +18,6 @@ from cellwright.intake.formats.encoding import as_utf8
 from cellwright.intake.settings_file import read_yaml
 from cellwright.schemas.errors import InputError, Problem
 from cellwright.schemas.overrides import build_settings, setting_fields
-from cellwright.schemas.settings import Drawing
 from cellwright.studio.files import PlantFiles
 
 # Those that the form shows at once, under their headings and labels.
@@ -48,10 +47,8 @@ _USUAL = {
         "economics.horizon": "Periods to pay back",
     },
 }
-_FIELDS = {
-    **{key: field for key, field in setting_fields() if key not in ("sources", "layout.drawing")},
-    **dict(setting_fields(Drawing, "layout.drawing.")),
-}
+# The view Data has the other two.
+_FIELDS = {key: field for key, field in setting_fields() if key not in ("sources", "layout.drawing")}
 
 
 class SettingChange(BaseModel):

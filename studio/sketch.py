@@ -46,11 +46,15 @@ class SketchedZone(SketchedBox):
 
 
 class Sketch(BaseModel):
-    """`start` names the run's floor whose routes and queues apply. What a drawing gives is not among the `zones`."""
+    """`start` names the run's floor whose routes and queues apply. What a drawing gives is not among the `zones`.
+
+    `stated` are the plant's own zones as they were when the sketch was begun.
+    """
 
     start: str
     units: list[SketchedUnit] = Field(max_length=limits.UNITS)
     zones: list[SketchedZone] = Field(max_length=limits.UNITS)
+    stated: list[SketchedZone] = Field(default=[], max_length=limits.UNITS)
 
     @property
     def pinned(self) -> list[str]:

@@ -1,7 +1,7 @@
 // The plan on the screen: the server's drawing, the handles over it, and zooming.
 // The outer SVG is in the plant's own lengths, with y turned over.
 
-import { byId, fill, part, svg } from "./dom.js";
+import { byId, fill, parsedSvg, part, svg } from "./dom.js";
 import { around, editor, selected, whenChanged } from "./editor.js";
 
 // Around the floor, in the units of the drawing. Its key takes as much again below.
@@ -19,12 +19,6 @@ let drawn = null;
 const shapes = new Map();
 /** The rectangle that is being dragged out to select units. @type {Box | null} */
 let band = null;
-
-/**
- * The server has escaped every name, and a document of this type runs no script.
- * @param {string} text
- */
-export const parsedSvg = (text) => new DOMParser().parseFromString(text, "image/svg+xml").documentElement;
 
 /** The length on the floor of one pixel. */
 export const pixel = () => Math.max(view.width / (plan.clientWidth || 1), view.depth / (plan.clientHeight || 1));
@@ -146,9 +140,9 @@ function pin({ x, y, width, depth }) {
 function showHandles() {
   const { sketch, figures, advice, picture } = editor;
   const [atFault, chosen, zone] = [new Set(figures?.at_fault), new Set(editor.units), sketch.zones[editor.zone]];
-  const links = (picture?.of === sketch ? [] : (picture?.links ?? [])).flatMap(([from, to, width]) => {
+  const links = (picture?.of === sketch ? [] : (picture?.links ?? [])).flatMap(([from, to, share]) => {
     const [one, other] = [sketch.units[from], sketch.units[to]];
-    return one && other && chosen.has(from) !== chosen.has(to) ? [line(one, other, "link", Math.max(width, 0.5))] : [];
+    return one && other && chosen.has(from) !== chosen.has(to) ? [line(one, other, "link", 0.5 + 8 * share)] : [];
   });
   const proposed = (advice?.moved ?? []).flatMap((index) => {
     const [from, to] = [sketch.units[index], advice?.sketch?.units[index]];

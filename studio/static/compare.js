@@ -1,7 +1,6 @@
 // The view Compare: two floors side by side.
 
-import { parsedSvg } from "./canvas.js";
-import { ask, button, byId, fill, html, keepingFocus, options, valueIn } from "./dom.js";
+import { ask, button, byId, fill, html, keepingFocus, options, parsedSvg, valueIn } from "./dom.js";
 import { changed, editor } from "./editor.js";
 import { floorChoices, hasChanges, showFloor, sketchOf } from "./floor.js";
 import { figuresView } from "./panel.js";

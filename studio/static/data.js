@@ -1,5 +1,6 @@
 // The view Data: adding files, and an overview of how they were read.
 
+import { buildingView } from "./building.js";
 import { ask, button, byId, counted, fill, html, keepingFocus, part } from "./dom.js";
 import { call, changeSettings, plant, readPlant, write } from "./server.js";
 import { problemsOf, sheetView, tableView, titleOf } from "./sheet.js";
@@ -8,20 +9,35 @@ import { problemsOf, sheetView, tableView, titleOf } from "./sheet.js";
 let shown = "";
 
 export function showData() {
-  const sheet = plant.sheets.find((each) => titleOf(each) === shown);
+  const { building, sheets, problems } = plant;
+  const sheet = sheets.find((each) => titleOf(each) === shown);
+  const drawing = building?.file === shown ? building : null;
   const isEmpty = !Object.keys(plant.versions).length;
   byId("data-view").classList.toggle("bare", isEmpty);
+  const use = building?.problems.length ? "cannot be used yet" : building?.settings ? "the building" : "not used";
   keepingFocus(() => {
-    fill(byId("sheets"), entry("", "Overview", verdict(), plant.problems.length, !sheet), plant.sheets.map(sheetEntry));
-    fill(byId("data"), isEmpty ? invitation() : sheet ? sheetView(sheet) : overview());
+    fill(
+      byId("sheets"),
+      entry("", "Overview", verdict(), problems.length, !sheet && !drawing),
+      sheets.map(sheetEntry),
+      building && entry(building.file, building.file, use, building.problems.length, !!drawing),
+    );
+    const scrolled = [...byId("data").querySelectorAll(".scroll")].map((table) => table.scrollLeft);
+    fill(
+      byId("data"),
+      isEmpty ? invitation() : sheet ? sheetView(sheet) : drawing ? buildingView(drawing) : overview(),
+    );
+    for (const [index, table] of byId("data").querySelectorAll(".scroll").entries())
+      table.scrollLeft = scrolled[index] ?? 0;
   });
 }
 
 /** @param {string} title */
 function open(title) {
   shown = title;
+  fill(byId("data"));
   showData();
-  byId("data").scrollTo(0, 0);
+  byId("data").querySelector("td[data-problem]:not(.row)")?.scrollIntoView({ block: "nearest", inline: "nearest" });
 }
 
 /**
@@ -94,9 +110,6 @@ function question({ place, answers }) {
 
 /** @param {string} name */
 function fileItem(name) {
-  const isBuilding = plant.settings.some(({ key, value }) => key === "layout.drawing.file" && value === name);
-  const path = ["layout", "drawing"];
-  const toggle = () => changeSettings([isBuilding ? { path, reset: true } : { path, value: { file: name } }]);
   const remove = async () => {
     if (await ask(`Remove ${name}?`, "Remove", html("p", {}, "A copy is kept in the folder .studio/previous."))) {
       await write(() => call("DELETE", "file", { query: { name, seen: plant.versions[name] } }));
@@ -106,7 +119,6 @@ function fileItem(name) {
     "li",
     {},
     html("span", {}, name),
-    /\.dxf$/i.test(name) && button(isBuilding ? "Stop using as the building" : "Use as the building", toggle),
     button("Remove", remove, { class: "quiet", "aria-label": `Remove ${name}` }),
   );
 }
@@ -122,7 +134,7 @@ async function add(files) {
       await call("PUT", "file", { query: { name: file.name, seen: plant.versions[file.name] }, file });
   });
   const faulty = plant.questions.length ? undefined : plant.sheets.find((sheet) => problemsOf(sheet).length);
-  open(faulty ? titleOf(faulty) : "");
+  open(faulty ? titleOf(faulty) : (files.find(({ name }) => name === plant.building?.file)?.name ?? ""));
 }
 
 const input = part("file-input", HTMLInputElement);

@@ -78,6 +78,12 @@ export const button = (label, click, attributes = {}) =>
 export const options = (choices, chosen) =>
   choices.map(([value, label]) => html("option", { value, selected: value === (chosen ?? "") }, label));
 
+/**
+ * The server has escaped every name, and a document of this type runs no script.
+ * @param {string} text
+ */
+export const parsedSvg = (text) => new DOMParser().parseFromString(text, "image/svg+xml").documentElement;
+
 /** @param {Event} event */
 export const valueIn = (event) => /** @type {HTMLInputElement} */ (event.target).value;
 

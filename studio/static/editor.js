@@ -12,7 +12,16 @@ export const KINDS = { aisle: "Aisle", input: "Door in", output: "Door out", blo
 export const editor = {
   run: "",
   /** @type {Floors} */
-  floors: { starts: [], saved: [], cells: [], on_sites: false, length_unit: "", metre: 1, clearance: 0 },
+  floors: {
+    starts: [],
+    saved: [],
+    cells: [],
+    departments: [],
+    on_sites: false,
+    length_unit: "",
+    metre: 1,
+    clearance: 0,
+  },
   /** @type {Sketch} */
   sketch: { start: "", units: [], zones: [] },
   /** The sketch as it was last opened, saved or used. @type {Sketch | null} */

@@ -148,7 +148,11 @@ async function use() {
       : choice("pins", "Only its zones", "A run lays out every unit freely. Earlier pins are taken out of given/."),
     choice("today", "As today's floor", "Designs are compared with it, and moves count from it. Written to current/."),
     !!figures?.broken &&
-      html("p", { class: "notice warning" }, `It breaks ${counted(figures.broken, "rule")}, which a design may not.`),
+      html(
+        "p",
+        { class: "notice warning" },
+        `It breaks ${counted(figures.broken, "rule")}. The run will say so, and may refuse it as a design.`,
+      ),
   );
   if (!answer) return;
   // The sketch rests on the files as the run read them, which may be older than those that the page has listed.

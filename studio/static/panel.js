@@ -137,9 +137,16 @@ function selectionView() {
   const { sketch, units } = editor;
   const [zone, box] = [sketch.zones[editor.zone], edit.around(edit.selected())];
   const isFree = zone || !editor.floors.on_sites;
+  const isDepartment =
+    units.length === 1 && editor.floors.departments.includes(sketch.units[units[0] ?? 0]?.name ?? "");
+  // A department keeps its area.
+  const reshaped = (/** @type {number} */ width) =>
+    edit.withUnits(sketch, (unit) => ({ width, depth: (unit.width * unit.depth) / width, pinned: true }));
   const fields = [
     lengthField("x", box, (x) => edit.shifted(sketch, { x: x - box.x, y: 0 })),
     lengthField("y", box, (y) => edit.shifted(sketch, { x: 0, y: y - box.y })),
+    isDepartment && lengthField("width", box, reshaped),
+    isDepartment && lengthField("depth", box, (depth) => reshaped((box.width * box.depth) / depth)),
     zone && lengthField("width", box, (width) => edit.withZone(sketch, () => ({ width }))),
     zone && lengthField("depth", box, (depth) => edit.withZone(sketch, () => ({ depth }))),
   ];

@@ -39,9 +39,8 @@ function field(setting) {
   const change = async (/** @type {Event} */ event) => {
     const text = valueIn(event).trim();
     const value = setting.list ? text.split(",").map((item) => item.trim()) : text;
-    const path = !text && setting.key === "layout.drawing.file" ? ["layout", "drawing"] : setting.key.split(".");
     control.ariaBusy = "true";
-    const refused = await changeSettings([{ path, value, reset: !text }]).then(
+    const refused = await changeSettings([{ path: setting.key.split("."), value, reset: !text }]).then(
       () => "",
       (error) => (error instanceof Refused ? `Not saved. ${error.message}` : Promise.reject(error)),
     );

@@ -49,7 +49,17 @@ type Result = {
   accepted: boolean;
   has_floor: boolean;
 };
+type Building = {
+  file: string;
+  settings: { inside?: number[] } | null;
+  roles: string[];
+  layers: { name: string; entities: number; role: string | null }[];
+  problems: string[];
+  svg: string | null;
+  corners: number[];
+};
 type Plant = {
+  building: Building | null;
   name: string;
   folder: string;
   versions: Versions;
@@ -79,6 +89,7 @@ type Floors = {
   starts: { key: string; title: string }[];
   saved: Saved[];
   cells: (string | null)[];
+  departments: string[];
   on_sites: boolean;
   length_unit: string;
   metre: number;

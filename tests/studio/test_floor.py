@@ -4,6 +4,7 @@ import pytest
 
 import cellwright
 from cellwright.intake import read_plant
+from cellwright.studio.figures import floor_figures, travel_on
 from cellwright.studio.files import PlantFiles
 from cellwright.studio.floor import RunFloors
 from cellwright.studio.improve import improve_rest, suggest_move
@@ -41,7 +42,7 @@ def moved(sketch, name, **changes):
 
 
 def figures(floors, sketch):
-    return floors.figures(floors.as_tables(sketch))
+    return floor_figures(floors, floors.as_tables(sketch))
 
 
 def used(folder, floors, sketch, use):
@@ -74,7 +75,7 @@ def test_figures_and_advice_are_those_worked_out_by_hand(folder):
 def test_a_run_confirms_the_floor_that_was_written(folder, use):
     floors = solved(folder, SHOP)
     sketch = floors.sketch("design")
-    assert floors.travel(floors.as_tables(sketch)) == pytest.approx(figures(floors, sketch)["travel"])
+    assert travel_on(floors.as_tables(sketch)) == pytest.approx(figures(floors, sketch)["travel"])
     sketch = moved(sketch, "Mill#1", x=22.125, y=10.5, width=2.25, depth=2, facing=None)
     sketch.zones.append(SketchedZone(name="<b>, 1", kind="blocked", x=1.125, y=15.5, width=1, depth=1, own=True))
     shown = figures(floors, sketch)
