@@ -22,7 +22,7 @@ from cellwright.tasks.layout.few_moves import FewMoves
 from cellwright.tasks.layout.request import LayoutRequest
 
 # The share of the plant's `effort` that is spent while the user waits.
-_EFFORT = 0.25
+_EFFORT = 0.6
 # A gain below this share is rounding.
 _LEAST_GAIN = 1e-6
 
@@ -54,7 +54,7 @@ def warm_up(floors: RunFloors) -> None:
 
 
 def _as_given(floors: RunFloors, sketch: Sketch, now: SketchTables, effort: float) -> Context:
-    """What the stage `layout` would see if the pins and zones stood in `given/`, and the sketch were the round before."""
+    """What the stage `layout` would see with the pins and zones in `given/`, and the sketch as the round before."""
     result, periods = floors.result, floors.result.table("demand").select("period").unique()
     routes = periods.join(now.start.trips.rename({"origin": "from_unit", "destination": "unit"}), how="cross")
     changed = {

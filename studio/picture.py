@@ -18,13 +18,14 @@ from cellwright.schemas.plant import Frames
 from cellwright.studio.floor import RunFloors, SketchTables
 from cellwright.tasks import traffic
 
-# The heaviest flows between units, of which those of a dragged unit follow it.
+# The heaviest flows, of which those of a dragged unit follow it.
 _MOST_LINKS = 3000
 
 
 def picture(floors: RunFloors, tables: SketchTables) -> dict[str, Any]:
-    """`scale` leads from the plant's coordinates to the drawing's. `links` are (unit, unit, share of the most trips).
+    """`scale` leads from the plant's coordinates to the drawing's.
 
+    `links` are (origin, destination, share of the most trips), by index among the units and then the `stations`.
     `fixed` are the walls and zones that no sketch can change, to which units snap.
     """
     start, result = tables.start, floors.result
@@ -36,8 +37,7 @@ def picture(floors: RunFloors, tables: SketchTables) -> dict[str, Any]:
     floor = designed_floor(run)
     assert floor is not None
     scale, (origins, destinations, counts) = Scale.around([floor]), start.flows
-    between_units = np.flatnonzero(np.maximum(origins, destinations) < tables.layout.height)
-    heaviest = between_units[np.argsort(-counts[between_units], kind="stable")[:_MOST_LINKS]]
+    heaviest = np.argsort(-counts, kind="stable")[:_MOST_LINKS]
     cells = tables.floor.filter(kind="cell").drop("kind") if run.has_cells else pl.DataFrame()
     fixed = own_floor(tables.context)
     return {
@@ -49,6 +49,7 @@ def picture(floors: RunFloors, tables: SketchTables) -> dict[str, Any]:
         "fixed": fixed.join(tables.context["input.zones"], on="name", how="anti").to_dicts(),
         "cells": cells.to_dicts(),
         "facing": tables.layout["facing"].to_list(),
+        "stations": [floor.places.get(name) for name in start.points[tables.layout.height :]],
         "links": [(int(origins[i]), int(destinations[i]), round(counts[i] / counts[heaviest[0]], 3)) for i in heaviest],
     }
 

@@ -140,8 +140,9 @@ function pin({ x, y, width, depth }) {
 function showHandles() {
   const { sketch, figures, advice, picture } = editor;
   const [atFault, chosen, zone] = [new Set(figures?.at_fault), new Set(editor.units), sketch.zones[editor.zone]];
+  const ends = [...sketch.units, ...(picture?.stations ?? []).map((at) => at && { x: at[0], y: at[1] })];
   const links = (picture?.of === sketch ? [] : (picture?.links ?? [])).flatMap(([from, to, share]) => {
-    const [one, other] = [sketch.units[from], sketch.units[to]];
+    const [one, other] = [ends[from], ends[to]];
     return one && other && chosen.has(from) !== chosen.has(to) ? [line(one, other, "link", 0.5 + 8 * share)] : [];
   });
   const proposed = (advice?.moved ?? []).flatMap((index) => {

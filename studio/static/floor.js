@@ -4,7 +4,7 @@ import "./gestures.js";
 import "./panel.js";
 import { fit, reveal } from "./canvas.js";
 import { ask, byId, counted, fill, html, options, part } from "./dom.js";
-import { begin, changed, commit, editor, redo, undo, whenChanged } from "./editor.js";
+import { begin, changed, commit, editor, redo, select, undo, whenChanged } from "./editor.js";
 import { startRun } from "./run.js";
 import { call, plant, write } from "./server.js";
 
@@ -79,6 +79,7 @@ opened.addEventListener("change", async () => {
   const key = opened.value;
   const sketch = await sketchOf(key);
   [origin, editor.kept] = [key, sketch];
+  select([]);
   commit(sketch);
 });
 

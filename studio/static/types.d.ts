@@ -113,6 +113,7 @@ type Picture = {
   extent: Box;
   fixed: Zone[];
   facing: (string | null)[];
+  stations: ([number, number] | null)[];
   links: [number, number, number][];
   figures: Figures;
 };
