@@ -21,7 +21,7 @@ _WEIGHTY = _WORK_AND_TRIPS | {
     "parts.batch_size": "Give parts.batch_size: the time spent on setups rests on it.",
     "parts.value": "Give parts.value: the cost of the work in process rests on it.",
     "economics.horizon": "Set economics.horizon, the periods within which a change must pay.",
-    "layout.width": "Set layout.width and layout.depth, so that the floor fits your building.",
+    "layout.width": "Give your building as layout.drawing, an outline, or layout.width and layout.depth.",
     "zones": "Draw the doors and aisles in zones, so that travel is measured along them.",
 }
 _TODAYS_FLOOR = "Put today's floor in current/layout, to learn what moving would cost and save."

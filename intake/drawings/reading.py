@@ -116,7 +116,7 @@ def _read_hall(reading: Reading, model: Model, drawing: Drawing, length_unit: st
 
 
 def _without_strays(pieces: list[Floats]) -> Floats:
-    """The points of the pieces, but for the few that lie far from most of the walls, as a line left at the origin does."""
+    """The points of the pieces, but for the few far from most of the walls, as a line left at the origin is."""
     ends = np.array([piece[[0, -1]] for piece in pieces])
     lengths = np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)
     weights = np.minimum(lengths, np.quantile(lengths, 0.75, method="lower")) + np.finfo(float).tiny

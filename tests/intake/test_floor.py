@@ -63,7 +63,7 @@ def test_a_chart_is_known_by_its_letters_and_may_hold_numbers(tmp_path):
 
 
 def test_a_place_that_is_spelt_two_ways_in_a_chart(tmp_path):
-    save(tmp_path, closeness=",Saw,Drill,Paint\nSawing,,A,X\nDrill,,,E\nPaint,,,")
+    save(tmp_path, closeness=",Saw,Drill,Paint\nSawing,,A,X\nDrill,A,,E\nPaint,,,")
     assert "Row 2 is Sawing, but its column is Saw" in notes(tmp_path, "warning")
 
 
