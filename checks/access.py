@@ -38,7 +38,13 @@ def unreachable(layout: pl.DataFrame, floor: pl.DataFrame) -> list[str]:
     shapely.prepare(driven)
     reached = np.zeros(len(units), bool)
     for side, look in LOOKS.items():
-        edges = np.where(np.array(look) == 0, units, units[:, [int(sum(look) > 0)] * 2] + np.multiply(look, half))
+        # It stands against the side, and covers at least the side's middle.
+        reach = np.maximum(np.ptp(units, axis=1, keepdims=True) / 2, half) * [[-1], [1]]
+        edges = np.where(
+            np.array(look) == 0,
+            units.mean(axis=1, keepdims=True) + reach,
+            units[:, [int(sum(look) > 0)] * 2] + np.multiply(look, half),
+        )
         faces = layout["facing"].fill_null(side) == side
         reached |= faces.to_numpy() & shapely.intersects(driven, shapes(edges, 2 * _ALLOWED))
     return layout["unit"].filter(~reached).to_list()

@@ -19,8 +19,9 @@ from cellwright.tasks import Context
 from cellwright.tasks.layout.facing import access, allowed_sides
 from cellwright.tasks.layout.request import LayoutRequest
 
-# The width of a proposed aisle in metres: for two vehicles to pass, and for one where the building is tight.
-_WIDE_METRES, _NARROW_METRES = 3.0, 2.0
+# The widths of a proposed aisle in metres, the first that leaves room: for two vehicles, for one, for a hand truck.
+# None is tried that is more than so many times as wide as the side of a typical unit, but for the last.
+_METRES, _MOST_SIDES = (3.0, 2.0, 1.5), 2
 # The share of the time left for each attempt, and the room of a floor without end for a method other than the search.
 _ATTEMPT_SHARE, _ROOM = 0.7, 1.5
 
@@ -79,7 +80,9 @@ def _attempts(context: Context, request: LayoutRequest, problem: FloorProblem) -
         further = [stated or float(floor.boxes("aisle")[:, 2:].min())] * request.propose
         widths = [0.0] * bool(problem.pinned.any() and (request.lenient or request.held.height)) + further or [0.0]
     else:
-        widths = ([stated] if stated else [_WIDE_METRES * metres, _NARROW_METRES * metres]) * request.propose
+        widest = max(_MOST_SIDES * np.sqrt(np.median(problem.areas)), _METRES[-1] * metres)
+        widths = [stated] if stated else [each * metres for each in _METRES if each * metres <= widest]
+        widths *= request.propose
     yield from (_problem(context, request, problem, width) for width in widths)
     if widths and widths[-1] and np.isfinite(floor.high).all() and np.isinf(building(context).high).all():
         opened = replace(problem, floor=replace(floor, high=(np.inf, np.inf)))

@@ -49,7 +49,9 @@ def assert_every_unit_is_reached(result, width, polygon=None):
     driven = set.intersection(*(set(rooms[on(door, width / 2)]) for door in doors)) - {0}
     for (unit, box), side in zip(boxes(layout, "unit").items(), layout["facing"], strict=True):
         look = np.array(LOOKS[side])
-        dock = np.array([*box[:2] + look * (box[2:] + width) / 2, *np.where(look, 2 * STEP, box[2:])])
+        dock = np.array(
+            [*box[:2] + look * (box[2:] + width) / 2, *np.where(look, 2 * STEP, np.maximum(box[2:], width))]
+        )
         assert driven & set(rooms[on(dock)]), unit
 
 
