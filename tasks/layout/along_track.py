@@ -13,8 +13,9 @@ from cellwright.factory.floor.geometry import SLACK, highs, lows
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.measures import figure, figure_at_least
 from cellwright.solvers.layout.problem import FloorProblem
-from cellwright.solvers.row.double import DoubleRowProblem, Places, solve_double_row
+from cellwright.solvers.row.double import PROVABLE_UNITS, DoubleRowProblem, Places, solve_double_row
 from cellwright.solvers.solved import Limits
+from cellwright.tasks import Context
 
 # The share of the effort that goes into a cure.
 _CURE_EFFORT = 0.1
@@ -82,6 +83,21 @@ def no_room(problem: FloorProblem, names: Sequence[str], length_unit: str, limit
     cause = f"The two sides of the track lack up to {figure(lacking)} {length_unit} of length."
     cure = f"Set layout.width to {figure_at_least(end - floor.low[0])}, or layout.shape to floor."
     return Violation("floor space", "building", float(lacking), f"{cause} {cure}")
+
+
+def note_track(context: Context, problem: FloorProblem) -> None:
+    """Say where the track runs, and what the double row leaves undone."""
+    floor, unit = problem.floor, context.settings.length_unit
+    crossing = f"plus {figure(floor.crossing)} {unit} for a crossing" if floor.crossing else "and crossing it is free"
+    context.assume(
+        "layout.shape", f"The track runs along y = {figure(floor.track)}. Distances are along it, {crossing}."
+    )
+    if context.settings.layout.method == "exact" and problem.count > (most := PROVABLE_UNITS["exact"]):
+        note = f"Method exact has no model for a double row of more than {most} units, so the search's layout is used."
+        context.assume("layout.method", note, "warning")
+    if (problem.weights < 0).any() and np.isinf(floor.high[0]):
+        note = "With no wall, the track is only as long as two even rows may need. A longer one would part units more."
+        context.assume("closeness", note)
 
 
 def _sizes(problem: FloorProblem) -> Floats:

@@ -9,8 +9,12 @@ import pytest
 
 import cellwright
 from cellwright.factory.floor.geometry import Floor, Zone, apart
+from cellwright.schemas.settings import Settings
 from cellwright.solvers.layout.problem import FloorProblem
 from cellwright.solvers.solved import Limits
+from cellwright.tasks import Context
+from cellwright.tasks.layout import STAGE
+from cellwright.tasks.layout.along_track import note_track
 from cellwright.tasks.layout.in_row import solve_in_double_row
 from tests.plants import stage_row, write_plant
 
@@ -49,6 +53,18 @@ def test_a_short_building_gets_a_cure_that_works(tmp_path):
 def test_a_unit_that_is_too_deep_is_named(tmp_path):
     with pytest.raises(cellwright.Infeasible, match=r"Mill#1 is 0.5 m too deep"):
         laid_out(tmp_path, {"width": 30, "depth": 6})
+
+
+def test_a_least_distance_is_kept_along_the_track(tmp_path):
+    boxes = laid_out(tmp_path, closeness="a,b,min_distance\nSaw,Mill,4")["layout"]
+    assert np.ptp(boxes.filter(boxes["machine"] != "Drill")["x"].to_numpy()) == pytest.approx(2 + 4 + 1)
+
+
+@pytest.mark.parametrize(("count", "weight", "subjects"), [(15, 1, []), (16, -1, ["layout.method", "closeness"])])
+def test_what_is_left_undone_is_said(count, weight, subjects):
+    context = Context(STAGE, {}, Settings(layout={"method": "exact"}))
+    note_track(context, FloorProblem(np.ones((count, 2)), np.full((count, count), weight), np.full((count, 4), np.nan)))
+    assert [each.subject for each in context.assumptions] == ["layout.shape", *subjects]
 
 
 @pytest.mark.parametrize("seed", range(12))

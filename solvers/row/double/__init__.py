@@ -10,10 +10,10 @@ from cellwright.solvers.row import solve_row
 from cellwright.solvers.row.double.problem import DoubleRowProblem, Places
 from cellwright.solvers.solved import Limits, Solved
 
-__all__ = ["DoubleRowProblem", "Places", "solve_double_row"]
+__all__ = ["PROVABLE_UNITS", "DoubleRowProblem", "Places", "solve_double_row"]
 
 # The most units for which each method builds the model, and for which `auto` asks it whether anything fits.
-_PROVABLE_UNITS, _DECIDABLE_UNITS = {"auto": 4, "exact": 15}, 10
+PROVABLE_UNITS, _DECIDABLE_UNITS = {"auto": 4, "exact": 15}, 10
 # The nodes that `auto` gives the model, and the share of the effort that the single row gets.
 _NODES, _ROW_EFFORT = 3000, 0.25
 
@@ -29,7 +29,7 @@ def solve_double_row(problem: DoubleRowProblem, method: str, limits: Limits) -> 
     assert row.plan is not None
     if method == "published":
         return _rated(problem, fold(problem, row.plan), method, False)
-    provable = problem.units <= _PROVABLE_UNITS.get(method, 0)
+    provable = problem.units <= PROVABLE_UNITS.get(method, 0)
     places, timed_out = search(problem, row.plan, limits.share(0.5 if provable else 0.9))
     found = _rated(problem, places, "search", timed_out or row.stopped_by == "time_limit")
     if provable or (places is None and method == "auto" and problem.units <= _DECIDABLE_UNITS):

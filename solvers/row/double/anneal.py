@@ -42,7 +42,7 @@ class Track(NamedTuple):
     repels: bool
 
 
-class Layout(NamedTuple):
+class TrackLayout(NamedTuple):
     """`order` lists the units group by group, and `by_centre` from left to right. The next three are by unit.
 
     `leads[2 * group + side]` is the gap before a group's units on that side. The last lead is where the track's first
@@ -59,7 +59,14 @@ class Layout(NamedTuple):
 
 @kernel
 def anneal(
-    track: Track, now: Layout, trial: Layout, best: Layout, heat: Floats, moves: int, seed: int, stop: StopFlag
+    track: Track,
+    now: TrackLayout,
+    trial: TrackLayout,
+    best: TrackLayout,
+    heat: Floats,
+    moves: int,
+    seed: int,
+    stop: StopFlag,
 ) -> bool:
     """Cool `now` from heat[0] to heat[1]. Returns whether `best` then holds a layout that breaks no rule."""
     np.random.seed(seed)
@@ -102,7 +109,7 @@ def anneal(
 
 
 @inlined_helper
-def _copy(source: Layout, target: Layout) -> None:
+def _copy(source: TrackLayout, target: TrackLayout) -> None:
     for at in range(len(source.order)):
         target.order[at], target.by_centre[at] = source.order[at], source.by_centre[at]
     for at in range(len(source.order)):
@@ -114,7 +121,7 @@ def _copy(source: Layout, target: Layout) -> None:
 
 
 @inlined_helper
-def _place(track: Track, layout: Layout) -> float:
+def _place(track: Track, layout: TrackLayout) -> float:
     """Put each unit after the last one on its side. Returns the length by which rules are broken."""
     layout.leads[-1] = max(layout.leads[-1], track.ends[0])
     # The ends of the two rows, and of the pinned units. The present group begins at `begin`.
@@ -143,7 +150,7 @@ def _place(track: Track, layout: Layout) -> float:
 
 
 @inlined_helper
-def _first_free(track: Track, layout: Layout, place: int, left: float) -> float:
+def _first_free(track: Track, layout: TrackLayout, place: int, left: float) -> float:
     """The least left edge, from `left` on, that is far enough from the units listed before, and clear of obstacles."""
     unit, sides = layout.order[place], layout.sides
     for pair in range(len(track.pairs)):
@@ -160,7 +167,7 @@ def _first_free(track: Track, layout: Layout, place: int, left: float) -> float:
 
 
 @inlined_helper
-def _rise_in_order(track: Track, now: Layout, trial: Layout, balance: Floats) -> float:
+def _rise_in_order(track: Track, now: TrackLayout, trial: TrackLayout, balance: Floats) -> float:
     """What the trial would add to the cost if no unit had passed another."""
     rise, units = 0.0, len(balance)
     for unit in range(units):
@@ -204,7 +211,7 @@ def _sort(ties: Floats, by_centre: Ints, centres: Floats, balance: Floats, enoug
 
 
 @inlined_helper
-def _move(track: Track, now: Layout, trial: Layout) -> bool:
+def _move(track: Track, now: TrackLayout, trial: TrackLayout) -> bool:
     """Change the trial at random. Returns whether it is worth judging."""
     order, sides, gaps, units = trial.order, trial.sides, trial.gaps, len(trial.order)
     here, kind = int(np.random.random() * units), np.random.random()
@@ -252,7 +259,7 @@ def _move(track: Track, now: Layout, trial: Layout) -> bool:
 
 
 @inlined_helper
-def _shift(track: Track, trial: Layout, here: int, low: int, high: int) -> bool:
+def _shift(track: Track, trial: TrackLayout, here: int, low: int, high: int) -> bool:
     """Slide a unit and some of its side along the track: to face a neighbour, or by any length. Or slide all units."""
     order, sides, gaps = trial.order, trial.sides, trial.gaps
     unit, kind = order[here], np.random.random()
@@ -281,11 +288,11 @@ def _shift(track: Track, trial: Layout, here: int, low: int, high: int) -> bool:
         _lead(trial, track.groups[unit], by * (1 - sides[unit]), by * sides[unit])
     if after >= 0:
         gaps[after] = max(0.0, gaps[after] - by)
-    return by != 0
+    return bool(by != 0)
 
 
 @inlined_helper
-def _lead(layout: Layout, group: int, first: float, second: float) -> None:
+def _lead(layout: TrackLayout, group: int, first: float, second: float) -> None:
     """Begin the two sides of a group so much later. The lead that they have in common moves all groups."""
     first, second = layout.leads[2 * group] + first, layout.leads[2 * group + 1] + second
     common = min(first, second)

@@ -1,9 +1,11 @@
 """Anneals a folded single row several times, and settles the best outcomes exactly."""
 
+from copy import deepcopy
+
 import numpy as np
 
 from cellwright.solvers.chains import HALT, StopFlag, run_chains, running
-from cellwright.solvers.row.double.anneal import Layout, Track, anneal
+from cellwright.solvers.row.double.anneal import TrackLayout, Track, anneal
 from cellwright.solvers.row.double.problem import DoubleRowProblem, Places
 from cellwright.solvers.row.double.settle import settle
 from cellwright.solvers.row.problem import Order
@@ -41,13 +43,13 @@ def fold(problem: DoubleRowProblem, order: Order) -> Places | None:
 
 
 def _chain(
-    problem: DoubleRowProblem, track: Track, start: Layout, moves: int, seed: int, stop: StopFlag
-) -> list[Layout]:
+    problem: DoubleRowProblem, track: Track, start: TrackLayout, moves: int, seed: int, stop: StopFlag
+) -> list[TrackLayout]:
     """The outcome of each cooling that broke no rule."""
     coolings = _COOLINGS[: max(1, moves // (_LEAST_MOVES_PER_UNIT * problem.units))]
     typical, light = _scales(problem)
     moves //= len(coolings)
-    found: list[Layout] = []
+    found: list[TrackLayout] = []
     for number, (hot, goes_on) in enumerate(coolings):
         if number and stop[HALT]:
             break
@@ -59,13 +61,13 @@ def _chain(
 
 
 def _cooled(
-    track: Track, start: Layout, heat: tuple[float, float], moves: int, seed: int, stop: StopFlag
-) -> Layout | None:
-    now, trial, best = (Layout(*(np.copy(field) for field in start)) for _ in range(3))
+    track: Track, start: TrackLayout, heat: tuple[float, float], moves: int, seed: int, stop: StopFlag
+) -> TrackLayout | None:
+    now, trial, best = (deepcopy(start) for _ in range(3))
     return best if anneal(track, now, trial, best, np.array(heat, float), moves, seed, stop) else None
 
 
-def _places(layout: Layout) -> Places:
+def _places(layout: TrackLayout) -> Places:
     return Places(layout.centres, layout.sides)
 
 
@@ -99,7 +101,7 @@ def _track(problem: DoubleRowProblem) -> Track:
     )
 
 
-def _folded(problem: DoubleRowProblem, order: Order) -> Layout:
+def _folded(problem: DoubleRowProblem, order: Order) -> TrackLayout:
     """Each unit in turn joins the shorter side, of those that it may stand on."""
     sides, filled = np.zeros(problem.units, np.int64), np.zeros((problem.folded.group_of.max() + 1, 2))
     for unit, group in zip(order, problem.folded.group_of[order], strict=True):
@@ -107,4 +109,4 @@ def _folded(problem: DoubleRowProblem, order: Order) -> Layout:
         filled[group, sides[unit]] += problem.lengths[unit]
     leads = np.zeros(filled.size + 1)
     leads[-1] = problem.reach[0]
-    return Layout(order.copy(), order.copy(), sides, np.zeros(problem.units), np.zeros(problem.units), leads)
+    return TrackLayout(order.copy(), order.copy(), sides, np.zeros(problem.units), np.zeros(problem.units), leads)
