@@ -4,7 +4,7 @@ import "./gestures.js";
 import "./panel.js";
 import { fit, reveal } from "./canvas.js";
 import { ask, byId, counted, fill, html, options, part } from "./dom.js";
-import { begin, changed, commit, editor, redo, undo, whenChanged } from "./editor.js";
+import { begin, changed, commit, editor, redo, select, undo, whenChanged } from "./editor.js";
 import { startRun } from "./run.js";
 import { call, plant, write } from "./server.js";
 
@@ -79,6 +79,7 @@ opened.addEventListener("change", async () => {
   const key = opened.value;
   const sketch = await sketchOf(key);
   [origin, editor.kept] = [key, sketch];
+  select([]);
   commit(sketch);
 });
 
@@ -148,7 +149,11 @@ async function use() {
       : choice("pins", "Only its zones", "A run lays out every unit freely. Earlier pins are taken out of given/."),
     choice("today", "As today's floor", "Designs are compared with it, and moves count from it. Written to current/."),
     !!figures?.broken &&
-      html("p", { class: "notice warning" }, `It breaks ${counted(figures.broken, "rule")}, which a design may not.`),
+      html(
+        "p",
+        { class: "notice warning" },
+        `It breaks ${counted(figures.broken, "rule")}. The run will say so, and may refuse it as a design.`,
+      ),
   );
   if (!answer) return;
   // The sketch rests on the files as the run read them, which may be older than those that the page has listed.
