@@ -58,7 +58,7 @@ class TrackLayout(NamedTuple):
 
 
 @kernel
-def anneal(
+def anneal_track(
     track: Track,
     now: TrackLayout,
     trial: TrackLayout,

@@ -5,7 +5,7 @@ from copy import deepcopy
 import numpy as np
 
 from cellwright.solvers.chains import HALT, StopFlag, run_chains, running
-from cellwright.solvers.row.double.anneal import TrackLayout, Track, anneal
+from cellwright.solvers.row.double.anneal import Track, TrackLayout, anneal_track
 from cellwright.solvers.row.double.problem import DoubleRowProblem, Places
 from cellwright.solvers.row.double.settle import settle
 from cellwright.solvers.row.problem import Order
@@ -64,7 +64,7 @@ def _cooled(
     track: Track, start: TrackLayout, heat: tuple[float, float], moves: int, seed: int, stop: StopFlag
 ) -> TrackLayout | None:
     now, trial, best = (deepcopy(start) for _ in range(3))
-    return best if anneal(track, now, trial, best, np.array(heat, float), moves, seed, stop) else None
+    return best if anneal_track(track, now, trial, best, np.array(heat, float), moves, seed, stop) else None
 
 
 def _places(layout: TrackLayout) -> Places:
