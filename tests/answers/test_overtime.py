@@ -30,7 +30,7 @@ def overtime(result):
 def test_the_price_of_overtime_is_added_only_to_money(tmp_path, run_cost, cost):
     """Without another cost, the 1,100 minutes of work stand in for one."""
     machine = f"owned,run_cost,overtime,overtime_cost\nLathe,1,{run_cost},200,3"
-    result = cellwright.solve(write_lathe(tmp_path, {"1": 110}, machine))
+    result = cellwright.solve(write_lathe(tmp_path, {"1": 110}, machine, {"layout": {"shape": "row"}}))
     assert result["costs"].filter(item="overtime")["cost"].item() == pytest.approx(300)
     assert result["summary"].filter(measure="cost")["value"].item() == pytest.approx(cost)
     assert ("1,400" in str(costs(ShownRun(result))), "2,500" in str(costs(ShownRun(result)))) == (False, bool(run_cost))
