@@ -109,8 +109,13 @@ def _bend(aisles: Aisles, boxes: Floats, sides: Flags, straight: Floats, bent: I
     costs, before, _ = dijkstra(graph, False, on_line, return_predecessors=True, min_only=True)
     ports = _ports(boxes[bent])
     nodes = grid.nodes(ports.reshape(-1, 2)).reshape(-1, 4)
-    # Every way begins with half a vehicle's width right beside its unit.
-    costs = (costs[nodes] - (_TOO_NARROW - 1) * width / 2).clip(0) + np.abs(ports - boxes[bent, None, :2]).sum(axis=2)
+    # Every way begins with half a vehicle's width right beside its unit. That is no hindrance if it can stand there.
+    docks = (ports + NORMALS * width / 2).reshape(-1, 2)
+    roomy = (apart(points(docks), kept_off) > -SLACK).all(axis=1) & (np.abs(docks.clip(*walls) - docks) < SLACK).all(
+        axis=1
+    )
+    costs = (costs[nodes] + (_TOO_NARROW - 1) * width / 2 * np.where(roomy, -1, 1).reshape(-1, 4)).clip(0)
+    costs += np.abs(ports - boxes[bent, None, :2]).sum(axis=2)
     costs = np.where(np.isfinite(straight[bent]), straight[bent], np.where(sides[bent], costs, np.inf)).round(6)
     for row, (box, side) in enumerate(zip(bent, costs.argmin(axis=1), strict=True)):
         if np.isinf(costs[row, side]) or np.isfinite(straight[box, side]):

@@ -1,7 +1,7 @@
 """Simulated annealing of the order of the units in each bay. Units are set down in that order, past any obstacle.
 
-The units of a *group* follow one another, so each is a stretch of its bay: one row, or two that face each other. A group
-is a cell, a piece of a cell that is too long for one bay, or a unit in no cell.
+The units of a *group* follow one another, so each is a stretch of its bay: one row, or two that face each other.
+A group is a cell, a piece of a cell that is too long for one bay, or a unit in no cell.
 Lengths are `along` the bays and `across` them, and a row's side is 0 below its aisle and 1 above.
 """
 
@@ -85,7 +85,7 @@ class RowState(NamedTuple):
     places: Records
 
 
-class _Trial(NamedTuple):
+class _RowMove(NamedTuple):
     """The two bays as they were before a move, the places after it, and the units whose place it changes."""
 
     slots: Records
@@ -97,11 +97,11 @@ class _Trial(NamedTuple):
 
 @kernel
 def anneal(arrays: RowArrays, state: RowState, settings: Records, work: int, seed: int, stop: StopFlag) -> Any:
-    """The cost (infinite if none) and the state of the best floor that keeps the rules. `state` is used up."""
+    """The best cost within the rules (infinite if none), the length that the last floor lacks, and the best's state."""
     np.random.seed(seed)
     rules, slots, places = settings[0], state.slots, state.places
     kept_slots, outlines = np.empty((2, slots.shape[1]), slots.dtype), np.empty((rules.cells, 4))
-    trial = _Trial(
+    trial = _RowMove(
         kept_slots, places.copy(), np.empty(len(places), np.int64), np.zeros(len(places), np.bool_), outlines
     )
     best = RowState(slots.copy(), state.counts.copy(), state.offsets.copy(), places.copy())
@@ -125,7 +125,7 @@ def anneal(arrays: RowArrays, state: RowState, settings: Records, work: int, see
             done += _try_move(arrays, state, trial, rules, excess, heat, price)
             if 100 * (step + 1) < stop[DUE] * _STEPS:
                 stop[HURRIED], done = 1, work // _STEPS * (step + 1)
-    return least, best.slots, best.counts, best.offsets, best.places
+    return least, _sum(excess), best.slots, best.counts, best.offsets, best.places
 
 
 @inlined_helper
@@ -148,7 +148,7 @@ def _copy(state: RowState, into: RowState) -> None:
 
 @inlined_helper
 def _try_move(
-    arrays: RowArrays, state: RowState, trial: _Trial, rules: Record, excess: Floats, heat: float, price: float
+    arrays: RowArrays, state: RowState, trial: _RowMove, rules: Record, excess: Floats, heat: float, price: float
 ) -> int:
     """Change one bay or two, and put them back unless the cost falls or chance allows it. Returns the work done."""
     unit, draw = _below(rules.free), np.random.random()
@@ -419,7 +419,7 @@ def _own_cost(unit: Record, place: Record, rules: Record) -> float:
 
 
 @inlined_helper
-def _rise(arrays: RowArrays, places: Records, trial: _Trial, rules: Record, i: int) -> float:
+def _rise(arrays: RowArrays, places: Records, trial: _RowMove, rules: Record, i: int) -> float:
     """How much more a unit's links cost after the move. One to another changed unit counts at one end only."""
     unit, old, new = arrays.units[i], places[i], trial.places[i]
     rise = _own_cost(unit, new, rules) - _own_cost(unit, old, rules)

@@ -1,5 +1,6 @@
 """Joins proposed aisles to each other, to the doors and to pinned units, and cuts back what no load needs."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 
@@ -24,6 +25,8 @@ from cellwright.solvers.aisles.problem import AislePlan, AisleProblem
 
 # Aisles that are this near touch. A path may pass between two things that are this much too close together.
 _NEAR = 10 * SLACK
+# An aisle that no unit fronts must save this share of the cost. With more units than this, all cross aisles stay.
+_HARDLY, _MOST_WEIGHED = 0.003, 150
 
 
 def joined(problem: AisleProblem, floor: Floor, aisles: Floats, width: float) -> tuple[Flags, Floats]:
@@ -126,19 +129,32 @@ def with_aisles(floor: Floor, aisles: Floats) -> Floor:
     return replace(floor, zones=(*floor.zones, *(Zone(next(names), "aisle", tuple(box.tolist())) for box in ordered)))
 
 
-def needed_aisles(problem: AisleProblem, plan: AislePlan, layout: Floats, sides: Flags) -> Floats:
-    """The plan's proposed aisles, each cut back to the units, doors and other aisles that it serves."""
+def needed_aisles(
+    problem: AisleProblem, plan: AislePlan, layout: Floats, sides: Flags, cost: Callable[[Floats], float]
+) -> Floats:
+    """The plan's proposed aisles, each cut back to the units, doors and other aisles that it serves.
+
+    One that no unit fronts goes, if the others hang together without it and their `cost` is hardly more.
+    """
     aisles, paved = plan.proposed, plan.floor.boxes("aisle", "input", "output")
+    needed: set[bytes] = set()
+    most = cost(aisles) if len(layout) <= _MOST_WEIGHED else np.inf
+    most += _HARDLY * abs(most)
     while len(aisles):
         served, along = _fronted(layout, sides, aisles), aisles[:, 2:].argmax(axis=1)
-        empty = np.flatnonzero(~served.any(axis=0) & (along == plan.axis))
-        whole = _pieces(np.concatenate([aisles, paved]))
-        spare = (i for i in empty if _pieces(np.concatenate([np.delete(aisles, i, 0), paved])) <= whole)
-        if (unused := next(spare, None)) is not None:
-            aisles = np.delete(aisles, unused, 0)
+        if spare := [i for i in np.flatnonzero(~served.any(axis=0)) if aisles[i].tobytes() not in needed][:1]:
+            others = np.delete(aisles, spare, 0)
+            whole = len(others) + plan.floor.has_aisles and _pieces(others, paved) <= _pieces(aisles, paved)
+            weighed = len(layout) <= _MOST_WEIGHED
+            if whole and (cost(others) <= most if weighed else along[spare[0]] == plan.axis):
+                aisles = others
+            else:
+                needed.add(aisles[spare[0]].tobytes())
             continue
-        others = (np.concatenate([np.delete(aisles, i, 0), paved]) for i in range(len(aisles)))
-        cut = [_cut_back(box, layout[served[:, i]], next(others)) for i, box in enumerate(aisles)]
+        cut = [
+            _cut_back(box, layout[served[:, i]], np.concatenate([np.delete(aisles, i, 0), paved]))
+            for i, box in enumerate(aisles)
+        ]
         # In a hall of our own, long aisles run from wall to wall.
         cut = [
             old if problem.hall and axis == plan.axis else new
@@ -167,10 +183,11 @@ def _cut_back(aisle: Floats, units: Floats, others: Floats) -> Floats | None:
     return spanning(low, high)
 
 
-def _pieces(paved: Floats) -> int:
+def _pieces(aisles: Floats, doors: Floats) -> int:
     """Into how many parts these aisles and doors fall."""
     from scipy.sparse.csgraph import connected_components
 
+    paved = np.concatenate([aisles, doors])
     between = gaps(paved, paved)
     wide = -between.min(axis=2) >= np.minimum.outer(*[paved[:, 2:].min(axis=1)] * 2) - _NEAR
     return int(connected_components((between.max(axis=2) < _NEAR) & wide, directed=False)[0]) if len(paved) else 0

@@ -29,7 +29,7 @@ def plans(problem: AisleProblem, room: float) -> Iterator[AislePlan]:
     """Each plan once. Where the floor has no end, it gets `room` times the length of rows that the units need."""
     seen = set()
     for axis, depth, low, high in _frames(problem, room):
-        frame = _Frame(problem, axis, depth, low, high)
+        frame = _PlanDrafter(problem, axis, depth, low, high)
         for lines, at_ends in product(frame.spreads(), (False, True)):
             long, cross = frame.aisles(lines, at_ends=at_ends)
             if (key := (axis, *high, long.round(6).tobytes(), cross.round(6).tobytes())) not in seen:
@@ -104,7 +104,7 @@ def _crossings(length: float, pitch: float) -> int:
     return max(1, round(length / (_CROSSING * pitch)))
 
 
-class _Frame:
+class _PlanDrafter:
     """A rectangle of floor, an axis and a depth of rows, for which aisles are drawn up."""
 
     def __init__(self, problem: AisleProblem, axis: int, depth: float, low: Floats, high: Floats) -> None:

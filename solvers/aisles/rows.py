@@ -43,9 +43,13 @@ _LINKS_IN_CELLS, _LINKS = 8, 20
 
 @dataclass(frozen=True)
 class Rows:
-    """A chain's best floor on a plan: its cost to the search, which is infinite if there is none, and its state."""
+    """A chain's best floor on a plan: its cost to the search, and its state.
+
+    If it found none, the cost is infinite, and it is `lacking` the length of so many typical units.
+    """
 
     cost: float
+    lacking: float
     state: RowState
 
 
@@ -187,10 +191,10 @@ class RowAnnealer:
         """One chain, from the start or afresh. A `warmth` below 1 keeps more of the start."""
         state = RowState(*(array.copy() for array in (self._first_state() if start is None else start.state)))
         rules = self._rules(warmth)
-        cost, *best = anneal(self.arrays if start else self._thinned(seed), state, rules, work, seed, stop)
+        cost, lacking, *best = anneal(self.arrays if start else self._thinned(seed), state, rules, work, seed, stop)
         if np.isfinite(cost):
-            cost, *best = anneal(self.arrays, RowState(*best), rules, 0, seed, running())
-        return Rows(cost * self._scale, RowState(*best))
+            cost, lacking, *best = anneal(self.arrays, RowState(*best), rules, 0, seed, running())
+        return Rows(cost * self._scale, lacking / self._step * np.isinf(cost), RowState(*best))
 
     def _thinned(self, seed: int) -> RowArrays:
         """The arrays with a sample of the links, drawn by weight, where there are too many to measure each move by."""

@@ -24,6 +24,8 @@ _WORK, _GROWTH, _MOST_WORK = 3e4, 2.5, 1.2e9
 _ROUNDS = ((0.2, 24, 1), (0.3, 4, 2), (0.4, 2, 4))
 _ROUNDS_FOR_MANY, _MANY_UNITS = ((0.6, 2, 1),), 150
 _POLISH_WARMTH, _POLISHERS = 0.05, 2
+# More work is spent while the best floor lacks at most the length of so many units.
+_PROMISING = 1.0
 # A plan that adds aisles to those drawn must save this share of the cost.
 _FURTHER_AISLES = 0.05
 
@@ -92,13 +94,14 @@ def _search(problem: AisleProblem, tried: Sequence[AislePlan], limits: Limits) -
         )
         best = dict(floors[:kept])
         for (annealer, _), rows in zip(starts, found, strict=False):
-            if rows.cost < (np.inf if (known := best[annealer]) is None else known.cost):
+            if (known := best[annealer]) is None or (rows.cost, rows.lacking) < (known.cost, known.lacking):
                 best[annealer] = rows
         floors, hurried = sorted(best.items(), key=lambda floor: _rating(problem, *floor)), hurried or late
-        if floors[0][1] is None and number >= len(rounds) - 2 and (number or len(rounds) == 1):
-            break
+        if (leader := floors[0][1]) is None or leader.lacking > _PROMISING * (number < len(rounds) - 1):
+            return None, hurried
     annealer, rows = floors[0]
-    return None if rows is None else annealer.layout(rows), hurried
+    assert rows is not None
+    return annealer.layout(rows), hurried
 
 
 def _run(starts: Sequence[tuple[RowAnnealer, Rows | None]], work: int, limits: Limits) -> tuple[list[Rows], bool]:
@@ -112,9 +115,11 @@ def _run(starts: Sequence[tuple[RowAnnealer, Rows | None]], work: int, limits: L
     return run_chains(chain, len(starts), limits)
 
 
-def _rating(problem: AisleProblem, annealer: RowAnnealer, rows: Rows | None) -> float:
+def _rating(problem: AisleProblem, annealer: RowAnnealer, rows: Rows | None) -> tuple[float, float]:
     further = problem.units.floor.has_aisles and len(annealer.plan.proposed)
-    return np.inf if rows is None else rows.cost + abs(rows.cost) * _FURTHER_AISLES * bool(further)
+    if rows is None:
+        return np.inf, np.inf
+    return rows.cost * (1 + np.sign(rows.cost) * _FURTHER_AISLES * bool(further)), rows.lacking
 
 
 def _finished(problem: AisleProblem, plan: AislePlan, layout: Floats) -> AisleFloor | None:
@@ -133,7 +138,11 @@ def _finished(problem: AisleProblem, plan: AislePlan, layout: Floats) -> AisleFl
     if len(boxes):
         below = off[np.arange(len(boxes)), fronts.argmax(axis=1)] < 0
         sides[units.free] = np.arange(4) == (2 * plan.axis + below)[:, None]
-    floor = with_aisles(plan.floor, needed_aisles(problem, plan, layout, sides))
+
+    def cost(aisles: Floats) -> float:
+        return _cost(problem, AisleFloor(layout, sides, with_aisles(plan.floor, aisles)))
+
+    floor = with_aisles(plan.floor, needed_aisles(problem, plan, layout, sides, cost))
     if problem.hall:
         things = np.concatenate([layout, floor.boxes()])
         walls = lows(things).min(axis=0).round(7), highs(things).max(axis=0).round(7)

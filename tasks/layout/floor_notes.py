@@ -6,12 +6,15 @@ import polars as pl
 from cellwright.checks.access import unreachable
 from cellwright.factory.floor.building import building
 from cellwright.factory.floor.tables import boxes_of, floor_of
-from cellwright.schemas.measures import figure
+from cellwright.schemas.measures import METRES, figure
 from cellwright.schemas.names import listing
 from cellwright.tasks import Context
 from cellwright.tasks.layout.along_aisles import stands_in_rows
 from cellwright.tasks.layout.facing import access
 from cellwright.tasks.layout.request import LayoutRequest
+
+# An aisle of up to this width is too narrow for a vehicle.
+_HAND_TRUCK_METRES = 1.6
 
 
 def note_floor(context: Context, request: LayoutRequest, layout: pl.DataFrame, table: pl.DataFrame) -> None:
@@ -28,7 +31,11 @@ def note_floor(context: Context, request: LayoutRequest, layout: pl.DataFrame, t
     names = {zone.name for zone in own.zones}
     if added := [zone.box[2:] for zone in floor.zones if zone.kind == "aisle" and zone.name not in names]:
         which = "Further aisles" if own.has_aisles else "Aisles"
-        context.assume("layout.aisle_width", f"{which} {figure(min(map(min, added)))} {unit} wide are proposed.")
+        note = f"{which} {figure(width := min(map(min, added)))} {unit} wide are proposed"
+        if own.has_aisles or context.settings.layout.stated_aisle_width or width * METRES[unit] > _HAND_TRUCK_METRES:
+            context.assume("layout.aisle_width", f"{note}.")
+        else:
+            context.assume("layout.aisle_width", f"{note}, which only a hand truck can use.", "warning")
     elif not floor.has_aisles and context.settings.layout.shape != "double_row":
         _note_no_aisles(context, request, blocked=bool(len(floor.boxes("blocked"))))
     for kind in ("input", "output"):

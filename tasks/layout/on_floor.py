@@ -20,7 +20,7 @@ from cellwright.solvers.layout.solve import solve_floor
 from cellwright.solvers.solved import Limits, Solved
 from cellwright.tasks import Context
 from cellwright.tasks.layout.along_aisles import along_aisles, around_pins, stands_in_rows, with_plain_aisles
-from cellwright.tasks.layout.along_track import no_room
+from cellwright.tasks.layout.along_track import no_room, note_track
 from cellwright.tasks.layout.facing import allowed_sides, faced
 from cellwright.tasks.layout.floor_notes import note_access, note_floor
 from cellwright.tasks.layout.floor_problem import floor_problem, tandem_homes
@@ -72,21 +72,28 @@ def _placed_freely(
             return _as_tables(context, request, variant, near_today(context, request, variant, solved))
     if settings.method == "published" and solved.status == "unsolved":
         return Arrangement(solved)
-    names, loosest, unit = request.units["unit"].to_list(), variants[-1], context.settings.length_unit
-    if settings.shape == "double_row":
-        return Arrangement(replace(solved, status="infeasible", violations=(no_room(loosest, names, unit, limits),)))
-
-    def resized(floor: Floor) -> FloorProblem:
-        problem = replace(loosest, floor=floor)
-        return without_sealed_rooms(as_band(problem) if settings.shape == "row" else problem)
-
-    cause = too_small(loosest.floor, resized, names, unit, limits)
-    if has_walls(context):
-        cure = "Lower layout.clearance, leave out some machines, or choose a larger part of the building."
-        cause = replace(cause, cure=f"{re.split(' (?:Set|Free) ', cause.cure)[0]} {cure}")
+    cause = _lack_of_room(context, request, variants[-1], limits)
     if solved.status == "unsolved":
         return Arrangement(solved, note=cause.cure)
     return Arrangement(replace(solved, violations=(cause,)))
+
+
+def _lack_of_room(context: Context, request: LayoutRequest, problem: FloorProblem, limits: Limits) -> Violation:
+    names, shape, unit = request.units["unit"].to_list(), context.settings.layout.shape, context.settings.length_unit
+
+    def resized(floor: Floor) -> FloorProblem:
+        other = replace(problem, floor=floor)
+        return without_sealed_rooms(as_band(other) if shape == "row" else other)
+
+    if shape == "double_row":
+        cause = no_room(problem, names, unit, limits)
+    else:
+        cause = too_small(problem.floor, resized, names, unit, limits)
+    if not has_walls(context):
+        return cause
+    # No setting makes a drawn building larger.
+    cure = "Lower layout.clearance, leave out some machines, or choose a larger part of the building."
+    return replace(cause, cure=f"{re.split(r' Set layout| Free some', cause.cure)[0]} {cure}")
 
 
 def _note_cells(context: Context, wanted: FloorProblem, solved: FloorProblem) -> None:
@@ -111,6 +118,9 @@ def _as_tables(
     """The `layout` and `floor` tables of a solution. With `sides`, the free units stand in rows and face those."""
     assert solved.plan is not None
     facing = request.of_units(request.pins)["facing"]
+    if problem.floor.metric == "track":
+        note_track(context, problem)
+        facing = facing.clear(len(facing))
     if sides is not None:
         facing = pl.Series("facing", np.take(SIDES, sides.argmax(axis=1))).zip_with(pl.Series(~problem.pinned), facing)
     layout = faced(context, request.table(solved.plan).with_columns(facing), problem.floor)
