@@ -40,6 +40,7 @@ def broken_rules(floors: RunFloors, tables: SketchTables) -> Iterator[Violation]
         yield from faults(layout, floor_of(tables.floor), clearance(context), blocks)
     yield from too_near(context, layout)
     yield from misshapen(context, layout, drawn=True, pins=()) if floors.departments else ()
+    yield from lost_doors(tables)
     for name in tables.left_out:
         yield Violation(
             "zone", name, 1, f"{name} is left out: it crosses a wall or a blocked zone. Move or shorten it."
@@ -47,6 +48,14 @@ def broken_rules(floors: RunFloors, tables: SketchTables) -> Iterator[Violation]
     if not floors.on_sites and (cut_off := unreachable(layout, tables.floor)):
         for unit in layout.filter(pl.col("unit").is_in(cut_off), access(context, layout) != "none")["unit"]:
             yield Violation("access", unit, 1, f"No way as wide as an aisle leads to {unit}.")
+
+
+def lost_doors(tables: SketchTables) -> Iterator[Violation]:
+    """Trips to a station without a door have no distance, which must not pass for a saving."""
+    for kind, way in (("input", "in"), ("output", "out")):
+        if kind in tables.start.floor["kind"] and kind not in tables.floor["kind"]:
+            cure = f"The door {way} is gone, or is blocked, so its trips are not counted. Draw one, or clear it."
+            yield Violation("door", kind, 1, cure)
 
 
 def floor_figures(floors: RunFloors, tables: SketchTables) -> dict[str, Any]:

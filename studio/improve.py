@@ -13,7 +13,7 @@ from cellwright.report.wording import Units, counted, joined, percent
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import CellwrightError
 from cellwright.schemas.overrides import with_overrides
-from cellwright.studio.figures import broken_rules, travel_on
+from cellwright.studio.figures import broken_rules, lost_doors, travel_on
 from cellwright.studio.floor import DESIGN, RunFloors, SketchTables
 from cellwright.studio.sketch import Sketch, sketched_units
 from cellwright.tasks import Context
@@ -32,6 +32,8 @@ def improve_rest(floors: RunFloors, sketch: Sketch) -> dict[str, Any]:
     if len(sketch.pinned) == len(sketch.units):
         return {"message": "Every unit is pinned. Release some, and those are placed anew."}
     now = floors.as_tables(sketch)
+    if lost := next(lost_doors(now), None):
+        return {"message": lost.cure}
     outcome = STAGE.run(_as_given(floors, sketch, now, _EFFORT))
     if outcome.violations or "layout" not in outcome.tables:
         why = outcome.violations[0].cure if outcome.violations else outcome.note

@@ -9,13 +9,13 @@ import polars as pl
 from cellwright.factory.floor.building import own_floor
 from cellwright.factory.floor.geometry import around
 from cellwright.factory.floor.tables import BOX, boxes_of
-from cellwright.report.floor import designed_floor
+from cellwright.report.floor import Box, FloorDrawing, designed_floor
 from cellwright.report.floor_layers import Scale
 from cellwright.report.floor_svg import draw_floor
 from cellwright.report.run import ShownRun
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.plant import Frames
-from cellwright.studio.floor import RunFloors, SketchTables
+from cellwright.studio.floor import RunFloors, SketchTables, StoredFloor
 from cellwright.tasks import traffic
 
 # The heaviest flows, of which those of a dragged unit follow it.
@@ -36,7 +36,7 @@ def picture(floors: RunFloors, tables: SketchTables) -> dict[str, Any]:
     run = ShownRun(replace(result, tables={**result, **drawn, **_traffic(tables)}))
     floor = designed_floor(run)
     assert floor is not None
-    scale, (origins, destinations, counts) = Scale.around([floor]), start.flows
+    scale, (origins, destinations, counts) = _scale(floor, start), start.flows
     heaviest = np.argsort(-counts, kind="stable")[:_MOST_LINKS]
     cells = tables.floor.filter(kind="cell").drop("kind") if run.has_cells else pl.DataFrame()
     fixed = own_floor(tables.context)
@@ -52,6 +52,14 @@ def picture(floors: RunFloors, tables: SketchTables) -> dict[str, Any]:
         "stations": [floor.places.get(name) for name in start.points[tables.layout.height :]],
         "links": [(int(origins[i]), int(destinations[i]), round(counts[i] / counts[heaviest[0]], 3)) for i in heaviest],
     }
+
+
+def _scale(floor: FloorDrawing, start: StoredFloor) -> Scale:
+    """One thing that strays far off would shrink the rest, and leave its lines and lettering far too heavy."""
+    units = [Box(unit, "unit", *box) for unit, *box in start.layout.select("unit", *BOX).iter_rows()]
+    begun = replace(floor, units=units, areas=[Box(*row) for row in start.floor.iter_rows()], places={})
+    own, usual = Scale.around([floor]), Scale.around([begun])
+    return own if own.factor > usual.factor / 2 else usual
 
 
 def _traffic(tables: SketchTables) -> Frames:

@@ -100,7 +100,10 @@ function redraw(picture) {
   const { left, top, factor } = picture.scale;
   root.querySelector(":scope > rect")?.remove();
   const indent = (picture.extent.x - picture.extent.width / 2 - left) * factor - MARGIN;
-  root.querySelector(".key")?.setAttribute("transform", `translate(${indent} 0)`);
+  // The key stands just below the floor, even where the drawing shows the rooms around that too.
+  const below = (top - picture.extent.y + picture.extent.depth / 2) * factor + 2 * MARGIN;
+  const height = Number(root.getAttribute("viewBox")?.split(" ")[3]);
+  root.querySelector(".key")?.setAttribute("transform", `translate(${indent} ${below - height})`);
   fill(drawing, [...root.children]);
   drawing.setAttribute("transform", `translate(${left} ${-top}) scale(${1 / factor})`);
   shapes.clear();
@@ -109,9 +112,10 @@ function redraw(picture) {
     shape.replaceWith(holder);
     shapes.set(name, [...(shapes.get(name) ?? []), fill(holder, shape)]);
   }
-  const isFirst = !drawn;
+  const { x, y, width, depth } = picture.extent;
+  const isOutOfSight = !drawn || Math.abs(view.x - x) > width / 2 || Math.abs(view.y - y) > depth / 2;
   drawn = picture;
-  if (isFirst) fit();
+  if (isOutOfSight) fit();
 }
 
 /**

@@ -98,9 +98,12 @@ export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${
  * @param {() => void} build
  */
 export function keepingFocus(build) {
-  const id = document.activeElement?.id;
+  const before = document.activeElement;
   build();
-  if (id) document.getElementById(id)?.focus({ preventScroll: true });
+  const after = document.getElementById(before?.id ?? "");
+  if (after === before) return;
+  after?.focus({ preventScroll: true });
+  if (after instanceof HTMLInputElement) after.select();
 }
 
 /**

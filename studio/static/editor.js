@@ -245,7 +245,8 @@ export function togglePins() {
 export function withNewZone(sketch, kind, box) {
   const zones = sketch.zones.filter((zone) => zone.own || zone.kind !== kind || !["input", "output"].includes(kind));
   let number = 1;
-  while (zones.some(({ name }) => name === `${KINDS[kind]} ${number}`)) number += 1;
+  while ([...zones, ...(editor.picture?.fixed ?? [])].some(({ name }) => name === `${KINDS[kind]} ${number}`))
+    number += 1;
   return { ...sketch, zones: [...zones, { ...box, name: `${KINDS[kind]} ${number}`, kind, own: true }] };
 }
 

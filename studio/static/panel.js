@@ -81,31 +81,31 @@ whenReplaced(
 const cellNames = () => [...new Set(editor.floors.cells)].filter((cell) => cell !== null).sort();
 const selectedCell = () => cellNames().find((cell) => edit.unitsOfCell(cell).join() === editor.units.join());
 
+const zoneNames = () => editor.sketch.zones.map(({ name }) => name).join("\n");
+
 whenReplaced(
-  () => [editor.floors, editor.sketch.zones.map(({ name }) => name).join("\n"), editor.units, editor.zone],
+  () => [editor.floors, zoneNames()],
   () => {
-    const { units, zone, sketch } = editor;
-    const cell = selectedCell();
-    const chosen = zone >= 0 ? `zone:${zone}` : units.length === 1 ? `unit:${units[0]}` : cell ? `cell:${cell}` : "";
+    const { units, zones } = editor.sketch;
     const group = (/** @type {string} */ label, /** @type {[string, string][]} */ choices) =>
-      choices.length > 0 && html("optgroup", { label }, options(choices, chosen));
-    fill(
-      choose,
-      options([["", units.length > 1 && !cell ? counted(units.length, "unit") : "Find a unit, cell or zone…"]], chosen),
-      group(
-        "Units",
-        sketch.units.map(({ name }, index) => [`unit:${index}`, name]),
-      ),
-      cellNames().length > 1 &&
-        group(
-          "Cells",
-          cellNames().map((name) => [`cell:${name}`, `Cell ${name}`]),
-        ),
-      group(
-        "Zones",
-        sketch.zones.map(({ name }, index) => [`zone:${index}`, name]),
-      ),
-    );
+      choices.length > 0 && html("optgroup", { label }, options(choices, null));
+    /** @type {[string, string][]} */
+    const cells = cellNames().map((name) => [`cell:${name}`, `Cell ${name}`]);
+    const named = (/** @type {string} */ kind, /** @type {{name: string}[]} */ things) =>
+      things.map(({ name }, index) => /** @type {[string, string]} */ ([`${kind}:${index}`, name]));
+    const groups = [group("Units", named("unit", units)), cells.length > 1 && group("Cells", cells)];
+    fill(choose, html("option", { value: "" }), groups, group("Zones", named("zone", zones)));
+  },
+);
+
+whenReplaced(
+  () => [editor.floors, zoneNames(), editor.units, editor.zone],
+  () => {
+    const { units, zone } = editor;
+    const cell = cellNames().length > 1 && selectedCell();
+    choose.value = zone >= 0 ? `zone:${zone}` : units.length === 1 ? `unit:${units[0]}` : cell ? `cell:${cell}` : "";
+    const several = units.length > 1 && !cell;
+    choose.firstElementChild?.replaceChildren(several ? counted(units.length, "unit") : "Find a unit, cell or zone…");
   },
 );
 

@@ -35,9 +35,11 @@ function showState() {
   const bar = part("run-bar", HTMLProgressElement);
   bar.max = stages.length || 1;
   bar.value = stages.findLastIndex(({ status }) => status !== "waiting") + 1;
+  const hadFocus = ["run", "stop"].includes(document.activeElement?.id ?? "");
   bar.hidden = byId("stop").hidden = !isRunning();
   byId("run").hidden = isRunning();
   part("run", HTMLButtonElement).disabled = plant.problems.length > 0;
+  if (hadFocus) byId(isRunning() ? "stop" : "run").focus();
   byId("run-state").textContent = state();
 }
 

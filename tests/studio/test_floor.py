@@ -76,6 +76,8 @@ def test_a_run_confirms_the_floor_that_was_written(folder, use):
     floors = solved(folder, SHOP)
     sketch = floors.sketch("design")
     assert travel_on(floors.as_tables(sketch)) == pytest.approx(figures(floors, sketch)["travel"])
+    doorless = sketch.model_copy(update={"zones": [zone for zone in sketch.zones if zone.kind != "input"]})
+    assert "its trips are not counted" in figures(floors, doorless)["faults"][0]
     sketch = moved(sketch, "Mill#1", x=22.125, y=10.5, width=2.25, depth=2, facing=None)
     sketch.zones.append(SketchedZone(name="<b>, 1", kind="blocked", x=1.125, y=15.5, width=1, depth=1, own=True))
     shown = figures(floors, sketch)
@@ -109,3 +111,15 @@ def test_a_saved_floor_outlives_a_change_of_the_plant(folder):
     units = floors.as_tables(floors.fitted(saved)).layout.select("unit", "x", "y", "width", "depth")
     assert units.rows()[:2] == [("A#1", 5, 5, 2, 5), ("B#1", 17, 2, 2, 2)]
     assert units["unit"][2] == "D#1"
+
+
+def test_a_saved_floor_keeps_the_zones_that_it_changed_and_takes_the_others_from_the_plant(folder):
+    def with_zones(*rows):
+        zones = "".join(f"{name},blocked,{x},11,1,1\n" for name, x in rows)
+        return solved(folder, DEPARTMENTS | {"zones.csv": f"name,kind,x,y,width,depth\n{zones}"})
+
+    saved = with_zones(("kept", 1), ("moved", 3), ("deleted", 5)).sketch("today")
+    zones = {zone.name: zone for zone in saved.zones}
+    saved.zones = [zones["kept"], zones["moved"].model_copy(update={"x": 4})]
+    fitted = with_zones(("kept", 2), ("moved", 3), ("deleted", 5), ("new", 7)).fitted(saved)
+    assert {zone.name: zone.x for zone in fitted.zones} == {"kept": 2, "moved": 4, "new": 7}
