@@ -1,7 +1,7 @@
 """What every drawing of a floor has: its scale, zones, walls, flows, names and key."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import median
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from markupsafe import Markup
 from cellwright.report import drawing
 from cellwright.report.drawing import INK, MUTED, PAPER, RULE, tip, turn, words
 from cellwright.report.floor import Box, DrawnQueue, FloorDrawing, FlowLine, Point
-from cellwright.report.floor_traffic import TRAFFIC, draw_traffic, facing_marks, traffic_figures
+from cellwright.report.floor_traffic import TRAFFIC, draw_traffic, facing_marks, tab, traffic_figures
 from cellwright.report.lettering import LEADING, fit
 from cellwright.report.markup import Content, number, tag
 from cellwright.report.run import ShownRun
@@ -25,8 +25,8 @@ _WIDTH, _TALLEST, _MARGIN, _KEY = 1000.0, 640.0, 22.0, 34.0
 _THICKEST, _WIDEST_BAND, _OF_AISLE = 9.0, 18.0, 0.6
 # The page shows names below this size only when zoomed in.
 _TINY = 3.5
-# A door's name stays within it down to this size. The mark of a unit's front is this many of its outlines thick.
-_LEAST_DOOR_NAME, _MARK_LINES = 9, 3.5
+# The mark of a unit's front is this many of its outlines thick.
+_MARK_LINES = 3.5
 _ZONES = {"aisle": "#edf0f3", "blocked": "#bcc4cc", "input": "#dfe5eb", "output": "#dfe5eb"}
 
 
@@ -143,7 +143,7 @@ def _walls(scale: Scale, floor: FloorDrawing) -> Markup:
     return tag("g", walls, class_="walls", fill="none", stroke=INK, stroke_width=2.5)
 
 
-def _door_names(run: ShownRun, scale: Scale, floor: FloorDrawing) -> Iterator[Markup | None]:
+def _door_names(run: ShownRun, scale: Scale, floor: FloorDrawing) -> Iterator[Markup]:
     """Doors in one place share their lettering. Of a drawing's doors, only those that loads use are named."""
     stated, doors = set(run["input.zones"]["name"]), dict[Point, list[Box]]()
     for door in (area for area in floor.areas if area.kind in ("input", "output")):
@@ -151,13 +151,7 @@ def _door_names(run: ShownRun, scale: Scale, floor: FloorDrawing) -> Iterator[Ma
             doors.setdefault((door.x, door.y), []).append(door)
     for door, *others in doors.values():
         name = " / ".join(dict.fromkeys(each.name for each in (door, *others)))
-        if fit(name, door.width * scale.factor, door.depth * scale.factor, 13).size >= _LEAST_DOOR_NAME:
-            yield name_on(scale, door, name, 13)
-        else:
-            # The name is larger than its door, and runs along it.
-            along, across = (drawing.text_width(name) + 2) * 12 / scale.factor, 16 / scale.factor
-            width, depth = (along, across) if door.width >= door.depth else (across, along)
-            yield name_on(scale, replace(door, width=width, depth=depth), name, 12, font_weight="600")
+        yield tab(drawing.shortened(name, 12), *scale.at(door.x, door.y), INK, upright=door.depth > door.width)
 
 
 def flow_notes(floors: Sequence[FloorDrawing]) -> list[str]:
@@ -167,6 +161,9 @@ def flow_notes(floors: Sequence[FloorDrawing]) -> list[str]:
         "A line's width is its trips per period, both ways together.": any(floor.flows for floor in floors),
         "Loads follow the lines, and the figure on an aisle is the trips on its busiest stretch.": any(
             floor.traffic for floor in floors
+        ),
+        f"The aisles carry all flows, but only the busiest {MOST_FLOWS} are drawn on to their units.": any(
+            floor.routed and len(floor.flows) >= MOST_FLOWS for floor in floors
         ),
         "Like units that share their work evenly have dotted lines to one point, where their flows end.": any(
             floor.queues for floor in floors

@@ -23,6 +23,8 @@ from cellwright.schemas.results.cells import SHARED
 
 _LOOPS = (("#332288", "12 5"), ("#882255", "3 4"), ("#117733", "12 4 3 4"), ("#a04000", "6 6"))
 _PLAIN = "#6f9cc0"
+# The names of more cells would hide the floor. They are then small, and the page shows them only when zoomed in.
+_MOST_CELL_NAMES = 40
 
 
 def cell_colours(run: ShownRun) -> dict[str, str]:
@@ -46,11 +48,13 @@ def draw_floor(
         for unit in floor.units
     )
     tinted = tag("g", (_cell(scale, cell, colours.get(cell.name, GREY)) for cell in cells), class_="cells")
+    crowded = len(cells) > _MOST_CELL_NAMES
+    tabs = (_cell_name(scale, cell, colours.get(cell.name, GREY), 4.0 if crowded else 12.0) for cell in cells)
     over = (
         tag("g", (_loop(scale, loop, index) for index, loop in enumerate(floor.loops)), class_="loops"),
         tag("g", class_="path"),
         unit_names(run, scale, floor.units),
-        tag("g", (_cell_name(scale, cell, colours.get(cell.name, GREY)) for cell in cells), pointer_events="none"),
+        tag("g", tabs, class_="tiny" if crowded else None, pointer_events="none"),
     )
     key = _key(floor, bool(run.bought), SHARED in colours)
     return floor_canvas(run, floor, scale, label, tag("g", units, class_="units"), over, key, tinted, **root)
@@ -60,11 +64,11 @@ def _cell(scale: Scale, cell: Box, colour: str) -> Markup:
     return scale.rectangle(cell, tip(cell.name), fill=colour, fill_opacity=0.09, stroke=colour, rx=3)
 
 
-def _cell_name(scale: Scale, cell: Box, colour: str) -> Markup:
+def _cell_name(scale: Scale, cell: Box, colour: str, largest: float) -> Markup:
     """A tab above the cell's upper left corner."""
     x, y = scale.at(cell.x - cell.width / 2, cell.y + cell.depth / 2)
     name = drawing.shortened(cell.name, 14)
-    size = min(12.0, cell.width * scale.factor / (drawing.text_width(name) + 1))
+    size = min(largest, cell.width * scale.factor / (drawing.text_width(name) + 1))
     width, height = (drawing.text_width(name) + 0.9) * size, size * 1.2
     tab = tag("rect", x=x, y=y - height, width=width, height=height, rx=3, fill=PAPER, stroke=colour)
     return together(tab, words(name, x + width / 2, y - height / 2, font_size=size, font_weight=700))

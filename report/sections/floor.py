@@ -111,6 +111,9 @@ def _unit_tips(run: ShownRun) -> dict[str, str]:
     lines: dict[str, list[str]] = defaultdict(list)
     for unit, cell in run.cell_of.items() if run.has_cells else ():
         lines[unit].append(_SHARED_TITLE if cell == SHARED else f"Cell {cell}")
+    departments = run["layout"].join(run["input.machines"].drop_nulls("area"), on="machine", how="semi")
+    for unit, width, depth in departments.select("unit", "width", "depth").iter_rows():
+        lines[unit].append(f"{rounded(width)} × {run.units.length(depth)}")
     at_work = run["loads"].join(run["routes"], on=["period", "unit"], how="semi", maintain_order="left")
     peaks = largest_first(at_work, "work").unique("unit", keep="first")
     for unit, period, work, load in peaks.select("unit", "period", "work", "load").iter_rows():

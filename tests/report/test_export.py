@@ -94,7 +94,7 @@ def test_the_dxf_passes_audit_and_has_the_layouts_coordinates(shop, tmp_path):
     assert drawing.units == ezdxf.units.M
     labels = {text.plain_text(): tuple(text.dxf.align_point)[:2] for text in space.query("TEXT")}
     outlines = space.query("LWPOLYLINE[layer=='UNITS']")
-    for (unit, _, x, y, width, depth, _), outline in zip(shop["layout"].iter_rows(), outlines, strict=True):
+    for (unit, _, x, y, width, depth, *_), outline in zip(shop["layout"].iter_rows(), outlines, strict=True):
         low, _, high, _ = outline.get_points("xy")
         assert (*low, *high) == pytest.approx((x - width / 2, y - depth / 2, x + width / 2, y + depth / 2))
         assert labels[unit] == pytest.approx((x, y))

@@ -8,6 +8,7 @@ import cellwright
 from cellwright.report.export import export
 from cellwright.report.floor import baseline_floor, designed_floor
 from cellwright.report.run import ShownRun
+from cellwright.report.wording import rounded
 from tests.plants import write_plant
 from tests.report.shop import FORMULA, SCRIPT, table_rows, with_tables, without
 
@@ -17,7 +18,8 @@ def pooled(tmp_path_factory):
     """144 trips go from any of 12 lathes to any of 12 mills: one for each pair of units."""
     plant = write_plant(
         tmp_path_factory.mktemp("pooled"),
-        {"effort": 0.1, "time_limit": 600, "period_length": 100, "transport": {"handling_time": 0.1}},
+        {"effort": 0.1, "time_limit": 600, "period_length": 100, "transport": {"handling_time": 0.1}}
+        | {"layout": {"aisle_width": 0}},
         routings="part,step,machine,run_time,unit_load\nA,1,Lathe,1,1\nA,2,Mill,1,1",
         demand="part,quantity\nA,144",
         machines="machine,owned\nLathe,12\nMill,12",
@@ -78,3 +80,25 @@ def test_the_comparison_has_the_running_cost_and_marks_a_guessed_fleet(show, sho
     for section in ("#options", "#comparison", "#costs"):
         assert "(a guess)" in page.inner_text(section)
         assert "is a guess without transport.handling_time." in page.inner_text(section)
+
+
+def test_flows_follow_their_paths_and_aisles_show_their_traffic(show, tmp_path):
+    steps = "".join(f"\nA,{step},M{step},1,1" for step in range(1, 7))
+    tables = {"routings": f"part,step,machine,run_time,unit_load{steps}", "demand": "part,quantity\nA,144"}
+    shop = cellwright.solve(write_plant(tmp_path / "plant", {"effort": 0.1, "time_limit": 600}, **tables))
+    floor, page = designed_floor(ShownRun(shop)), show(shop)
+    paths = shop["paths"].filter(floor="design").partition_by("origin", "destination", as_dict=True)
+    assert {flow.names: flow.corners for flow in floor.flows} == {k: v["x", "y"].rows() for k, v in paths.items()} != {}
+    busiest = shop["traffic"].filter(floor="design").drop_nulls("aisle")["trips"].max()
+    assert rounded(busiest) in page.locator("[data-plan=after] .flows text").all_text_contents()
+    assert page.get_attribute("[data-plan=after] .facing", "d").count("M") == shop["layout"]["facing"].count()
+    ((width, depth),) = shop["floor"].filter(kind="building")["width", "depth"].rows()
+    share = (shop["layout"]["width"] * shop["layout"]["depth"]).sum() / (width * depth)
+    assert f"The units cover {share:.0%} of it" in page.inner_text("#floor")
+    page.select_option("#floor select", "part:0")
+    picked, drawn = (
+        {frozenset(line.get_attribute("d")[1:].split()) for line in page.locator(f"[data-plan=after] {lines}").all()}
+        for lines in (".path path", ".flows [data-origin]")
+    )
+    assert picked
+    assert picked <= drawn
