@@ -99,6 +99,11 @@ class FloorDrawing:
     traffic: Sequence[Stretch] = ()
     routed: bool = False
 
+    @property
+    def most_trips(self) -> float:
+        """Those of the widest line."""
+        return max([0.0, *(flow.trips for flow in self.flows), *(stretch.trips for stretch in self.traffic)])
+
     @cached_property
     def outline(self) -> list[Point]:
         """Every point that a drawing must hold."""

@@ -58,8 +58,7 @@ class Scale:
         if all(floor.routed for floor in floors):
             aisles = [min(area.width, area.depth) for floor in floors for area in floor.areas if area.kind == "aisle"]
             thickest = min(_WIDEST_BAND, median(aisles or [0]) * factor * _OF_AISLE) or thickest
-        lines = (line.trips for floor in floors for line in (*floor.flows, *floor.traffic))
-        heaviest = max(lines, default=0.0) or 1.0
+        heaviest = max(floor.most_trips for floor in floors) or 1.0
         return cls(left, max(ys) + _MARGIN / factor, factor, depth * factor + 2 * _MARGIN, thickest / heaviest)
 
     def at(self, x: float, y: float) -> Point:
@@ -256,7 +255,7 @@ def _own_entries(run: ShownRun, scale: Scale, floor: FloorDrawing) -> Iterator[K
     bar = tag("path", d=f"M0,-4v8m0,-4h{number(length * scale.factor)}m0,-4v8", stroke=INK, fill="none")
     yield KeyEntry(bar, length * scale.factor, run.units.length(length))
     if floor.flows:
-        trips = float(f"{max(line.trips for line in (*floor.flows, *floor.traffic)):.1g}")
+        trips = float(f"{floor.most_trips:.1g}")
         colour, opacity = (TRAFFIC, 1) if floor.routed else (INK, 0.3)
         meaning = f"{rounded(trips)} trips per period"
         yield key_line(meaning, stroke=colour, stroke_opacity=opacity, stroke_width=trips * scale.per_trip)

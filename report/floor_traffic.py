@@ -1,6 +1,6 @@
 """Draws the flows of a floor with aisles: each along its path, and each aisle with the trips that it carries."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -45,7 +45,7 @@ def draw_traffic(floor: FloorDrawing, at: Placing, per_trip: float) -> Markup:
         for stretch in floor.traffic
     )
     # The flows of one unit share the way from it to its aisle.
-    shared = Counter[tuple[Point, Point]]()
+    shared = defaultdict[tuple[Point, Point], float](float)
     for flow in floor.flows:
         for leg in pairwise(flow.corners):
             shared[min(leg), max(leg)] += flow.trips
@@ -100,5 +100,5 @@ def facing_marks(units: Sequence[Box], at: Placing, line: float) -> Markup | Non
         x, y = unit.x + east * unit.width / 2, unit.y + north * unit.depth / 2
         dx, dy = north * unit.width * _MARK / 2, east * unit.depth * _MARK / 2
         bars.append(((x - dx, y - dy), (x + dx, y + dy)))
-    style = {"stroke": INK, "stroke_width": line, "pointer_events": "none"}
-    return tag("path", d=path_through(at, bars), class_="facing", **style) if bars else None
+    marks = tag("path", d=path_through(at, bars), class_="facing", stroke=INK, stroke_width=line, pointer_events="none")
+    return marks if bars else None

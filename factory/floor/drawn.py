@@ -58,8 +58,8 @@ def drawn_floor(plant: PlantView) -> Floor:
 
 def _area(shapes: list[Shape], *kinds: str) -> BaseGeometry:
     """All that lies within an odd number of the rings of these kinds."""
-    rings = [shapely.Polygon(shape.points) for shape in shapes if shape.kind in kinds]
-    return reduce(shapely.symmetric_difference, rings) if rings else shapely.Polygon()
+    rings: list[BaseGeometry] = [shapely.Polygon(shape.points) for shape in shapes if shape.kind in kinds]
+    return reduce(lambda area, ring: area.symmetric_difference(ring), rings) if rings else shapely.Polygon()
 
 
 @lru_cache(maxsize=4)

@@ -127,7 +127,7 @@ def _maximal_rectangles(cells: Flags) -> Ints:
         while uncovered[x].any():
             y = int(uncovered[x].argmax())
             (left, right), (bottom, top) = _run(cells[:, y], x), _run(cells[x], y)
-            wide, tall = _run(cells[left:right].all(axis=0), y), _run(cells[:, bottom:top].all(axis=1), x)
+            wide, tall = _run(cells[left:right].min(axis=0), y), _run(cells[:, bottom:top].min(axis=1), x)
             choices = [(left, wide[0], right, wide[1]), (tall[0], bottom, tall[1], top)]
             best = max(choices, key=lambda r: int(uncovered[r[0] : r[2], r[1] : r[3]].sum()))
             uncovered[best[0] : best[2], best[1] : best[3]] = False

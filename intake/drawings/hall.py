@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 import shapely
@@ -9,7 +10,15 @@ from shapely import LineString, Point, Polygon
 from shapely.geometry.base import BaseGeometry
 
 from cellwright.intake.drawings.entities import Line
-from cellwright.intake.drawings.rooms import NARROWEST_DOOR, NEAR_DOOR, THICKEST_WALL, Room, find_rooms
+from cellwright.intake.drawings.rooms import (
+    NARROWEST_DOOR,
+    NEAR_DOOR,
+    THICKEST_WALL,
+    Room,
+    ends_of,
+    find_rooms,
+    segments,
+)
 
 # Rooms are one if a way of this width joins them. Where a point says which room is meant, that takes a wider gap.
 _VEHICLE_WAY, _WIDE_GAP = 1.5, 2.5
@@ -73,9 +82,7 @@ def _drawn(lines: Sequence[Line]) -> BaseGeometry:
 def _without_ticks(walls: BaseGeometry) -> BaseGeometry:
     """The walls without the short loose ends of lines that overshoot a corner, or that mark a door."""
     lines = shapely.get_parts(shapely.line_merge(walls))
-    ends = np.concatenate([shapely.get_coordinates(shapely.get_point(lines, at)) for at in (0, -1)])
-    _, which, meeting = np.unique(ends, axis=0, return_inverse=True, return_counts=True)
-    loose_ends = (meeting[which] == 1).reshape(2, -1).sum(axis=0)
+    loose_ends = ends_of(lines)[1].reshape(2, -1).sum(axis=0)
     return shapely.MultiLineString(list(lines[(loose_ends != 1) | (shapely.length(lines) > _TICK)]))
 
 
@@ -101,7 +108,7 @@ def _groups(lines: BaseGeometry, gap: float) -> Iterator[BaseGeometry]:
         one, other = shapely.STRtree(parts).query(parts, "dwithin", distance=gap)
         _, group = connected_components(coo_array((np.ones(len(one)), (one, other)), (len(parts),) * 2))
         order = np.argsort(group, kind="stable")
-        yield from shapely.multilinestrings(parts[order], indices=group[order])
+        yield from np.asarray(shapely.multilinestrings(parts[order], indices=group[order]))
 
 
 def _columns(walls: BaseGeometry) -> BaseGeometry:
@@ -149,7 +156,7 @@ def _chosen(rooms: list[Room], solid: BaseGeometry, inside: Point | None) -> Roo
     return max(rooms, key=lambda room: round(room.floor.difference(solid).area, 3), default=None)
 
 
-def _floor_of(room: Polygon, lines: BaseGeometry, solid: BaseGeometry, inside: Point | None) -> Polygon:
+def _floor_of(room: BaseGeometry, lines: BaseGeometry, solid: BaseGeometry, inside: Point | None) -> Polygon:
     """The room without its columns, the lines that stand free in it, and slits. Of several pieces, one is kept."""
     room = room.simplify(_STRAIGHT)
     stray = lines.difference(solid.buffer(1e-3, join_style="mitre")).intersection(
@@ -161,20 +168,20 @@ def _floor_of(room: Polygon, lines: BaseGeometry, solid: BaseGeometry, inside: P
     free = free.difference(shapely.union_all(slits).buffer(2e-5, join_style="mitre"))
     pieces = [piece for piece in shapely.get_parts(shapely.set_precision(free, 1e-6)) if piece.area]
     chosen = max(pieces, key=lambda p: (inside is not None and p.covers(inside), p.area), default=Polygon())
-    return Polygon(chosen.simplify(_STRAIGHT).normalize())
+    return cast(Polygon, chosen.simplify(_STRAIGHT).normalize())
 
 
 def _doors(room: Room, rooms: list[Room], symbols: list[tuple[str, BaseGeometry]]) -> list[tuple[str, BaseGeometry]]:
     """The room's doorways, and the stretches of its wall that have a door's symbol though they have no gap."""
     found: list[tuple[str, BaseGeometry]] = []
-    rim = room.floor.simplify(_STRAIGHT).exterior
+    rim = cast(Polygon, room.floor.simplify(_STRAIGHT)).exterior
     gaps = [gap for gap in room.doorways if rim.dwithin(gap.centroid, _TOUCH)]
     for gap in gaps:
         kinds = (kind for kind, hull in symbols if hull.dwithin(gap.centroid, THICKEST_WALL))
         if (kind := next(kinds, "opening")) != "opening" or gap.length >= _NARROWEST_OPENING:
             found.append((kind, gap))
     corners = shapely.get_coordinates(rim)
-    sides = shapely.linestrings(np.stack([corners[:-1], corners[1:]], axis=1))
+    sides = segments(corners[:-1], corners[1:])
     doorways = shapely.MultiPoint([gap.centroid for each in rooms for gap in each.doorways])
     for kind, hull in symbols:
         if not hull.dwithin(doorways, THICKEST_WALL):

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 import polars as pl
 import shapely
+from shapely.geometry.base import BaseGeometry
 
 from cellwright.factory.arrays import Floats
 from cellwright.factory.floor.staircase import grid_digits
@@ -160,7 +161,7 @@ def _no_room(drawing: Drawing, points: Floats) -> tuple[str, str]:
     return message, f"Give layout.drawing.inside in those coordinates. {cure}"
 
 
-def _walls_around(walls: Iterable[Line], hall: shapely.Geometry) -> Iterator[shapely.Geometry]:
+def _walls_around(walls: Iterable[Line], hall: BaseGeometry) -> Iterator[BaseGeometry]:
     """The walls in and near the hall, the longest first."""
     low, high = np.reshape(shapely.bounds(hall), (2, 2))
     reach = (high - low).max() * _AROUND
@@ -171,7 +172,7 @@ def _walls_around(walls: Iterable[Line], hall: shapely.Geometry) -> Iterator[sha
     yield from lines[shapely.get_num_coordinates(lines).cumsum() <= _MOST_SHOWN]
 
 
-def _tell_of_hall(reading: Reading, shapes: list[tuple[str, shapely.Geometry]], drawing: Drawing, unit: str) -> None:
+def _tell_of_hall(reading: Reading, shapes: list[tuple[str, BaseGeometry]], drawing: Drawing, unit: str) -> None:
     rings = [shapely.get_coordinates(line) / METRES[unit] for kind, line in shapes if kind in ("hall", "solid")]
     (width, depth), area = np.ptp(rings[0], axis=0), shapely.Polygon(rings[0], rings[1:]).area
     kinds = [kind for kind, _ in shapes]

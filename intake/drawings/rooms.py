@@ -60,15 +60,26 @@ def find_rooms(walls: BaseGeometry, doors: list[BaseGeometry], joining: float) -
     return sorted(rooms, key=lambda room: -round(room.floor.area, 6))
 
 
+def segments(starts: Floats, ends: Floats) -> np.ndarray:
+    """A straight line from each start to its end."""
+    return np.asarray(shapely.linestrings(np.stack([starts, ends], axis=1)))
+
+
+def ends_of(lines: np.ndarray) -> tuple[Floats, Flags]:
+    """The lines' first points and then their last ones, and whether each is loose: no other is in the same place."""
+    ends = np.concatenate([shapely.get_coordinates(shapely.get_point(lines, at)) for at in (0, -1)])
+    _, which, meeting = np.unique(ends, axis=0, return_inverse=True, return_counts=True)
+    return ends, meeting[which] == 1
+
+
 def _mended(walls: BaseGeometry) -> BaseGeometry:
     """The lines, cut where they cross, with each loose end drawn on to a line or another such end just ahead of it."""
     lines = shapely.get_parts(shapely.line_merge(shapely.unary_union(walls, grid_size=1e-6)))
-    ends = np.concatenate([shapely.get_coordinates(shapely.get_point(lines, at)) for at in (0, -1)])
+    ends, loose = ends_of(lines)
     before = np.concatenate([shapely.get_coordinates(shapely.get_point(lines, at)) for at in (1, -2)])
-    _, which, meeting = np.unique(ends, axis=0, return_inverse=True, return_counts=True)
-    ends, before = ends[meeting[which] == 1], before[meeting[which] == 1]
+    ends, before = ends[loose], before[loose]
     ahead = (ends - before) / np.hypot(*(ends - before).T)[:, None]
-    rays = shapely.linestrings(np.stack([ends + ahead * 1e-5, ends + ahead * _SLIP], axis=1))
+    rays = segments(ends + ahead * 1e-5, ends + ahead * _SLIP)
     others = np.concatenate([rays, lines])
     ray, other = shapely.STRtree(others).query(rays, "intersects")
     ray, other = ray[ray != other], other[ray != other]
@@ -77,7 +88,7 @@ def _mended(walls: BaseGeometry) -> BaseGeometry:
         reach, ray, shapely.distance(shapely.points(ends[ray]), shapely.intersection(rays[ray], others[other]))
     )
     met = np.isfinite(reach)
-    added = shapely.linestrings(np.stack([ends[met], ends[met] + ahead[met] * reach[met, None]], axis=1))
+    added = segments(ends[met], ends[met] + ahead[met] * reach[met, None])
     return shapely.line_merge(shapely.union_all([*lines, *added], grid_size=1e-6))
 
 

@@ -83,7 +83,7 @@ def test_the_comparison_has_the_running_cost_and_marks_a_guessed_fleet(show, sho
 
 
 def test_flows_follow_their_paths_and_aisles_show_their_traffic(show, tmp_path):
-    steps = "".join(f"\nA,{step},M{step},1,1" for step in range(1, 7))
+    steps = "".join(f"\nA,{step},M{machine},1,1" for step, machine in enumerate("1234567814725836", 1))
     tables = {"routings": f"part,step,machine,run_time,unit_load{steps}", "demand": "part,quantity\nA,144"}
     shop = cellwright.solve(write_plant(tmp_path / "plant", {"effort": 0.1, "time_limit": 600}, **tables))
     floor, page = designed_floor(ShownRun(shop)), show(shop)
