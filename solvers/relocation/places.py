@@ -3,7 +3,9 @@
 import numpy as np
 
 from cellwright.factory.arrays import Flags, Floats
-from cellwright.factory.floor.geometry import SLACK, Floor, apart, grown, highs, lows
+from cellwright.factory.floor.geometry import NORMALS, SLACK, Floor, apart, grown, highs, lows, points
+from cellwright.factory.floor.aisles import Aisles
+from cellwright.factory.floor.walks import straight_ways
 from cellwright.factory.floor.grid import sealed_off
 
 # Tuning. All units together get about so many boxes, and each at least so many of each kind.
@@ -35,11 +37,24 @@ def candidate_boxes(
         units = sorted({unit for unit, own in sizes if own == size})
         spots = _free_spots(floor, zones, boxes, centres, np.array(size), gap, row=row)
         others = boxes[_allowed(floor, zones, boxes[:, :2], np.array(size)), :2]
+        if floor.has_aisles:
+            spots, others = _beside_aisles(floor, zones, boxes, spots, others, np.array(size))
         for choices in (spots, others):
             travel = sum(_travel_along(choices[:, axis], centres[:, axis], weights[units]) for axis in (0, 1))
             best = np.unique(np.argsort(np.round(travel, 6), axis=1, kind="stable")[:, : each + (choices is others)])
             found.append(np.column_stack([choices[best], np.tile(size, (len(best), 1))]))
     return np.unique(np.concatenate(found).round(9), axis=0)
+
+
+def _beside_aisles(
+    floor: Floor, zones: Floats, boxes: Floats, spots: Floats, others: Floats, size: Floats
+) -> tuple[Floats, Floats]:
+    """The free spots with a straight way to an aisle; and the others' places, also flush with the aisle that they front."""
+    aisles = Aisles(floor)
+    open_spots = np.isfinite(straight_ways(aisles, np.hstack([spots, np.broadcast_to(size, spots.shape)]), boxes))
+    ports = (boxes[:, None, :2] + NORMALS * boxes[:, None, 2:] / 2).reshape(-1, 2)
+    flush = (ports - np.tile(NORMALS, (len(boxes), 1)) * size / 2)[apart(points(ports), aisles.boxes).min(axis=1) < SLACK]
+    return spots[open_spots.any(axis=1)], np.concatenate([others, flush[_allowed(floor, zones, flush, size)]])
 
 
 def _travel_along(spots: Floats, centres: Floats, weights: Floats) -> Floats:
