@@ -3,10 +3,10 @@
 import numpy as np
 
 from cellwright.factory.arrays import Flags, Floats
-from cellwright.factory.floor.geometry import NORMALS, SLACK, Floor, apart, grown, highs, lows, points
 from cellwright.factory.floor.aisles import Aisles
-from cellwright.factory.floor.walks import straight_ways
+from cellwright.factory.floor.geometry import NORMALS, SLACK, Floor, apart, grown, highs, lows, points
 from cellwright.factory.floor.grid import sealed_off
+from cellwright.factory.floor.walks import straight_ways
 
 # Tuning. All units together get about so many boxes, and each at least so many of each kind.
 _BOXES, _FEWEST = 1500, 1
@@ -36,7 +36,8 @@ def candidate_boxes(
     for size in dict.fromkeys(size for _, size in sizes):
         units = sorted({unit for unit, own in sizes if own == size})
         spots = _free_spots(floor, zones, boxes, centres, np.array(size), gap, row=row)
-        others = boxes[_allowed(floor, zones, boxes[:, :2], np.array(size)), :2]
+        others = _in_line(floor, boxes, np.array(size))
+        others = others[_allowed(floor, zones, others, np.array(size))]
         if floor.has_aisles:
             spots, others = _beside_aisles(floor, zones, boxes, spots, others, np.array(size))
         for choices in (spots, others):
@@ -46,14 +47,22 @@ def candidate_boxes(
     return np.unique(np.concatenate(found).round(9), axis=0)
 
 
+def _in_line(floor: Floor, boxes: Floats, size: Floats) -> Floats:
+    """The centre of a box of this size in the place of each. Along a track, its front is where theirs is."""
+    inward = np.sign(boxes[:, 1] - floor.track) * (size[1] - boxes[:, 3]) / 2 * (floor.metric == "track")
+    return np.column_stack([boxes[:, 0], boxes[:, 1] + inward])
+
+
 def _beside_aisles(
     floor: Floor, zones: Floats, boxes: Floats, spots: Floats, others: Floats, size: Floats
 ) -> tuple[Floats, Floats]:
-    """The free spots with a straight way to an aisle; and the others' places, also flush with the aisle that they front."""
+    """The free spots with a straight way to an aisle; and the others' places, also flush with their aisle."""
     aisles = Aisles(floor)
     open_spots = np.isfinite(straight_ways(aisles, np.hstack([spots, np.broadcast_to(size, spots.shape)]), boxes))
     ports = (boxes[:, None, :2] + NORMALS * boxes[:, None, 2:] / 2).reshape(-1, 2)
-    flush = (ports - np.tile(NORMALS, (len(boxes), 1)) * size / 2)[apart(points(ports), aisles.boxes).min(axis=1) < SLACK]
+    flush = (ports - np.tile(NORMALS, (len(boxes), 1)) * size / 2)[
+        apart(points(ports), aisles.boxes).min(axis=1) < SLACK
+    ]
     return spots[open_spots.any(axis=1)], np.concatenate([others, flush[_allowed(floor, zones, flush, size)]])
 
 
@@ -71,7 +80,7 @@ def _free_spots(
     walls = np.array([floor.low + size / 2, floor.high - size / 2])
     edges = np.concatenate([lows(barred), highs(barred), walls])
     xs, ys = (_lines(edges[:, axis], centres[:, axis], walls[:, axis]) for axis in (0, 1))
-    ys = np.unique(boxes[:, 1]) if row else ys
+    ys = np.unique(_in_line(floor, boxes, size)[:, 1]) if row else ys
     # Each barred rectangle is marked at its four corners, and running sums then fill it in.
     marks = np.zeros((len(xs) + 1, len(ys) + 1), np.int64)
     (left, right), (bottom, top) = (

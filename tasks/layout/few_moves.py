@@ -11,8 +11,9 @@ from cellwright.checks.access import unreachable
 from cellwright.checks.layout import overfull_sites
 from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.factory.floor.building import standing_floor, stands_on_sites
-from cellwright.factory.floor.geometry import SLACK, apart
-from cellwright.factory.floor.tables import BOX, boxes_of, clearance, doors, floor_distances, floor_of, with_metric
+from cellwright.factory.floor.closeness import least_distances
+from cellwright.factory.floor.geometry import SLACK, apart, gaps
+from cellwright.factory.floor.tables import BOX, boxes_of, clearance, doors, floor_distances, with_metric
 from cellwright.factory.travel import point_distances
 from cellwright.schemas.catalog import TABLES
 from cellwright.solvers.relocation import best_moves
@@ -39,7 +40,9 @@ class FewMoves:
         movable: Collection[str],
     ) -> None:
         self._context, self._request, self._layout, self._floor = context, request, layout, floor
-        self._unreachable = set(unreachable(layout, floor))
+        self._plan = with_metric(context, standing_floor(context, floor))
+        self._least = least_distances(context, layout)
+        self._faults = self._broken(layout)
         may_move: Flags = layout["unit"].is_in(list(movable)).to_numpy()
         self._places, fits, clashes = self._seats() if stands_on_sites(context) else self._boxes(may_move)
         fits[:, : len(fits)] &= ~np.eye(len(fits), dtype=bool)
@@ -65,32 +68,43 @@ class FewMoves:
         return next(layout for plan in reversed(plans) for layout in self._sound(plan))
 
     def _sound(self, plan: Ints) -> list[pl.DataFrame]:
-        """The plan's layout, unless its units overfill a site's area together, or leave one more without a way."""
+        """The plan's layout, unless its units overfill a site's area, or it breaks a rule that today's keeps."""
         if not self._problem.moved(plan):
             return [self._layout]
         places = self._places[plan]
         if not stands_on_sites(self._context):
             stays = pl.Series(plan == self._problem.today)
             layout = self._layout.with_columns(*places.select(BOX), facing=pl.when(stays).then("facing"))
-            layout = faced(self._context, layout, with_metric(self._context, floor_of(self._floor)))
-            return [] if set(unreachable(layout, self._floor)) - self._unreachable else [layout]
+            layout = faced(self._context, layout, self._plan)
+            return [] if self._broken(layout) - self._faults else [layout]
         layout = TABLES["layout"].conform(redrawn(self._context, self._request, places["site"]))
         before, after = (len(list(overfull_sites(self._context, each))) for each in (self._layout, layout))
         return [layout] if after <= before else []
 
+    def _broken(self, layout: pl.DataFrame) -> set[object]:
+        """The units without a way, and the pairs that are nearer than `closeness` allows."""
+        boxes, least = boxes_of(layout), self._least
+        near = (
+            pair for pair, gap in least.items() if np.hypot(*gaps(*boxes[list(pair), None]).clip(0).flat) < gap - SLACK
+        )
+        return {*near, *unreachable(layout, self._floor)}
+
     def _boxes(self, may_move: Flags) -> tuple[pl.DataFrame, Flags, Flags]:
         """(places, fits, clashes) on a floor."""
         settings, today, gap = self._context.settings, boxes_of(self._layout), clearance(self._context)
-        floor = standing_floor(self._context, self._floor)
-        ends, row = doors(floor, (settings.stations.input, settings.stations.output)), settings.layout.shape == "row"
+        floor, row = self._plan, settings.layout.shape in ("row", "double_row")
+        ends = doors(floor, (settings.stations.input, settings.stations.output))
         turn = settings.layout.rotate and not row
-        further = candidate_boxes(floor, today, self._request.weights, ends, may_move, gap, turn=turn, row=row)
+        spots = partial(candidate_boxes, floor, today, self._request.weights, ends, may_move, turn=turn, row=row)
+        further = np.concatenate([spots(each) for each in sorted({gap, max([gap, *self._least.values()])})])
         boxes = np.concatenate([today, further])
         upright, turned = (
             (np.abs(size[:, :1] - further[:, 2]) < SLACK) & (np.abs(size[:, 1:] - further[:, 3]) < SLACK)
             for size in (today[:, 2:], today[:, :1:-1])
         )
         fits = np.hstack([np.zeros((len(today), len(today)), bool), upright | (turned & turn)])
+        for pair, least in self._least.items():
+            fits[list(pair)] &= apart(today[list(pair[::-1])], boxes) >= least - SLACK
         places = pl.DataFrame(boxes, BOX).with_columns(site=pl.lit(None, pl.String))
         return places, fits, apart(boxes, boxes) < gap - SLACK
 

@@ -1,6 +1,7 @@
 """The ways from today's floor, from keeping it to the full design, each with its cost, saving and payback."""
 
 from cellwright.factory.floor.building import BUILDING_READS, floor_around
+from cellwright.factory.floor.closeness import CLOSENESS_READS
 from cellwright.factory.floor.tables import CLEARANCE_SETTINGS, has_moved
 from cellwright.factory.money import MONEY_SETTINGS
 from cellwright.schemas.results.options import FULL, KEEP
@@ -46,7 +47,7 @@ STAGE = Stage(
     reads=(
         *borrowed_reads(*_BORROWED),
         *("comparison", "baseline_trips", "baseline_allocation", "current.layout", "given.layout:unit"),
-        *("input.machines:move_cost", "input.sites", *BUILDING_READS, *ACCESS_READS),
+        *("input.machines:move_cost", "input.sites", *BUILDING_READS, *ACCESS_READS, *CLOSENESS_READS),
     ),
     settings=(*borrowed_settings(*_BORROWED), *MONEY_SETTINGS, *CLEARANCE_SETTINGS, "layout"),
     writes=("options", "option_layouts", "option_trips"),

@@ -228,3 +228,17 @@ def test_of_equal_floors_the_one_nearest_to_todays_is_chosen(tmp_path, aisle_wid
     for seed in (1, 2):
         again = cellwright.solve(plant, "layout", settings={"seed": seed})
         assert again["layout"]["x", "y"].to_numpy() == pytest.approx(first["layout"]["x", "y"].to_numpy())
+
+
+@pytest.mark.parametrize("shape", ["floor", "double_row"])
+def test_a_few_moves_keep_least_distances_and_the_track(tmp_path, shape):
+    sizes, flows = {"A": (2, 2), "B": (2, 4), "C": (2, 2)}, {("A", "B"): 50, ("A", "C"): 1}
+    today, layout = "unit,x,y\nA,0,1.5\nB,40,2.5\nC,20,-1.5", {"shape": shape, "max_moves": 1}
+    apart = "a,b,min_distance\nA,B,5" if shape == "floor" else None
+    plant = write_floor(tmp_path, sizes, flows, layout, current_layout=today, closeness=apart)
+    units = boxes(cellwright.solve(plant, "layout")["layout"])
+    if apart:
+        assert 5 <= gap(units["A"], units["B"]) < 10
+    else:
+        assert units["A"][0] == units["B"][0]
+        assert [abs(y) - depth / 2 for _, y, _, depth in units.values()] == [0.5] * 3
