@@ -10,11 +10,12 @@ import polars as pl
 
 from cellwright.factory.derived import derived_from
 from cellwright.factory.view import PlantView
+from cellwright.schemas.catalog import PART_ORDER
 from cellwright.schemas.names import listing, natural_key, sort_rows
 
 STEP = ["part", "step"]
 
-ORDER_READS = ("input.routings:after", "input.parts:step_order")
+ORDER_READS = ("input.routings:after", "input.parts:step_order", PART_ORDER)
 OPTION_READS = (
     *ORDER_READS,
     "input.routings",

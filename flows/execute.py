@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
+from cellwright.factory.part_order import in_part_order
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import CheckFailed
 from cellwright.schemas.plant import Assumption, Frames
@@ -39,8 +40,8 @@ def execute(stage: Stage, tables: Frames, settings: Settings, round: int = 0) ->
         return StageRun(stage.name, round, Outcome.skipped(reason), time.perf_counter() - started)
     for name, frame in tables.items():
         _validate(name, frame)
-    context = Context(stage, tables, settings)
-    with solver_failures() as failures:
+    with in_part_order(tables) as ordered, solver_failures() as failures:
+        context = Context(stage, ordered, settings)
         outcome = stage.run(context)
     if failures:
         outcome = _after_failure(outcome, failures[0])

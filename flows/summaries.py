@@ -7,10 +7,11 @@ from functools import cached_property
 import polars as pl
 
 from cellwright.factory.demand import step_demand
+from cellwright.factory.part_order import part_order
 from cellwright.factory.variants import with_variants
 from cellwright.factory.view import PlantView
 from cellwright.flows.execute import Executor, execute
-from cellwright.schemas.catalog import TABLES
+from cellwright.schemas.catalog import PART_ORDER, TABLES
 from cellwright.schemas.plant import Frames, Result
 from cellwright.schemas.settings import Settings
 from cellwright.store.manifest import Manifest
@@ -85,5 +86,6 @@ class _SummarisedTables(Mapping[str, pl.DataFrame]):
 
 
 def _summary_of(tables: Frames, settings: Settings, executor: Executor) -> Frames:
-    tables = with_variants(tables)
-    return executor(STAGE, {name: tables[name] for name in STAGE.columns if name in tables}, settings, 0).outcome.tables
+    made = with_variants(tables)
+    read = {name: made[name] for name in STAGE.columns if name in made} | {PART_ORDER: part_order(tables)}
+    return executor(STAGE, read, settings, 0).outcome.tables

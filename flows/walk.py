@@ -5,11 +5,12 @@ from dataclasses import asdict
 
 import polars as pl
 
+from cellwright.factory.part_order import part_order
 from cellwright.factory.variants import with_variants
 from cellwright.flows.execute import Executor, StageRun
 from cellwright.flows.lead_time import with_planned_loads
 from cellwright.flows.overtime import with_overtime
-from cellwright.schemas.catalog import TABLES
+from cellwright.schemas.catalog import PART_ORDER, TABLES
 from cellwright.schemas.plant import Assumption, Frames, Plant, Result
 from cellwright.tasks import Outcome, Stage
 
@@ -49,7 +50,7 @@ def run_stages(chosen: Sequence[Stage], plant: Plant, executor: Executor, after:
             reason = f"Stage {halted.stage} is {halted.outcome.status}."
             runs += (StageRun(stage.name, round, Outcome.skipped(reason)),)
             continue
-        known: Frames = with_variants({**plant.tables, **written(runs)})
+        known: Frames = with_variants({**plant.tables, PART_ORDER: part_order(plant.tables), **written(runs)})
         if "overloads" not in stage.columns:
             known = with_planned_loads(with_overtime(known))
         read = {name: known[name] for name in tables_read(stage, plant) if name in known}

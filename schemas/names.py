@@ -2,7 +2,10 @@
 
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
 
 import polars as pl
 
@@ -14,6 +17,8 @@ _MONTH_NUMBERS = {
 _MONTH_LABEL = re.compile(r"([a-z]+)\.?[ '/-]*([0-9]{2}|[0-9]{4})?")
 # Python ranks a column of up to so many names sooner than Polars does.
 _FEW_NAMES = 2000
+PART_COLUMNS = ("part", "product")
+_part_places: ContextVar[dict[str, int] | None] = ContextVar("part_places", default=None)
 
 
 def natural_key(name: str) -> tuple[str, str]:
@@ -40,9 +45,40 @@ def in_order(names: Iterable[str]) -> list[str]:
     return sorted(set(names), key=natural_key)
 
 
+def part_and_step(operation: str, parts: Container[str]) -> tuple[str | None, str]:
+    """The two names in an operation such as `Shaft/10`. One that is named after no part gives (None, itself)."""
+    part = operation
+    while part := part.rpartition("/")[0]:
+        if part in parts:
+            return part, operation[len(part) + 1 :]
+    return None, operation
+
+
+@contextmanager
+def parts_ranked(parts: Sequence[str]) -> Iterator[None]:
+    """Within the block, `rank` and `sort_rows` give parts this order, and so the operations named after them."""
+    token = _part_places.set({part: place for place, part in enumerate(parts)})
+    try:
+        yield
+    finally:
+        _part_places.reset(token)
+
+
+def _key_of(column: str) -> Callable[[str], Any]:
+    places = _part_places.get()
+    if places is None or column not in (*PART_COLUMNS, "operation"):
+        return period_key if column == "period" else natural_key
+
+    def key(name: str) -> tuple[int, tuple[str, str]]:
+        part, rest = part_and_step(name, places) if column == "operation" else (name, "" if name in places else name)
+        return places.get(part or "", len(places)), natural_key(rest)
+
+    return key
+
+
 def rank(names: pl.Series) -> pl.Series:
     """Each name's place in natural order (calendar order for a column named `period`). Nulls stay null."""
-    key = period_key if names.name == "period" else natural_key
+    key = _key_of(names.name)
     if len(names) > _FEW_NAMES:
         ordered = sorted(names.unique().drop_nulls(), key=key)
         return names.cast(pl.Enum(ordered)).to_physical().cast(pl.UInt32)

@@ -1,5 +1,7 @@
 """Writes small plants for tests and benchmarks."""
 
+import random
+import re
 import shutil
 import textwrap
 from dataclasses import replace
@@ -11,6 +13,8 @@ import yaml
 from cellwright.data import examples
 from cellwright.flows import pipeline
 from cellwright.intake import read_plant
+from cellwright.schemas.catalog import TABLES
+from cellwright.schemas.names import PART_COLUMNS
 
 
 def write_plant(folder, settings=None, *, example=None, **tables):
@@ -87,3 +91,25 @@ def assert_same_tables(one, other):
     for name in one:
         left, right = (result[name].drop("seconds", "cached", strict=False) for result in (one, other))
         assert left.equals(right), name
+
+
+def new_part_names(plant, seed):
+    """Other names for the parts and products, in a random order: {old: new}."""
+    columns = (frame[name] for frame in plant.tables.values() for name in PART_COLUMNS if name in frame)
+    names = sorted(pl.concat(columns).unique())
+    return {name: f"N{number}" for number, name in enumerate(random.Random(seed).sample(names, len(names)))}
+
+
+def renamed(tables, names):
+    """The tables with these names for parts, their shares such as `Shaft (A)`, and operations such as `Shaft/10`."""
+
+    def new(name):
+        part, rest = re.fullmatch(r"(.*?)( \(\w+\)|/\w+|)", name).groups()
+        return names.get(name) or names.get(part, part) + rest
+
+    def of_table(name, frame):
+        columns = [column for column in (*PART_COLUMNS, "operation") if column in frame]
+        others = (pl.col(c).replace({old: new(old) for old in frame[c].drop_nulls()}) for c in columns)
+        return TABLES[name].conform(frame.with_columns(others)) if columns and frame.height else frame
+
+    return {name: of_table(name, frame) for name, frame in tables.items()}

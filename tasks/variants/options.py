@@ -13,6 +13,7 @@ from cellwright.factory.resources import TIME_READS, TIME_SETTINGS, with_catalog
 from cellwright.factory.variants import VARIANT, with_variants
 from cellwright.factory.view import Declaration, PlantView
 from cellwright.schemas.catalog import RESULT_TABLES, TABLES
+from cellwright.schemas.names import rank
 from cellwright.schemas.plant import Frames
 from cellwright.solvers.variants.problem import VariantProblem
 from cellwright.tasks import Context
@@ -107,7 +108,7 @@ def variant_problem(
     is_today = ((pl.col("share") - pl.col("today")).abs() < 1e-9).fill_null(False)
     problem = VariantProblem(
         part=ints(options["group"].rle_id()),
-        routing=ints(options.select(pl.struct(VARIANT).rank("dense")).to_series()),
+        routing=ints(options.with_columns(rank(options["part"])).select(pl.struct(VARIANT).rank("dense")).to_series()),
         # A share that given/ fixes is a group by itself, and so is all that there is to make of that.
         share=floats(options.select(pl.col("share") / pl.max("share").over("group")).to_series()),
         is_change=known.select(~is_today & pl.col("today").is_not_null().any().over("part")).to_series().to_numpy(),
