@@ -187,3 +187,14 @@ def by_first_unit(cell: Ints) -> Ints:
     """The cells in use, in the order of their first units."""
     used, first = np.unique(cell, return_index=True)
     return used[np.argsort(first)]
+
+
+def standard_cells(problem: CellsProblem, cell: Ints) -> Ints:
+    """The same cells, with the free units of each group dealt out to them in an order that the cells' content sets."""
+    counts = np.zeros((cell.max() + 1, problem.groups), np.int64)
+    np.add.at(counts, (cell, problem.group_of_unit), 1)
+    turn = np.argsort(np.lexsort(-counts.T[::-1]))
+    free = np.flatnonzero(problem.pinned_cell == FREE)
+    group, dealt = problem.group_of_unit[free], cell.copy()
+    dealt[free[np.argsort(group, kind="stable")]] = cell[free[np.lexsort((turn[cell[free]], group))]]
+    return dealt

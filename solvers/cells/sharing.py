@@ -7,12 +7,15 @@ if it fails.
 """
 
 import math
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
 from cellwright.solvers.cells.bounds import bounds_of, random_start
-from cellwright.solvers.cells.problem import EPSILON, FREE, CellsProblem, by_first_unit, starts
+from cellwright.solvers.cells.merging import merged_cells
+from cellwright.solvers.cells.problem import EPSILON, FREE, CellsProblem, by_first_unit, standard_cells, starts
 from cellwright.solvers.cells.sharing_arrays import CellAssignment, CellPools, CellTotals, SharingData, SharingState
 from cellwright.solvers.cells.sublots import Sublots
 from cellwright.solvers.chains import DUE, HALT, HURRIED, StopFlag, inlined_helper, kernel, kernel_helper, run_chains
@@ -28,6 +31,13 @@ _SIZE_OF_UNIT, _WORK_FACTOR, _MOST_WORK_PER_SIZE, _KNOWN_CELLS_DIVISOR = 4, 40, 
 # All chains' work together. It halves at so many periods, which slow each move, and at the size at which moves miss
 # the processor's cache. With known cells, the work and the most chains are halved too.
 _MOST_WORK, _MANY_PERIODS, _LARGE_SIZE, _MOST_CHAINS = 5e7, 8, 50_000, 8
+# For `moves`, a problem that is small enough for the most chains gets so many instead, with this share of the work
+# each. So many times, so many of the best cells then get two chains more.
+_SHORT_CHAINS, _SHORT_WORK, _RESTARTS, _RESTARTED = 24, 0.25, 2, 4
+# The share of the temperatures that is skipped on such a restart, and after cells have merged.
+_RESTART_FROM, _MERGED_FROM = 1 / 3, 2 / 3
+# Estimates that agree in so many digits are equal.
+_TELLING_DIGITS = 5
 # At most this many cells for each root of the units: given room, a large plant scatters into cells of one unit faster
 # than the search can gather them again.
 _CELLS_PER_ROOT = 3
@@ -62,24 +72,58 @@ _LONGEST_REACH, _LONG_ROUTE = 12, 32
 _COST, _INSIDE, _AREA, _SQUARES = range(4)
 _WHOLE_PLANT = -1
 
+Estimated = tuple[float, CellAssignment]
+
 
 def anneal_sharing(problem: CellsProblem, sublots: Sublots, limits: Limits) -> tuple[list[CellAssignment], bool]:
     """The solution with the best estimate, and whether time ran out. A small problem also gets a runner-up."""
     data = _data_of(problem, sublots)
     chains, work = _effort(problem, sublots)
+    is_small = chains == _MOST_CHAINS
+    restarts = _RESTARTS if is_small and data.for_moves else 0
+    if restarts:
+        chains, work = _SHORT_CHAINS, work * _SHORT_WORK
     schedule = _schedule(problem, sublots, limits.scaled(work))
 
-    def chain(seed: int, stop: StopFlag) -> tuple[float, CellAssignment]:
-        state = _start(data, sublots, *random_start(problem, data.bounds, seed))
-        best = CellAssignment(*map(np.copy, state.now))
-        return _anneal(data, sublots, state, best, schedule, seed, stop), best
+    def from_scratch(seed: int, stop: StopFlag) -> Estimated:
+        cell, home = random_start(problem, data.bounds, seed)
+        return _chain(data, sublots, schedule, (cell, home, home[data.part]), seed, stop)
 
-    results, late = run_chains(chain, chains, limits)
-    by_cells: dict[bytes, CellAssignment] = {}
-    for _, found in sorted(results, key=lambda result: result[0]):
-        renumbered = np.argsort(by_first_unit(found.cell))[np.unique(found.cell, return_inverse=True)[1]]
-        by_cells.setdefault(renumbered.tobytes(), found)
-    return list(by_cells.values())[: 2 if chains == _MOST_CHAINS else 1], late
+    results, late = run_chains(from_scratch, chains, limits)
+    for restart in range(restarts):
+        for found in _best_of_each(problem, results)[: 0 if late else _RESTARTED]:
+            again = partial(_chain, data, sublots, schedule[int(len(schedule) * _RESTART_FROM) :], found[:3])
+            more, hurried = run_chains(again, 2, replace(limits, seed=limits.seed * restarts + restart))
+            results, late = results + more, late or hurried
+    return _best_of_each(problem, results)[: 2 if is_small else 1], late
+
+
+def _best_of_each(problem: CellsProblem, results: list[Estimated]) -> list[CellAssignment]:
+    """The best solution of each set of cells, the best first. Between equal estimates the cells decide, not chance."""
+    best: dict[tuple[int, ...], Estimated] = {}
+    for estimate, found in sorted(results, key=lambda result: result[0]):
+        cell = standard_cells(problem, found.cell)
+        renumbered = np.argsort(by_first_unit(cell))[np.unique(cell, return_inverse=True)[1]]
+        best.setdefault(tuple(renumbered), (float(f"{estimate:.{_TELLING_DIGITS}g}"), found._replace(cell=cell)))
+    return [best[cells][1] for cells in sorted(best, key=lambda cells: (best[cells][0], cells))]
+
+
+def _chain(
+    data: SharingData, sublots: Sublots, schedule: Floats, start: tuple[Ints, ...], seed: int, stop: StopFlag
+) -> Estimated:
+    """Anneal from (cell, home, place). Where that leaves cells that can merge, go on from the merged ones."""
+
+    def cooled(temperatures: Floats, *plan: Ints) -> Estimated:
+        state = _start(data, sublots, *plan)
+        best = CellAssignment(*map(np.copy, state.now))
+        return _anneal(data, sublots, state, best, temperatures, seed, stop), best
+
+    estimate, found = cooled(schedule, *start)
+    becomes = merged_cells(data.bounds, sublots, found.cell, found.place)
+    if (becomes[found.cell] == found.cell).all():
+        return estimate, found
+    merged = cooled(schedule[int(len(schedule) * _MERGED_FROM) :], *(becomes[cells] for cells in found[:3]))
+    return merged if merged[0] < estimate else (estimate, found)
 
 
 def _data_of(problem: CellsProblem, sublots: Sublots) -> SharingData:
@@ -129,9 +173,9 @@ def _schedule(problem: CellsProblem, sublots: Sublots, work: int) -> Floats:
     return np.concatenate([np.geomspace(hot, _COLD * light, count), quench])
 
 
-def _start(data: SharingData, sublots: Sublots, cell: Ints, home: Ints) -> SharingState:
-    """The state of these cells and homes, before any sublot is in a pool."""
-    cells, start = data.bounds.most, (cell, home, home[data.part], sublots.first_choice[:-1])
+def _start(data: SharingData, sublots: Sublots, cell: Ints, home: Ints, place: Ints) -> SharingState:
+    """The state of these cells, homes and places, before any sublot is in a pool."""
+    cells, start = data.bounds.most, (cell, home, place, sublots.first_choice[:-1])
     now, before = (CellAssignment(*map(np.copy, start)) for _ in range(2))
     units = np.zeros((cells + 1, len(data.machine)), np.int64)
     np.add.at(units, (cell, data.group), 1)
@@ -141,7 +185,8 @@ def _start(data: SharingData, sublots: Sublots, cell: Ints, home: Ints) -> Shari
     np.add.at(machines, (cell, data.machine[data.group]), 1)
     size, weight = machines.sum(axis=1), np.bincount(home, data.weight, cells).astype(float)
     breadth = (machines > 0).sum(axis=1) + _AREA_OF_UNIT * size
-    sums = np.array([0, 0, (weight * breadth).sum(), (size**2).sum()])
+    crossing = sublots.trips[:-1][np.diff(place) != 0].sum()
+    sums = np.array([crossing, 0, (weight * breadth).sum(), (size**2).sum()])
     totals = CellTotals(machines, size, np.bincount(home, minlength=cells), weight, breadth, sums, np.zeros_like(sums))
     return SharingState(now, before, pools, totals, np.zeros((2, 5), np.int64), np.zeros(len(cell) + 1, np.int64))
 

@@ -26,11 +26,13 @@ def solve_loading(
         for index, contested in zip(part.machines, part.problem.machines, strict=True):
             plain[index] -= contested.operations
     plain_units = [(plain[index], machine.least) for index, machine in enumerate(problem.machines)]
-    answers = [
-        _solve_section(section_problem(part, packing, plain_units), method, its)
-        for part, its in with_time(parts, limits)
-    ]
-    plan = whole_plan(parts, [answer.plan or () for answer in answers])
+    answers, plans = [], []
+    for part, its in with_time(parts, limits):
+        section = section_problem(part, packing, plain_units)
+        answers.append(_solve_section(section, method, its))
+        found = answers[-1].plan or ()
+        plans.append(found if method == "published" else section.in_standard_order(found))
+    plan = whole_plan(parts, plans)
     plan = tuple(replace(group, operations=group.operations | plain[group.machine]) for group in plan)
     return combined(answers, plan, assignments(plan), method)
 

@@ -1,12 +1,12 @@
 """The loading of one section, and what makes one loading better than another."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cellwright.solvers.capacity.problem import CapacityProblem, UnitPlan
+from cellwright.solvers.capacity.problem import CapacityProblem, UnitGroup, UnitPlan
 from cellwright.solvers.capacity.sections import PlantSection, as_known, as_loaded, fully_loaded
 from cellwright.solvers.capacity.tooling import fits_alone, kits
 
@@ -31,6 +31,17 @@ class LoadingProblem:
         least = min((cover[operation] + count for operation, count in self.elsewhere.items()), default=0)
         kept = sum(len(new.operations & old.operations) for new, old in zip(plan, self.current, strict=True))
         return assignments(plan), least, kept
+
+    def in_standard_order(self, plan: UnitPlan) -> UnitPlan:
+        """Units that are alike today may swap their loadings. Chance does not decide that: the fullest come first."""
+        alike = defaultdict[tuple[int, frozenset[int]], list[UnitGroup]](list)
+        for new, old in zip(plan, self.current, strict=True):
+            alike[old.machine, old.operations].append(new)
+        fullest_first = {
+            kind: iter(sorted(units, key=lambda unit: (-len(unit.operations), sorted(unit.operations))))
+            for kind, units in alike.items()
+        }
+        return tuple(next(fullest_first[old.machine, old.operations]) for old in self.current)
 
 
 def section_problem(
