@@ -2,6 +2,8 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
+# Fetches a tool at the version named, once, into npm's own cache.
+NPX := npx --yes --prefer-offline
 # Two workers fill two cores, and on tables as small as the tests' further threads only get in each other's way.
 PYTEST := POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup
 
@@ -20,6 +22,8 @@ lint: $(READY)
 	$(BIN)/ruff check . .ci/static
 	$(BIN)/ruff format --check . .ci/static
 	$(BIN)/python .ci/static
+	$(NPX) --package typescript@7.1.2 tsc
+	$(NPX) --package @biomejs/biome@2.6.11 biome check --error-on-warnings
 
 bench: $(READY)
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -8,13 +8,15 @@ from cellwright.factory.floor.building import stands_on_sites
 from cellwright.factory.floor.moves import design_moves
 from cellwright.factory.plans import names_a_unit
 from cellwright.factory.queues import form_queues, stated_queues
+from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.errors import InputError
 from cellwright.schemas.names import listing
 from cellwright.tasks import Context
+from cellwright.tasks.layout.held_floor import with_held
 from cellwright.tasks.layout.keep_cells import cells_stand_apart
 from cellwright.tasks.layout.request import LayoutRequest, read_pins
 
-TODAY_READS = ("current.layout", "current.cells", "current.queues")
+TODAY_READS = ("current.layout", "current.floor", "current.cells", "current.queues")
 
 
 def todays_request(context: Context, request: LayoutRequest) -> tuple[LayoutRequest, pl.DataFrame]:
@@ -29,7 +31,18 @@ def todays_request(context: Context, request: LayoutRequest) -> tuple[LayoutRequ
     if added := units.join(pins, on="unit", how="anti")["unit"].to_list():
         context.assume("current.layout", f"On today's floor, these go into free places: {listing(added)}.")
     queues = _queues(context, units, pins)
-    return replace(request, moves=design_moves(context, queues), pins=pins, keep_cells=False, lenient=True), queues
+    request = replace(request, moves=design_moves(context, queues), pins=pins, keep_cells=False, lenient=True)
+    # Aisles are proposed between today's machines only where it has none, and the design does.
+    held = context["current.floor"]
+    return replace(request, held=held, propose=request.propose and not with_held(context, held).has_aisles), queues
+
+
+def todays_places(context: Context, units: pl.DataFrame) -> pl.DataFrame:
+    """Where these units stand today. None does if `current/layout` is faulty, which the baseline then says."""
+    try:
+        return read_pins(context, context["current.layout"].filter(names_a_unit(units)), units, "current.layout")
+    except InputError:
+        return TABLES["layout"].empty()
 
 
 def standing_units(context: Context) -> pl.Series:

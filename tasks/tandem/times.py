@@ -8,7 +8,8 @@ import polars as pl
 
 from cellwright.factory.arrays import Floats
 from cellwright.factory.demand import periods
-from cellwright.factory.floor.tables import doors, floor_distances, floor_of, given_floor
+from cellwright.factory.floor.building import own_floor
+from cellwright.factory.floor.tables import doors, floor_distances, floor_of
 from cellwright.factory.resources import vehicle_time
 from cellwright.factory.travel import listed, loaded_speed, site_distances
 from cellwright.factory.trips import station_names
@@ -92,7 +93,7 @@ def _service(travel: pl.DataFrame, stops: list[str], sites: int) -> Floats:
 
 def _derived(context: Context, shop: TandemShop, sites: pl.DataFrame, many_loops: bool) -> TandemTimes:
     """Loops through the sites and stations, and the times on them."""
-    transport, stations, floor = context.settings.transport, context.settings.stations, given_floor(context)
+    transport, stations, floor = context.settings.transport, context.settings.stations, own_floor(context)
     distance = _distances(context, shop, sites, floor)
     count = min(transport.max_vehicles or sites.height, sites.height if many_loops else math.ceil(sites.height / 2))
     loops, speed = plan_loops(distance, count), loaded_speed(context)
@@ -115,13 +116,13 @@ def _derived(context: Context, shop: TandemShop, sites: pl.DataFrame, many_loops
 
 def _distances(context: Context, shop: TandemShop, sites: pl.DataFrame, floor: pl.DataFrame) -> Floats:
     """Over the sites and stations, with a stand-in for each that is unknown."""
-    count, stations = sites.height, context.settings.stations
+    count = sites.height
     distance = site_distances(context, sites["site"].to_list(), floor)
     if context["input.sites"].is_empty() or np.isnan(distance[:count, :count]).any():
         if not context["input.sites"].is_empty():
             context.assume("sites", "Sites without coordinates or distances are taken to stand side by side.")
         placed = sites.select("x", "y").update(schematic(context, shop, count)) if sites["x"].has_nulls() else sites
-        drawn = floor_distances(placed.with_columns(width=0.0, depth=0.0), floor, (stations.input, stations.output))
+        drawn = floor_distances(context, placed.with_columns(width=0.0, depth=0.0), floor)
         distance = np.where(np.isnan(distance), drawn, distance)
     np.fill_diagonal(distance, 0)
     for station in range(count, len(distance)):

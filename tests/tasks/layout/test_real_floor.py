@@ -8,8 +8,9 @@ import pytest
 from scipy.ndimage import label
 
 import cellwright
-from cellwright.factory.floor.tables import floor_distances
-from tests.floors import BOX, boxes, cures, gap, outline, random_shop, write_floor, zone
+from cellwright.factory.floor.distances import distances
+from cellwright.factory.floor.tables import floor_of
+from tests.floors import boxes, cures, gap, outline, random_shop, write_floor, zone
 from tests.plants import stage_row, write_plant
 
 QUICK = {"effort": 0.2}
@@ -54,10 +55,10 @@ def test_random_floors_are_legal_and_read_back(tmp_path, seed):
     for (cell,), members in result["cells"].group_by("cell"):
         assert cells[cell] == pytest.approx(outline([units[machine] for machine in members["machine"]]))
     assert all(gap(*pair) >= 0 for pair in combinations(cells.values(), 2))
-    if settings.aisle_width:
+    if settings.stated_aisle_width:
         assert_aisles_reach_every_cell(floor, settings.clearance)
 
-    write_plant(plant, given_layout=result["layout"])
+    write_plant(plant, given_layout=result["layout"], given_floor=floor if pin else None)
     again = stage_row(cellwright.solve(plant, "layout"), "layout")
     assert (again["status"], again["objective"]) == ("given", pytest.approx(stage_row(result, "layout")["objective"]))
 
@@ -104,7 +105,7 @@ def test_no_distance_is_shorter_than_a_walk_round_the_blocked_zones(seed):
     free = ~np.any([(abs(squares - wall[:2]) < np.array(wall[2:]) / 2).all(axis=-1) for wall in walls], axis=0)
     rooms = label(free)[0]
     chosen = rng.permutation(np.argwhere(rooms == np.bincount(rooms[free]).argmax()))[:12]
-    found = floor_distances(pl.DataFrame(np.column_stack([chosen + 0.5, np.ones((12, 2))]), BOX, orient="row"), floor)
+    found = distances(floor_of(floor), np.column_stack([chosen + 0.5, np.ones((12, 2))]))
     assert np.allclose(found, found.T)
     # Steps of half a square, so that a walk may hug a wall.
     open_points = np.zeros((41, 41), bool)
@@ -139,7 +140,7 @@ def test_no_unit_stands_in_a_room_without_a_way_in(tmp_path):
         ([(2, 2)] * 10, {"width": 10, "depth": 10}, 10, "lacks up to 10"),
         ([(5, 5), (4, 4)], {"width": 8, "depth": 8, "clearance": 0}, 8, "lacks up to 8"),
         ([(3, 1), (4, 1), (5, 2)], {"width": 12, "depth": 9, "shape": "row"}, 6, "layout.width to 14"),
-        ([(2, 2)] * 6, {"width": 9, "depth": 6, "aisle_width": 3}, None, "floor"),
+        ([(2, 2)] * 7, {"width": 9, "depth": 6, "aisle_width": 3}, None, "floor"),
     ],
 )
 def test_a_small_floor_says_what_it_lacks_and_each_cure_works(tmp_path, sizes, layout, amount, words):
