@@ -17,7 +17,7 @@ from cellwright.intake.databases import Databases
 from cellwright.intake.discovery import Picks, discover
 from cellwright.intake.draft import Draft
 from cellwright.intake.drawings import add_drawing, look_at_drawing
-from cellwright.intake.drawings.reading import Reading
+from cellwright.intake.drawings.reading import DrawingReading
 from cellwright.intake.files import Folder, open_folder
 from cellwright.intake.findings import Log, Place, RowAccount
 from cellwright.intake.floor_checks import floor_faults
@@ -51,7 +51,7 @@ class Findings:
     suggestion: str | None
     accounts: tuple[RowAccount, ...] = ()
     reconciliation: Reconciliation | None = None
-    drawing: Reading | None = None
+    drawing: DrawingReading | None = None
     drawing_advice: str | None = None
     drawn_layout: pl.DataFrame | None = None
 

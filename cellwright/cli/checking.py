@@ -10,7 +10,7 @@ from cellwright.cli.options import PlantArgument, SetOption, StoreOption, overri
 
 if TYPE_CHECKING:
     from cellwright.intake import Findings
-    from cellwright.intake.drawings.reading import Reading
+    from cellwright.intake.drawings.reading import DrawingReading
     from cellwright.intake.findings import RowAccount
     from cellwright.intake.reconciliation import Reconciliation
 
@@ -45,7 +45,7 @@ def check(plant: PlantArgument, assignments: SetOption = None, store: StoreOptio
     print(f"\n{verdict} Read {', '.join(counts)}.")
 
 
-def _show_drawing(findings: "Findings", reading: "Reading", store: Path | None) -> None:
+def _show_drawing(findings: "Findings", reading: "DrawingReading", store: Path | None) -> None:
     """Its layers, settings that name them, and a picture, which goes into the store's folder."""
     from cellwright.cli.display import print_rows
     from cellwright.report.drawing_picture import draw_understood

@@ -14,7 +14,7 @@ import yaml
 from cellwright.intake import limits
 from cellwright.intake.draft import Draft
 from cellwright.intake.drawings.layers import ROLES
-from cellwright.intake.drawings.reading import Reading, read_dxf
+from cellwright.intake.drawings.reading import DrawingReading, read_dxf
 from cellwright.intake.drawings.today import place_machines
 from cellwright.intake.files import Folder, open_folder
 from cellwright.intake.findings import Log, Place
@@ -37,7 +37,7 @@ def add_drawing(draft: Draft) -> None:
             place_machines(draft, reading)
 
 
-def look_at_drawing(path: Path, overrides: Mapping[str, Any] | None) -> tuple[Reading | None, str | None]:
+def look_at_drawing(path: Path, overrides: Mapping[str, Any] | None) -> tuple[DrawingReading | None, str | None]:
     """For `check`: the plant's drawing, else the first DXF in its folder, and settings that would name its layers."""
     log = Log()
     with log.collecting():
@@ -50,14 +50,14 @@ def look_at_drawing(path: Path, overrides: Mapping[str, Any] | None) -> tuple[Re
     return None, None
 
 
-def _read(folder: Folder, drawing: Drawing, length_unit: str) -> Reading:
+def _read(folder: Folder, drawing: Drawing, length_unit: str) -> DrawingReading:
     file = folder.inside(drawing.file)
     if PurePosixPath(file).suffix.lower() == ".dwg":
         raise Place(file).error("It is a DWG, which cannot be read.", SAVE_AS_DXF)
     return read_dxf(file, folder.read(file, limits.DRAWING_BYTES), drawing, length_unit)
 
 
-def _advice(reading: Reading, drawing: Drawing) -> str | None:
+def _advice(reading: DrawingReading, drawing: Drawing) -> str | None:
     """The drawing's settings, with the proposed layers for each kind that they leave open. None without any."""
     open_roles = (role for role in reversed(ROLES) if getattr(drawing, role) is None)
     proposed = {r: [la.name for la in reading.layers if (la.role or la.proposal) == r] for r in open_roles}

@@ -34,7 +34,7 @@ _AROUND, _MOST_SHOWN = 0.06, 5000
 
 
 @dataclass
-class Reading:
+class DrawingReading:
     """As far as the drawing could be read. `walls` has every wall, and `shapes` are the rows of `drawn_shapes`.
 
     `unit` is the drawing's own, in the plant's.
@@ -50,9 +50,9 @@ class Reading:
 
 
 @lru_cache(maxsize=1)
-def read_dxf(file: str, data: bytes, drawing: Drawing, length_unit: str) -> Reading:
+def read_dxf(file: str, data: bytes, drawing: Drawing, length_unit: str) -> DrawingReading:
     """Bad input raises nothing, and is in the result's log. A plant is read several times, so the result is kept."""
-    reading, place = Reading(file), Place(file)
+    reading, place = DrawingReading(file), Place(file)
     # A damaged file may hold numbers that overflow. The lines that have them are left out.
     with reading.log.collecting(), np.errstate(all="ignore"):
         model = read_model(place, data)
@@ -72,7 +72,7 @@ def read_dxf(file: str, data: bytes, drawing: Drawing, length_unit: str) -> Read
     return reading
 
 
-def _read_hall(reading: Reading, model: Model, drawing: Drawing, length_unit: str) -> None:
+def _read_hall(reading: DrawingReading, model: Model, drawing: Drawing, length_unit: str) -> None:
     place, entities = Place(reading.file), by_role(model, reading.layers)
     corners = [
         piece for entity in entities["walls"] for pieces in entity.pieces for piece in pieces if _is_sound(piece)
@@ -131,7 +131,7 @@ def _is_sound(points: Floats) -> bool:
     return bool((np.abs(points) < limits.MAGNITUDE).all() and np.ptp(points, axis=0).any())
 
 
-def _unit(reading: Reading, model: Model, drawing: Drawing, span: float, length_unit: str) -> float:
+def _unit(reading: DrawingReading, model: Model, drawing: Drawing, span: float, length_unit: str) -> float:
     """The metres in one of the drawing's units. Raises `InputError` if its walls cannot be a building's in that."""
     place, cure = Place(reading.file), "set layout.drawing.unit"
     metric = min(("mm", "cm", "m"), key=lambda unit: abs(np.log((span or 1) * METRES[unit] / _USUAL_METRES)))
@@ -172,7 +172,7 @@ def _walls_around(walls: Iterable[Line], hall: BaseGeometry) -> Iterator[BaseGeo
     yield from lines[shapely.get_num_coordinates(lines).cumsum() <= _MOST_SHOWN]
 
 
-def _tell_of_hall(reading: Reading, shapes: list[tuple[str, BaseGeometry]], drawing: Drawing, unit: str) -> None:
+def _tell_of_hall(reading: DrawingReading, shapes: list[tuple[str, BaseGeometry]], drawing: Drawing, unit: str) -> None:
     rings = [shapely.get_coordinates(line) / METRES[unit] for kind, line in shapes if kind in ("hall", "solid")]
     (width, depth), area = np.ptp(rings[0], axis=0), shapely.Polygon(rings[0], rings[1:]).area
     kinds = [kind for kind, _ in shapes]

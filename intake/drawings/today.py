@@ -10,7 +10,7 @@ import shapely
 from cellwright.intake.draft import Draft
 from cellwright.intake.drawings.entities import Block
 from cellwright.intake.drawings.footprints import Footprint
-from cellwright.intake.drawings.reading import Reading
+from cellwright.intake.drawings.reading import DrawingReading
 from cellwright.intake.findings import Place
 from cellwright.intake.text import clean, fold, loose, shown
 from cellwright.schemas.names import in_order, listing
@@ -24,7 +24,7 @@ _SIDES = ["width", "depth"]
 Named = tuple[str, int | None]
 
 
-def place_machines(draft: Draft, reading: Reading) -> None:
+def place_machines(draft: Draft, reading: DrawingReading) -> None:
     """Add `current/layout`, unless the plant has that table. What is not matched is warned of."""
     place, log = Place(reading.file), draft.log
     matched, strangers = _matched(reading.footprints, draft.tables.machines)
