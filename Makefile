@@ -7,10 +7,15 @@ NPX := npx --yes --prefer-offline
 # Two workers fill two cores, and on tables as small as the tests' further threads only get in each other's way.
 PYTEST := POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist loadgroup
 
-.PHONY: demo quick test lint bench docs signatures install
+.PHONY: studio demo quick test lint bench docs signatures install
 
 demo: $(READY)
 	$(BIN)/cellwright run data/demo
+
+# The studio writes to its plant, so it gets a copy.
+studio: $(READY)
+	test -d build/demo || $(BIN)/cellwright init build/demo --example demo
+	$(BIN)/cellwright studio build/demo
 
 quick: $(READY)
 	$(PYTEST) -m "not server and not browser" $(ARGS)

@@ -196,7 +196,7 @@ def _floor_routes(files: PlantFiles, store: Store) -> APIRouter:
 
     @routes.post("/runs/{run}/figures")
     def figures(run: str, sketch: Sketch) -> Json:
-        return floor_figures(floors(run), floors(run).as_tables(sketch))
+        return floor_figures(floors(run), floors(run).as_tables(sketch, dragged=True))
 
     @routes.post("/runs/{run}/picture")
     def drawn(run: str, sketch: Sketch) -> Json:

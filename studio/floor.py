@@ -24,7 +24,7 @@ from cellwright.schemas.results.options import FULL, KEEP
 from cellwright.studio.sketch import Sketch, SketchedUnit, SketchedZone, sketched_units
 from cellwright.tasks import Context, Outcome, Stage
 from cellwright.tasks.comparison.measures import FloorAtWork
-from cellwright.tasks.layout.facing import faced
+from cellwright.tasks.layout.facing import access, faced
 from cellwright.tasks.layout.held_floor import with_held
 from cellwright.tasks.layout.keep_cells import cells_stand_apart
 from cellwright.tasks.layout.today import standing_units
@@ -149,8 +149,11 @@ class RunFloors:
             raise InputError(f"This run has no floor {start}.")
         return self.starts[start]
 
-    def as_tables(self, sketch: Sketch) -> SketchTables:
-        """Raises `InputError` unless the sketch has this run's units, and zones of different names."""
+    def as_tables(self, sketch: Sketch, *, dragged: bool = False) -> SketchTables:
+        """Raises `InputError` unless the sketch has this run's units, and zones of different names.
+
+        If `dragged`, a unit that may face any side is given none: the distances find the easiest in any case.
+        """
         start, layout, own = self._start(sketch.start), sketch.layout(), sketch.floor(own=True)
         if not layout["unit"].equals(start.layout["unit"]):
             raise InputError("This floor does not have the run's units. Reload the page.")
@@ -160,7 +163,8 @@ class RunFloors:
         context, proposed = self.context({"input.zones": own}), sketch.floor(own=False)
         plan = with_held(context, proposed)
         floor = floor_table(plan, boxes_of(layout), self._cell_zones(start, layout))
-        if not self.on_sites and plan.has_aisles and layout["facing"].has_nulls():
+        unfaced = layout.filter(pl.col("facing").is_null())
+        if not self.on_sites and unfaced.height and (not dragged or "front" in access(context, unfaced)):
             layout = faced(context, layout, with_metric(context, plan))
         left_out = set(proposed.filter(kind="aisle")["name"]) - set(floor["name"])
         return SketchTables(start, layout, floor, context, sorted(left_out))

@@ -70,7 +70,10 @@ def _as_given(floors: RunFloors, sketch: Sketch, now: SketchTables, effort: floa
         "previous.routes": routes,
     }
     tables = {**floors.tables, **{name: TABLES[name].conform(frame) for name, frame in changed.items()}}
-    overrides = {"effort": result.settings.effort * effort, "layout.max_moves": None}
+    overrides: dict[str, Any] = {"effort": result.settings.effort * effort, "layout.max_moves": None}
+    if "cell" in now.floor["kind"]:
+        # Left to itself, the stage would give the cells up sooner than leave the rows along the present aisles.
+        overrides["layout.keep_cells"] = True
     return Context(STAGE, tables, with_overrides(result.settings, overrides))
 
 

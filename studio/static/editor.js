@@ -50,34 +50,46 @@ export function changed() {
   for (const listener of whenChanged) listener();
 }
 
-let isAsking = false;
-
-/** Has the server work out the sketch. One request is under way at a time, and the next takes the newest sketch. */
-async function measure() {
-  changed();
-  if (isAsking) return;
-  isAsking = true;
-  try {
-    for (let measured = null; editor.beforeDrag ? measured !== editor.sketch : editor.picture?.of !== editor.sketch; ) {
+/**
+ * Makes a function that sends the sketch to the server. One request is under way at a time, and the next takes the
+ * newest sketch, so a slow answer never builds up a queue.
+ * @template Answer
+ * @param {string} path
+ * @param {(answer: Answer, sketch: Sketch) => void} take
+ */
+function asking(path, take) {
+  let [isWanted, isUnderWay] = [false, false];
+  return async () => {
+    isWanted = true;
+    while (isWanted && !isUnderWay) {
       const { run, sketch } = editor;
-      /** @type {Picture | null} */
-      const picture = editor.beforeDrag ? null : await call("POST", `runs/${run}/picture`, { json: sketch });
-      editor.figures = picture?.figures ?? (await call("POST", `runs/${run}/figures`, { json: sketch }));
-      if (picture && run === editor.run) editor.picture = { ...picture, of: sketch };
-      measured = sketch;
+      [isWanted, isUnderWay] = [false, true];
+      const answer = await call("POST", `runs/${run}/${path}`, { json: sketch }).finally(() => {
+        isUnderWay = false;
+      });
+      if (run === editor.run) take(answer, sketch);
       changed();
     }
-  } finally {
-    isAsking = false;
-  }
+  };
 }
+
+const askFigures = asking("figures", (/** @type {Figures} */ figures) => {
+  if (editor.beforeDrag || editor.picture?.of !== editor.sketch) editor.figures = figures;
+});
+
+const askPicture = asking("picture", (/** @type {Picture} */ picture, sketch) => {
+  editor.picture = { ...picture, of: sketch };
+  if (sketch === editor.sketch) editor.figures = picture.figures;
+});
 
 /** @param {Sketch} sketch */
 function become(sketch) {
   editor.sketch = sketch;
   editor.advice = null;
   if (editor.zone >= sketch.zones.length) editor.zone = -1;
-  measure();
+  changed();
+  askFigures();
+  if (!editor.beforeDrag) askPicture();
 }
 
 /**

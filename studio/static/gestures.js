@@ -9,6 +9,8 @@ const canvas = byId("canvas");
 // In pixels: how far the pointer must go before a click is a drag, and how near an edge must be to snap to it.
 const DRAG_FROM = 4;
 const SNAP_WITHIN = 7;
+// The tab with a cell's name, in the units of the drawing.
+const TAB_HEIGHT = 14;
 // The width and depth in metres of a zone that is added with a click or with Enter.
 /** @type {Record<string, [number, number]>} */
 const USUAL_SIZES = { aisle: [12, 3], input: [3, 3], output: [3, 3], blocked: [3, 3] };
@@ -163,7 +165,7 @@ function cornerAcross(at) {
 }
 
 /**
- * What is at a point: a unit, else the smallest zone, else a cell.
+ * What is at a point: a unit, else a cell's name, else the smallest zone, else a cell.
  * @param {Point} at
  * @returns {[number[], number] | null}
  */
@@ -172,14 +174,15 @@ function found(at) {
   const unit =
     editor.units.find((index) => units[index] && holds(units[index], at)) ?? units.findLastIndex((u) => holds(u, at));
   if (unit >= 0) return [[unit], -1];
+  const [cells, depth] = [editor.picture?.cells ?? [], TAB_HEIGHT / (editor.picture?.scale.factor ?? 1)];
+  const tabOf = (/** @type {Box} */ cell) => {
+    return { x: cell.x - cell.width / 2 + depth, y: cell.y + (cell.depth + depth) / 2, width: 2 * depth, depth };
+  };
+  const named = cells.find((cell) => holds(tabOf(cell), at));
   const under = zones.filter((zone) => zone.kind !== "building" && holds(zone, at));
   const [zone] = under.sort((one, other) => one.width * one.depth - other.width * other.depth);
-  if (zone) return [[], zones.indexOf(zone)];
-  // A cell's name stands on a tab above it.
-  const tab = 14 / (editor.picture?.scale.factor ?? 1);
-  const cell = editor.picture?.cells.find((each) =>
-    holds({ ...each, y: each.y + tab / 2, depth: each.depth + tab }, at),
-  );
+  if (zone && !named) return [[], zones.indexOf(zone)];
+  const cell = named ?? cells.find((each) => holds(each, at));
   return cell ? [edit.unitsOfCell(cell.name), -1] : null;
 }
 

@@ -181,7 +181,7 @@ function pinsView() {
 }
 
 whenReplaced(
-  () => [editor.sketch, editor.units, editor.zone],
+  () => [editor.sketch, editor.units, editor.zone, editor.past],
   () => {
     fill(byId("selection"), edit.selected().length > 0 && selectionView(), pinsView());
     part("undo", HTMLButtonElement).disabled = !editor.past.length;

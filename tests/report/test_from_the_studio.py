@@ -99,6 +99,7 @@ def test_from_an_empty_folder_to_a_report(page, tmp_path, cli):
     dragged, pinned_at = settled(page), place(page, "Lathe#1")
     assert "Moved\n1 unit" in page.inner_text("#figures")
     assert "on the present routes" in page.inner_text("#figures")
+    assert page.is_enabled("#undo")
     page.keyboard.press("p")
     assert "1 unit pinned" not in page.inner_text("#selection")
     page.get_by_role("button", name="Pin", exact=True).click()

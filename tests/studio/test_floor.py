@@ -82,6 +82,7 @@ def test_a_run_confirms_the_floor_that_was_written(folder, use):
     sketch.zones.append(SketchedZone(name="<b>, 1", kind="blocked", x=1.125, y=15.5, width=1, depth=1, own=True))
     shown = figures(floors, sketch)
     assert (shown["confirmed"], shown["broken"]) == (False, 0)
+    assert floor_figures(floors, floors.as_tables(sketch, dragged=True)) == shown
     assert "&lt;b&gt;, 1" in picture(floors, floors.as_tables(sketch))["svg"]
     after = used(folder, floors, sketch, use)
     confirmed = figures(after, after.sketch(use))
