@@ -46,6 +46,11 @@ def running() -> StopFlag:
     return np.zeros(3, np.int8)
 
 
+def chain_seeds(chains: int, limits: Limits) -> list[int]:
+    """The seed of each chain."""
+    return [int(seed) for seed in np.random.SeedSequence(limits.seed).generate_state(chains) >> 1]
+
+
 def run_chains(search: Callable[[int, StopFlag], Found], chains: int, limits: Limits) -> tuple[list[Found], bool]:
     """Call `search(seed, stop)` for each chain. Returns the results in chain order, and whether time ran out.
 
@@ -53,7 +58,7 @@ def run_chains(search: Callable[[int, StopFlag], Found], chains: int, limits: Li
     cooling should heed `stop[DUE]` too, because it is worth little if cut off while hot.
     The first chain always runs; the others are left out if time ran out before they began.
     """
-    seeds = np.random.SeedSequence(limits.seed).generate_state(chains) >> 1
+    seeds = chain_seeds(chains, limits)
     waiting: SimpleQueue[int] = SimpleQueue()
     for chain in range(chains):
         waiting.put(chain)
@@ -66,7 +71,7 @@ def run_chains(search: Callable[[int, StopFlag], Found], chains: int, limits: Li
         try:
             while (chain := waiting.get_nowait()) == 0 or not flags[:, HALT].any():
                 time_at_start[chain] = limits.seconds_left
-                found[chain] = search(int(seeds[chain]), flags[chain])
+                found[chain] = search(seeds[chain], flags[chain])
         except Empty:
             pass
         except Exception as failure:

@@ -16,8 +16,7 @@ def fitted(problem: FloorProblem, rooms: Floats) -> Floats | None:
     layout, shaped, areas = rooms.copy(), problem.reshaped, problem.areas
     if (rooms[problem.free, 2:] <= 0).any():
         return None
-    turned = problem.rotate & (problem.sizes > rooms[:, 2:] + SLACK).any(axis=1)
-    layout[:, 2:] = np.where(turned[:, None], problem.sizes[:, ::-1], problem.sizes)
+    layout[:, 2:] = turned_to_fit(problem, rooms)
     width, depth = rooms[shaped, 2:].T
     width = np.sqrt(areas[shaped]).clip(areas[shaped] / depth, width)
     layout[shaped, 2:] = np.column_stack([width, np.minimum(areas[shaped] / width, depth)])
@@ -27,6 +26,12 @@ def fitted(problem: FloorProblem, rooms: Floats) -> Floats | None:
             return layout
         layout[shaped, 2:] *= 1 - _GIVE
     return None
+
+
+def turned_to_fit(problem: FloorProblem, rooms: Floats) -> Floats:
+    """Each unit's size, turned if that is allowed and less of it then reaches beyond its room."""
+    upright, turned = ((sizes - rooms[:, 2:]).clip(0).sum(axis=1) for sizes in (problem.sizes, problem.sizes[:, ::-1]))
+    return np.where((problem.rotate & (turned < upright))[:, None], problem.sizes[:, ::-1], problem.sizes)
 
 
 def _is_legal(problem: FloorProblem, layout: Floats) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 
 from cellwright.factory.arrays import Floats, Ints
 from cellwright.factory.floor.geometry import around, highs, lows, points
+from cellwright.solvers.areas.boxes import turned_to_fit
 from cellwright.solvers.highs import ONE_AT_A_TIME
 from cellwright.solvers.layout.problem import FloorProblem
 
@@ -43,16 +44,17 @@ class ShapeProgramme:
 
     def __init__(self, problem: FloorProblem) -> None:
         self.problem, self.work, count = problem, 0.0, problem.count
-        self.scale = problem.side / np.sqrt(count)
+        self.scale = problem.mean_side
         self._others = np.concatenate([problem.floor.boxes(), points(problem.anchors)])
         self._origin = points(problem.middle)
         boxes = count + len(self._others)
         self.gaps = self._gaps(boxes)
         weights = problem.linked_weights
-        box_of = np.append(np.arange(count), np.arange(boxes - len(problem.anchors), boxes))
+        # The box of each row of the problem's weights.
+        self.linked = np.append(np.arange(count), np.arange(boxes - len(problem.anchors), boxes))
         drawn, pushed = np.argwhere(np.triu(weights) > 0), np.argwhere(np.triu(weights) < 0)
-        self.links, self._weights = box_of[drawn], weights[tuple(drawn.T)]
-        self._repelled, self._repulsions = box_of[pushed], weights[tuple(pushed.T)]
+        self.links, self._weights = self.linked[drawn], weights[tuple(drawn.T)]
+        self._repelled, self._repulsions = self.linked[pushed], weights[tuple(pushed.T)]
         self._departments = np.flatnonzero(problem.reshaped)
         self._areas = problem.areas[self._departments] / self.scale**2
         self._offsets = 4 * boxes + np.arange(4 * len(self.links)).reshape(-1, 2, 2)
@@ -92,7 +94,7 @@ class ShapeProgramme:
         return np.where(ahead & np.isfinite(self.gaps), room[..., 1] > room[..., 0], -1)
 
     def solve(self, sides: Ints, near: Floats, lacking: float, limit: float = np.inf) -> Settled | None:
-        """None if the boxes do not fit so, or cost more than the limit. Machines keep their sizes of `near`."""
+        """None if the boxes do not fit so, or cost more than the limit. Machines are turned as they fit `near`."""
         self._prepare(sides, near)
         for _ in range(_ROUNDS):
             with ONE_AT_A_TIME:
@@ -187,7 +189,7 @@ class ShapeProgramme:
         highs.changeRowsBounds(len(rows), rows, least, np.full(len(rows), np.inf))
         self._in_force = wanted
         if len(machines := np.flatnonzero(~self.problem.pinned & ~self.problem.reshaped)):
-            sizes = near[machines, 2:].ravel()
+            sizes = (turned_to_fit(self.problem, self.rooms(near))[machines] / self.scale).ravel()
             highs.changeColsBounds(len(sizes), (4 * machines[:, None] + [2, 3]).ravel(), sizes, sizes)
         if len(self._repelled):
             # A pair that repels is pushed further the way that it lies.

@@ -25,6 +25,7 @@ _CLIMB, _LINKED, _KIN = 0.35, 0.35, 0.35
 _FINEST, _STRETCHING = 4.0, 0.15
 # A move whose misfit alone would need this share of the travel saved is refused without measuring its travel.
 _MOST_SAVED = 0.05
+# Less than this is no area and no misfit.
 _TINY = 1e-9
 
 
@@ -66,8 +67,8 @@ class _Tree(NamedTuple):
 
 
 @kernel
-def wander(trees: Trees, best: Trees, rules: SlicingRules, heats: Floats, penalty: float, moves: int, seed: int) -> Any:
-    """Offer each tree so many moves at its temperature. `best` keeps the one of least travel that each met without misfit.
+def wander(trees: Trees, best: Trees, rules: SlicingRules, heat: float, penalty: float, moves: int, seed: int) -> Any:
+    """Offer each tree so many moves. `best` keeps the tree of least travel that each has met without misfit.
 
     Returns [tree, leaf, (x, y, width, depth)] of the plots in which they end.
     """
@@ -76,7 +77,7 @@ def wander(trees: Trees, best: Trees, rules: SlicingRules, heats: Floats, penalt
     whole, plots, scratch = np.zeros((8, size), np.int64), np.zeros((2, leaves)), np.zeros((size, 6))
     boxes = np.zeros((count, leaves, 4))
     for k in range(count):
-        _walk(trees, best, k, rules, (heats[k], penalty, moves), (whole, plots, scratch), boxes[k])
+        _walk(trees, best, k, rules, (heat, penalty, moves), (whole, plots, scratch), boxes[k])
     return boxes
 
 
@@ -301,7 +302,8 @@ def _misfit(rules: SlicingRules, boxes: Floats) -> float:
             if leaves[i, TURNS]:
                 usable = max(usable, min(depth, leaves[i, WIDTH]) * min(width, leaves[i, DEPTH]))
             lacking = leaves[i, AREA] / usable - 1
-            lacking /= 1 + rules.room[2] * max(lacking, 0.0)
+            # A sliver counts by its root, so that a small unit can pass through one on its way elsewhere.
+            lacking = (np.sqrt(1 + 4 * lacking) - 1) / 2 if lacking > _TINY else 0.0
         else:
             lacking = max(abs(boxes[i, 0] - leaves[i, PIN_X]) + (leaves[i, WIDTH] - width) / 2, 0.0)
             lacking += max(abs(boxes[i, 1] - leaves[i, PIN_Y]) + (leaves[i, DEPTH] - depth) / 2, 0.0)

@@ -138,6 +138,11 @@ class FloorProblem:
         """The side of a square with the area of all units and their clearance."""
         return float(np.sqrt((self.sizes + self.clearance).prod(axis=1).sum()))
 
+    @property
+    def mean_side(self) -> float:
+        """The side of a square with the mean area of a unit and its clearance."""
+        return float(self.side / np.sqrt(self.count))
+
     @cached_property
     def middle(self) -> Floats:
         """The centre of that square, as near the middle of what is fixed as the walls allow."""

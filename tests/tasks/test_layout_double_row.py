@@ -23,7 +23,9 @@ def laid_out(folder, layout=(), **tables):
     return cellwright.solve(write_plant(folder, settings, **{"machines": MACHINES, "flows": FLOWS} | tables), "layout")
 
 
-@pytest.mark.parametrize(("layout", "travel"), [({}, 27), ({"aisle_width": 2}, 49), ({"aisle_width": 2, "width": 9}, 49)])
+@pytest.mark.parametrize(
+    ("layout", "travel"), [({}, 27), ({"aisle_width": 2}, 49), ({"aisle_width": 2, "width": 9}, 49)]
+)
 def test_the_example_of_the_manual(tmp_path, layout, travel):
     row = stage_row(laid_out(tmp_path, layout), "layout")
     assert (row["status"], row["objective"]) == ("optimal", pytest.approx(travel))
