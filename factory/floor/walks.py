@@ -90,7 +90,9 @@ def _bend(aisles: Aisles, boxes: Floats, sides: Flags, straight: Floats, bent: I
     floor, width, units = aisles.floor, aisles.narrowest, boxes[(boxes[:, 2:] > 0).all(axis=1)]
     # A vehicle's centre keeps half its width from everything.
     kept_off = grown(np.concatenate([units, floor.boxes("blocked")]), width)
+    walls = np.array([np.add(floor.low, width / 2), np.subtract(floor.high, width / 2)])
     marks = [lows(units), highs(units), units[:, :2], lows(kept_off), highs(kept_off), aisles.boxes[:, :2]]
+    marks.append(np.where(np.isfinite(walls), walls, units[0, :2]))
     if np.prod([len(np.unique(along)) for along in np.concatenate(marks).round(7).T]) > _MOST_NODES:
         return
     grid = Grid(floor, np.concatenate(marks))
@@ -99,14 +101,21 @@ def _bend(aisles: Aisles, boxes: Floats, sides: Flags, straight: Floats, bent: I
 
     def dislike(xs: Floats, ys: Floats) -> Floats:
         narrow, through = (inside(xs, ys, grown(areas, -SLACK)) for areas in (kept_off, units))
+        low, high = walls + np.array([[-SLACK], [SLACK]])
+        narrow |= ((xs < low[0]) | (xs > high[0]))[:, None] | (ys < low[1]) | (ys > high[1])
         return np.where(through, _THROUGH_UNIT, np.where(narrow, _TOO_NARROW, 1.0))
 
     graph = grid.graph(dislike(middles(grid.xs), grid.ys), dislike(grid.xs, middles(grid.ys)))
     costs, before, _ = dijkstra(graph, False, on_line, return_predecessors=True, min_only=True)
     ports = _ports(boxes[bent])
     nodes = grid.nodes(ports.reshape(-1, 2)).reshape(-1, 4)
-    # Every way begins with half a vehicle's width right beside its unit.
-    costs = (costs[nodes] - (_TOO_NARROW - 1) * width / 2).clip(0) + np.abs(ports - boxes[bent, None, :2]).sum(axis=2)
+    # Every way begins with half a vehicle's width right beside its unit. That is no hindrance if it can stand there.
+    docks = (ports + NORMALS * width / 2).reshape(-1, 2)
+    roomy = (apart(points(docks), kept_off) > -SLACK).all(axis=1) & (np.abs(docks.clip(*walls) - docks) < SLACK).all(
+        axis=1
+    )
+    costs = (costs[nodes] + (_TOO_NARROW - 1) * width / 2 * np.where(roomy, -1, 1).reshape(-1, 4)).clip(0)
+    costs += np.abs(ports - boxes[bent, None, :2]).sum(axis=2)
     costs = np.where(np.isfinite(straight[bent]), straight[bent], np.where(sides[bent], costs, np.inf)).round(6)
     for row, (box, side) in enumerate(zip(bent, costs.argmin(axis=1), strict=True)):
         if np.isinf(costs[row, side]) or np.isfinite(straight[box, side]):

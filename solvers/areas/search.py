@@ -118,7 +118,7 @@ class _Rounds:
             self.timed_out |= bool(items)
             return []
         limits = replace(self.limits.share(_ROUND_SHARES[number]), seed=len(_ROUND_SHARES) * self.limits.seed + number)
-        item_of = dict(zip(chain_seeds(len(items), limits), items, strict=True))
+        item_of = dict(zip(chain_seeds(limits, len(items)).tolist(), items, strict=True))
         found, timed_out = run_chains(lambda seed, stop: step(item_of[seed], seed, stop), len(items), limits)
         self.timed_out |= timed_out
         return found
