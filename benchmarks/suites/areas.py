@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from benchmarks.harness import table
+from benchmarks.suites.cells import RECORDS
 from tests.plants import write_plant
 
 # The instances' "no limit", as an aspect ratio.
@@ -34,15 +35,43 @@ def run(bench):
         baseline = bays_with_swaps(machines, flows, layout)
         figures = (f"{np.median(costs):,.2f}", f"{max(costs):,.2f}", f"{trials.seconds:.1f}")
         shown = f"{reference:,.2f}{' (proven)' * proven}", f"{gap:+z.2%}"
-        rows.append((name, len(machines), *figures, *shown, f"{baseline:,.2f}" if baseline < np.inf else "none found"))
-    header = ("instance", "departments", "cost", "worst seed", "seconds", "published", "gap", "bays with swaps")
+        record = "" if proven else on_record(bench, name, plant, float(known["best"]), trials)
+        plain = f"{baseline:,.2f}" if baseline < np.inf else "none found"
+        rows.append((name, len(machines), *figures, *shown, plain, record))
+    header = (
+        "instance",
+        "departments",
+        "cost",
+        "worst seed",
+        "seconds",
+        "published",
+        "gap",
+        "bays with swaps",
+        "our record",
+    )
     return (
         "Exact areas, centre distances and no clearance; the median of three seeds. A published value is that of the "
-        f"best layout that could be recomputed.\n\n{table(header, rows)}\n\n"
+        "best layout that could be recomputed. The layouts that beat the best values quoted are in "
+        f"benchmarks/records/, and are scored again here.\n\n{table(header, rows)}\n\n"
         "Target: the proven values within 10 s; the others within 1% in 30 s, and half of them matched or beaten. "
         f"{sum(matched)} of {len(matched)} are. "
         + (f"Missed on {', '.join(missed)}." if missed else "Met." if 2 * sum(matched) >= len(matched) else "Missed.")
     )
+
+
+def on_record(bench, name, plant, best, trials):
+    """The cost of the layout on record, in the format of given/, which a better trial replaces. It pins the plant."""
+    file, least = RECORDS / f"areas-{name}" / "layout.csv", best * (1 - ROUNDING)
+
+    def scored():
+        write_plant(plant, given_layout=file.read_text(encoding="utf-8"))
+        return bench.solve(plant, "layout", seeds=[0]).objective
+
+    trial = min(trials, key=lambda trial: trial.row["objective"])
+    if not bench.quick and trial.row["objective"] < (scored() * (1 - 1e-7) if file.exists() else least):
+        file.parent.mkdir(exist_ok=True)
+        trial.result["layout"]["unit", "x", "y", "width", "depth"].write_csv(file)
+    return f"{scored():,.2f}" if file.exists() else ""
 
 
 def read(file):
@@ -92,7 +121,7 @@ def shortest_sides(machines):
 
 
 def bays_with_swaps(machines, flows, layout):
-    """The textbook's way: bays of equally many departments, and swaps for as long as one helps. Infinite if none fits."""
+    """Bays of equally many departments, and swaps for as long as one helps. Infinite if none fits."""
     areas, shortest = np.array([row["area"] for row in machines]), shortest_sides(machines)
     count, random = len(areas), np.random.default_rng(0)
 

@@ -26,8 +26,7 @@ _SOLVE_WORK, _ROW_WORK, _ITERATION_WORK = 250.0, 1.0, 0.05
 
 
 class Settled(NamedTuple):
-    """`boxes` are in the programme's scale. `pressed` lists (first, second, axis) of the boxes that hold each other back,
-    and `forces` how hard."""
+    """In the programme's scale. Each (first, second, axis) of `pressed` holds each other back, with its `forces`."""
 
     cost: float
     boxes: Floats
@@ -38,7 +37,7 @@ class Settled(NamedTuple):
 class ShapeProgramme:
     """The boxes are the units, the zones and the anchors, measured in the side of a unit of mean area.
 
-    Their relative positions are `sides` [first, second]: the axis along which the second is ahead of the first, else -1.
+    Their relative positions are `sides` [first, second]: the axis along which the second is ahead, else -1.
     The columns are each box's (x, y, width, depth), then each link's offsets ahead and behind, then its length.
     """
 
@@ -175,7 +174,7 @@ class ShapeProgramme:
         self._add_rows(np.column_stack([self._lengths[links], self._offsets[links].reshape(-1, 4)]), values, 0.0)
 
     def _prepare(self, sides: Ints, near: Floats) -> None:
-        """Drop idle rows if there are many, switch those between boxes to these sides, and start with the likely ones."""
+        """Drop idle rows if there are many, switch those between boxes to these sides, and add the likely ones."""
         highs = self._highs
         if len(self._pairs) > self._lasting + _ROWS_KEPT * len(near):
             basic = np.array([status == highspy.HighsBasisStatus.kBasic for status in highs.getBasis().row_status])

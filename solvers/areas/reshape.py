@@ -15,7 +15,7 @@ _Trial = tuple[Ints, Floats]
 # The shares of the tries that let two boxes pass, that swap two units, and that move one beside its partner.
 _SHARES = (0.45, 0.3, 0.25)
 # The first temperature, which falls evenly to 0.
-_HEAT = 0.03
+_HEAT = 0.04
 # Two boxes that share this length of side are half as likely to pass as two that meet at a corner.
 _CORNER = 0.1
 # A swap's odds fall by e with this much of its estimated cost, in which a difference of area counts so much.

@@ -12,7 +12,7 @@ import numpy as np
 
 from cellwright.factory.arrays import Floats
 from cellwright.solvers.areas.boxes import fitted
-from cellwright.solvers.areas.convex import EXACT, Settled, ShapeProgramme
+from cellwright.solvers.areas.convex import EXACT, ROUGH, Settled, ShapeProgramme
 from cellwright.solvers.areas.reshape import descended, improved
 from cellwright.solvers.areas.slicing import MISFIT, TRAVEL, Trees
 from cellwright.solvers.areas.trees import Cooling, SlicedFloor
@@ -27,16 +27,17 @@ _Item = TypeVar("_Item")
 # On a floor fuller than the first, the annealer's few shapes hardly fit, and slicing trees are tried beside it. On one
 # fuller than the second, few changes of relative positions fit.
 _TIGHT, _FULL = 0.7, 0.98
-# Work is counted in about a microsecond. It grows with the cube of the number of units, up to so many.
-_FULL_WORK_UNITS = 23
+# Work is counted in about a microsecond. So many units get all of it. Fewer get a share that falls with this power of
+# their number, down to a least share, as their best layout is soon found.
+_FULL_WORK_UNITS, _GROWTH, _LEAST_SHARE = 14, 7, 0.01
 # The most work for the trees and for the convex step: on a floor with room to spare, and on a full one.
 _WORK, _WORK_IF_FULL = (24e6, 12e6), (32e6, 1.5e6)
 # Half of the trees' work goes into fresh starts: as many as get so many moves for each squared unit, within bounds.
-_FRESH_MOVES, _FRESH_STARTS = 900, (2, 16)
-# The first temperature of a fresh start, and their first penalties in turn. A low one finds more, but may end in misfit.
+_FRESH_MOVES, _FRESH_STARTS = 900, (2, 48)
+# The first temperature of a fresh start, and their first penalties in turn. A low one finds more, or nothing.
 _HOT, _PENALTIES = 0.22, (0.7, 2.0, 1.2, 0.5)
-# The best layouts go on, so many at most. Each is annealed again from these temperatures, with this penalty.
-_SECOND_ROUND, _REHEATS, _REHEAT_PENALTY = 6, (0.1, 0.06), 1.5
+# The best layouts go on: so many, or one in so many. Each is annealed again from these temperatures, with this penalty.
+_SECOND_ROUND, _ONE_IN, _REHEATS, _REHEAT_PENALTY = 6, 3, (0.1, 0.06), 1.5
 # So many share the last half of the convex step's work.
 _LAST_ROUND = 2
 # Beyond so many units, boxes or links, the convex step takes too long.
@@ -69,9 +70,7 @@ def search_shapes(problem: FloorProblem, legal: Floats | None, limits: Limits) -
         return annealed, timed_out
     known = [layout for layout in (annealed, problem.start, legal) if layout is not None]
     rounds = _Rounds(problem, limits, sliced=sliced, full=fill > _FULL)
-    layouts = [
-        layout for rooms in rounds.best_rooms(known) if (layout := fitted(problem, rooms)) is not None
-    ]
+    layouts = [layout for rooms in rounds.best_rooms(known) if (layout := fitted(problem, rooms)) is not None]
     return min([*layouts, *known], key=partial(_cost, problem), default=None), timed_out or rounds.timed_out
 
 
@@ -88,7 +87,7 @@ class _Rounds:
     def __init__(self, problem: FloorProblem, limits: Limits, *, sliced: bool, full: bool) -> None:
         self.problem, self.limits, self.timed_out = problem, limits, False
         self.floor = SlicedFloor(problem) if sliced else None
-        share = min(1.0, len(problem.free) / _FULL_WORK_UNITS) ** 3
+        share = max(min(1.0, len(problem.free) / _FULL_WORK_UNITS) ** _GROWTH, _LEAST_SHARE)
         tree_work, self.convex_work = (limits.scaled(share * work) for work in (_WORK_IF_FULL if full else _WORK))
         self.moves = int(tree_work / self.floor.move_work / 2) if self.floor else 0
         links, boxes = (problem.linked_weights > 0).sum() / 2, problem.count + len(problem.floor.zones)
@@ -99,8 +98,8 @@ class _Rounds:
         starts = int(np.clip(self.moves // (_FRESH_MOVES * self.problem.count**2) // 2 * 2, *_FRESH_STARTS))
         penalties = [_PENALTIES[k % len(_PENALTIES)] for k in range(starts if self.floor else 0)]
         first = self._each(self._first, [*(Cooling(_HOT, each, self.moves // starts) for each in penalties), *known], 0)
-        chosen = _best(first, _SECOND_ROUND)
-        second = self._each(partial(self._second, 1 / max(1, len(chosen))), chosen, 1)
+        chosen = _best(first, max(_SECOND_ROUND, starts // _ONE_IN))
+        second = self._each(partial(self._second, 1 / max(_SECOND_ROUND, len(chosen))), chosen, 1)
         last = self._each(partial(self._improved, 1 / _LAST_ROUND), _best([*second, *first], _LAST_ROUND), 2)
         rooms = [each.rooms for each in (*last, *second, *first)]
         for candidate in _best([*last, *second, *first], _SECOND_ROUND):
@@ -157,4 +156,9 @@ class _Rounds:
 
 
 def _best(candidates: list[_Candidate], count: int) -> list[_Candidate]:
-    return sorted(candidates, key=lambda each: each.cost)[:count]
+    """Of layouts with the same cost, which are mostly mirror images, only the first counts."""
+    best: list[_Candidate] = []
+    for candidate in sorted(candidates, key=lambda each: each.cost):
+        if not best or candidate.cost > best[-1].cost + 10 * ROUGH:
+            best.append(candidate)
+    return best[:count]

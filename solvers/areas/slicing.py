@@ -33,8 +33,8 @@ class SlicingRules(NamedTuple):
     """`leaves` has a row for each unit and zone: its area, its largest width and depth, whether it turns, the price of
     its misfit, its least plot, and its pin or NaN. Further leaves are empty space.
 
-    `links` and `kept_apart` are [pair, end], with their `weights` and `gaps`. `flexible` lists the leaves whose plots may
-    be resized; the last leaf is in no tree, and holds the area that is not in use. `room` is the building's size.
+    `links` and `kept_apart` are [pair, end], with their `weights` and `gaps`. `flexible` lists the leaves whose plots
+    may be resized; the last leaf is in no tree, and holds the area that is not in use. `room` is the building's size.
     """
 
     leaves: Floats
@@ -258,7 +258,7 @@ def _resize(plots: Floats, rules: SlicingRules, step: float) -> bool:
 
 @inlined_helper
 def _cut(tree: _Tree, rules: SlicingRules, stretch: float, scratch: Floats, boxes: Floats) -> None:
-    """Sum the areas up the tree, and hand the rectangles down. `scratch` is [node, (x, y, width, depth, area, share)]."""
+    """Sum the areas up the tree, and hand rectangles down. `scratch` is [node, (x, y, width, depth, area, share)]."""
     nodes, first, one = tree.nodes, tree.first, np.uint64(1)
     root = np.uint64(len(nodes) - 1)
     for i in range(root + one):
@@ -292,7 +292,7 @@ def _cut(tree: _Tree, rules: SlicingRules, stretch: float, scratch: Floats, boxe
 
 @inlined_helper
 def _misfit(rules: SlicingRules, boxes: Floats) -> float:
-    """How far the plots are from holding what they should, at each leaf's price. A pinned leaf's box becomes its pin."""
+    """How far the plots are from holding what they should, at each leaf's price. A pinned box becomes its pin."""
     leaves, gap, total = rules.leaves, rules.clearance, 0.0
     for i in range(len(leaves)):
         width, depth = boxes[i, 2] - gap, boxes[i, 3] - gap
