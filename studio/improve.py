@@ -44,8 +44,9 @@ def improve_rest(floors: RunFloors, sketch: Sketch) -> dict[str, Any]:
     then = floors.as_tables(found)
     if not _is_better(floors, then, now):
         return {"message": f"No better floor was found{' around these pins' * bool(sketch.pinned)}."}
+    mingled = " The cells no longer stand apart." * ("cell" in now.floor["kind"] and "cell" not in then.floor["kind"])
     moved = counted(int(has_moved(now.layout, then.layout).sum()), "unit")
-    return {"sketch": found, "message": f"Moved {moved}, for {_gain(floors, now, then)}"}
+    return {"sketch": found, "message": f"Moved {moved}, for {_gain(floors, now, then)}{mingled}"}
 
 
 def warm_up(floors: RunFloors) -> None:
@@ -62,7 +63,9 @@ def _as_given(floors: RunFloors, sketch: Sketch, now: SketchTables, effort: floa
     changed = {
         "input.zones": now.context["input.zones"],
         "given.layout": now.layout.filter(pl.col("unit").is_in(sketch.pinned)),
-        "given.floor": now.floor.filter(pl.col("kind") != "cell"),
+        # Proposed aisles are cut to the length of the present rows, and would leave no room for others.
+        "given.floor": now.floor.filter(pl.col("kind").is_in(["building", "input", "output"])),
+        "current.floor": now.floor.clear(),
         "given.queues": now.start.queues,
         # Among floors that are about as good, the stage takes the one nearest to today's.
         "current.layout": now.layout,
@@ -71,9 +74,8 @@ def _as_given(floors: RunFloors, sketch: Sketch, now: SketchTables, effort: floa
     }
     tables = {**floors.tables, **{name: TABLES[name].conform(frame) for name, frame in changed.items()}}
     overrides: dict[str, Any] = {"effort": result.settings.effort * effort, "layout.max_moves": None}
-    if "cell" in now.floor["kind"]:
-        # Left to itself, the stage would give the cells up sooner than leave the rows along the present aisles.
-        overrides["layout.keep_cells"] = True
+    if widths := [min(zone.width, zone.depth) for zone in sketch.zones if zone.kind == "aisle" and not zone.own]:
+        overrides["layout.aisle_width"] = min(widths)
     return Context(STAGE, tables, with_overrides(result.settings, overrides))
 
 

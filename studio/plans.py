@@ -10,6 +10,7 @@ from cellwright.studio.files import PlantFiles
 from cellwright.studio.floor import RunFloors
 from cellwright.studio.settings import SettingChange, changed_settings
 from cellwright.studio.sketch import Sketch
+from cellwright.tasks.layout.held_floor import proposes_aisles
 
 # The whole floor as the design; only its pins, around which a run lays out the rest; or the floor as it stands today.
 Use = Literal["design", "pins", "today"]
@@ -26,6 +27,9 @@ def plan_files(
     if use == "pins":
         layout, queues = layout.filter(pl.col("unit").is_in(sketch.pinned)), queues.clear()
         floor = floor if layout.height else floor.clear()
+        bare = floor.filter(pl.col("kind") != "aisle")
+        # Where the run will propose aisles, it fits them to its own rows.
+        floor = bare if proposes_aisles(tables.context.with_tables({"given.floor": bare}), in_full=False) else floor
     frames = {f"{folder}.layout": layout.drop("machine"), f"{folder}.floor": floor, f"{folder}.queues": queues}
     if not (zones := TABLES["input.zones"].conform(sketch.floor(own=True))).equals(floors.result.table("input.zones")):
         frames["input.zones"] = zones

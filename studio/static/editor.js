@@ -196,13 +196,16 @@ export function withUnits(sketch, change) {
 }
 
 /**
+ * A proposed aisle or door that the user changes becomes the user's own.
  * @param {Sketch} sketch
  * @param {(zone: Zone) => Partial<Zone>} change
  * @returns {Sketch}
  */
 export const withZone = (sketch, change) => ({
   ...sketch,
-  zones: sketch.zones.map((zone, index) => (index === editor.zone ? { ...zone, ...change(zone) } : zone)),
+  zones: sketch.zones.map((zone, index) =>
+    index === editor.zone ? { ...zone, ...change(zone), own: zone.kind !== "building" } : zone,
+  ),
 });
 
 /**
