@@ -14,7 +14,7 @@ from fastapi.responses import FileResponse
 from pydantic import BaseModel
 
 from cellwright.factory.floor.tables import clearance
-from cellwright.schemas.errors import CellwrightError
+from cellwright.schemas.errors import CellwrightError, InputError
 from cellwright.schemas.measures import METRES
 from cellwright.store.store import Store
 from cellwright.store.writer import writing
@@ -118,8 +118,14 @@ def _plant_routes(files: PlantFiles, store: Store) -> APIRouter:
         files.write({name: None}, {name: seen})
 
     @routes.post("/settings")
-    def change_settings(edit: SettingsEdit) -> None:
-        files.write(changed_settings(files, edit.changes), edit.seen)
+    def change_settings(edit: SettingsEdit) -> Json:
+        # A mistyped value is an everyday answer, which a browser should not log as a failed request.
+        try:
+            contents = changed_settings(files, edit.changes)
+        except InputError as error:
+            return {"error": str(error)}
+        files.write(contents, edit.seen)
+        return {}
 
     return routes
 

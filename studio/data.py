@@ -80,7 +80,8 @@ def _entries(settings: Settings) -> Iterator[tuple[str, list[str | int], Source]
     for name, written in settings.sources.items():
         if named := table_named(name):
             if isinstance(written, list):
-                yield from ((named[0], ["sources", name, index], source) for index, source in enumerate(written))
+                for index, source in enumerate(written):
+                    yield named[0], ["sources", name, index], source
             else:
                 yield named[0], ["sources", name], written
 

@@ -72,7 +72,7 @@ def floor_figures(floors: RunFloors, tables: SketchTables) -> dict[str, Any]:
     return {
         "confirmed": stored is not None,
         "travel": travel,
-        "travel_text": units.length(travel),
+        "travel_text": units.length(travel) if travel or start.trips.is_empty() else "not known",
         "against": [_against(travel, each) for each in others if each.travel and not (unchanged and each is start)],
         "moved": int(moved.sum()),
         "moved_from": before.title.lower(),

@@ -3,6 +3,7 @@
 from typing import Literal
 
 import polars as pl
+from pydantic import JsonValue
 
 from cellwright.report.export import csv_text
 from cellwright.schemas.catalog import TABLES
@@ -42,7 +43,7 @@ def plan_files(
         contents[name] = csv_text(filled).encode("utf-8-sig") if frame.height else None
         elsewhere = set(origins.get(table, ())) - {name} or subject in settings.sources
         if elsewhere or (frame.height and (files.lone or settings.reading.decimal == ",")):
-            # The table is no longer to be read from the user's own sheet, or in its units. No entry at all is no table.
-            source = {"file": name, "decimal": "."} if frame.height else []
+            # The table is no longer to be read from the user's own sheet, or in its units. An empty list is no table.
+            source: JsonValue = {"file": name, "decimal": "."} if frame.height else []
             changes.append(SettingChange(path=["sources", subject], value=source))
     return {**contents, **(changed_settings(files, changes) if changes else {})}

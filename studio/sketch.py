@@ -102,7 +102,7 @@ def save_alternative(files: PlantFiles, name: str, sketch: Sketch | None, seen: 
     """Save it, or remove it for None, unless another version than the one `seen` has that name."""
     if not name.strip() or len(name) > _LONGEST_NAME or not name.isprintable() or "../" in name.replace("\\", "/"):
         raise InputError(f"Give the floor a name of 1 to {_LONGEST_NAME} characters, with no ../ in it.")
-    content = sketch and SavedFloor(name=name, sketch=sketch).model_dump_json(indent=1).encode()
+    content = None if sketch is None else SavedFloor(name=name, sketch=sketch).model_dump_json(indent=1).encode()
     files.write({_file(name): content}, {_file(name): seen} if seen else {})
 
 

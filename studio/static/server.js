@@ -18,7 +18,7 @@ export async function call(method, path, { query = {}, json, file } = {}) {
     throw new Refused("The studio does not answer. Start it again with `cellwright studio`; saved work is kept.");
   });
   const content = await answer.json().catch(() => ({ error: "The studio failed. Its terminal has the details." }));
-  if (!answer.ok) throw new Refused(content.error ?? answer.statusText);
+  if (!answer.ok || content?.error) throw new Refused(content?.error ?? answer.statusText);
   return content;
 }
 

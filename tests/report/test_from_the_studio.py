@@ -82,9 +82,15 @@ def test_from_an_empty_folder_to_a_report(page, tmp_path, cli):
     understood = page.locator("figure", has_text="Understood as routings").locator("tbody tr")
     assert understood.nth(2).locator("td").all_inner_texts() == ["4", "Shaft", "30", HOSTILE, "6"]
 
+    page.get_by_role("link", name="Settings").click()
+    page.get_by_label("Clearance").fill("-1")
+    page.keyboard.press("Tab")
+    page.get_by_text("Not saved. Setting layout.clearance cannot be").wait_for()
+    page.get_by_label("Clearance").fill("1.5")
     page.click("#run")
     page.get_by_role("link", name="Work on the floor").click()
     designed = settled(page)
+    assert "clearance: 1.5" in (tmp_path / "shop/plant.yaml").read_text()
     assert "confirmed by the run" in page.inner_text("#figures")
     assert page.locator("#drawing script").count() == 0
     assert f"{HOSTILE}#1" in page.locator("#choose option").all_text_contents()

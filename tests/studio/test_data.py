@@ -34,7 +34,7 @@ def test_a_change_leaves_every_comment_and_every_other_line_as_it_was(client, fo
     (folder / "routings.csv").write_text(ROUTINGS)
     (folder / "plant.yaml").write_text(COMMENTED, newline=newline)
     changes = (setting("cells.max_size", "8"), setting("layout.depth"), setting("transport.speed", "45"))
-    assert change(client, *changes).status_code == 200
+    assert change(client, *changes).json() == {}
     expected = COMMENTED.replace(": 6", ": 8").replace("  depth: '30'\n", "transport:\n  speed: 45\n")
     assert (folder / "plant.yaml").read_bytes() == expected.replace("\n", newline).encode()
     change(client, setting("layout.clearance"), setting("transport.speed"), setting("currency", "null: #1"))
@@ -56,7 +56,7 @@ def test_a_wrong_value_is_refused_and_one_that_is_there_can_be_mended(client, fo
     form = {field["key"]: field for field in client.get("/api/plant").json()["settings"]}
     assert set(form) >= set(dict(setting_fields())) - {"sources", "layout.drawing"}
     assert (form["seed"]["value"], form["layout.keep_cells"]["choices"]) == ("many", ["true", "false", "auto"])
-    assert change(client, setting("seed", "1")).status_code == 200
+    assert change(client, setting("seed", "1")).json() == {}
     assert (folder / "plant.yaml").read_text() == "seed: 1\neffort: much\n"
 
 
