@@ -19,6 +19,16 @@ from cellwright.solvers.layout.problem import FloorProblem
 ROUGH, EXACT = 1e-4, 5e-9
 # HiGHS's tolerance, and the rounds of cuts after which a solve is given up.
 _FEASIBLE, _ROUNDS = 1e-9, 40
+# Many small solves, each from the basis before, in a scale of their own and with Devex pricing. The threads are those
+# of every other solve in the process, as HiGHS demands.
+_OPTIONS: dict[str, bool | float | str] = {
+    "output_flag": False,
+    "presolve": "off",
+    "primal_feasibility_tolerance": _FEASIBLE,
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+    "threads": 2,
+}
 # The rows added for each box, beyond which those that do not bind are dropped.
 _ROWS_KEPT = 14
 # Work is counted in about a microsecond: for a solve, for each of its rows, and for each row in each iteration.
@@ -61,8 +71,7 @@ class ShapeProgramme:
         # For each row: the (first, second, axis) that it keeps apart, else -1; and whether it is in force.
         self._pairs, self._in_force = np.zeros((0, 3), np.int64), np.zeros(0, bool)
         self._highs: Any = highspy.Highs()
-        options = {"output_flag": False, "presolve": "off", "primal_feasibility_tolerance": _FEASIBLE, "threads": 2}
-        for name, value in (options | {"simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}).items():
+        for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._add_columns()
         self._add_walls()
@@ -167,7 +176,7 @@ class ShapeProgramme:
     def _add_tangents(self, departments: Ints, widths: Floats) -> None:
         """Width / w + depth / d >= 2 holds for every shape of the area w x d."""
         values = np.column_stack([1 / widths, widths / self._areas[departments]])
-        self._add_rows(4 * self._departments[departments, None] + [2, 3], values, 2.0)
+        self._add_rows(4 * self._departments[departments, None] + np.array([2, 3]), values, 2.0)
 
     def _add_projections(self, links: Ints, angles: Floats) -> None:
         values = np.column_stack([np.ones(len(links)), *[-np.cos(angles)] * 2, *[-np.sin(angles)] * 2])

@@ -97,7 +97,8 @@ class _Rounds:
         """The units' boxes in the best layouts that come of these and of fresh trees. Some may be illegal."""
         starts = int(np.clip(self.moves // (_FRESH_MOVES * self.problem.count**2) // 2 * 2, *_FRESH_STARTS))
         penalties = [_PENALTIES[k % len(_PENALTIES)] for k in range(starts if self.floor else 0)]
-        first = self._each(self._first, [*(Cooling(_HOT, each, self.moves // starts) for each in penalties), *known], 0)
+        fresh: list[Cooling | Floats] = [Cooling(_HOT, each, self.moves // starts) for each in penalties]
+        first = self._each(self._first, [*fresh, *known], 0)
         chosen = _best(first, max(_SECOND_ROUND, starts // _ONE_IN))
         second = self._each(partial(self._second, 1 / max(_SECOND_ROUND, len(chosen))), chosen, 1)
         last = self._each(partial(self._improved, 1 / _LAST_ROUND), _best([*second, *first], _LAST_ROUND), 2)

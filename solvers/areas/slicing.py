@@ -275,15 +275,15 @@ def _cut(tree: _Tree, rules: SlicingRules, stretch: float, scratch: Floats, boxe
     width = min(max(np.sqrt(area * np.exp(stretch)), area / rules.room[1]), rules.room[0])
     scratch[root, 0], scratch[root, 1], scratch[root, 2], scratch[root, 3] = 0.0, 0.0, width, area / width
     for back in range(root + one):
-        i = root - np.uint64(back)
-        x, y, width, depth = scratch[i, 0], scratch[i, 1], scratch[i, 2], scratch[i, 3]
-        if nodes[i] >= 0:
-            leaf = np.uint64(nodes[i])
+        at = root - np.uint64(back)
+        x, y, width, depth = scratch[at, 0], scratch[at, 1], scratch[at, 2], scratch[at, 3]
+        if nodes[at] >= 0:
+            leaf = np.uint64(nodes[at])
             boxes[leaf, 0], boxes[leaf, 1], boxes[leaf, 2], boxes[leaf, 3] = x + width / 2, y + depth / 2, width, depth
         else:
-            second, beside = i - one, nodes[i] == SIDE_BY_SIDE
+            second, beside = at - one, nodes[at] == SIDE_BY_SIDE
             left = np.uint64(first[second]) - one
-            across, up = (width * scratch[i, 5], 0.0) if beside else (0.0, depth * scratch[i, 5])
+            across, up = (width * scratch[at, 5], 0.0) if beside else (0.0, depth * scratch[at, 5])
             scratch[left, 0], scratch[left, 1] = x, y
             scratch[left, 2], scratch[left, 3] = (across, depth) if beside else (width, up)
             scratch[second, 0], scratch[second, 1] = x + across, y + up

@@ -135,7 +135,7 @@ class SlicedFloor:
             shares = np.cumsum(np.exp(log_odds - log_odds.max()))
             trees = _rows(trees, np.searchsorted(shares, (np.arange(count) + random.random()) / count * shares[-1]))
         source, figure = (best, TRAVEL) if np.isfinite(best.figures[:, TRAVEL]).any() else (trees, MISFIT)
-        return _rows(source, source.figures[:, figure].argmin(keepdims=True))
+        return _rows(source, source.figures[:, figure].argmin(axis=0, keepdims=True))
 
     def rooms(self, tree: Trees) -> Floats:
         """The box that the one tree leaves each unit."""

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from cellwright.factory.arrays import Floats
-from cellwright.factory.floor.distances import distances, rectilinear
-from cellwright.factory.floor.geometry import around, lows, points
+from cellwright.factory.floor.distances import distances
+from cellwright.factory.floor.geometry import around, lows, points, rectilinear
 from cellwright.schemas.measures import TOLERANCE
 from cellwright.schemas.results.run import StoppedBy
 from cellwright.solvers.layout.explain import cannot_fit
