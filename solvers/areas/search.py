@@ -47,7 +47,7 @@ _ANNEALER_SHARES, _ROUND_SHARES = (0.5, 0.85), (0.6, 0.8, 0.9)
 
 
 @dataclass(frozen=True)
-class _Candidate:
+class _Contender:
     """The units' boxes, and the `tree` that they came from, if any. The convex step may have `settled` them."""
 
     cost: float
@@ -103,16 +103,16 @@ class _Rounds:
         second = self._each(partial(self._second, 1 / max(_SECOND_ROUND, len(chosen))), chosen, 1)
         last = self._each(partial(self._improved, 1 / _LAST_ROUND), _best([*second, *first], _LAST_ROUND), 2)
         rooms = [each.rooms for each in (*last, *second, *first)]
-        for candidate in _best([*last, *second, *first], _SECOND_ROUND):
-            if candidate.settled:
-                programme, boxes = ShapeProgramme(self.problem), candidate.settled.boxes
+        for contender in _best([*last, *second, *first], _SECOND_ROUND):
+            if contender.settled:
+                programme, boxes = ShapeProgramme(self.problem), contender.settled.boxes
                 if exact := programme.solve(programme.sides(boxes), boxes, EXACT):
                     return [programme.rooms(exact.boxes), *rooms]
         return rooms
 
     def _each(
-        self, step: Callable[[_Item, int, StopFlag], _Candidate], items: Sequence[_Item], number: int
-    ) -> list[_Candidate]:
+        self, step: Callable[[_Item, int, StopFlag], _Contender], items: Sequence[_Item], number: int
+    ) -> list[_Contender]:
         """The round of this number: a chain for each item."""
         if not items or (number and not self.limits.seconds_left):
             self.timed_out |= bool(items)
@@ -123,24 +123,24 @@ class _Rounds:
         self.timed_out |= timed_out
         return found
 
-    def _first(self, start: Cooling | Floats, seed: int, stop: StopFlag) -> _Candidate:
+    def _first(self, start: Cooling | Floats, seed: int, stop: StopFlag) -> _Contender:
         if isinstance(start, Cooling):
             return self._annealed(None, start, seed, stop)
-        return self._settled(_Candidate(_cost(self.problem, start), start), stop)
+        return self._settled(_Contender(_cost(self.problem, start), start), stop)
 
-    def _second(self, share: float, best: _Candidate, seed: int, stop: StopFlag) -> _Candidate:
+    def _second(self, share: float, best: _Contender, seed: int, stop: StopFlag) -> _Contender:
         for number, heat in enumerate(_REHEATS if best.tree else ()):
             cooling = Cooling(heat, _REHEAT_PENALTY, int(self.moves * share / len(_REHEATS)))
             best = _best([best, self._annealed(best.tree, cooling, seed + number, stop)], 1)[0]
         return self._improved(share, best, seed, stop)
 
-    def _annealed(self, start: Trees | None, cooling: Cooling, seed: int, stop: StopFlag) -> _Candidate:
+    def _annealed(self, start: Trees | None, cooling: Cooling, seed: int, stop: StopFlag) -> _Contender:
         assert self.floor is not None
         tree = self.floor.anneal(start, cooling, seed, stop)
         cost = np.inf if tree.figures[0, MISFIT] else tree.figures[0, TRAVEL]
-        return self._settled(_Candidate(cost, self.floor.rooms(tree), tree), stop)
+        return self._settled(_Contender(cost, self.floor.rooms(tree), tree), stop)
 
-    def _settled(self, rough: _Candidate, stop: StopFlag) -> _Candidate:
+    def _settled(self, rough: _Contender, stop: StopFlag) -> _Contender:
         if not self.convex or stop[HALT]:
             return rough
         programme = ShapeProgramme(self.problem)
@@ -148,7 +148,7 @@ class _Rounds:
         settled = descended(programme, programme.sides(boxes), boxes)
         return replace(rough, cost=settled.cost, settled=settled) if settled else rough
 
-    def _improved(self, share: float, start: _Candidate, seed: int, stop: StopFlag) -> _Candidate:
+    def _improved(self, share: float, start: _Contender, seed: int, stop: StopFlag) -> _Contender:
         """A change between two units would mingle their cells."""
         if not start.settled or self.problem.cells is not None:
             return start
@@ -156,10 +156,10 @@ class _Rounds:
         return replace(start, cost=settled.cost, settled=settled)
 
 
-def _best(candidates: list[_Candidate], count: int) -> list[_Candidate]:
+def _best(contenders: list[_Contender], count: int) -> list[_Contender]:
     """Of layouts with the same cost, which are mostly mirror images, only the first counts."""
-    best: list[_Candidate] = []
-    for candidate in sorted(candidates, key=lambda each: each.cost):
-        if not best or candidate.cost > best[-1].cost + 10 * ROUGH:
-            best.append(candidate)
+    best: list[_Contender] = []
+    for contender in sorted(contenders, key=lambda each: each.cost):
+        if not best or contender.cost > best[-1].cost + 10 * ROUGH:
+            best.append(contender)
     return best[:count]
