@@ -122,7 +122,7 @@ def test_from_an_empty_folder_to_a_report(page, tmp_path, cli):
     assert settled(page) == improved
 
     page.click("#save")
-    page.get_by_label("Name").fill(HOSTILE)
+    page.get_by_role("textbox", name="Name").fill(HOSTILE)
     page.keyboard.press("Enter")
     page.locator("#open-floor option:checked", has_text=HOSTILE).wait_for(state="attached")
     page.reload()
