@@ -1,6 +1,6 @@
 // Starts, follows and stops a run, and shows the view Result.
 
-import { button, byId, counted, fill, html, part } from "./dom.js";
+import { ask, button, byId, counted, fill, html, part } from "./dom.js";
 import { call, linkTo, plant, readPlant, whenRead, write, written } from "./server.js";
 
 const POLL_MILLISECONDS = 400;
@@ -68,15 +68,31 @@ export function showResult() {
     view.append(html("ol", { class: "stages" }, stages));
     return;
   }
-  const ended =
-    progress?.message && html("p", { class: `notice ${progress.state === "failed" ? "bad" : ""}` }, progress.message);
+  const failed = progress?.state === "failed";
+  const ended = failed
+    ? [html("h2", {}, "The run gave no result"), html("p", { class: "notice bad" }, progress?.message)]
+    : progress?.message && html("p", { class: "notice" }, progress.message);
   const none = html(
     "div",
     { class: "empty" },
     html("h2", {}, "No result yet"),
     html("p", {}, "Add your data, and press Run."),
   );
-  fill(view, ended, plant.result ? firstScreen(plant.result) : none);
+  const earlier = failed && plant.result && html("h3", {}, "The result before");
+  fill(view, ended, fixedFloor(), earlier, plant.result ? firstScreen(plant.result) : !failed && none);
+}
+
+/** A floor in given/ holds for every run, and stands in the way of one that needs other machines. */
+function fixedFloor() {
+  const names = Object.keys(plant.versions).filter((name) => /^given\/(layout|floor|queues)\.csv$/.test(name));
+  const remove = (/** @type {string} */ name) =>
+    call("DELETE", "file", { query: { name, seen: plant.versions[name] } });
+  const free = async () => {
+    const note = html("p", {}, "The next run lays out every unit anew. The files are kept in .studio/previous.");
+    if (await ask("Free the floor?", "Free it", note)) await write(() => Promise.all(names.map(remove)));
+  };
+  const freeing = button("Free the floor", free, { class: "quiet" });
+  return names.length > 0 && html("p", { class: "notice" }, "Every run keeps the places that given/ fixes. ", freeing);
 }
 
 /** @param {Result} result */

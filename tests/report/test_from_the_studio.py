@@ -133,6 +133,7 @@ def test_from_an_empty_folder_to_a_report(page, tmp_path, cli):
     page.get_by_role("link", name="Floor", exact=True).click()
     page.select_option("#open-floor", label=HOSTILE)
     page.get_by_text("1 unit pinned").wait_for()
+    assert settled(page) == improved
     page.click("#use")
     page.get_by_role("button", name="Write and run").click()
     page.locator("#figures", has_text="confirmed by the run").wait_for()
