@@ -16,6 +16,9 @@ from cellwright.intake import read_plant
 from cellwright.schemas.catalog import TABLES
 from cellwright.schemas.names import PART_COLUMNS
 
+# For figures that are worked out by hand on a floor with no aisles and no doors.
+NO_AISLES = {"layout.aisle_width": 0}
+
 
 def write_plant(folder, settings=None, *, example=None, **tables):
     """Write a plant, or add to a copy of a bundled example, and return its folder.

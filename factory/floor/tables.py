@@ -26,15 +26,6 @@ def clearance(plant: PlantView) -> float:
     return 1 / METRES[plant.settings.length_unit]
 
 
-def given_floor(plant: PlantView) -> pl.DataFrame:
-    """The plant's zones and building, as a `floor` table. A building needs both its sides to be a row of it."""
-    width, depth = plant.settings.layout.width, plant.settings.layout.depth
-    if width is None or depth is None:
-        return plant["input.zones"]
-    building = {"name": "building", "kind": "building", "x": width / 2, "y": depth / 2, "width": width, "depth": depth}
-    return pl.concat([plant["input.zones"], pl.DataFrame([building])])
-
-
 def boxes_of(frame: pl.DataFrame) -> Floats:
     """[row, (x, y, width, depth)] of a table, with NaN for null."""
     return np.array(frame.select(BOX).to_numpy(), float, order="C").reshape(-1, 4)

@@ -5,12 +5,13 @@ from dataclasses import replace
 import polars as pl
 
 from cellwright.checks.layout import score_layout
-from cellwright.factory.floor.building import stands_on_sites
+from cellwright.factory.floor.building import floor_table, stands_on_sites
 from cellwright.factory.floor.moves import design_moves
 from cellwright.factory.queues import form_queues, stated_queues
 from cellwright.factory.trips import station_names
 from cellwright.schemas.plant import Plant
 from cellwright.tasks import Context, Outcome, Stage
+from cellwright.tasks.layout.along_aisles import floor_of_rows
 from cellwright.tasks.layout.arrange import ARRANGE_READS, ARRANGE_SETTINGS, arrange, unused_tables
 from cellwright.tasks.layout.held_floor import held_floor, proposes_aisles
 from cellwright.tasks.layout.keep_cells import keep_cells
@@ -31,6 +32,8 @@ def run(context: Context) -> Outcome:
     request = LayoutRequest(units, station_names(context), moves, False, pins, context["previous.layout"])
     propose = proposes_aisles(context, in_full=pins.height == units.height)
     request = replace(request, homes=todays_places(context, units), held=held_floor(context), propose=propose)
+    if request.homes.height and (todays := floor_of_rows(context, replace(request, pins=request.homes, lenient=True))):
+        request = replace(request, held=floor_table(todays))
     if limits_moves(context):
         return with_few_moves(context, request)
     found, queues = _arranged(context, request, queues)

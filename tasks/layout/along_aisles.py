@@ -17,6 +17,7 @@ from cellwright.solvers.layout.problem import FloorProblem, without_sealed_rooms
 from cellwright.solvers.solved import Limits, Solved
 from cellwright.tasks import Context
 from cellwright.tasks.layout.facing import access, allowed_sides
+from cellwright.tasks.layout.floor_problem import floor_problem
 from cellwright.tasks.layout.request import LayoutRequest
 
 # The widths of a proposed aisle in metres, the first that leaves room: for two vehicles, for one, for a hand truck.
@@ -44,18 +45,25 @@ def along_aisles(
     return None
 
 
+def floor_of_rows(context: Context, request: LayoutRequest) -> Floor | None:
+    """The floor that an earlier run proposed, if every unit is pinned to a place in its rows."""
+    exported = not request.pins["facing"].has_nulls()
+    if request.held.height or request.pins.height < request.count or not (exported or request.propose):
+        return None
+    problem = floor_problem(context, request)
+    in_cells = None if request.units["cell"].has_nulls() else np.unique(request.blocks, return_inverse=True)[1]
+    for cells in ((None,) if in_cells is None else (in_cells, None)) * stands_in_rows(context, request):
+        free = replace(problem, pins=problem.pins * np.nan, cells=cells)
+        for attempt in _attempts(context, replace(request, propose=True, lenient=False), free):
+            if (found := recognised(attempt, problem.pins)) is not None:
+                return found.floor
+    return None
+
+
 def around_pins(context: Context, request: LayoutRequest, problem: FloorProblem, limits: Limits) -> Floor:
     """The floor for units that are all pinned: that in whose rows they stand, else one with aisles around them."""
-    exported = not request.pins["facing"].has_nulls()
-    if not request.held.height and stands_in_rows(context, request) and (exported or request.propose):
-        free = replace(problem, pins=problem.pins * np.nan)
-        in_cells = None if request.units["cell"].has_nulls() else np.unique(request.blocks, return_inverse=True)[1]
-        for cells in (None,) if in_cells is None else (in_cells, None):
-            for attempt in _attempts(
-                context, replace(request, propose=True, lenient=False), replace(free, cells=cells)
-            ):
-                if (found := recognised(attempt, problem.pins)) is not None:
-                    return found.floor
+    if (floor := floor_of_rows(context, request)) is not None:
+        return floor
     if request.propose and not problem.floor.has_aisles and problem.floor.metric != "track":
         around = along_aisles(context, request, [problem], limits)
         return problem.floor if around is None or around[1].plan is None else around[1].plan.floor

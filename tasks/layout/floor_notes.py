@@ -39,7 +39,7 @@ def note_floor(context: Context, request: LayoutRequest, layout: pl.DataFrame, t
     elif not floor.has_aisles and context.settings.layout.shape != "double_row":
         _note_no_aisles(context, request, blocked=bool(len(floor.boxes("blocked"))))
     for kind in ("input", "output"):
-        if len(floor.boxes(kind)) > 1:
+        if context["input.zones"].filter(kind=kind).height > 1:
             context.assume("zones", f"Loads use one {kind} zone: the one named as the station, else the first.")
 
 

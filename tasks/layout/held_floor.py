@@ -42,8 +42,9 @@ def proposes_aisles(context: Context, in_full: bool) -> bool:
         return False
     if has_walls(context):
         return True
-    # Today's floor has no aisles, so it and the design are both measured without.
-    return not (in_full or context["step_demand"].is_empty() or context["current.layout"].height)
+    # Where no unit of today's floor faces an aisle, it and the design are both measured without.
+    today = context["current.layout"]
+    return not (in_full or context["step_demand"].is_empty() or (today.height and not today["facing"].count()))
 
 
 def held_floor(context: Context) -> pl.DataFrame:

@@ -9,7 +9,7 @@ import cellwright
 from cellwright.data import examples
 from cellwright.report.headline import headline
 from tests.answers.shops import CASES, figures, write_shop
-from tests.plants import write_plant
+from tests.plants import NO_AISLES, write_plant
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -48,7 +48,7 @@ def test_a_stated_objective_still_gets_its_cells():
 
 @pytest.mark.parametrize(("keep", "at_home", "within"), [("auto", 1, 0.5), (False, 1, 0.5), (True, 2, 1)])
 def test_the_counts_are_those_of_the_routes(keep, at_home, within):
-    run = cellwright.solve(CASES / "cells-not-the-routes", settings={"routing.keep_cells": keep})
+    run = cellwright.solve(CASES / "cells-not-the-routes", settings={"routing.keep_cells": keep, **NO_AISLES})
     assert (figures(run)["parts_in_own_cell"], figures(run)["trips_within_cells"]) == (at_home, within)
     assert run["remedies"]["part"].n_unique() == 2 - at_home
     # A lathe less saves 100, and its part's longer way costs 12.

@@ -10,7 +10,7 @@ import pytest
 import cellwright
 from cellwright.factory.assembly import destinations
 from tests.answers.shops import CASES, figures
-from tests.plants import stage_row, write_plant
+from tests.plants import NO_AISLES, stage_row, write_plant
 
 DOORS = "name,kind,x,y,width,depth\nIn,input,0,1,0,0\nOut,output,30,1,0,0"
 
@@ -25,7 +25,7 @@ def trips_by_machine(result):
 
 
 def test_components_reach_their_assembly():
-    result = cellwright.solve(CASES / "components-never-reach-assembly")
+    result = cellwright.solve(CASES / "components-never-reach-assembly", settings=NO_AISLES)
     assert trips_by_machine(result) == {
         ("IN", "Saw"): 100,
         ("Saw", "Mill"): 100,
@@ -56,7 +56,7 @@ def test_routing_works_out_only_the_destinations_that_it_needs(tmp_path, monkeyp
 
 
 def test_components_can_be_sent_to_the_output_as_before():
-    settings = {"demand.deliver_components": False}
+    settings = {"demand.deliver_components": False, **NO_AISLES}
     result = cellwright.solve(CASES / "components-never-reach-assembly", settings=settings)
     assert figures(result)["travel_distance"] == 1200
     assert trips_by_machine(result)["IN", "Assembly"] == 100

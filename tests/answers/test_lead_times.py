@@ -9,7 +9,7 @@ from cellwright.factory.lead_times import mean_lead_time
 from cellwright.schemas.results.lead_times import WAITS
 from tests.answers.shops import CASES
 from tests.lead_times import METHODS, predict, queue_row, row_of
-from tests.plants import stage_row
+from tests.plants import NO_AISLES, stage_row
 
 # With releases at even intervals and fixed times, none of these light shops has a queue.
 EVEN = {"arrival_cv": 0}
@@ -34,12 +34,14 @@ def assert_times(result, part, **expected):
     ],
 )
 def test_a_lone_machine_has_the_queue_of_its_load(case, times, minutes):
-    result = cellwright.solve(CASES / case, "lead_times", settings={"evaluation.times": times})
+    result = cellwright.solve(CASES / case, "lead_times", settings={"evaluation.times": times, **NO_AISLES})
     assert result["lead_times"]["lead_time"].to_list() == approx(minutes)
 
 
 def test_every_owned_unit_serves_its_queue():
-    result = cellwright.solve(CASES / "spare-units-ignored", "lead_times", settings={"evaluation.times": "exponential"})
+    result = cellwright.solve(
+        CASES / "spare-units-ignored", "lead_times", settings={"evaluation.times": "exponential", **NO_AISLES}
+    )
     assert result["queue_times"].filter(period="1")["servers"].to_list() == [4, 4, 2, 1]
     assert result["lead_times"]["lead_time"].to_list() == approx([26.6, 26.8], rel=0.02)
 

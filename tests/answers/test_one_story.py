@@ -12,6 +12,7 @@ import cellwright
 from cellwright.report.headline import headline
 from cellwright.schemas.results.lead_times import WAITS
 from tests.answers.shops import PERIOD, figures, write_shop
+from tests.plants import NO_AISLES
 
 KINDS = list(itertools.product([0, 3], [False, True], [False, True]))
 SPEED, PERIODS = 30, 2
@@ -30,7 +31,7 @@ def run(request, tmp_path_factory):
         inspection=seed % 2,
         strays=0.05,
     )
-    return cellwright.solve(plant)
+    return cellwright.solve(plant, settings=NO_AISLES)
 
 
 def travel(layout, moves):

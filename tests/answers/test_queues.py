@@ -10,7 +10,7 @@ from pytest import approx
 import cellwright
 from cellwright.report.headline import headline
 from tests.answers.shops import CASES, figures, write_shop
-from tests.plants import write_plant
+from tests.plants import NO_AISLES, write_plant
 
 
 def mean_distance(layout, one, other):
@@ -19,7 +19,7 @@ def mean_distance(layout, one, other):
 
 
 def test_travel_is_the_mean_over_the_units_that_share_a_queue():
-    run = cellwright.solve(CASES / "travel-dedicated-queue-pooled")
+    run = cellwright.solve(CASES / "travel-dedicated-queue-pooled", settings=NO_AISLES)
     moves = list(itertools.pairwise(run["input.routings"]["machine"]))
     for measure, layout in (("travel_distance", run["layout"]), ("travel_before", run["baseline_layout"])):
         assert figures(run)[measure] == approx(sum(380 * mean_distance(layout, *move) for move in moves))
@@ -62,7 +62,8 @@ def test_a_planning_margin_does_not_slow_a_machine(tmp_path):
     routings, demand = "part,step,machine,run_time\nP,10,Lathe,10", "part,quantity\nP,96"
     machines = "machine,owned,utilization\nLathe,1,0.5"
     run = cellwright.solve(
-        write_plant(tmp_path, {"period_length": 9600}, routings=routings, demand=demand, machines=machines)
+        write_plant(tmp_path, {"period_length": 9600}, routings=routings, demand=demand, machines=machines),
+        settings=NO_AISLES,
     )
     assert (figures(run)["flow_time"], figures(run)["throughput"]) == approx((10, 96))
 
@@ -121,7 +122,7 @@ def test_work_that_is_handed_over_needs_no_vehicle(tmp_path, reach, time):
 
 
 def test_a_fleet_that_rests_on_unknown_unit_loads_is_a_guess(tmp_path):
-    run = cellwright.solve(CASES / "unknown-unit-load")
+    run = cellwright.solve(CASES / "unknown-unit-load", settings=NO_AISLES)
     assert run["summary"].filter(measure="vehicles")["text"].item() == "parts.unit_load"
     assert any("219 vehicles" in warning and "guess" in warning for warning in headline(run).warnings)
     assert {number.key: number.note for number in headline(run).numbers}["vehicles"] == "a guess"
@@ -134,10 +135,12 @@ def test_a_fleet_that_rests_on_unknown_unit_loads_is_a_guess(tmp_path):
 
 
 def test_no_handling_time_and_no_doors_are_assumptions():
-    run = cellwright.solve(CASES / "no-doors-no-handling")
+    run = cellwright.solve(CASES / "no-doors-no-handling", settings=NO_AISLES)
     assert {"transport.handling_time", "zones"} <= set(run["assumptions"]["subject"])
     assert run["summary"].filter(measure="vehicles")["text"].item() == "transport.handling_time"
-    timed = figures(cellwright.solve(CASES / "no-doors-no-handling", settings={"transport.handling_time": 1}))
+    timed = figures(
+        cellwright.solve(CASES / "no-doors-no-handling", settings={"transport.handling_time": 1, **NO_AISLES})
+    )
     assert (timed["travel_time"], timed["vehicles"]) == approx((24_800, 3))
 
 

@@ -27,7 +27,8 @@ def solve_row(folder, move_cost=5000, run_cost=0.6):
         | ({"move_cost": [move_cost, 20000, 20000]} if move_cost else {}),
         current_layout={"unit": [SCRIPT, "Mill", "Lathe"], "x": [1, 4, 7], "y": [1, 1, 1]},
     )
-    return cellwright.solve(plant)
+    # The paper's method pays no heed to today's places, so that the full design differs from the best single move.
+    return cellwright.solve(plant, settings={"layout.method": "published"})
 
 
 @pytest.fixture(scope="module")
