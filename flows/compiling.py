@@ -38,13 +38,13 @@ def likely_kernels(plant: Plant, stages: Sequence[Stage]) -> list[str]:
     )
     on_sites = "input.sites" in plant.tables and plant.settings.transport.system != "tandem"
     on_floor = shape == "floor" or (shape is None and not on_sites)
+    placing = ["aisles.anneal.anneal"] if _in_rows(plant) else ["layout.anneal.anneal", "layout.settle.rearrange"]
     has_free_orders = "free" in plant.table("input.parts")["step_order"]
     by_stage = {
         "selection": ["selection.annealing.anneal"] * has_tools,
         "loading": ["loading.annealing.anneal"] * has_tools,
         "cells": ["cells.sharing._anneal", "cells.allocate._to_cells", "cells.allocate._to_units"] * has_choices,
-        "layout": (["aisles.anneal.anneal"] if _in_rows(plant) else ["layout.anneal.anneal", "layout.settle.rearrange"])
-        * on_floor,
+        "layout": placing * on_floor,
         "sequencing": ["sequencing.annealing._anneal", "sequencing.pricing._route_parts"] * has_free_orders,
         "routing": ["routing.reroute._anneal", "routing.prices._cheapest_paths"] * has_choices,
     }

@@ -43,6 +43,11 @@ def points(centres: Floats) -> Floats:
     return np.concatenate([centres, np.zeros_like(centres)], axis=-1)
 
 
+def side_middles(boxes: Floats) -> Floats:
+    """[box, side, axis]: the middle of each side."""
+    return np.asarray(boxes[:, None, :2] + NORMALS * boxes[:, None, 2:] / 2)
+
+
 def rectilinear(places: Floats) -> Floats:
     """[from, to] over rows of (x, y): the distance along x plus that along y."""
     between: Floats = np.abs(places[:, None, 0] - places[:, 0]) + np.abs(places[:, None, 1] - places[:, 1])

@@ -27,7 +27,8 @@ def corners_of(path: Floats) -> Floats:
     """A path along x and y without the points at which it goes straight on."""
     path = path[np.append(True, (np.abs(np.diff(path, axis=0)) > SLACK).any(axis=1))]
     heading = np.sign(np.diff(path, axis=0).round(6))
-    return path[np.unique([0, *(np.flatnonzero(np.diff(heading, axis=0).any(axis=1)) + 1), len(path) - 1])]
+    turns = np.flatnonzero(np.diff(heading, axis=0).any(axis=1)) + 1
+    return np.asarray(path[np.unique([0, *turns, len(path) - 1])])
 
 
 class Grid:

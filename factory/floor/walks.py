@@ -6,7 +6,18 @@ import numpy as np
 
 from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.factory.floor.aisles import Aisles
-from cellwright.factory.floor.geometry import NORMALS, SLACK, apart, gaps, grown, highs, lows, points, spanning
+from cellwright.factory.floor.geometry import (
+    NORMALS,
+    SLACK,
+    apart,
+    gaps,
+    grown,
+    highs,
+    lows,
+    points,
+    side_middles,
+    spanning,
+)
 from cellwright.factory.floor.grid import Grid, corners_of, inside, middles
 
 # How much a driver dislikes each length where the vehicle does not fit, and through a unit. They choose the path only.
@@ -30,7 +41,7 @@ class Walks:
 
 def walks(aisles: Aisles, boxes: Floats, sides: Flags) -> Walks:
     """`sides` is [box, side]: those that it may face. It takes the one with the easiest way."""
-    sized = (boxes[:, 2:] > 0).all(axis=1)
+    sized = boxes[:, 2:].min(axis=1) > 0
     straight = np.where(sides & sized[:, None], straight_ways(aisles, boxes, boxes[sized]), np.inf)
     facing, lengths = straight.argmin(axis=1), straight.min(axis=1)
     stops = boxes[:, :2] + NORMALS[facing] * np.nan_to_num(lengths, posinf=0)[:, None]
@@ -57,25 +68,20 @@ def straight_ways(aisles: Aisles, boxes: Floats, units: Floats) -> Floats:
     found, blocked = np.full((len(boxes), 4), np.inf), aisles.floor.boxes("blocked")
     for side, normal in enumerate(NORMALS):
         out = int(normal[1] != 0)
-        lines, ports = aisles.lines[aisles.lines[:, 2 + out] == 0], _ports(boxes)[:, side]
+        lines, ports = aisles.lines[aisles.lines[:, 2 + out] == 0], side_middles(boxes)[:, side]
         ahead = (lines[:, out] - ports[:, out, None]) * normal[out]
         abreast = np.abs(ports[:, 1 - out, None] - lines[:, 1 - out]) <= lines[:, 3 - out] / 2 + SLACK
         reach = np.where(abreast & (ahead > -SLACK), ahead, np.inf).min(axis=1, initial=np.inf)
         some = np.flatnonzero(np.isfinite(reach))
         ends = np.stack([ports[some], ports[some] + normal * reach[some, None]])
         ways = spanning(ends.min(axis=0), ends.max(axis=0))
-        clear = (apart(ways, blocked) > -SLACK).all(axis=1)
+        clear = apart(ways, blocked).min(axis=1, initial=0) > -SLACK
         away = np.flatnonzero(apart(points(ports[some]), aisles.boxes).min(axis=1) > SLACK)
         ways[:, 3 - out] = aisles.narrowest
         clear[away] &= reach[some[away]] <= _to_lines(aisles, ports[some[away]]) + SLACK
         clear[away] &= (apart(ways[away], np.concatenate([units, blocked])) > -SLACK).all(axis=1)
         found[some[clear], side] = (reach + boxes[:, 2 + out] / 2)[some[clear]]
     return found
-
-
-def _ports(boxes: Floats) -> Floats:
-    """[box, side, axis]: the middle of each side."""
-    return boxes[:, None, :2] + NORMALS * boxes[:, None, 2:] / 2
 
 
 def _to_lines(aisles: Aisles, places: Floats) -> Floats:
@@ -107,7 +113,7 @@ def _bend(aisles: Aisles, boxes: Floats, sides: Flags, straight: Floats, bent: I
 
     graph = grid.graph(dislike(middles(grid.xs), grid.ys), dislike(grid.xs, middles(grid.ys)))
     costs, before, _ = dijkstra(graph, False, on_line, return_predecessors=True, min_only=True)
-    ports = _ports(boxes[bent])
+    ports = side_middles(boxes[bent])
     nodes = grid.nodes(ports.reshape(-1, 2)).reshape(-1, 4)
     # Every way begins with half a vehicle's width right beside its unit. That is no hindrance if it can stand there.
     docks = (ports + NORMALS * width / 2).reshape(-1, 2)

@@ -200,7 +200,7 @@ def _try_move(
             excess[bays[k]], excess[-1] = before[k], before[2]
             for slot in range(counts[k]):
                 state.slots[bays[k], slot] = trial.slots[k, slot]
-    return work
+    return int(work)
 
 
 # Proposing a move
@@ -257,7 +257,7 @@ def _change(arrays: RowArrays, state: RowState, old: Records, rules: Record, dra
     if draw < 0 and (akin or end - start == other_end - other_start == 1):
         other = slots[second, to]
         one.unit, one.turn, other.unit, other.turn = other.unit, other.turn, one.unit, one.turn
-        return first != second or at != to
+        return bool(first != second or at != to)
     if _MOVES <= draw < _TURNS:
         if np.random.random() < 0.5:
             one.turn = 1 - one.turn

@@ -8,7 +8,6 @@ import numpy as np
 
 from cellwright.factory.arrays import Flags, Floats
 from cellwright.factory.floor.geometry import (
-    NORMALS,
     SLACK,
     Floor,
     Zone,
@@ -18,6 +17,7 @@ from cellwright.factory.floor.geometry import (
     highs,
     lows,
     points,
+    side_middles,
     spanning,
 )
 from cellwright.factory.floor.grid import Grid, corners_of, inside
@@ -42,7 +42,7 @@ def joined(problem: AisleProblem, floor: Floor, aisles: Floats, width: float) ->
         return np.zeros(len(aisles), bool), aisles[:0]
     inner = Floor(tuple(low), tuple(high), tuple(Zone("", "blocked", tuple(box)) for box in obstacles))
     doors, lines = floor.boxes("input", "output"), _centre_lines(np.concatenate([aisles, drawn]))
-    docks = pins[:, None, :2] + NORMALS * (pins[:, None, 2:] + width) / 2
+    docks = side_middles(grown(pins, width))
     unserved = _fronted(pins, problem.sides[units.pinned], np.concatenate([aisles, drawn])).any(axis=1) == 0
     docks = [
         places[sides] for places, sides in zip(docks[unserved], problem.sides[units.pinned][unserved], strict=True)
@@ -115,7 +115,7 @@ def _merged(aisles: Floats) -> Floats:
 
 def _fronted(boxes: Floats, sides: Flags, aisles: Floats) -> Flags:
     """[box, aisle]: whether the middle of one of these sides lies on that aisle's edge."""
-    ports = (boxes[:, None, :2] + NORMALS * boxes[:, None, 2:] / 2).reshape(-1, 2)
+    ports = side_middles(boxes).reshape(-1, 2)
     return np.asarray(
         ((apart(points(ports), aisles) < _NEAR).reshape(len(boxes), 4, len(aisles)) & sides[..., None]).any(axis=1)
     )

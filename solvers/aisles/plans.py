@@ -21,6 +21,8 @@ _USUAL_SHARE = 0.8
 _OBLONG, _SQUAT, _SLENDER = 1.5, 0.9, 3.0
 # A hall is made long enough for a cell of so many units to stand in one bay. For a larger one, both ways are tried.
 _WHOLE_CELL = 24
+# Rows reach at first so many times the side of a square of all units from the middle of a large building's doors.
+_REACH = 1.0
 # Cross aisles are about this many bays apart.
 _CROSSING = 4
 
@@ -28,7 +30,7 @@ _CROSSING = 4
 def plans(problem: AisleProblem, room: float) -> Iterator[AislePlan]:
     """Each plan once. Where the floor has no end, it gets `room` times the length of rows that the units need."""
     seen = set()
-    for axis, depth, low, high in _frames(problem, room):
+    for axis, depth, (low, high) in _frames(problem, room):
         frame = _PlanDrafter(problem, axis, depth, low, high)
         for lines, at_ends in product(frame.spreads(), (False, True)):
             long, cross = frame.aisles(lines, at_ends=at_ends)
@@ -48,8 +50,19 @@ def single_aisle(problem: FloorProblem, width: float) -> Floats:
     return aisle[:0] if in_way.any() or low[1] + width > floor.high[1] else aisle
 
 
-def _frames(problem: AisleProblem, room: float) -> Iterator[tuple[int, float, Floats, Floats]]:
-    """(axis, depth of the inner rows, lower left corner, upper right corner)."""
+def usable_part(problem: AisleProblem, room: float) -> Floats:
+    """The corners of the part of a building that gets rows: in one far larger than needed, a square amid its doors."""
+    floor, units = problem.units.floor, problem.units
+    walls, doors = np.array([floor.low, floor.high]), np.concatenate([units.anchors, units.pins[units.pinned, :2]])
+    half = np.minimum(room**2 * _REACH * (units.side + problem.width), floor.size / 2)
+    if np.isinf(walls).any() or (half == floor.size / 2).all():
+        return walls
+    middle = np.clip(doors.mean(axis=0) if len(doors) else units.middle, walls[0] + half, walls[1] - half)
+    return np.array([middle - half, middle + half]).round(3).clip(*walls)
+
+
+def _frames(problem: AisleProblem, room: float) -> Iterator[tuple[int, float, Floats]]:
+    """(axis, depth of the inner rows, the two corners of the floor to draw aisles on)."""
     floor, units = problem.units.floor, problem.units
     bare = np.isinf(floor.high).all() and not floor.zones
     for axis in (0,) if bare else (0, 1):
@@ -60,12 +73,10 @@ def _frames(problem: AisleProblem, room: float) -> Iterator[tuple[int, float, Fl
         deepest = shapes[:, 0, 1].max()
         for depth in dict.fromkeys([deepest, usual[0], max(deepest, usual[1])] if problem.width else [deepest]):
             if np.isfinite(floor.high).all():
-                yield axis, depth, np.array(floor.low), np.array(floor.high)
+                yield axis, depth, usable_part(problem, room)
             else:
                 for most_units in (_WHOLE_CELL, np.inf):
-                    yield from (
-                        (axis, depth, *hall) for hall in _halls(problem, axis, depth, deepest, room, most_units)
-                    )
+                    yield from ((axis, depth, hall) for hall in _halls(problem, axis, depth, deepest, room, most_units))
 
 
 def _halls(
@@ -109,7 +120,8 @@ class _PlanDrafter:
 
     def __init__(self, problem: AisleProblem, axis: int, depth: float, low: Floats, high: Floats) -> None:
         units, self.problem, self.axis, self.depth = problem.units, problem, axis, depth
-        self.floor = replace(units.floor, low=(low[0], low[1]), high=(high[0], high[1]))
+        walled = np.isfinite(units.floor.high).all()
+        self.floor = units.floor if walled else replace(units.floor, low=(low[0], low[1]), high=(high[0], high[1]))
         self.order = order = [1, 0, 3, 2] if axis else [0, 1, 2, 3]
         self.low, self.high, self.gap = low[order[:2]], high[order[:2]], units.clearance
         self.width = max(problem.width, self.gap)
@@ -182,10 +194,8 @@ class _PlanDrafter:
         if len(long) and np.ptp(every[:, 1]) > SLACK:
             start, end = lows(every)[:, 0].min() + width / 2, highs(every)[:, 0].max() - width / 2
             count = _crossings(end - start, self.pitch)
-            spread = np.linspace(start, end, 2 * count + 1)[1::2]
-            spread = (
-                (np.linspace(start, end, count + 1) if at_ends else spread) if len(self.drawn_across) < count else []
-            )
+            marks = np.linspace(start, end, 2 * count + 1)
+            spread = marks[0 if at_ends else 1 :: 2] if len(self.drawn_across) < count else marks[:0]
             for x in dict.fromkeys([*self.drawn_across[:, 0], *map(self._clear_of_fixed, spread)]):
                 for a, b in self._stretches(x, 1, np.concatenate([self.fixed, self.drawn_across])):
                     a, b = max(a, every[:, 1].min() - width / 2), min(b, every[:, 1].max() + width / 2)

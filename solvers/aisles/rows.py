@@ -1,5 +1,6 @@
 """Turns a problem and one plan of aisles into the arrays of the kernel in `anneal.py`, and its answer into boxes."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,7 +37,7 @@ _HOT, _HOT_FOR_CELLS, _COLD = 1.5, 0.6, 0.004
 # The first and the last price of a length of row that is lacking.
 _MILD, _HARSH = 3.0, 100.0
 # The share of swaps among the moves: usually, and where many units of one size stand in no cells.
-_SWAPS, _UNIFORM_SWAPS, _MANY = 0.3, 0.97, 150
+_SWAPS, _UNIFORM_SWAPS, MANY_UNITS = 0.3, 0.97, 150
 # Among that many units, a chain that starts afresh samples about so many links for each, in cells and in none.
 _LINKS_IN_CELLS, _LINKS = 8, 20
 
@@ -120,7 +121,8 @@ class RowAnnealer:
         bays["centre"], bays["half"] = boxes[:, 1], np.maximum(boxes[:, 3], gap) / 2
         rows["depth"] = plan.depths - (bays["half"] - boxes[:, 3] / 2)[:, None]
         solid = np.concatenate([self._floor.boxes(), grown(units.pins[units.pinned], 2 * gap)])[:, plan.order]
-        solid, found = solid[np.argsort(lows(solid)[:, 0], kind="stable")], []
+        solid = solid[np.argsort(lows(solid)[:, 0], kind="stable")]
+        found: list[tuple[float, float, float]] = []
         for (bay, side), depth in np.ndenumerate(rows["depth"]):
             out = (solid[:, 1] - bays["centre"][bay]) * (2 * side - 1) - bays["half"][bay]
             near, far = out - solid[:, 3] / 2, out + solid[:, 3] / 2
@@ -135,7 +137,8 @@ class RowAnnealer:
         """Where along each bay a load can leave it, then the stop of each fixed box twice; and the drives between."""
         plan, units = self.plan, self.problem.units
         sides = np.concatenate([self.problem.sides[units.pinned], np.ones((len(fixed), 4), bool)])[: len(fixed)]
-        ways, paved, stops = walks(self._aisles, fixed, sides), self._floor.boxes("aisle", "input", "output"), []
+        ways, paved = walks(self._aisles, fixed, sides), self._floor.boxes("aisle", "input", "output")
+        stops: list[tuple[float, float]] = []
         met = np.concatenate([paved, points(ways.stops)])
         for bay, box, meets in zip(bays, plan.bays, apart(plan.bays, met) < SLACK, strict=True):
             ends = lows(box)[plan.axis], highs(box)[plan.axis]
@@ -165,7 +168,7 @@ class RowAnnealer:
             "cold": _COLD * self._step,
             "mild": _MILD * typical**0.5,
             "harsh": _HARSH * typical**0.5,
-            "swaps": _UNIFORM_SWAPS if uniform and free > _MANY and units.cells is None else _SWAPS,
+            "swaps": _UNIFORM_SWAPS if uniform and free > MANY_UNITS and units.cells is None else _SWAPS,
             "free": free,
             "cells": len(units.members) * bool(units.pinned.any() or self.arrays.units["in_pieces"].any()),
         }
@@ -189,7 +192,7 @@ class RowAnnealer:
 
     def anneal(self, start: Rows | None, warmth: float, work: int, seed: int, stop: StopFlag) -> Rows:
         """One chain, from the start or afresh. A `warmth` below 1 keeps more of the start."""
-        state = RowState(*(array.copy() for array in (self._first_state() if start is None else start.state)))
+        state = deepcopy(self._first_state() if start is None else start.state)
         rules = self._rules(warmth)
         cost, lacking, *best = anneal(self.arrays if start else self._thinned(seed), state, rules, work, seed, stop)
         if np.isfinite(cost):
@@ -200,7 +203,7 @@ class RowAnnealer:
         """The arrays with a sample of the links, drawn by weight, where there are too many to measure each move by."""
         arrays, free = self.arrays, len(self._shapes)
         most = free * (_LINKS_IN_CELLS if len(self._groups) < free else _LINKS)
-        if free <= _MANY or len(arrays.links) <= 2 * most:
+        if free <= MANY_UNITS or len(arrays.links) <= 2 * most:
             return arrays
         units, (weights, others) = arrays.units.copy(), (arrays.links[name] for name in ("weight", "other"))
         starts = np.repeat(np.arange(len(units)), units["last_link"] - units["first_link"])

@@ -1,4 +1,4 @@
-"""Tries plans of aisles with ever more work on ever fewer, and finishes the best floor."""
+"""Finds a floor along aisles: searches ever roomier plans, and finishes the first that holds the units."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -9,25 +9,15 @@ import numpy as np
 from cellwright.factory.arrays import Flags, Floats
 from cellwright.factory.floor.distances import distances
 from cellwright.factory.floor.geometry import SLACK, Floor, apart, highs, lows, points
+from cellwright.schemas.results.run import StoppedBy
 from cellwright.solvers.aisles.network import needed_aisles, with_aisles
-from cellwright.solvers.aisles.plans import plans
+from cellwright.solvers.aisles.plans import plans, usable_part
 from cellwright.solvers.aisles.problem import AislePlan, AisleProblem
-from cellwright.solvers.aisles.rows import RowAnnealer, Rows
-from cellwright.solvers.chains import StopFlag, chain_seeds, run_chains
+from cellwright.solvers.aisles.search import most_plans, search_rows
 from cellwright.solvers.solved import Limits, Solved
 
 # How much more row than the units need a floor without end gets: the first that holds them.
-_ROOMS = (1.1, 1.35, 1.8, 3.0)
-# Work is counted in about eight nanoseconds. All chains together have _WORK x units ** _GROWTH, and at most _MOST_WORK.
-_WORK, _GROWTH, _MOST_WORK = 3e4, 2.5, 1.2e9
-# Each round's (share of the work, plans kept, chains for each). The work that is left polishes the best floor.
-_ROUNDS = ((0.2, 24, 1), (0.3, 4, 2), (0.4, 2, 4))
-_ROUNDS_FOR_MANY, _MANY_UNITS = ((0.6, 2, 1),), 150
-_POLISH_WARMTH, _POLISHERS = 0.05, 2
-# More work is spent while the best floor lacks at most the length of so many units.
-_PROMISING = 1.0
-# A plan that adds aisles to those drawn must save this share of the cost.
-_FURTHER_AISLES = 0.05
+_ROOMS = (1.1, 1.35, 1.8, 3.0, 6.0)
 
 
 @dataclass(frozen=True)
@@ -41,16 +31,15 @@ class AisleFloor:
 
 def solve_along_aisles(problem: AisleProblem, limits: Limits) -> Solved[AisleFloor]:
     """`unsolved` where no plan's rows were found to hold the units."""
-    timed_out = False
+    stopped_by: StoppedBy = "moves"
     for tried in _plans_by_room(problem):
-        found, timed_out = _search(problem, tried, limits) if tried else (None, False)
-        if found is not None:
-            best = recognised(problem, found, tried)
+        layout, hurried = search_rows(problem, tried, limits)
+        stopped_by = "time_limit" if hurried else stopped_by
+        if layout is not None:
+            best = recognised(problem, layout, tried)
             assert best is not None
-            return Solved(
-                best, "feasible", "search", _cost(problem, best), None, "time_limit" if timed_out else "moves"
-            )
-    return Solved(None, "unsolved", "search", stopped_by="time_limit" if timed_out else "moves")
+            return Solved(best, "feasible", "search", _cost(problem, best), None, stopped_by)
+    return Solved(None, "unsolved", "search", stopped_by=stopped_by)
 
 
 def recognised(problem: AisleProblem, layout: Floats, among: Sequence[AislePlan] | None = None) -> AisleFloor | None:
@@ -62,64 +51,22 @@ def recognised(problem: AisleProblem, layout: Floats, among: Sequence[AislePlan]
 
 
 def _plans_by_room(problem: AisleProblem) -> Iterator[list[AislePlan]]:
-    most = _ROUNDS_FOR_MANY[0][1] if len(problem.units.free) > _MANY_UNITS else _ROUNDS[0][1]
-    walled = np.isfinite(problem.units.floor.high).all()
-    for room in _ROOMS[:1] if walled else _ROOMS:
-        # In a building the plans differ much in the length of their rows, and the roomiest are likeliest to do.
-        tried = plans(problem, room)
-        yield (
-            sorted(tried, key=lambda plan: -_row_length(problem, plan))[:most] if walled else list(islice(tried, most))
-        )
+    floor, most = problem.units.floor, most_plans(problem)
+    for room in _ROOMS:
+        if not np.isfinite(floor.high).all():
+            tried = list(islice(plans(problem, room), most))
+        else:
+            # In a building the plans differ much in the length of their rows, and the roomiest are likeliest to do.
+            tried = sorted(plans(problem, room), key=lambda plan: -_row_length(problem, plan))[:most]
+        if tried:
+            yield tried
+        if np.array_equal(usable_part(problem, room), [floor.low, floor.high]):
+            return
 
 
 def _row_length(problem: AisleProblem, plan: AislePlan) -> float:
     usable = plan.depths >= np.median(problem.shapes(plan.axis)[:, 0, 1]) - SLACK
     return round(float((plan.bays[:, 2 + plan.axis] * usable.sum(axis=1)).sum()), 6)
-
-
-def _search(problem: AisleProblem, tried: Sequence[AislePlan], limits: Limits) -> tuple[Floats | None, bool]:
-    count = len(problem.units.free)
-    if not count:
-        return problem.units.pins, False
-    work, hurried = min(_WORK * count**_GROWTH, _MOST_WORK), False
-    floors: list[tuple[RowAnnealer, Rows | None]] = [(RowAnnealer(problem, plan), None) for plan in tried]
-    rounds = _ROUNDS_FOR_MANY if count > _MANY_UNITS else _ROUNDS
-    polish = 1 - sum(share for share, *_ in rounds)
-    for number, (share, kept, chains) in enumerate((*rounds, (polish, 1, _POLISHERS))):
-        polishing = number == len(rounds)
-        starts = [(annealer, rows if polishing else None) for annealer, rows in floors[:kept]] * chains
-        left = limits.share(min(1, 1.5 * share / sum(each for each, *_ in (*rounds[number:], (polish,)))))
-        found, late = _run(
-            starts, limits.scaled(work * share / len(starts)), replace(left, seed=limits.seed * 8 + number)
-        )
-        best = dict(floors[:kept])
-        for (annealer, _), rows in zip(starts, found, strict=False):
-            if (known := best[annealer]) is None or (rows.cost, rows.lacking) < (known.cost, known.lacking):
-                best[annealer] = rows
-        floors, hurried = sorted(best.items(), key=lambda floor: _rating(problem, *floor)), hurried or late
-        if (leader := floors[0][1]) is None or leader.lacking > _PROMISING * (number < len(rounds) - 1):
-            return None, hurried
-    annealer, rows = floors[0]
-    assert rows is not None
-    return annealer.layout(rows), hurried
-
-
-def _run(starts: Sequence[tuple[RowAnnealer, Rows | None]], work: int, limits: Limits) -> tuple[list[Rows], bool]:
-    """A chain for each start. One that is a floor is polished."""
-    seeds = chain_seeds(limits, len(starts)).tolist()
-
-    def chain(seed: int, stop: StopFlag) -> Rows:
-        annealer, start = starts[seeds.index(seed)]
-        return annealer.anneal(start, 1.0 if start is None else _POLISH_WARMTH, work, seed, stop)
-
-    return run_chains(chain, len(starts), limits)
-
-
-def _rating(problem: AisleProblem, annealer: RowAnnealer, rows: Rows | None) -> tuple[float, float]:
-    further = problem.units.floor.has_aisles and len(annealer.plan.proposed)
-    if rows is None:
-        return np.inf, np.inf
-    return rows.cost * (1 + np.sign(rows.cost) * _FURTHER_AISLES * bool(further)), rows.lacking
 
 
 def _finished(problem: AisleProblem, plan: AislePlan, layout: Floats) -> AisleFloor | None:

@@ -4,7 +4,7 @@ import numpy as np
 
 from cellwright.factory.arrays import Flags, Floats
 from cellwright.factory.floor.aisles import Aisles
-from cellwright.factory.floor.geometry import NORMALS, SLACK, Floor, apart, grown, highs, lows, points
+from cellwright.factory.floor.geometry import NORMALS, SLACK, Floor, apart, grown, highs, lows, points, side_middles
 from cellwright.factory.floor.grid import sealed_off
 from cellwright.factory.floor.walks import straight_ways
 
@@ -59,7 +59,7 @@ def _beside_aisles(
     """The free spots with a straight way to an aisle; and the others' places, also flush with their aisle."""
     aisles = Aisles(floor)
     open_spots = np.isfinite(straight_ways(aisles, np.hstack([spots, np.broadcast_to(size, spots.shape)]), boxes))
-    ports = (boxes[:, None, :2] + NORMALS * boxes[:, None, 2:] / 2).reshape(-1, 2)
+    ports = side_middles(boxes).reshape(-1, 2)
     flush = (ports - np.tile(NORMALS, (len(boxes), 1)) * size / 2)[
         apart(points(ports), aisles.boxes).min(axis=1) < SLACK
     ]

@@ -26,7 +26,7 @@ def run(context: Context) -> Outcome:
         return Outcome.skipped("The design has no units.")
     units, queues = sized_units(context), _queues(context, cells_kept=True)
     moves = design_moves(context, queues)
-    if not moves["weight"].sum():
+    if not moves["weight"].sum() and not context["input.closeness"]["rating"].count():
         context.assume("flows", "Nothing moves between units, so they are only arranged compactly.")
     pins = read_pins(context, context["given.layout"], units, "given.layout")
     request = LayoutRequest(units, station_names(context), moves, False, pins, context["previous.layout"])

@@ -27,7 +27,7 @@ def with_held(context: Context, held: pl.DataFrame) -> Floor:
     boxes = boxes_of(added)
     inside = ((lows(boxes) > np.subtract(floor.low, SLACK)) & (highs(boxes) < np.add(floor.high, SLACK))).all(axis=1)
     clear = (apart(boxes, floor.boxes("blocked")) > -100 * SLACK).all(axis=1)
-    return replace(floor, zones=(*floor.zones, *floor_of(added.filter(inside & clear)).zones))
+    return replace(floor, zones=(*floor.zones, *floor_of(added.filter(pl.Series(inside & clear))).zones))
 
 
 def proposes_aisles(context: Context, in_full: bool) -> bool:

@@ -45,8 +45,10 @@ def near_today(
 def _keeps_rules(context: Context, request: LayoutRequest, problem: FloorProblem, today: Floats) -> bool:
     if np.isnan(today).any() or (np.abs(today - problem.pins) > SLACK).any():
         return False
-    turned = (np.abs(today[:, 2:] - problem.sizes) > SLACK).any(axis=1) & ~problem.pinned
-    if turned.any() and (not problem.rotate or problem.reshaped.any()):
+    turned = (np.abs(today[:, 2:] - problem.sizes) > SLACK).any(axis=1) & ~problem.pinned & ~problem.reshaped
+    stretched = problem.longest is not None and (today[:, 2:].max(axis=1) > problem.longest + SLACK).any()
+    misses_area = np.abs(today[:, 2:].prod(axis=1) / problem.areas - 1) > TOLERANCE
+    if (turned.any() and not problem.rotate) or stretched or (misses_area & ~problem.pinned).any():
         return False
     layout = faced(context, request.table(today).with_columns(facing=pl.lit(None, pl.String)), problem.floor)
     return not (

@@ -242,3 +242,12 @@ def test_a_few_moves_keep_least_distances_and_the_track(tmp_path, shape):
     else:
         assert units["A"][0] == units["B"][0]
         assert [abs(y) - depth / 2 for _, y, _, depth in units.values()] == [0.5] * 3
+
+
+def test_in_a_vast_building_the_units_stand_together_between_its_doors(tmp_path):
+    sizes, flows = random_shop(np.random.default_rng(3), 12)
+    zones = [zone("IN", "input", 0.5, 700, 1, 3), zone("OUT", "output", 0.5, 720, 1, 3)]
+    layout, flows = {"width": 5000, "depth": 3000, "aisle_width": 3}, flows | {("IN", "M0"): 20, ("M11", "OUT"): 20}
+    result = cellwright.solve(write_floor(tmp_path, sizes, flows, layout, zones=zones), "layout")
+    assert (abs(result["layout"]["x", "y"].to_numpy() - (0, 710)) < 40).all()
+    assert unreachable(result["layout"], result["floor"]) == []
