@@ -3,6 +3,7 @@
 from typing import Literal
 
 import polars as pl
+from pydantic import JsonValue
 
 from cellwright.report.export import csv_text
 from cellwright.schemas.catalog import TABLES
@@ -10,6 +11,7 @@ from cellwright.studio.files import PlantFiles
 from cellwright.studio.floor import RunFloors
 from cellwright.studio.settings import SettingChange, changed_settings
 from cellwright.studio.sketch import Sketch
+from cellwright.tasks.layout.held_floor import proposes_aisles
 
 # The whole floor as the design; only its pins, around which a run lays out the rest; or the floor as it stands today.
 Use = Literal["design", "pins", "today"]
@@ -26,6 +28,9 @@ def plan_files(
     if use == "pins":
         layout, queues = layout.filter(pl.col("unit").is_in(sketch.pinned)), queues.clear()
         floor = floor if layout.height else floor.clear()
+        bare = floor.filter(pl.col("kind") != "aisle")
+        # Where the run will propose aisles, it fits them to its own rows.
+        floor = bare if proposes_aisles(tables.context.with_tables({"given.floor": bare}), in_full=False) else floor
     frames = {f"{folder}.layout": layout.drop("machine"), f"{folder}.floor": floor, f"{folder}.queues": queues}
     if not (zones := TABLES["input.zones"].conform(sketch.floor(own=True))).equals(floors.result.table("input.zones")):
         frames["input.zones"] = zones
@@ -38,7 +43,7 @@ def plan_files(
         contents[name] = csv_text(filled).encode("utf-8-sig") if frame.height else None
         elsewhere = set(origins.get(table, ())) - {name} or subject in settings.sources
         if elsewhere or (frame.height and (files.lone or settings.reading.decimal == ",")):
-            # The table is no longer to be read from the user's own sheet, or in its units. No entry at all is no table.
-            source = {"file": name, "decimal": "."} if frame.height else []
+            # The table is no longer to be read from the user's own sheet, or in its units. An empty list is no table.
+            source: JsonValue = {"file": name, "decimal": "."} if frame.height else []
             changes.append(SettingChange(path=["sources", subject], value=source))
     return {**contents, **(changed_settings(files, changes) if changes else {})}

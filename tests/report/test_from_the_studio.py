@@ -82,9 +82,15 @@ def test_from_an_empty_folder_to_a_report(page, tmp_path, cli):
     understood = page.locator("figure", has_text="Understood as routings").locator("tbody tr")
     assert understood.nth(2).locator("td").all_inner_texts() == ["4", "Shaft", "30", HOSTILE, "6"]
 
+    page.get_by_role("link", name="Settings").click()
+    page.get_by_label("Clearance").fill("-1")
+    page.keyboard.press("Tab")
+    page.get_by_text("Not saved. Setting layout.clearance cannot be").wait_for()
+    page.get_by_label("Clearance").fill("1.5")
     page.click("#run")
     page.get_by_role("link", name="Work on the floor").click()
     designed = settled(page)
+    assert "clearance: 1.5" in (tmp_path / "shop/plant.yaml").read_text()
     assert "confirmed by the run" in page.inner_text("#figures")
     assert page.locator("#drawing script").count() == 0
     assert f"{HOSTILE}#1" in page.locator("#choose option").all_text_contents()
@@ -99,6 +105,7 @@ def test_from_an_empty_folder_to_a_report(page, tmp_path, cli):
     dragged, pinned_at = settled(page), place(page, "Lathe#1")
     assert "Moved\n1 unit" in page.inner_text("#figures")
     assert "on the present routes" in page.inner_text("#figures")
+    assert page.is_enabled("#undo")
     page.keyboard.press("p")
     assert "1 unit pinned" not in page.inner_text("#selection")
     page.get_by_role("button", name="Pin", exact=True).click()
@@ -115,7 +122,7 @@ def test_from_an_empty_folder_to_a_report(page, tmp_path, cli):
     assert settled(page) == improved
 
     page.click("#save")
-    page.get_by_label("Name").fill(HOSTILE)
+    page.get_by_role("textbox", name="Name").fill(HOSTILE)
     page.keyboard.press("Enter")
     page.locator("#open-floor option:checked", has_text=HOSTILE).wait_for(state="attached")
     page.reload()
