@@ -173,6 +173,8 @@ def _confirm_derived_times(plant: PlantView, sites: pl.DataFrame, stops: list[st
     # A station without a door or a distance stands at the first site.
     unplaced = np.isnan(distance[0, :, :count]).all(axis=1)
     distance[:, unplaced, 0] = distance[:, 0, unplaced] = 0
+    # One station with two doors is one stop of a loop.
+    distance[:, np.eye(len(stops), dtype=bool)] = 0
     (shortest, direct), by_one_stop = distance, np.full_like(times[0], math.inf)
     for via in range(len(stops)):
         shortest = np.fmin(shortest, shortest[:, via, None] + shortest[via])

@@ -43,6 +43,7 @@ class Findings:
 
     There is a `reconciliation` only where there are no problems. `drawing` is the plant's, else a DXF in its folder;
     `drawing_advice` is YAML that names its layers, and `drawn_layout` has the machines in it.
+    `draft` is all that was read.
     """
 
     problems: tuple[Problem, ...]
@@ -54,6 +55,7 @@ class Findings:
     drawing: DrawingReading | None = None
     drawing_advice: str | None = None
     drawn_layout: pl.DataFrame | None = None
+    draft: Draft | None = None
 
 
 def read_plant(path: Path, overrides: Mapping[str, Any] | None = None) -> Plant:
@@ -81,8 +83,9 @@ def check_plant(path: Path, overrides: Mapping[str, Any] | None = None) -> Findi
     reconciliation = None if log.problems else reconcile(_plant(draft))
     rows = {name: frame.height for name, frame in draft.frames.items()}
     problems, notes = tuple(dict.fromkeys(log.problems)), tuple(dict.fromkeys(log.notes))
+    drawn_layout = next(drawn, None)
     return Findings(
-        problems, notes, rows, suggestion, tuple(log.accounts), reconciliation, drawing, advice, next(drawn, None)
+        problems, notes, rows, suggestion, tuple(log.accounts), reconciliation, drawing, advice, drawn_layout, draft
     )
 
 

@@ -8,11 +8,9 @@ from typing import Any
 import polars as pl
 
 from cellwright.intake import Findings, check_plant
-from cellwright.intake.databases import Databases
 from cellwright.intake.draft import Draft
 from cellwright.intake.findings import BLANK, Log, Place, Proposal
 from cellwright.intake.grid import ROW, TextGrid
-from cellwright.intake.plant import _read
 from cellwright.intake.request import Request
 from cellwright.intake.shapes import header_block
 from cellwright.intake.shapes.long import CARRIED_COLUMNS
@@ -40,7 +38,8 @@ Shown = dict[str, Any]
 
 def understood(files: PlantFiles) -> Shown:
     """What `check` says, for the page. `used` names the files that a run would read."""
-    findings, (draft, _) = check_plant(files.path), _read(files.path, None, Databases())
+    findings = check_plant(files.path)
+    draft = findings.draft
     portions = draft.portions if draft else []
     grids = dict(_grids(draft)) if draft else {}
     places = dict.fromkeys([*grids, *(p.place for p in portions if not p.place.file.lower().endswith(".dxf"))])

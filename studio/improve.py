@@ -70,6 +70,7 @@ def _as_given(floors: RunFloors, sketch: Sketch, now: SketchTables, effort: floa
         # Among floors that are about as good, the stage takes the one nearest to today's.
         "current.layout": now.layout,
         "previous.layout": now.layout,
+        "previous.floor": now.floor,
         "previous.routes": routes,
     }
     tables = {**floors.tables, **{name: TABLES[name].conform(frame) for name, frame in changed.items()}}

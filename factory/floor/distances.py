@@ -11,7 +11,7 @@ import numpy as np
 
 from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.factory.floor.aisles import Aisles
-from cellwright.factory.floor.geometry import NORMALS, SLACK, Floor, apart, gaps, rectilinear, spanning
+from cellwright.factory.floor.geometry import NORMALS, SLACK, Floor, apart, rectilinear, spanning
 from cellwright.factory.floor.walks import Walks, walks
 
 # Every stage after the layout asks for the same few floors.
@@ -49,12 +49,14 @@ def facings(floor: Floor, boxes: Floats, sides: Flags) -> Ints:
 
 def hand_overs(aisles: Aisles, boxes: Floats, facing: Ints) -> tuple[Ints, Ints]:
     """The pairs of boxes, each way round, between which loads pass directly."""
-    between = gaps(boxes, boxes)
-    first, second = np.nonzero(np.maximum(between, 0).sum(axis=2) <= aisles.narrowest + SLACK)
+    first, second = np.nonzero(apart(boxes, boxes) <= aisles.narrowest + SLACK)
+    between = np.abs(boxes[first, :2] - boxes[second, :2]) - (boxes[first, 2:] + boxes[second, 2:]) / 2
+    near = between.clip(0).sum(axis=1) <= aisles.narrowest + SLACK
+    first, second, between = first[near], second[near], between[near]
     ends = np.stack([boxes[first, :2], boxes[second, :2]])
     clear = (apart(spanning(ends.min(axis=0), ends.max(axis=0)), aisles.floor.boxes("blocked")) >= 0).all(axis=1)
     looks = NORMALS[facing] * (facing >= 0)[:, None]
-    behind = ((ends[1] - ends[0]) * looks[first] < 0) & (between[first, second] > -SLACK)
+    behind = ((ends[1] - ends[0]) * looks[first] < 0) & (between > -SLACK)
     clear &= ~(behind & (looks[first] == -looks[second])).any(axis=1)
     return first[clear], second[clear]
 
@@ -66,7 +68,8 @@ def _remembered(floor: Floor, box_bytes: bytes, side_bytes: bytes) -> Floats:
 
 
 def _driven(aisles: Aisles, boxes: Floats, ways: Walks) -> Floats:
-    driven = ways.lengths[:, None] + ways.lengths + aisles.between(ways.stops)
+    stops, which = np.unique(ways.stops, axis=0, return_inverse=True)
+    driven = ways.lengths[:, None] + ways.lengths + aisles.between(stops)[np.ix_(which, which)]
     driven[hand_overs(aisles, boxes, ways.facing)] = np.inf
     np.fill_diagonal(driven, 0)
     return np.where(np.isfinite(driven), driven, rectilinear(boxes[:, :2]))

@@ -42,10 +42,10 @@ def joined(problem: AisleProblem, floor: Floor, aisles: Floats, width: float) ->
         return np.zeros(len(aisles), bool), aisles[:0]
     inner = Floor(tuple(low), tuple(high), tuple(Zone("", "blocked", tuple(box)) for box in obstacles))
     doors, lines = floor.boxes("input", "output"), _centre_lines(np.concatenate([aisles, drawn]))
-    docks = side_middles(grown(pins, width))
+    beside = side_middles(grown(pins, width))
     unserved = _fronted(pins, problem.sides[units.pinned], np.concatenate([aisles, drawn])).any(axis=1) == 0
     docks = [
-        places[sides] for places, sides in zip(docks[unserved], problem.sides[units.pinned][unserved], strict=True)
+        places[sides] for places, sides in zip(beside[unserved], problem.sides[units.pinned][unserved], strict=True)
     ]
     grid = Grid(inner, np.concatenate([lows(lines), highs(lines), doors[:, :2], *docks]))
     graph = grid.graph()

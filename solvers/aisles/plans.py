@@ -58,7 +58,7 @@ def usable_part(problem: AisleProblem, room: float) -> Floats:
     if np.isinf(walls).any() or (half == floor.size / 2).all():
         return walls
     middle = np.clip(doors.mean(axis=0) if len(doors) else units.middle, walls[0] + half, walls[1] - half)
-    return np.array([middle - half, middle + half]).round(3).clip(*walls)
+    return np.asarray(np.array([middle - half, middle + half]).round(3).clip(*walls))
 
 
 def _frames(problem: AisleProblem, room: float) -> Iterator[tuple[int, float, Floats]]:

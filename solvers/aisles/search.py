@@ -69,7 +69,7 @@ def _run(starts: Sequence[tuple[RowAnnealer, Rows | None]], work: int, limits: L
     seeds = chain_seeds(limits, len(starts)).tolist()
 
     def chain(seed: int, stop: StopFlag) -> Rows:
-        annealer, start = starts[seeds.index(seed)]
+        annealer, start = starts[int(seeds.index(seed))]
         return annealer.anneal(start, 1.0 if start is None else _POLISH, work, seed, stop)
 
     return run_chains(chain, len(starts), limits)

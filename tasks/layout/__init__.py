@@ -13,7 +13,7 @@ from cellwright.schemas.plant import Plant
 from cellwright.tasks import Context, Outcome, Stage
 from cellwright.tasks.layout.along_aisles import floor_of_rows
 from cellwright.tasks.layout.arrange import ARRANGE_READS, ARRANGE_SETTINGS, arrange, unused_tables
-from cellwright.tasks.layout.held_floor import held_floor, proposes_aisles
+from cellwright.tasks.layout.held_floor import proposes_aisles
 from cellwright.tasks.layout.keep_cells import keep_cells
 from cellwright.tasks.layout.max_moves import limits_moves, with_few_moves
 from cellwright.tasks.layout.request import Arrangement, LayoutRequest, read_pins, sized_units
@@ -31,9 +31,7 @@ def run(context: Context) -> Outcome:
     pins = read_pins(context, context["given.layout"], units, "given.layout")
     request = LayoutRequest(units, station_names(context), moves, False, pins, context["previous.layout"])
     propose = proposes_aisles(context, in_full=pins.height == units.height)
-    request = replace(request, homes=todays_places(context, units), held=held_floor(context), propose=propose)
-    if request.homes.height and (todays := floor_of_rows(context, replace(request, pins=request.homes, lenient=True))):
-        request = replace(request, held=floor_table(todays))
+    request = _from_standing(context, replace(request, propose=propose))
     if limits_moves(context):
         return with_few_moves(context, request)
     found, queues = _arranged(context, request, queues)
@@ -44,6 +42,21 @@ def run(context: Context) -> Outcome:
     if found.solved.method == "given":
         return Outcome.given(score, tables)
     return Outcome.checked(found.solved, score, tables)
+
+
+def _from_standing(context: Context, request: LayoutRequest) -> LayoutRequest:
+    """The request with the floor that stands: the last round's, else today's. Its aisles stay only if most units do."""
+    if context["given.floor"].height:
+        floor = held = context["given.floor"]
+    else:
+        floor = context["current.floor"]
+        today = replace(request, pins=todays_places(context, request.units), held=floor, lenient=True)
+        if today.pins.height and (proposed := floor_of_rows(context, today)) is not None:
+            floor = floor_table(proposed)
+        held = floor if 2 * request.pins.height >= request.count else floor.filter(pl.col("kind") != "aisle")
+    if request.start.height:
+        return replace(request, homes=request.start, home_floor=context["previous.floor"], held=held)
+    return replace(request, homes=todays_places(context, request.units), home_floor=floor, held=held)
 
 
 def _arranged(context: Context, request: LayoutRequest, in_cells: pl.DataFrame) -> tuple[Arrangement, pl.DataFrame]:
@@ -76,7 +89,15 @@ def _ignores(plant: Plant) -> list[str]:
 
 STAGE = Stage(
     "layout",
-    reads=(*ARRANGE_READS, *TODAY_READS, "given.layout", "given.floor", "given.queues", "previous.layout"),
+    reads=(
+        *ARRANGE_READS,
+        *TODAY_READS,
+        "given.layout",
+        "given.floor",
+        "given.queues",
+        "previous.layout",
+        "previous.floor",
+    ),
     settings=(*ARRANGE_SETTINGS, "routing.keep_cells"),
     writes=("layout", "floor", "queues"),
     run=run,

@@ -91,10 +91,12 @@ def _attempts(context: Context, request: LayoutRequest, problem: FloorProblem) -
         widest = max(_MOST_SIDES * np.sqrt(np.median(problem.areas)), _METRES[-1] * metres)
         widths = [stated] if stated else [each * metres for each in _METRES if each * metres <= widest]
         widths *= request.propose
-    yield from (_problem(context, request, problem, width) for width in widths)
-    if widths and widths[-1] and np.isfinite(floor.high).all() and np.isinf(building(context).high).all():
-        opened = replace(problem, floor=replace(floor, high=(np.inf, np.inf)))
-        yield replace(_problem(context, request, opened, widths[-1]), hall=True)
+    may_grow = np.isfinite(floor.high).all() and np.isinf(building(context).high).all()
+    for width in widths:
+        yield _problem(context, request, problem, width)
+        if width and may_grow:
+            opened = replace(problem, floor=replace(floor, high=(np.inf, np.inf)))
+            yield replace(_problem(context, request, opened, width), hall=True)
 
 
 def _problem(context: Context, request: LayoutRequest, problem: FloorProblem, width: float) -> AisleProblem:

@@ -27,12 +27,13 @@ def with_held(context: Context, held: pl.DataFrame) -> Floor:
     boxes = boxes_of(added)
     inside = ((lows(boxes) > np.subtract(floor.low, SLACK)) & (highs(boxes) < np.add(floor.high, SLACK))).all(axis=1)
     clear = (apart(boxes, floor.boxes("blocked")) > -100 * SLACK).all(axis=1)
-    return replace(floor, zones=(*floor.zones, *floor_of(added.filter(pl.Series(inside & clear))).zones))
+    return replace(floor, zones=(*floor.zones, *floor_of(added.filter(np.asarray(inside & clear))).zones))
 
 
 def proposes_aisles(context: Context, in_full: bool) -> bool:
     """Whether the design may get aisles that are not drawn. `in_full` says that every unit is pinned."""
-    settings, floor = context.settings.layout, with_held(context, held_floor(context))
+    held = context["given.floor"] if context["given.floor"].height else context["current.floor"]
+    settings, floor = context.settings.layout, with_held(context, held)
     if settings.aisle_width not in ("auto", None):
         return bool(settings.aisle_width)
     if floor.has_aisles:
@@ -45,8 +46,3 @@ def proposes_aisles(context: Context, in_full: bool) -> bool:
     # Where no unit of today's floor faces an aisle, it and the design are both measured without.
     today = context["current.layout"]
     return not (in_full or context["step_demand"].is_empty() or (today.height and not today["facing"].count()))
-
-
-def held_floor(context: Context) -> pl.DataFrame:
-    """The floor table that the design keeps to."""
-    return context["given.floor"] if context["given.floor"].height else context["current.floor"]

@@ -10,14 +10,15 @@ from cellwright.checks.layout import faults
 from cellwright.factory.arrays import Floats
 from cellwright.factory.floor.building import floor_table
 from cellwright.factory.floor.distances import distances
-from cellwright.factory.floor.geometry import SLACK, apart, points
-from cellwright.factory.floor.tables import boxes_of
+from cellwright.factory.floor.geometry import SLACK, Floor, apart, points
+from cellwright.factory.floor.tables import boxes_of, with_metric
 from cellwright.schemas.measures import TOLERANCE
 from cellwright.solvers.layout.nearest import nearest_alike
 from cellwright.solvers.layout.problem import FloorProblem
 from cellwright.solvers.solved import Solved
 from cellwright.tasks import Context
 from cellwright.tasks.layout.facing import faced
+from cellwright.tasks.layout.held_floor import with_held
 from cellwright.tasks.layout.request import LayoutRequest
 
 # Today's floor stays unless another saves this share of the objective.
@@ -26,20 +27,33 @@ _NEARLY = 0.01
 
 def near_today(
     context: Context, request: LayoutRequest, problem: FloorProblem, solved: Solved[Floats]
-) -> Solved[Floats]:
+) -> tuple[FloorProblem, Solved[Floats]]:
     """Today's floor if it keeps every rule and is nearly as good. Else the one found, as like it as costs nothing."""
     settings, today = context.settings.layout, boxes_of(request.of_units(request.homes))
     if solved.plan is None or settings.method == "published" or settings.shape == "double_row":
-        return solved
-    if settings.shape != "row" and _keeps_rules(context, request, problem, today):
+        return problem, solved
+    standing = (
+        with_metric(context, with_held(context, request.home_floor)) if request.home_floor.height else problem.floor
+    )
+    as_today = replace(problem, floor=standing)
+    # A hall that has just been proposed has doors of its own, so travel in it is no measure of today's.
+    comparable = standing.has_aisles == problem.floor.has_aisles and _same_doors(standing, problem)
+    if comparable and settings.shape != "row" and _keeps_rules(context, request, as_today, today):
         now, found = (
-            (distances(problem.floor, np.concatenate([boxes, points(problem.anchors)])) * problem.weights).sum() / 2
-            for boxes in (today, solved.plan)
+            (distances(floor, np.concatenate([boxes, points(problem.anchors)])) * problem.weights).sum() / 2
+            for floor, boxes in ((standing, today), (problem.floor, solved.plan))
         )
         if now <= found + (TOLERANCE if solved.status == "optimal" else _NEARLY) * abs(found):
-            return replace(solved, plan=today, objective=None)
-    # The search along aisles has already been drawn towards today's places.
-    return solved if problem.floor.has_aisles else nearest_alike(problem, solved, today, flat=settings.shape == "row")
+            return as_today, replace(solved, plan=today, objective=None)
+    if problem.floor.has_aisles:
+        # The search along aisles has already been drawn towards today's places.
+        return problem, solved
+    return problem, nearest_alike(problem, solved, today, flat=settings.shape == "row")
+
+
+def _same_doors(standing: Floor, problem: FloorProblem) -> bool:
+    doors = problem.floor.boxes("input", "output")
+    return np.array_equal(standing.boxes("input", "output"), doors) and bool(len(problem.anchors) or not len(doors))
 
 
 def _keeps_rules(context: Context, request: LayoutRequest, problem: FloorProblem, today: Floats) -> bool:

@@ -52,8 +52,7 @@ def on_floor(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
         assert in_rows.plan is not None
         _note_cells(context, problem, variant)
         solved = Solved(in_rows.plan.boxes, "feasible", "search", in_rows.objective, None, in_rows.stopped_by)
-        variant = replace(variant, floor=in_rows.plan.floor)
-        chosen = near_today(context, request, variant, solved)
+        variant, chosen = near_today(context, request, replace(variant, floor=in_rows.plan.floor), solved)
         return _as_tables(context, request, variant, chosen, in_rows.plan.sides if chosen is solved else None)
     return _placed_freely(context, request, variants, limits)
 
@@ -69,7 +68,7 @@ def _placed_freely(
         solved = solve(without_sealed_rooms(variant), settings.method, limits.share(share))
         if solved.plan is not None:
             _note_cells(context, variants[0], variant)
-            return _as_tables(context, request, variant, near_today(context, request, variant, solved))
+            return _as_tables(context, request, *near_today(context, request, variant, solved))
     if settings.method == "published" and solved.status == "unsolved":
         return Arrangement(solved)
     cause = _lack_of_room(context, request, variants[-1], limits)

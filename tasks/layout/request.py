@@ -26,8 +26,8 @@ class LayoutRequest:
     """`units` has (unit, machine, width, depth, cell, site), and `moves` has (origin, destination, weight).
 
     `pins` and `start` have the columns of `layout`. If `lenient`, pins that break a rule do not stop the solve.
-    `homes` are the places that units had better stay near. `held` is a `floor` table whose hall and aisles stay, and
-    `propose` allows further aisles.
+    `homes` are the places that units had better stay near, on the `floor` table `home_floor`. `held` is one whose hall,
+    doors and aisles stay, and `propose` allows further aisles.
     """
 
     units: pl.DataFrame
@@ -38,6 +38,7 @@ class LayoutRequest:
     start: pl.DataFrame = field(default_factory=TABLES["layout"].empty)
     lenient: bool = False
     homes: pl.DataFrame = field(default_factory=TABLES["layout"].empty)
+    home_floor: pl.DataFrame = field(default_factory=TABLES["floor"].empty)
     held: pl.DataFrame = field(default_factory=TABLES["floor"].empty)
     propose: bool = False
 

@@ -251,3 +251,14 @@ def test_in_a_vast_building_the_units_stand_together_between_its_doors(tmp_path)
     result = cellwright.solve(write_floor(tmp_path, sizes, flows, layout, zones=zones), "layout")
     assert (abs(result["layout"]["x", "y"].to_numpy() - (0, 710)) < 40).all()
     assert unreachable(result["layout"], result["floor"]) == []
+
+
+def test_a_bought_unit_joins_a_standing_hall_without_moving_the_others(tmp_path):
+    plant = write_workshop(tmp_path, layout={})
+    first = cellwright.solve(plant, "layout")
+    machines = first["input.machines"].select("machine", owned=1 + 3 * (pl.col("machine") == "Saw"))
+    write_plant(plant, machines=machines, given_layout=first["layout"], current_floor=first["floor"])
+    result = cellwright.solve(plant, "layout")
+    assert first["layout"].join(result["layout"], on=["unit", "x", "y", "facing"]).height == 6
+    assert result["layout"].height == 9
+    assert_every_unit_is_reached(result, 3)
