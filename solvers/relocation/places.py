@@ -35,7 +35,7 @@ def candidate_boxes(
     ]
     for size in dict.fromkeys(size for _, size in sizes):
         units = sorted({unit for unit, own in sizes if own == size})
-        spots = _free_spots(floor, zones, boxes, centres, np.array(size), gap, row=row)
+        spots = free_spots(floor, zones, boxes, centres, np.array(size), gap, row=row)
         others = _in_line(floor, boxes, np.array(size))
         others = others[_allowed(floor, zones, others, np.array(size))]
         if floor.has_aisles:
@@ -72,7 +72,7 @@ def _travel_along(spots: Floats, centres: Floats, weights: Floats) -> Floats:
     return np.asarray((weights @ np.abs(centres[:, None] - lines))[:, line])
 
 
-def _free_spots(
+def free_spots(
     floor: Floor, zones: Floats, boxes: Floats, centres: Floats, size: Floats, gap: float, *, row: bool
 ) -> Floats:
     """The centres at which a box of this size is clear of everything."""

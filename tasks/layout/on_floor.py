@@ -6,17 +6,19 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from cellwright.checks.access import unreachable
 from cellwright.checks.layout import faults
-from cellwright.factory.arrays import Flags, Floats
+from cellwright.factory.arrays import Flags, Floats, Ints
 from cellwright.factory.floor.building import floor_table, has_walls
 from cellwright.factory.floor.geometry import Floor, Zone, around
-from cellwright.factory.floor.tables import boxes_of
+from cellwright.factory.floor.tables import BOX, boxes_of
 from cellwright.schemas.errors import Violation
 from cellwright.schemas.results.cells import SHARED
 from cellwright.schemas.results.layout import SIDES
 from cellwright.solvers.layout.explain import too_small
 from cellwright.solvers.layout.problem import FloorProblem, without_sealed_rooms
 from cellwright.solvers.layout.solve import solve_floor
+from cellwright.solvers.relocation.newcomers import are_few, place_newcomers
 from cellwright.solvers.solved import Limits, Solved
 from cellwright.tasks import Context
 from cellwright.tasks.layout.along_aisles import along_aisles, around_pins, stands_in_rows, with_plain_aisles
@@ -54,7 +56,21 @@ def on_floor(context: Context, request: LayoutRequest, limits: Limits) -> Arrang
         solved = Solved(in_rows.plan.boxes, "feasible", "search", in_rows.objective, None, in_rows.stopped_by)
         variant, chosen = near_today(context, request, replace(variant, floor=in_rows.plan.floor), solved)
         return _as_tables(context, request, variant, chosen, in_rows.plan.sides if chosen is solved else None)
+    elif are_few(variants[-1]) and (boxes := _joining(request, without_sealed_rooms(variants[-1]))) is not None:
+        _note_cells(context, problem, variants[-1])
+        return _as_tables(context, request, variants[-1], Solved(boxes, "feasible", "search", stopped_by="moves"))
     return _placed_freely(context, request, variants, limits)
+
+
+def _joining(request: LayoutRequest, problem: FloorProblem) -> Floats | None:
+    """The pinned units, with the few others in free places that have a way and take none."""
+    named = request.of_units(request.pins).select("unit", "facing")
+
+    def cut_off(units: Ints, boxes: Floats) -> int:
+        placed = named[units].with_columns(pl.DataFrame(boxes, BOX, orient="row"))
+        return len(unreachable(placed, floor_table(problem.floor, boxes)))
+
+    return place_newcomers(problem, cut_off)
 
 
 def _placed_freely(

@@ -262,3 +262,13 @@ def test_a_bought_unit_joins_a_standing_hall_without_moving_the_others(tmp_path)
     assert first["layout"].join(result["layout"], on=["unit", "x", "y", "facing"]).height == 6
     assert result["layout"].height == 9
     assert_every_unit_is_reached(result, 3)
+
+
+def test_a_new_unit_on_todays_floor_takes_no_other_units_way(tmp_path):
+    """The only gap in the row leads to Behind, and is the nearest free spot for New."""
+    sizes, flows = {"Left": (8, 2), "Right": (8, 2), "Behind": (2, 2), "New": (2, 2)}, {("New", "Left"): 9}
+    today, main = "unit,x,y\nLeft,4,3\nRight,15,3\nBehind,4,7", zone("Main", "aisle", 9.5, 1, 19, 2)
+    plant = write_floor(tmp_path, sizes, flows, {"width": 19, "depth": 14}, zones=[main], current_layout=today)
+    result = cellwright.solve(plant, "baseline", settings=QUICK)
+    assert result["baseline_layout"].height == 4
+    assert unreachable(result["baseline_layout"], result["baseline_floor"]) == []
