@@ -3,6 +3,7 @@
 The units of a *group* follow one another, so each is a stretch of its bay: one row, or two that face each other.
 A group is a cell, a piece of a cell that is too long for one bay, or a unit in no cell.
 Lengths are `along` the bays and `across` them, and a row's side is 0 below its aisle and 1 above.
+`records.py` describes the records.
 """
 
 from typing import Any, NamedTuple
@@ -26,37 +27,6 @@ _MOVES, _TURNS, _SLIDES, _REVERSALS = 0.3, 0.45, 0.62, 0.75
 _HOPELESS = 1.0
 # A partner is anywhere if a draw is below this, else within so many places of the unit or of one that it is linked to.
 _ANYWHERE, _NEARBY = 0.3, 5
-
-
-def _record(numbers: str, counts: str) -> np.dtype[Any]:
-    return np.dtype([*((name, "f8") for name in numbers.split()), *((name, "i8") for name in counts.split())])
-
-
-# A unit's entry in its bay's order. `lead` is the floor left free before it.
-SLOT = _record("lead", "unit side turn group")
-# walk             from its centre to the aisle's centre line
-# back, forth      from there to the junction before it, which is `junction`, and to the one after it
-# bay, side, slot  where it stands; a fixed unit or door has no bay
-# gapped           whether it has a lead
-PLACE = _record("along across length depth walk back forth", "junction bay side slot gapped")
-# home_along, home_across, pull  where it had better stay, and the price of each length from there
-UNIT = _record("home_along home_across pull", "cell in_pieces first_link last_link")
-LINK = _record("weight", "other")
-# start, end    of its rows
-# centre, half  of its aisle
-BAY = _record("start end centre half", "first_junction last_junction")
-ROW = _record("depth", "first_obstacle last_obstacle")
-# A unit that is deeper than `free` cannot stand between `start` and `end`.
-OBSTACLE = _record("start end free", "")
-# gap, reach     the clearance, and the gap across which neighbours hand loads over
-# step, grain    a typical unit's length, and the least length by which one slides
-# untidy         the price of each gap in a row
-# hot, cold      the first and the last temperature
-# mild, harsh    the first and the last price of each length by which a rule is broken
-# swaps          their share of the moves
-# free           how many units are to be placed, which come first
-# cells          how many cells' outlines to keep apart: none, unless some cell has pinned units or several pieces
-RULES = _record("gap reach step grain untidy hot cold mild harsh swaps", "free cells")
 
 
 class RowArrays(NamedTuple):

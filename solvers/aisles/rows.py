@@ -9,21 +9,10 @@ from cellwright.factory.arrays import Floats, Ints
 from cellwright.factory.floor.aisles import Aisles
 from cellwright.factory.floor.geometry import SLACK, apart, grown, highs, lows, points
 from cellwright.factory.floor.walks import walks
-from cellwright.solvers.aisles.anneal import (
-    BAY,
-    LINK,
-    OBSTACLE,
-    PLACE,
-    ROW,
-    RULES,
-    SLOT,
-    UNIT,
-    RowArrays,
-    RowState,
-    anneal,
-)
+from cellwright.solvers.aisles.anneal import RowArrays, RowState, anneal
 from cellwright.solvers.aisles.network import with_aisles
 from cellwright.solvers.aisles.problem import AislePlan, AisleProblem
+from cellwright.solvers.aisles.records import BAY, LINK, OBSTACLE, PLACE, ROW, RULES, SLOT, UNIT
 from cellwright.solvers.chains import StopFlag, running
 from cellwright.solvers.layout.records import Records
 

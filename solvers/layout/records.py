@@ -12,7 +12,8 @@ Records: TypeAlias = Any
 Record: TypeAlias = Any
 
 
-def _record(numbers: str, counts: str) -> np.dtype[Any]:
+def record_type(numbers: str, counts: str) -> np.dtype[Any]:
+    """A record with these floats and then these integers, each a list of names."""
     return np.dtype([*((name, "f8") for name in numbers.split()), *((name, "i8") for name in counts.split())])
 
 
@@ -24,13 +25,13 @@ def _record(numbers: str, counts: str) -> np.dtype[Any]:
 # first_link, last_link  its range of `links`
 # first_gap, last_gap    its range of `links` to those from which it keeps a `gap` beyond the clearance
 # shapes                 how many sizes it may take
-ITEM = _record(
+ITEM = record_type(
     "x y half_width half_depth walk travel overlap_cost penalty weight",
     "stop outline next_in_cell first_link last_link first_gap last_gap shapes",
 )
-LINK = _record("weight gap", "other")
+LINK = record_type("weight gap", "other")
 # A point of the raster over a floor with aisles: its walk to a stop, and how that grows along x and y.
-ACCESS = _record("walk per_x per_y", "stop")
+ACCESS = record_type("walk per_x per_y", "stop")
 # left, bottom, right, top          the walls
 # side                              the mean side of a unit
 # hot, cold                         the first and the last temperature
@@ -42,7 +43,7 @@ ACCESS = _record("walk per_x per_y", "stop")
 # movable, linked, passages, solid  where the first four runs of `items` end
 # centred                           whether a move may centre one box on another
 # euclidean                         whether distances are straight lines
-RULES = _record(
+RULES = record_type(
     "left bottom right top side hot cold tolerance swaps frontage straddle misalignment reach "
     "raster_x raster_y raster_step",
     "movable linked passages solid centred euclidean",
