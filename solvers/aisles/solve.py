@@ -13,7 +13,6 @@ from cellwright.schemas.results.run import StoppedBy
 from cellwright.solvers.aisles.network import needed_aisles, with_aisles
 from cellwright.solvers.aisles.plans import plans, usable_part
 from cellwright.solvers.aisles.problem import AislePlan, AisleProblem
-from cellwright.solvers.aisles.search import most_plans, search_rows
 from cellwright.solvers.solved import Limits, Solved
 
 # How much more row than the units need a floor without end gets: the first that holds them.
@@ -31,6 +30,8 @@ class AisleFloor:
 
 def solve_along_aisles(problem: AisleProblem, limits: Limits) -> Solved[AisleFloor]:
     """`unsolved` where no plan's rows were found to hold the units."""
+    from cellwright.solvers.aisles.search import search_rows
+
     stopped_by: StoppedBy = "moves"
     for tried in _plans_by_room(problem):
         layout, hurried = search_rows(problem, tried, limits)
@@ -51,6 +52,8 @@ def recognised(problem: AisleProblem, layout: Floats, among: Sequence[AislePlan]
 
 
 def _plans_by_room(problem: AisleProblem) -> Iterator[list[AislePlan]]:
+    from cellwright.solvers.aisles.search import most_plans
+
     floor, most = problem.units.floor, most_plans(problem)
     for room in _ROOMS:
         if not np.isfinite(floor.high).all():
