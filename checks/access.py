@@ -45,6 +45,6 @@ def unreachable(layout: pl.DataFrame, floor: pl.DataFrame) -> list[str]:
             units.mean(axis=1, keepdims=True) + reach,
             units[:, [int(sum(look) > 0)] * 2] + np.multiply(look, half),
         )
-        faces = layout["facing"].fill_null(side) == side
-        reached |= faces.to_numpy() & shapely.intersects(driven, shapes(edges, 2 * _ALLOWED))
+        waiting = np.flatnonzero((layout["facing"].fill_null(side) == side).to_numpy() & ~reached)
+        reached[waiting] = shapely.intersects(driven, shapes(edges[waiting], 2 * _ALLOWED))
     return layout["unit"].filter(~reached).to_list()

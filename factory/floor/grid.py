@@ -13,8 +13,10 @@ _DIGITS = 7
 def inside(xs: Floats, ys: Floats, boxes: Floats) -> Flags:
     """[x, y]: whether that point lies in or on any of the boxes. Both coordinates are ascending."""
     found = np.zeros((len(xs), len(ys)), bool)
-    for low, high in zip(lows(boxes) - SLACK / 8, highs(boxes) + SLACK / 8, strict=True):
-        found[slice(*np.searchsorted(xs, (low[0], high[0]))), slice(*np.searchsorted(ys, (low[1], high[1])))] = True
+    edges = np.stack([lows(boxes) - SLACK / 8, highs(boxes) + SLACK / 8], axis=1)
+    along_x, along_y = np.searchsorted(xs, edges[..., 0]).tolist(), np.searchsorted(ys, edges[..., 1]).tolist()
+    for (left, right), (bottom, top) in zip(along_x, along_y, strict=True):
+        found[left:right, bottom:top] = True
     return found
 
 
