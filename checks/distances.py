@@ -31,7 +31,7 @@ _HALF_WALL, _ROUNDING, _PATH_ERROR = 2e-6, 1.25e-7, 1e-3
 
 def rectangles(frame: pl.DataFrame) -> Floats:
     """[row, corner, axis] of a table with (x, y, width, depth)."""
-    centres, sizes = frame["x", "y"].to_numpy(), frame["width", "depth"].to_numpy()
+    centres, sizes = (np.column_stack([frame[a], frame[b]]) for a, b in (("x", "y"), ("width", "depth")))
     return np.stack([centres - sizes / 2, centres + sizes / 2], axis=1)
 
 

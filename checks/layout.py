@@ -229,6 +229,9 @@ def _too_close(these: Floats, those: Floats, gap: float) -> Iterator[tuple[int, 
     """Each pair of boxes with less than this gap between them: how much is lacking, and along which axis."""
     for start in range(0, len(these), _BATCH):
         some = these[start : start + _BATCH, None]
-        x, y = (gap - (abs(some[..., k] - those[:, k]) - (some[..., k + 2] + those[:, k + 2]) / 2) for k in (0, 1))
-        for this, that in np.argwhere((lacking := np.minimum(x, y)) > _ALLOWED):
-            yield start + this, that, float(lacking[this, that]), "x" if x[this, that] <= y[this, that] else "y"
+        along_x = gap - (abs(some[..., 0] - those[:, 0]) - (some[..., 2] + those[:, 2]) / 2)
+        rows, others = np.nonzero(along_x > _ALLOWED)
+        along_y = gap - (abs(some[rows, 0, 1] - those[others, 1]) - (some[rows, 0, 3] + those[others, 3]) / 2)
+        for pair in np.flatnonzero(along_y > _ALLOWED):
+            x, y = along_x[rows[pair], others[pair]], along_y[pair]
+            yield start + rows[pair], others[pair], float(min(x, y)), "x" if x <= y else "y"

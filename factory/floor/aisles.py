@@ -53,7 +53,7 @@ class Aisles:
         same_edge = (ends[0][:, None] == ends[0]) & (ends[1][:, None] == ends[1])
         shortest = np.where(same_edge, rectilinear(stops), np.inf)
         for start, end in ((0, 0), (0, 1), (1, 0), (1, 1)):
-            through = offsets[start][:, None] + drives[np.ix_(which[start], which[end])] + offsets[end]
+            through = (offsets[start][:, None] + drives[which[start]]).take(which[end], axis=1) + offsets[end]
             np.minimum(shortest, through, out=shortest)
         return np.minimum(shortest, shortest.T)
 

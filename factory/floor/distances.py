@@ -69,7 +69,7 @@ def _remembered(floor: Floor, box_bytes: bytes, side_bytes: bytes) -> Floats:
 
 def _driven(aisles: Aisles, boxes: Floats, ways: Walks) -> Floats:
     stops, which = np.unique(ways.stops, axis=0, return_inverse=True)
-    driven = ways.lengths[:, None] + ways.lengths + aisles.between(stops)[np.ix_(which, which)]
+    driven = ways.lengths[:, None] + ways.lengths + aisles.between(stops)[which].take(which, axis=1)
     driven[hand_overs(aisles, boxes, ways.facing)] = np.inf
     np.fill_diagonal(driven, 0)
     return np.where(np.isfinite(driven), driven, rectilinear(boxes[:, :2]))

@@ -28,7 +28,7 @@ def clearance(plant: PlantView) -> float:
 
 def boxes_of(frame: pl.DataFrame) -> Floats:
     """[row, (x, y, width, depth)] of a table, with NaN for null."""
-    return np.array(frame.select(BOX).to_numpy(), float, order="C").reshape(-1, 4)
+    return np.column_stack([frame[name].to_numpy() for name in BOX]).astype(float)
 
 
 def has_moved(old: pl.DataFrame, new: pl.DataFrame) -> Flags:
@@ -40,9 +40,9 @@ def has_moved(old: pl.DataFrame, new: pl.DataFrame) -> Flags:
 
 def floor_of(floor: pl.DataFrame) -> Floor:
     """A `floor` table, or a `zones` table, as the solvers see it."""
-    rows = floor.filter(~pl.col("kind").is_in(["building", "cell"])).select("name", "kind", *BOX).iter_rows()
-    zones = tuple(Zone(name, kind, (x, y, width, depth)) for name, kind, x, y, width, depth in rows)
-    building = boxes_of(floor.filter(kind="building"))
+    rows = [Zone(*row[:2], row[2:]) for row in zip(*(floor[name] for name in ("name", "kind", *BOX)), strict=True)]
+    zones = tuple(row for row in rows if row.kind not in ("building", "cell"))
+    building = np.array([row.box for row in rows if row.kind == "building"], float)
     if not len(building):
         return Floor(zones=zones)
     (left, bottom), (right, top) = lows(building[0]), highs(building[0])
@@ -74,7 +74,8 @@ def sides_of(placed: pl.DataFrame) -> Flags:
     """[row, side]: the one that `facing` names, else all."""
     if "facing" not in placed.columns:
         return np.ones((placed.height, len(SIDES)), bool)
-    return placed.select((pl.col("facing") == side).fill_null(True).alias(side) for side in SIDES).to_numpy(order="c")
+    facing = np.array([SIDES.index(side) if side else -1 for side in placed["facing"]], int)[:, None]
+    return np.asarray((facing == np.arange(len(SIDES))) | (facing < 0))
 
 
 def places_of(plant: PlantView, placed: pl.DataFrame, floor: Floor) -> tuple[Floats, Flags]:
