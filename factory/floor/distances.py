@@ -72,7 +72,9 @@ def _driven(aisles: Aisles, boxes: Floats, ways: Walks) -> Floats:
     driven = ways.lengths[:, None] + ways.lengths + aisles.between(stops)[which].take(which, axis=1)
     driven[hand_overs(aisles, boxes, ways.facing)] = np.inf
     np.fill_diagonal(driven, 0)
-    return np.where(np.isfinite(driven), driven, rectilinear(boxes[:, :2]))
+    first, second = np.nonzero(np.isinf(driven))
+    driven[first, second] = np.abs(boxes[first, :2] - boxes[second, :2]).sum(axis=1)
+    return np.asarray(driven)
 
 
 def _direct(floor: Floor, boxes: Floats, sides: Flags | None) -> Floats:

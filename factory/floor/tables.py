@@ -40,7 +40,9 @@ def has_moved(old: pl.DataFrame, new: pl.DataFrame) -> Flags:
 
 def floor_of(floor: pl.DataFrame) -> Floor:
     """A `floor` table, or a `zones` table, as the solvers see it."""
-    rows = [Zone(*row[:2], row[2:]) for row in zip(*(floor[name] for name in ("name", "kind", *BOX)), strict=True)]
+    rows = [
+        Zone(row[0], row[1], row[2:]) for row in zip(*(floor[name] for name in ("name", "kind", *BOX)), strict=True)
+    ]
     zones = tuple(row for row in rows if row.kind not in ("building", "cell"))
     building = np.array([row.box for row in rows if row.kind == "building"], float)
     if not len(building):

@@ -42,7 +42,7 @@ class Walks:
 def walks(aisles: Aisles, boxes: Floats, sides: Flags) -> Walks:
     """`sides` is [box, side]: those that it may face. It takes the one with the easiest way."""
     sized = boxes[:, 2:].min(axis=1) > 0
-    straight = np.where(sides & sized[:, None], straight_ways(aisles, boxes, boxes[sized]), np.inf)
+    straight = straight_ways(aisles, boxes, boxes[sized], sides & sized[:, None])
     facing, lengths = straight.argmin(axis=1), straight.min(axis=1)
     stops = boxes[:, :2] + NORMALS[facing] * np.nan_to_num(lengths, posinf=0)[:, None]
     settled = np.isfinite(lengths) & ((sides.sum(axis=1) == 1) | (lengths <= _to_lines(aisles, boxes[:, :2]) + SLACK))
@@ -60,8 +60,8 @@ def walks(aisles: Aisles, boxes: Floats, sides: Flags) -> Walks:
     return found
 
 
-def straight_ways(aisles: Aisles, boxes: Floats, units: Floats) -> Floats:
-    """[box, side]: the length from its centre straight out to a centre line, or infinity.
+def straight_ways(aisles: Aisles, boxes: Floats, units: Floats, sides: Flags | None = None) -> Floats:
+    """[box, side]: the length from its centre straight out to a centre line by these `sides` or any, or infinity.
 
     Either the side touches that aisle, or no centre line is nearer and a vehicle passes these `units`.
     """
@@ -72,13 +72,14 @@ def straight_ways(aisles: Aisles, boxes: Floats, units: Floats) -> Floats:
         ahead = (lines[:, out] - ports[:, out, None]) * normal[out]
         abreast = np.abs(ports[:, 1 - out, None] - lines[:, 1 - out]) <= lines[:, 3 - out] / 2 + SLACK
         reach = np.where(abreast & (ahead > -SLACK), ahead, np.inf).min(axis=1, initial=np.inf)
-        some = np.flatnonzero(np.isfinite(reach))
+        some = np.flatnonzero(np.isfinite(reach) & (True if sides is None else sides[:, side]))
         ends = np.stack([ports[some], ports[some] + normal * reach[some, None]])
         ways = spanning(ends.min(axis=0), ends.max(axis=0))
         clear = apart(ways, blocked).min(axis=1, initial=0) > -SLACK
         away = np.flatnonzero(apart(points(ports[some]), aisles.boxes).min(axis=1) > SLACK)
         ways[:, 3 - out] = aisles.narrowest
         clear[away] &= reach[some[away]] <= _to_lines(aisles, ports[some[away]]) + SLACK
+        away = away[clear[away]]
         clear[away] &= (apart(ways[away], np.concatenate([units, blocked])) > -SLACK).all(axis=1)
         found[some[clear], side] = (reach + boxes[:, 2 + out] / 2)[some[clear]]
     return found
