@@ -7,7 +7,6 @@ import numpy as np
 
 from cellwright.factory.floor.building import building
 from cellwright.factory.floor.geometry import Floor
-from cellwright.factory.floor.tables import sides_of
 from cellwright.schemas.measures import METRES
 from cellwright.solvers.aisles.network import with_aisles
 from cellwright.solvers.aisles.plans import plans, single_aisle
@@ -16,7 +15,7 @@ from cellwright.solvers.aisles.solve import AisleFloor, recognised, solve_along_
 from cellwright.solvers.layout.problem import FloorProblem, without_sealed_rooms
 from cellwright.solvers.solved import Limits, Solved
 from cellwright.tasks import Context
-from cellwright.tasks.layout.facing import access, allowed_sides
+from cellwright.tasks.layout.facing import access, sides_to_face
 from cellwright.tasks.layout.floor_problem import floor_problem
 from cellwright.tasks.layout.request import LayoutRequest
 
@@ -85,12 +84,15 @@ def _attempts(context: Context, request: LayoutRequest, problem: FloorProblem) -
     floor, stated = problem.floor, context.settings.layout.stated_aisle_width
     metres = 1 / METRES[context.settings.length_unit]
     if floor.has_aisles:
-        further = [stated or float(floor.boxes("aisle")[:, 2:].min())] * request.propose
-        widths = [0.0] * bool(problem.pinned.any() and (request.lenient or request.held.height)) + further or [0.0]
+        stands = problem.pinned.any() and (request.lenient or request.held.height)
+        widths = [0.0] if stands or not request.propose else []
+        if request.propose:
+            widths.append(stated or float(floor.boxes("aisle")[:, 2:].min()))
+    elif not request.propose:
+        return
     else:
         widest = max(_MOST_SIDES * np.sqrt(np.median(problem.areas)), _METRES[-1] * metres)
         widths = [stated] if stated else [each * metres for each in _METRES if each * metres <= widest]
-        widths *= request.propose
     may_grow = np.isfinite(floor.high).all() and np.isinf(building(context).high).all()
     for width in widths:
         yield _problem(context, request, problem, width)
@@ -105,12 +107,11 @@ def _problem(context: Context, request: LayoutRequest, problem: FloorProblem, wi
     trips = request.weights + request.weights.T
     with_doors = hall and not len(problem.anchors) and trips[request.count :, : request.count].any()
     pins = request.of_units(request.pins).with_columns(request.units["machine"])
-    stated = sides_of(pins)
     return AisleProblem(
         units=without_sealed_rooms(problem),
         width=width,
         fronts=(access(context, request.units) == "front").to_numpy(),
-        sides=np.where(stated.all(axis=1, keepdims=True), allowed_sides(context, pins), stated),
+        sides=sides_to_face(context, pins),
         homes=np.array(request.of_units(request.homes)["x", "y"].to_numpy(), float),
         hall=hall,
         doors=(stations.input, stations.output) if with_doors else (),

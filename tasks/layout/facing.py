@@ -21,10 +21,15 @@ def access(context: Context, units: pl.DataFrame) -> pl.Series:
 
 def faced(context: Context, layout: pl.DataFrame, floor: Floor) -> pl.DataFrame:
     """The layout with a `facing` for each unit that has none: of the sides that its machine allows, the easiest."""
-    stated = sides_of(layout)
-    sides = np.where(stated.all(axis=1, keepdims=True), allowed_sides(context, layout), stated)
+    sides = sides_to_face(context, layout)
     names = [None if side < 0 else SIDES[side] for side in facings(floor, boxes_of(layout), sides)]
     return layout.with_columns(facing=pl.Series(names, dtype=pl.String))
+
+
+def sides_to_face(context: Context, layout: pl.DataFrame) -> Flags:
+    """[row, side]: the one that `facing` names, else those that the machine allows."""
+    stated = sides_of(layout)
+    return np.where(stated.all(axis=1, keepdims=True), allowed_sides(context, layout), stated)
 
 
 def allowed_sides(context: Context, layout: pl.DataFrame) -> Flags:
